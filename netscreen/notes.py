@@ -1,0 +1,66 @@
+"""How a step tells its user about a fault or an assumption without printing.
+
+Called alone, a step raises Python warnings. Inside `collect`, as in a run, its notes go to a list instead.
+"""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Literal
+
+from netscreen.errors import DataWarning, InputError
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the reader of a result should know."""
+
+    level: Literal["error", "warning", "assumption"]
+    message: str
+    source: str = ""  # the input that `rows` point into: "roads", "crashes", ...
+    rows: tuple[int, ...] = ()  # index labels of the suspect rows in that input's frame
+
+
+_collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def collect() -> Iterator[list[Note]]:
+    """Gather the notes of the steps called inside, each once."""
+    notes: list[Note] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+def tell(note: Note) -> None:
+    """Pass a note on to whoever listens. Assumptions are only kept inside `collect`."""
+    notes = _collected.get()
+    if notes is not None:
+        if note not in notes:
+            notes.append(note)
+    elif note.level != "assumption":
+        warnings.warn(note.message, DataWarning, stacklevel=4)
+
+
+def warn(message: str, *, source: str = "", rows: Iterable[int] = ()) -> None:
+    """Report a fault that the step could work around."""
+    tell(Note("warning", message, source, tuple(int(row) for row in rows)))
+
+
+def assume(message: str) -> None:
+    """Report a choice that the step made on the user's behalf."""
+    tell(Note("assumption", message))
+
+
+@contextmanager
+def keep_going() -> Iterator[None]:
+    """Turn an input error into a note, so that a check can go on to the next fault."""
+    try:
+        yield
+    except InputError as error:
+        tell(Note("error", str(error)))
