@@ -1,0 +1,193 @@
+"""Filters and derived columns written in a study file.
+
+An expression is parsed and its tree is walked here. Nothing is handed to `eval`, and only columns, literals,
+operators and `FUNCTIONS` are understood, so a study file from a colleague cannot run code.
+"""
+
+import ast
+import operator
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netscreen.errors import InputError, suggest
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "log": np.log,
+    "log1p": np.log1p,
+    "log10": np.log10,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "floor": np.floor,
+    "round": lambda value, digits=0: np.round(value, int(digits)),
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": lambda test, yes, no: _choose(test, yes, no),
+    "missing": pd.isna,
+    "fill": lambda value, default: value.where(value.notna(), default),
+    "contains": lambda text, part: text.astype("string").str.contains(part, regex=False),
+    "startswith": lambda text, part: text.astype("string").str.startswith(part),
+}
+_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
+    ast.Pow: np.float_power,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+# GIS users write filters in SQL, analysts in Python. Both are read.
+_TOKEN = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|`[^`]*`|<>|[<>!=]=|=|[&|]|\b[^\W\d]\w*""")
+_SQL = {"=": "==", "<>": "!=", "&": " and ", "|": " or ", "null": "None", "true": "True", "false": "False"}
+_SQL |= {word: word for word in ("and", "or", "not", "in", "is")}
+
+
+def evaluate(text: str, frame: pd.DataFrame, *, what: str = "the expression") -> pd.Series:
+    """Compute an expression for each row. A missing operand or a division by zero gives a missing value."""
+    try:
+        tree, names = _parse(text, set(frame.columns))
+        with np.errstate(all="ignore"):
+            result = pd.Series(_Walk(frame, names).value(tree), index=frame.index)
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        raise InputError(
+            f"Cannot read {what}, {text!r}. Put text in single quotes and odd column names in `backticks`."
+        ) from error
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"Cannot compute {what}, {text!r}: {error}") from error
+    return result.replace([np.inf, -np.inf], np.nan) if result.dtype.kind == "f" else result
+
+
+def mask(text: str, frame: pd.DataFrame, *, what: str = "the filter") -> pd.Series:
+    """Tell which rows pass a filter. As in SQL, a row whose answer is unknown does not."""
+    result = evaluate(text, frame, what=what)
+    if not result.dropna().isin([0, 1]).all():
+        raise InputError(f'{text!r} in {what} is not a yes-or-no test. Write one like "lanes >= 2".')
+    return result.astype("boolean").fillna(False).astype(bool)
+
+
+def columns_in(text: str) -> list[str]:
+    """List the columns that an expression reads."""
+    try:
+        tree, names = _parse(text, set())
+    except SyntaxError:
+        return []
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    used = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
+    return list(dict.fromkeys(names[name] for name in used))
+
+
+def _parse(text: str, columns: set[str]) -> tuple[ast.expr, dict[str, str]]:
+    """Rewrite as Python with a placeholder for each name, so that `class` or `a b` may be a column."""
+    names: dict[str, str] = {}
+
+    def translate(match: re.Match[str]) -> str:
+        token = match.group()
+        if token[0] == "'":
+            return repr(token[1:-1].replace("''", "'"))
+        if token[0] == '"' and token[1:-1] not in columns:  # text in Python, a column in SQL
+            return repr(token[1:-1])
+        if token.lower() in _SQL and token not in columns:
+            return _SQL[token.lower()]
+        if token[0] in "<>!=":
+            return token
+        key = f"n{len(names)}"
+        names[key] = token.strip('`"')
+        return key
+
+    return ast.parse(f"({_TOKEN.sub(translate, text.strip())})", mode="eval").body, names
+
+
+def _choose(test: pd.Series, yes: Any, no: Any) -> pd.Series:
+    known = test.astype("boolean")
+    return pd.Series(np.where(known.fillna(False), yes, no), index=test.index).where(known.notna())
+
+
+def _is_text(value: Any) -> bool:
+    if isinstance(value, pd.Series):
+        return pd.api.types.infer_dtype(value) == "string" and bool(value.notna().any())
+    return isinstance(value, str)
+
+
+class _Walk:
+    """The value of each kind of node that an expression may hold."""
+
+    def __init__(self, frame: pd.DataFrame, names: dict[str, str]) -> None:
+        self.frame, self.names = frame, names
+
+    def value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value=str() | int() | float() as literal):
+                return literal
+            case ast.Name(id=key):
+                return self.column(self.names[key])
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                return _ARITHMETIC[type(op)](self.number(left), self.number(right))
+            case ast.UnaryOp(ast.USub(), operand):
+                return -self.number(operand)
+            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                return ~self.truth(operand)
+            case ast.BoolOp(op, values):
+                return reduce(operator.and_ if isinstance(op, ast.And) else operator.or_, map(self.truth, values))
+            case ast.Compare(left, ops, rights):
+                return reduce(operator.and_, map(self.compare, [left, *rights], ops, rights))
+            case ast.Call(ast.Name(id=key), args, []):
+                name = self.names[key].lower()
+                if name not in FUNCTIONS:
+                    raise ValueError(f"there is no function '{name}'. {suggest(name, FUNCTIONS)}")
+                function = FUNCTIONS[name]
+                if isinstance(function, np.ufunc):
+                    if len(args) != function.nin:  # one more would be an array to overwrite
+                        raise ValueError(f"{name} takes {function.nin} value(s), not {len(args)}.")
+                    return function(*map(self.number, args))
+                return function(*map(self.value, args))
+        raise ValueError(f"only columns, values, operators and these functions may be used: {', '.join(FUNCTIONS)}.")
+
+    def column(self, name: str) -> pd.Series:
+        alike = [c for c in self.frame.columns if str(c).strip().casefold() == name.casefold()]
+        if name not in self.frame.columns and len(alike) != 1:
+            raise ValueError(f"there is no column '{name}'. {suggest(name, self.frame.columns)}")
+        column = self.frame[name if name in self.frame.columns else alike[0]]
+        return column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
+
+    def number(self, node: ast.expr) -> Any:
+        value = self.value(node)
+        if _is_text(value):
+            raise ValueError(f"'{getattr(value, 'name', value)}' is text, and arithmetic needs numbers.")
+        return value.astype("Float64").astype(float) if isinstance(value, pd.Series) else float(value)
+
+    def truth(self, node: ast.expr) -> pd.Series:
+        return pd.Series(self.value(node), index=self.frame.index).astype("boolean")
+
+    def compare(self, first: ast.expr, op: ast.cmpop, second: ast.expr) -> pd.Series:
+        left = pd.Series(self.value(first), index=self.frame.index)
+        if isinstance(op, ast.Is | ast.IsNot) and isinstance(second, ast.Constant) and second.value is None:
+            return left.isna() if isinstance(op, ast.Is) else left.notna()
+        if isinstance(op, ast.In | ast.NotIn):
+            options = second.elts if isinstance(second, ast.List | ast.Tuple | ast.Set) else [second]
+            found = reduce(operator.or_, (self.compare(first, ast.Eq(), option) for option in options))
+            return found if isinstance(op, ast.In) else ~found
+        if type(op) not in _COMPARISONS:
+            raise ValueError("'is' only goes with 'null'. Compare values with ==.")
+        right = pd.Series(self.value(second), index=self.frame.index)
+        known = left.notna() & right.notna()
+        sides = [left[known], right[known]]
+        if "M" not in (left.dtype.kind, right.dtype.kind) and _is_text(sides[0]) != _is_text(sides[1]):
+            # lanes == '2' must not be quietly false on a column of numbers, nor code == 2 on one of text.
+            sides = [pd.to_numeric(side, errors="coerce") for side in sides]
+            if any(side.isna().all() for side in sides):
+                raise ValueError("it compares numbers with text. Check the column's name and the quotes.")
+        return _COMPARISONS[type(op)](*sides).astype("boolean").reindex(left.index)
