@@ -1,0 +1,113 @@
+"""The writers, built in and plugged in, and `save`, which runs them."""
+
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from netscreen import notes
+from netscreen.outputs.findings import Findings
+from netscreen.outputs.folder import MANIFEST, file_names, files_in, refuse_clashes, replace_files
+from netscreen.outputs.geopackage import write_geopackage
+from netscreen.outputs.tables import write_csv, write_json, write_tables
+from netscreen.plugins import Registry
+
+if TYPE_CHECKING:
+    from netscreen.models import SPF
+
+
+@runtime_checkable
+class Writer(Protocol):
+    """Turns a run's findings into files."""
+
+    def write(self, findings: Findings, folder: Path) -> None:
+        """Write files into `folder`. netscreen moves them to the output folder once all are whole."""
+
+
+@dataclass(frozen=True)
+class _BuiltIn:
+    function: Callable[[Findings, Path], None]
+    files: tuple[str, ...] = ()  # those whose names are known before the run
+
+    def write(self, findings: Findings, folder: Path) -> None:
+        self.function(findings, folder)
+
+
+def _write_csv_files(findings: Findings, folder: Path) -> None:
+    write_csv(findings.sites, folder / "sites.csv")
+    write_csv(findings.crashes, folder / "crashes.csv")
+    write_tables(findings.tables, folder / "tables")
+
+
+def _write_summary(findings: Findings, folder: Path) -> None:
+    write_json(findings.summary, folder / "summary.json")
+
+
+def write_spfs(spfs: "Mapping[str, SPF]", folder: Path) -> None:
+    """Write spf/<group>.json for each group."""
+    for group, stem in file_names(spfs).items():
+        (folder / "spf").mkdir(exist_ok=True)
+        spfs[group].save(folder / "spf" / f"{stem}.json")
+
+
+_BUILT_IN = {  # the slowest first
+    "geopackage": _BuiltIn(write_geopackage, ("results.gpkg",)),
+    "csv": _BuiltIn(_write_csv_files, ("sites.csv", "crashes.csv")),
+    "summary": _BuiltIn(_write_summary, ("summary.json",)),
+    "spf": _BuiltIn(lambda findings, folder: write_spfs(findings.spfs, folder)),
+}
+
+WRITERS: Registry[Writer] = Registry("writers", "writer", Writer)
+for _name, _writer in _BUILT_IN.items():
+    WRITERS.register(_name, _writer)
+
+
+def check_folder(folder: str | Path, *, writers: Iterable[str] = ()) -> None:
+    """Raise now what `save` would raise about the folder or the writers' names after a long run."""
+    for name in writers:
+        WRITERS.get(name)
+    refuse_clashes(Path(folder), [name for writer in _BUILT_IN.values() for name in writer.files], "run")
+
+
+def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ()) -> list[Path]:
+    """Write every result into a folder, all or nothing, and return the files' paths.
+
+    `writers` names plugin writers to run as well. One that fails gets a warning and costs only its own files.
+    """
+    plugins = {name: WRITERS.get(name) for name in writers if name not in _BUILT_IN}
+    with replace_files(folder, job="run") as stage:
+        check_folder(folder)
+        # Arrow, GEOS, GDAL and zlib release the GIL. More threads would only add to the peak of memory.
+        pool = ThreadPoolExecutor(max_workers=2)
+        try:
+            jobs = [pool.submit(copy_context().run, WRITERS.get(n).write, findings, stage) for n in _BUILT_IN]
+            for job in jobs:
+                job.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+        for name, plugin in plugins.items():  # last, in case one changes the tables it is given
+            _run_plugin(name, plugin, findings, stage)
+        written = files_in(stage)
+    return [Path(folder, name) for name in written]
+
+
+def _run_plugin(name: str, plugin: Writer, findings: Findings, stage: Path) -> None:
+    own = stage.with_name("plugin")
+    own.mkdir()
+    try:
+        plugin.write(findings, own)
+        taken = {file.casefold() for file in [*files_in(stage), MANIFEST]}
+        if clashes := [file for file in files_in(own) if file.casefold() in taken]:
+            raise FileExistsError(f"another writer has written {clashes[0]}")
+    except (Exception, SystemExit) as error:
+        notes.warn(
+            f"The writer '{name}' ({WRITERS.origin(name)}) failed, so its files are missing "
+            f"({type(error).__name__}: {error}). Mend it or take it out of output.writers."
+        )
+    else:
+        shutil.copytree(own, stage, dirs_exist_ok=True)
+    finally:
+        shutil.rmtree(own, ignore_errors=True)
