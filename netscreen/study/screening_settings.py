@@ -1,0 +1,173 @@
+"""The [model] and [screening] tables of the study file."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from netscreen.screening.options import MeasureOptions, Share
+from netscreen.section import Section
+
+SiteType = Literal["segment", "roundabout", "intersection"]
+_one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+_on_or_off = BeforeValidator(lambda value: {} if value is True else None if value is False else value)
+
+
+class Model(Section):
+    """How the sites of one type get their SPF: fitted to them, or given."""
+
+    formula: str | None = None
+    family: str = "nb"
+    exposure: Literal["km_years", "vehicle_km", "entering_vehicles", "years"] | None = None
+    zero: str | None = None
+    dispersion: str | None = None
+    random: dict[str, str] | None = None
+    year_factors: bool = True
+    group_by: Annotated[list[str], _one_or_more] = Field(default_factory=list)
+    compare: list[str] = Field(default_factory=lambda: ["poisson", "nb"])
+    spf: str | None = None  # a saved file or a name in the catalogue
+    coefficients: dict[str, float] | None = None  # or an agency's own SPF, with the next two keys
+    alpha: NonNegativeFloat | None = None
+    valid_range: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    calibrate: bool = True
+    cmfs: Annotated[list[PositiveFloat | str], _one_or_more] = Field(default_factory=list)
+
+    @property
+    def given(self) -> bool:
+        """Whether the SPF comes from elsewhere instead of being fitted."""
+        return self.spf is not None or self.coefficients is not None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        # A key that would be ignored is a mistake that the user should hear of.
+        fitting, own = {"formula", "zero", "dispersion", "random"}, {"alpha", "valid_range"}
+        if self.spf is not None:
+            idle, why = fitting | own | {"coefficients", "exposure"}, "with spf, which brings its own"
+        elif self.coefficients is not None:
+            idle, why = fitting, "with coefficients, which are not fitted"
+        else:
+            idle, why = own | {"cmfs"}, "without spf or coefficients"
+        if clash := sorted(key for key in idle if getattr(self, key) not in (None, {}, [])):
+            raise ValueError(f"{', '.join(clash)} cannot be used {why}")
+        return self
+
+
+class Models(Section):
+    """One model table for each type of site."""
+
+    segments: Model = Model()
+    roundabouts: Model = Model()
+    intersections: Model = Model()
+
+
+class Subset(Section):
+    """Crashes of one severity or type, screened beside the total."""
+
+    label: str | None = None
+    where: str | None = None
+    severity: Annotated[list[Literal["K", "A", "B", "C", "O"]], _one_or_more] = Field(default_factory=list)
+    site_types: Annotated[list[SiteType], _one_or_more] = Field(default_factory=list)
+    method: Literal["auto", "spf", "share"] = "auto"
+    formula: str | None = None
+
+    @model_validator(mode="after")
+    def _chooses(self) -> Self:
+        if not (self.where or self.severity):
+            raise ValueError("a subset needs where or severity, to say which crashes belong to it")
+        if self.formula and self.method == "share":
+            raise ValueError("formula cannot be used with method = 'share', which fits no SPF")
+        return self
+
+
+class Windows(Section):
+    """The sliding window."""
+
+    length_m: PositiveFloat = 500
+    step_m: PositiveFloat = 100
+    top_share: Share = 0.01
+
+    @model_validator(mode="after")
+    def _no_gaps(self) -> Self:
+        if self.step_m > self.length_m:
+            raise ValueError("step_m must not exceed length_m, or road between the windows would be skipped")
+        return self
+
+
+class Peaks(Section):
+    """Peak searching."""
+
+    min_length_m: PositiveFloat = 160
+    max_length_m: PositiveFloat = 1600
+    max_cv: PositiveFloat = 0.5
+
+
+class HighInjury(Section):
+    """The high-injury network."""
+
+    share: Share = 0.5
+    harm: str | None = None
+    max_gap_m: NonNegativeFloat = 400
+
+
+class Countermeasure(Section):
+    """A treatment to be appraised at every site that it suits."""
+
+    name: str
+    cmf: NonNegativeFloat
+    cost: NonNegativeFloat = 0
+    cost_per_km: NonNegativeFloat = 0
+    life_years: PositiveFloat
+    discount_rate: Annotated[float, Field(ge=0, lt=1)]
+    where: str | None = None
+    subset: str | None = None
+    crash_cost: PositiveFloat | None = None
+
+
+class Treatment(Section):
+    """A treatment that was built during the period, to be evaluated."""
+
+    name: str
+    where: str
+    year: (
+        int | tuple[int, int] | str
+    )  # of the works, their first and last, or the sites' column that holds it
+    comparison: str | None = None
+
+
+class Screening(MeasureOptions):
+    """How sites are ranked, and what else is worked out from the ranking."""
+
+    rank_by: str = "excess_per_km_year"
+    neighbours: bool = False
+    measures: Annotated[list[str], _one_or_more] = Field(default_factory=list)
+    interval: Share = 0.9
+    top: PositiveInt | None = None
+    flag_ratio: PositiveFloat = 1
+    false_discovery_rate: Share = 0.1
+    backtest: bool = True
+    backtest_years: PositiveInt | None = None
+    subsets: dict[str, Subset] = Field(default_factory=dict)
+    windows: Annotated[Windows | None, _on_or_off] = Windows()
+    peaks: Annotated[Peaks | None, _on_or_off] = Peaks()
+    high_injury: Annotated[HighInjury | None, _on_or_off] = HighInjury()
+    countermeasures: list[Countermeasure] = Field(default_factory=list)
+    treatments: list[Treatment] = Field(default_factory=list)
+
+    @field_validator("subsets")
+    @classmethod
+    def _column_names(cls, subsets: dict[str, Any]) -> dict[str, Any]:
+        for name in subsets:
+            if not re.fullmatch(r"[^\W\d_]\w*", name) or name in ("observed", "moments", "cost", "p", "type"):
+                raise ValueError(
+                    f"'{name}' cannot name a subset. It starts column names, so use letters, digits and _, "
+                    "and none of observed, moments, cost, type and p"
+                )
+        return subsets
