@@ -1,0 +1,116 @@
+"""Reduce lines to the vertices that shape them, and describe those by distance and heading."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+CORNER_M = 0.01  # a vertex this far off the chord between its neighbours was drawn, not filled in
+STRAIGHT_M = 0.05  # no dropped vertex is further than this from the line that is left
+NOISE_REACH_M = 400.0  # noise is averaged this far each way, since one route may join several surveys
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Lines laid end to end, an entry a vertex. A chord is stored at the vertex where it ends."""
+
+    line: np.ndarray  # position of the vertex's line in the input
+    first: np.ndarray  # index of the first vertex of that line
+    last: np.ndarray
+    station: np.ndarray  # distance along the line as it was given
+    along: np.ndarray  # distance along all the chords, with a step between lines
+    chord: np.ndarray  # 0 at a line's first vertex
+    heading: np.ndarray  # radians from the line's first chord, anticlockwise, unwrapped
+    turn: np.ndarray  # change of heading at the vertex, 0 at a line's ends
+    offset: np.ndarray  # integral of heading: linear on a tangent, a parabola on an arc
+
+
+def spans(start: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the indices in all the ranges `start : start + count`, and the range that each is from."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return np.arange(len(owner)) + (start - np.cumsum(count) + count)[owner], owner
+
+
+def trace(lines: Sequence[np.ndarray]) -> Trace:
+    """Describe lines that have two or more vertices each."""
+    line = np.repeat(np.arange(len(lines)), [len(xy) for xy in lines])
+    point = np.concatenate([xy[:, :2] for xy in lines], dtype=float).ravel().view(complex)
+    step = np.abs(_steps(point, line))
+    station = _running(step, line)
+    distinct = (step > 1e-3) | _starts(line)
+    point, line, station = point[distinct], line[distinct], station[distinct]
+    keep = _shaping(point, line)
+    return _describe(point[keep], line[keep], station[keep])
+
+
+def noise_power(trace: Trace) -> np.ndarray:
+    """Return the variance of the sideways error times the vertex spacing (m³), around each vertex.
+
+    Noise turns left, right and left at successive vertices, which a road does not.
+    """
+    before, after = trace.chord, np.roll(trace.chord, -1)
+    aside = trace.turn * before * after / np.maximum(before + after, 1e-9)
+    previous, following = np.roll(aside, 1), np.roll(aside, -1)
+    zigzag = (aside * previous < 0) & (aside * following < 0)
+    size = np.minimum(np.abs(aside), np.minimum(np.abs(previous), np.abs(following))) * zigzag
+    spacing = np.minimum(before, after)
+    size[spacing > 80] = 0  # bends this far apart are the road's own
+    low = np.maximum(np.searchsorted(trace.along, trace.along - NOISE_REACH_M), trace.first)
+    high = np.minimum(np.searchsorted(trace.along, trace.along + NOISE_REACH_M) - 1, trace.last)
+    total = np.append(0, np.cumsum(size * spacing**1.5))
+    reach = np.maximum(trace.along[high] - trace.along[low], NOISE_REACH_M)
+    return ((total[high + 1] - total[low]) / reach / 0.36) ** 2  # white noise has a mean size of 0.36 σ
+
+
+def _starts(line: np.ndarray) -> np.ndarray:
+    return np.append(True, line[1:] != line[:-1])
+
+
+def _steps(point: np.ndarray, line: np.ndarray) -> np.ndarray:
+    step = np.diff(point, prepend=point[0])
+    step[_starts(line)] = 0
+    return step
+
+
+def _running(values: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Return the cumulative sum within each line, of values that are 0 at its first vertex."""
+    total = np.cumsum(values)
+    return total - total[_starts(line)][line]
+
+
+def _shaping(point: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Mark the vertices to keep: the visible corners, and Douglas-Peucker's choice between them."""
+    step = np.diff(point)
+    keep = _starts(line)
+    keep |= np.roll(keep, -1)
+    bend = step[1:] * step[:-1].conj()
+    keep[1:-1] |= (np.abs(bend.imag) > CORNER_M * np.abs(step[1:] + step[:-1])) | (bend.real < 0)
+    kept = np.flatnonzero(keep)
+    start, end = kept[:-1], kept[1:]
+    while (wide := end - start > 1).any():
+        start, end = start[wide], end[wide]
+        count = end - start - 1
+        index, gap = spans(start + 1, count)
+        direction = np.exp(-1j * np.angle(point[end] - point[start]))
+        aside = np.abs(((point[index] - point[start][gap]) * direction[gap]).imag)
+        furthest = np.maximum.reduceat(aside, np.cumsum(count) - count)
+        bent = furthest > STRAIGHT_M
+        at = np.flatnonzero(aside == np.where(bent, furthest, -1)[gap])
+        split = index[at[np.diff(gap[at], prepend=-1) > 0]]
+        keep[split] = True
+        start, end = np.append(start[bent], split), np.append(split, end[bent])
+    return keep
+
+
+def _describe(point: np.ndarray, line: np.ndarray, station: np.ndarray) -> Trace:
+    starts = _starts(line)
+    first = np.flatnonzero(starts)
+    last = np.append(first[1:], len(line)) - 1
+    step = _steps(point, line)
+    chord = np.abs(step)
+    turn = np.angle(np.roll(step, -1) * step.conj())
+    turn[first] = turn[last] = 0
+    heading = _running(np.roll(turn, 1), line)
+    offset = _running(heading * chord, line)
+    along = np.cumsum(chord + starts)
+    return Trace(line, first[line], last[line], station, along, chord, heading, turn, offset)
