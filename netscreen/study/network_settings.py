@@ -1,0 +1,76 @@
+"""The study file's tables that shape the sites: junctions, attributes, features and exclusions."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from netscreen.inputs.sources import Source
+from netscreen.network.segmenters import Segmentation
+
+__all__ = ["Attributes", "Counts", "Exclusion", "Feature", "Intersections", "Roundabouts", "Segmentation"]
+
+
+class Junctions(Source):
+    """What [roundabouts] and [intersections] share. The text keys name columns of the layer."""
+
+    influence_m: float = Field(30, gt=0, le=500)
+    id: str | None = None
+    aadt: str | None = None
+    legs: str | None = None
+    opened: str | None = None
+    closed: str | None = None
+
+
+class Roundabouts(Junctions):
+    """Roundabouts from a layer or, without a path, from the roads."""
+
+    find: bool = True
+    diameter: str | None = None
+    slip_share: float = Field(0.1, ge=0, le=0.5)
+    crosswalks: Source | None = None
+
+
+class Intersections(Junctions):
+    """Ordinary intersections from a layer of points or, without a path, where routes meet."""
+
+    major_aadt: str | None = None
+    minor_aadt: str | None = None
+    crossings: bool | None = None
+
+
+class Attributes(Source):
+    """A table by route and milepost that is laid over the routes."""
+
+    route: str = "route"
+    from_measure: str = "from_measure"
+    to_measure: str = "to_measure"
+    year: str | None = None
+    columns: dict[str, str] = Field(min_length=1)
+    radius_unit: Literal["m", "ft"] = "m"
+
+
+class Counts(Source):
+    """Traffic counts at points."""
+
+    aadt: str = "aadt"
+    route: str | None = None
+    measure: str | None = None
+    year: str | None = None
+    max_distance_m: float = Field(50, gt=0, le=5000)
+    reach_m: float = Field(10_000, gt=0)
+
+
+class Feature(Source):
+    """A site variable derived from a layer of points, lines or polygons."""
+
+    name: str
+    kind: Literal["presence", "count", "density", "share", "value"] = "presence"
+    column: str | None = None
+    distance_m: float = Field(30, gt=0, le=5000)
+    outside: str | float | None = None
+
+
+class Exclusion(Source):
+    """Areas whose length and crashes are left out."""
+
+    buffer_m: float = Field(0, ge=0, le=10_000)
