@@ -1,5 +1,27 @@
 """Files and columns: the only place that knows encodings, spellings and users' units."""
 
+from netscreen.inputs.crashes import Crashes, load_crashes
+from netscreen.inputs.dates import YEARS
+from netscreen.inputs.decoding import decode
+from netscreen.inputs.limits import refuse_over
+from netscreen.inputs.reading import read
+from netscreen.inputs.roads import load_roads
+from netscreen.inputs.route_ids import match_routes
 from netscreen.inputs.sources import METRES, CrashesSource, RoadsSource, Source
+from netscreen.inputs.table import Table
 
-__all__ = ["METRES", "CrashesSource", "RoadsSource", "Source"]
+__all__ = [
+    "METRES",
+    "YEARS",
+    "Crashes",
+    "CrashesSource",
+    "RoadsSource",
+    "Source",
+    "Table",
+    "decode",
+    "load_crashes",
+    "load_roads",
+    "match_routes",
+    "read",
+    "refuse_over",
+]

@@ -118,6 +118,7 @@ class RoadsSource(Source):
     direction: str | None = None
     oneway: str | None = None
     junction: str | None = None
+    divided: str | None = None
     aadt_basis: Literal["auto", "two_way", "carriageway"] = "auto"
     directions: Literal["together", "separate"] = "together"
 

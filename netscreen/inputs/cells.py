@@ -1,0 +1,81 @@
+"""Cells as text. Columns repeat themselves, so each distinct value is worked on once."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+TEXT = "string[pyarrow]"
+
+# As programs write them. "None", "NA" and "Nan" can be real words, so they are missing only among numbers.
+_NO_TEXT = ["", "nan", "NaN", "NaT", "NULL", "null", "<Null>", "<NA>", "#N/A", "N/A", "n/a", "\\N"]
+_NO_VALUE = r"(?i)n\.?a\.?|n/a|nan|none|null|unknown|[-–—.?]+|#[a-z/0]+[!?]"
+
+
+def by_value(column: pd.Series, work: Callable[[pd.Series], pd.Series]) -> pd.Series:
+    """Apply `work` to the distinct values of a column and spread the result over its rows."""
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return work(pd.Series(values, dtype=values.dtype)).take(codes).set_axis(column.index)
+
+
+def clean(column: pd.Series) -> pd.Series:
+    """Return cells as text without stray spaces or control characters, and empty ones as missing."""
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = by_value(column, lambda values: values.astype(object).map(spell, na_action="ignore"))
+    text = column.astype(TEXT)
+    odd = text.str.contains(r"[^ -~]", na=False)
+    if odd.any():
+        text = text.mask(odd, by_value(text[odd], lambda values: values.map(_normalise)))
+    text = text.str.strip()
+    return text.mask(text.isin(_NO_TEXT))
+
+
+def filled(column: pd.Series) -> pd.Series:
+    """Like `clean`, for cells meant as numbers or dates, where 'none' or a dash also mean nothing."""
+    text = clean(column)
+    return text.mask(matches(text, _NO_VALUE))
+
+
+def matches(text: pd.Series, pattern: str) -> pd.Series:
+    """Tell which cells are wholly of a pattern."""
+    flags, body = ("(?i)", pattern[4:]) if pattern.startswith("(?i)") else ("", pattern)
+    return text.str.contains(f"{flags}^(?:{body})$", na=False).astype(bool)
+
+
+def plain(text: pd.Series) -> pd.Series:
+    """Return text in the type that this version of pandas gives it by default."""
+    return text.astype("str") if pd.Series([""]).dtype != object else text.astype(object).fillna(np.nan)
+
+
+def spell(value: Any) -> str:
+    """Write a value as its owner would: route 2 of a spreadsheet is '2', never '2.0'."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return str(value)
+
+
+def fold(name: object) -> str:
+    """Reduce a name to what tells it from others: not its case, spaces or underscores."""
+    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def listed(items: list[Any], most: int = 5) -> str:
+    """Join the first few items for a message."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(str(item) for item in items[:most]) + more
+
+
+def quoted(column: pd.Series, most: int = 3) -> str:
+    """Show the first few distinct values of a column in a message."""
+    return listed([repr(spell(value)[:40]) for value in column.dropna().unique()[:1000]], most)
+
+
+def _normalise(text: str) -> str:
+    text = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]", "", text)
+    return re.sub(r"\s", " ", unicodedata.normalize("NFC", text))

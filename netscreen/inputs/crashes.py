@@ -1,0 +1,178 @@
+"""The crashes: every row as given, and beside it what the other steps need to know."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from netscreen import notes
+from netscreen.errors import InputError
+from netscreen.inputs.categories import read_location, read_severity
+from netscreen.inputs.cells import filled, listed, matches, plain, spell
+from netscreen.inputs.coverage import Period, check_coverage
+from netscreen.inputs.crs import Ground
+from netscreen.inputs.faults import Faults
+from netscreen.inputs.positions import find_geometry
+from netscreen.inputs.reading import open_table
+from netscreen.inputs.repeats import merge_repeats, warn_of_repeats
+from netscreen.inputs.route_ids import match_routes
+from netscreen.inputs.sources import CrashesSource
+from netscreen.inputs.table import Table
+
+
+@dataclass(frozen=True)
+class Crashes:
+    """Three views of the same rows, in input order."""
+
+    raw: pd.DataFrame  # the user's columns as given
+    typed: pd.DataFrame  # the same, with text trimmed and numbers typed
+    tidy: gpd.GeoDataFrame  # year, status, a point or None, and whichever other columns of ours are known
+
+
+def load_crashes(
+    source: CrashesSource,
+    roads: gpd.GeoDataFrame | None,
+    *,
+    period: Period = None,
+    exclude_years: Collection[int] = (),
+) -> Crashes:
+    """Read the crashes into the roads' coordinate system. No row is dropped.
+
+    `tidy.status` is empty for a usable row, and otherwise `filtered`, `duplicate_id` or `no_date`. The period
+    only says in which years a shortage of crashes is worth a warning.
+    """
+    table, faults = open_table(source, "crashes", keep_filtered=True), Faults()
+    ours: dict[str, pd.Series] = {}
+    with faults.held():
+        ours |= _when(table, source)
+    with faults.held():
+        if column := _column(table, source, "route"):
+            ours["route"] = table.text(column, "crashes.route")
+            if roads is not None:
+                ours["route"] = match_routes(ours["route"], roads["route"].dropna().unique(), name=table.name)
+    with faults.held():
+        if source.measure:
+            ours["measure"] = table.measures(source.measure, "crashes.measure")
+            if not column:
+                raise InputError(
+                    "crashes.measure needs crashes.route, to say which route the milepost is on."
+                )
+    with faults.held():
+        if source.direction:
+            ours["direction"] = table.text(source.direction, "crashes.direction")
+    with faults.held():
+        ours |= _severity(table, source)
+    with faults.held():
+        if source.location:
+            ours["location"] = read_location(table, source.location, source.location_codes)
+    with faults.held():
+        points = _points(table, source, roads)
+    with faults.held():
+        if source.id:
+            table.column(source.id, "crashes.id")
+    faults.release()
+
+    status = np.where(~table.index.isin(table.kept), "filtered", np.where(ours["year"].isna(), "no_date", ""))
+    tidy = gpd.GeoDataFrame({**ours, "status": pd.Series(status, table.index)}, geometry=points)
+    if source.id:
+        tidy = merge_repeats(tidy, table, source.id)
+    else:
+        warn_of_repeats(tidy, table)
+    table.warn(
+        tidy["status"] == "no_date", "have no usable date", "They are left out, with the status no_date."
+    )
+    check_coverage(tidy[tidy["status"] == ""], roads, table.name, period, exclude_years)
+    raw = pd.DataFrame({name: _one_type(column) for name, column in table.raw.items()}, index=table.index)
+    return Crashes(raw, table.typed, tidy)
+
+
+def _column(table: Table, source: CrashesSource, key: str) -> str | None:
+    """Return the column that the study names for a role, or else one that bears the role's name."""
+    return getattr(source, key) or (key if table.has(key) else None)
+
+
+def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
+    # With a year named, a column that merely happens to be called date is no reason to stop.
+    date = source.date or (None if source.year else _column(table, source, "date"))
+    year = _column(table, source, "year")
+    if not date and not year:
+        likely = [name for name in table.raw if any(word in name.lower() for word in ("date", "year", "yr"))]
+        raise InputError(
+            f"{table.name} has no column 'date' or 'year'. Set crashes.date or crashes.year to one of its "
+            f"columns: {listed(likely or list(table.raw), 20)}."
+        )
+    if (
+        date
+        and matches(filled(table.raw[table.column(date, "crashes.date")]).dropna(), r"[0-9]{4}(?:\.0)?").all()
+    ):
+        date, year = None, year or date  # years alone must not pass for 1 January
+    if not date:
+        return {"year": table.years(year or "", "crashes.year")}
+    dates = table.dates(date, "crashes.date")
+    years = dates.dt.year.astype("Int64")
+    if source.year:
+        stated = table.years(source.year, "crashes.year")
+        table.warn(
+            stated != years, f"have a '{source.year}' that differs from their date", "The date counts."
+        )
+        years = years.fillna(stated)
+    return {"year": years, "date": dates}
+
+
+def _severity(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
+    if source.severity or source.severity_codes:
+        return {"severity": read_severity(table, source.severity or "severity", source.severity_codes)}
+    try:
+        return {"severity": read_severity(table, "severity", {})} if table.has("severity") else {}
+    except InputError as error:  # the study did not ask for severity, and can be run without
+        notes.warn(f"{error} Until then, severity is not used.")
+        return {}
+
+
+def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None) -> gpd.GeoSeries:
+    shapes = find_geometry(table, roads, on_roads=True)
+    if shapes is None:
+        if not source.measure:
+            raise InputError(
+                f"{table.name} does not say where the crashes are. Set crashes.x, y and crs, or crashes.route "
+                f"and measure. Its columns are {listed(list(table.raw), 30)}."
+            )
+        return gpd.GeoSeries([None] * len(table.index), index=table.index, crs=getattr(roads, "crs", None))
+    points = shapes.to_numpy().copy()
+    points[shapely.is_empty(points)] = None
+    kinds = shapely.get_type_id(points)
+    single = (kinds == shapely.GeometryType.MULTIPOINT) & (shapely.get_num_geometries(points) == 1)
+    points[single] = shapely.get_geometry(points[single], 0)
+    other = (kinds > 0) & ~single
+    if other.sum() > len(points) / 2:
+        kind = shapes.geom_type[other].iloc[0]
+        raise InputError(
+            f"{table.name} holds {kind}s, and crashes must be points. Check crashes.path and layer."
+        )
+    table.warn(pd.Series(other, table.index), "are not points", "They count as having no coordinates.")
+    points[other] = None
+    extra = shapely.has_z(points) | shapely.has_m(points)
+    points[extra] = shapely.force_2d(points[extra])
+    points[np.isnan(shapely.get_x(points) + shapely.get_y(points))] = None
+    shapes = gpd.GeoSeries(points, index=table.index, crs=shapes.crs)
+    outcome = "Their route and milepost are used." if source.measure else "They cannot be assigned."
+    table.warn(shapes.isna(), "have no usable coordinates", outcome)
+    if roads is not None:
+        xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
+        far = shapes.notna() & ~Ground(roads).around(xy)
+        table.warn(
+            far,
+            "lie far outside the region of the roads",
+            "Look for swapped x and y, or a lost sign or digit.",
+        )
+    return shapes
+
+
+def _one_type(column: pd.Series) -> pd.Series:
+    """Turn a column that mixes numbers, text or lists into text, which every output format can hold."""
+    if column.dtype == object and pd.api.types.infer_dtype(column) in ("mixed", "mixed-integer"):
+        return plain(column.map(spell, na_action="ignore").astype("string"))
+    return column

@@ -1,0 +1,145 @@
+"""Dates as people and spreadsheets write them. The time of day is left out, and no time zone is applied."""
+
+import calendar
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+import pandas as pd
+
+from netscreen import notes
+from netscreen.errors import InputError
+from netscreen.inputs.cells import by_value, filled
+
+YEARS = range(1901, 2100)  # outside lie the placeholders 1899-12-30, 1900-01-01 and 9999-12-31
+
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
+_TIME = (
+    r"(?i)[T ,:_]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.?m\.?)? ?"
+    r"(?:Z|[A-Z]{2,3}T|UTC)?(?:[+-][0-9]{2}:?(?:[0-9]{2})?)?"
+)
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def read_dates(column: pd.Series, order: str | None, place: str, key: str) -> pd.Series:
+    """Return dates, missing where a cell is empty or no date. `place` and `key` are for messages."""
+    text = filled(column).str.replace(_TIME, " ", regex=True).str.strip()
+    return by_value(text, lambda values: _read(values, order, place, key))
+
+
+def read_years(column: pd.Series) -> pd.Series:
+    """Return the year of each date, which is plain even where day and month are not."""
+
+    def year(text: str) -> float | None:
+        found = {day.year for day in _readings(text).values() if day}
+        return found.pop() if len(found) == 1 else None
+
+    text = filled(column).str.replace(_TIME, " ", regex=True).str.strip()
+    return by_value(text, lambda values: values.astype(object).map(year, na_action="ignore").astype(float))
+
+
+def _read(values: pd.Series, order: str | None, place: str, key: str) -> pd.Series:
+    readings = {text: _readings(text) for text in values.dropna()}
+    open_to_order = {text: reading for text, reading in readings.items() if "" not in reading}
+    order = order or _choose_order(open_to_order, place, key)
+    days = {text: reading.get("", reading.get(order)) for text, reading in readings.items()}
+    return pd.Series([days.get(text) for text in values], dtype="datetime64[s]")
+
+
+def _choose_order(readings: dict[str, dict[str, date | None]], place: str, key: str) -> str:
+    fits = {
+        order: {text: day for text, by in readings.items() if (day := by.get(order))} for order in _ORDERS
+    }
+    best, other = sorted(("dmy", "mdy"), key=lambda order: -len(fits[order]))
+    # With two-digit years, reading the days as years spreads the dates over three decades.
+    spread = _span(fits[best].values()) > 20 > _span(fits["ymd"].values())
+    if len(fits["ymd"]) > len(fits[best]) or (spread and len(fits["ymd"]) == len(fits[best])):
+        best = "ymd"
+    else:
+        mend = f'Set {key} to "dmy" (day first) or "mdy" (month first).'
+        against = [text for text in fits[other] if text not in fits[best]]
+        if len(against) > 0.02 * len(fits[best]):
+            first = next(text for text in fits[best] if text not in fits[other])
+            raise InputError(f"{place} mixes dates like '{first}' and '{against[0]}'. Mend them. {mend}")
+        unclear = [text for text, day in fits[other].items() if day != fits[best].get(text)]
+        if unclear and len(fits[best]) == len(fits[other]):
+            raise InputError(f"{place}: '{unclear[0]}' could have the day or the month first. {mend}")
+    if fits[best]:
+        text, day = next(iter(fits[best].items()))
+        notes.assume(f"{place} has the {_ORDERS[best]}, so '{text}' is {day}. If not, set {key}.")
+    return best
+
+
+def _span(days: Iterable[date]) -> int:
+    years = [day.year for day in days]
+    return max(years) - min(years) if years else 0
+
+
+def _readings(text: str) -> dict[str, date | None]:
+    """Return the date under each order of day, month and year, or under '' if the order is plain."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    if re.fullmatch(r"[0-9]{1,3}(?:[, .][0-9]{3})+", text):  # a number that was given thousands separators
+        text = re.sub(r"\D", "", text)
+    if number := re.fullmatch(r"(-?[0-9]+)(?:[.,]0*)?|([0-9]{5})[.,][0-9]+", text):
+        return _from_digits(number[1] or number[2])
+    parts = re.findall("[0-9]+", text)
+    words = re.findall("[a-z]{3,}", text)
+    named = [number for word in words for number, month in enumerate(_MONTHS, 1) if month.startswith(word)]
+    if len(parts) > 3 - len(named) and len(parts[2 - len(named[:1])]) in (1, 2, 4):
+        parts = parts[: 3 - len(named[:1])]  # a time such as 1430 or 14.30 follows
+    if named and len(parts) == 2:
+        day, year = parts[::-1] if len(parts[0]) == 4 else parts
+        return {"": _day(year, named[0], day)}
+    if named:
+        return {"": _day(parts[0], named[0], 1) if len(parts) == 1 and len(parts[0]) == 4 else None}
+    if len(parts) == 2 and sorted(map(len, parts)) in ([1, 4], [2, 4]) and not words:
+        month, year = sorted(parts, key=len)
+        return {"": _day(year, month, 1)}
+    return _from_parts(*parts) if len(parts) == 3 else {"": None}
+
+
+def _from_parts(first: str, second: str, third: str) -> dict[str, date | None]:
+    if len(first) == 4:
+        return {"": _day(first, second, third)}
+    return {
+        "dmy": _day(third, second, first),
+        "mdy": _day(third, first, second),
+        "ymd": _day(first, second, third),
+    }
+
+
+def _from_digits(digits: str) -> dict[str, date | None]:
+    size = len(digits)
+    if size == 4:
+        return {"": _day(digits, 1, 1)}
+    if size == 5:  # a spreadsheet's count of days
+        return {"": _plausible(date(1899, 12, 30) + timedelta(int(digits)))}
+    if size == 6 and (month := _day(digits[:4], digits[4:], 1)) and int(digits[4:]) <= 12:
+        return {"": month} if month.year >= 1990 else _from_parts(digits[:2], digits[2:4], digits[4:])
+    if size in (8, 10, 12, 14) and (day := _day(digits[:4], digits[4:6], digits[6:8])):
+        return {"": day}
+    if size in (6, 7, 8) and digits.isdigit():
+        digits = digits.zfill(8) if size == 7 else digits
+        return _from_parts(digits[:2], digits[2:4], digits[4:])
+    if size in (10, 12, 13):  # seconds or milliseconds since 1970, as web services export them
+        return {
+            "": _plausible(date(1970, 1, 1) + timedelta(seconds=int(digits) // (1 if size == 10 else 1000)))
+        }
+    return {"": None}
+
+
+def _day(year: str, month: int | str, day: int | str) -> date | None:
+    if len(year) not in (2, 4) or len(str(month)) > 2 or len(str(day)) > 2:
+        return None
+    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
+    if full in YEARS and 1 <= int(month) <= 12 and 1 <= int(day) <= calendar.monthrange(full, int(month))[1]:
+        return date(full, int(month), int(day))
+    return None
+
+
+def _plausible(day: date) -> date | None:
+    return day if day.year in YEARS else None

@@ -1,0 +1,63 @@
+"""From bytes to text."""
+
+import codecs
+import re
+
+from netscreen import notes
+from netscreen.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Excel saves around the world. Rarer code pages only make wrong guesses likelier.
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1257), 874, 932, 949, 950)] + ["gb18030"]
+
+
+def decode(data: bytes, name: str, encoding: str | None = None, *, mend: str = "set encoding") -> str:
+    """Return a file's text. An encoding that is neither given nor certain is guessed, with a warning."""
+    data = data.removeprefix(codecs.BOM_UTF8)
+    certain = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _wide(data))
+    try:
+        return data.decode(certain or "utf-8").removeprefix("\ufeff")
+    except UnicodeError as error:
+        if certain:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{name}, line {line} is not valid {certain} text. Save the file as UTF-8, or {mend}."
+            ) from None
+    if re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
+        raise InputError(f"{name} is not a text file. Give it the extension of its true format.")
+    guess = _code_page(data)
+    text = data.decode(guess, errors="replace")
+    example = re.search(r"\w{0,12}[^\x00-\x7f]+\w{0,12}", text)
+    notes.warn(
+        f"{name} is not UTF-8 and was read as {guess}. If '{example.group()[:40] if example else ''}' looks "
+        f"wrong, save the file as UTF-8, or {mend}."
+    )
+    return text
+
+
+def _wide(data: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark by its zero in every other byte."""
+    for start, codec in ((1, "utf-16-le"), (0, "utf-16-be")):
+        half = data[start:400:2]
+        if half.count(0) > 0.6 * len(half) and data[1 - start : 400 : 2].count(0) < 0.1 * len(half):
+            return codec
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:500])
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    # Western languages have an accent here and there, which is too little for statistics to judge.
+    if sum(run for run in runs if run > 2) < 0.3 * sum(runs) and not re.search(
+        rb"[\x81\x8d\x8f\x90]", sample
+    ):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

@@ -1,0 +1,26 @@
+"""Reporting several faults at once, so that the user need not mend them one run at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from netscreen.errors import InputError
+
+
+class Faults:
+    """Input errors that were held back."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Go on after an input error in this block."""
+        try:
+            yield
+        except InputError as error:
+            self._messages.append(str(error))
+
+    def release(self) -> None:
+        """Raise what was held as one error, with a line for each fault."""
+        if self._messages:
+            raise InputError("\n".join(dict.fromkeys(self._messages)))

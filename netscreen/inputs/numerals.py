@@ -1,0 +1,106 @@
+"""Numbers and mileposts as people write them."""
+
+import numbers
+
+import numpy as np
+import pandas as pd
+
+from netscreen.inputs.cells import TEXT, by_value, filled, matches
+
+_OTHER_MARK = {".": ",", ",": "."}
+_EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"  # 1,234 and 1.234
+_POST = r"(?i)(?:[a-z]{1,2} ?)?[0-9]+ ?\+ ?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
+
+
+def _pattern(mark: str) -> str:
+    group = f"[{_OTHER_MARK[mark]} '’]"
+    whole = (
+        f"[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
+    )
+    return f"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]{{1,3}})?"
+
+
+class Numerals:
+    """A column that may hold numbers, and what its spelling says about the decimal mark."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self._index = column.index
+        self._codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        values = pd.Series(distinct, dtype=distinct.dtype)
+        # A spreadsheet may mix true numbers with text. Only the text has a spelling.
+        self._stored = pd.Series(np.nan, index=values.index)
+        if not isinstance(values.dtype, pd.StringDtype):
+            values = values.astype(object)
+            stored = values.map(lambda value: isinstance(value, numbers.Number)).astype(bool)
+            self._stored = values.where(stored).astype(float)
+            values = values.mask(stored)
+        self._text = _ascii_digits(filled(values))
+        self._fits = {mark: matches(self._text, _pattern(mark)) for mark in ".,"}
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that most values demand, if any do."""
+        lead = int((self._fits["."] & ~self._fits[","]).sum() - (self._fits[","] & ~self._fits["."]).sum())
+        return "." if lead > 0 else "," if lead < 0 else None
+
+    @property
+    def doubtful(self) -> str | None:
+        """A value that would be another number under the other decimal mark."""
+        doubtful = self._text[matches(self._text, _EITHER_WAY)]
+        return str(doubtful.max()) if len(doubtful) else None
+
+    @property
+    def are_codes(self) -> bool:
+        """Whether typing the column would lose leading zeros or digits."""
+        return bool(matches(self._text, "0[0-9]+|[0-9]{16,}|[0-9]+[eE][0-9]+").any())
+
+    def all_fit(self, mark: str) -> bool:
+        """Whether there are values, and each is a number under this mark."""
+        some = self._text.notna().any() or self._stored.notna().any()
+        return bool(some and (self._fits[mark] | self._text.isna()).all())
+
+    def read(self, mark: str) -> pd.Series:
+        """Return floats, missing where a cell is empty or no number."""
+        text = self._text.where(self._fits[mark])
+        if text.str.contains("[, '’+]" if mark == "." else "[,. '’+]", na=False).any():
+            text = text.str.replace(f"[{_OTHER_MARK[mark]} '’]|^\\+", "", regex=True).str.replace(",", ".")
+        values = text.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+        values = np.where(np.isnan(values), self._stored, values)
+        return pd.Series(np.where(np.isfinite(values), values, np.nan)[self._codes], index=self._index)
+
+
+def could_be_numbers(column: pd.Series) -> bool:
+    """Rule out most columns of words by a look at their first cells."""
+    text = filled(column.dropna().head(20)).dropna()
+    return not text.str.contains("[A-DF-Za-df-z/:]").any()
+
+
+def are_posts(column: pd.Series) -> bool:
+    """Tell whether most mileposts are written as a post and an offset."""
+    text = _ascii_digits(filled(column.drop_duplicates())).dropna()
+    return bool(matches(text, _POST).sum() > len(text) / 2)
+
+
+def read_posts(column: pd.Series) -> tuple[pd.Series, str]:
+    """Return reference posts spelled like 012+0.345, and a sentence on any other notation that was met."""
+    text = _ascii_digits(filled(column))
+    text = text.where(matches(text, _POST)).str.replace("[A-Za-z ]", "", regex=True).str.replace(",", ".")
+    post = text.str.replace(r"\+.*", "", regex=True)
+    written = text.str.replace(r".*\+", "", regex=True)
+    offset, told = Numerals(written).read("."), ""
+    if matches(written.dropna(), r"[0-9]{2}(?:\.[0-9]*)?").all() and offset.max() >= 10:
+        return Numerals(post).read(".") * 100 + offset, "stations, so that 12+34.5 is 1234.5"
+    if matches(written.dropna(), r"[0-9]{3,4}(?:\.[0-9]*)?").all() or offset.median() >= 50:
+        offset, told = offset / 1000, "kilometre posts and metres, so that 12+345 is 012+0.345"
+    offsets = by_value(offset, lambda values: values.map(_offset, na_action="ignore").astype(TEXT))
+    return post.str.lstrip("0").str.pad(3, fillchar="0") + "+" + offsets, told
+
+
+def _offset(value: float) -> str:
+    return np.format_float_positional(round(value, 9), min_digits=3)
+
+
+def _ascii_digits(text: pd.Series) -> pd.Series:
+    if not text.str.contains("[^ -~]", na=False).any():
+        return text
+    return text.str.normalize("NFKC").astype(TEXT).str.replace("−", "-")

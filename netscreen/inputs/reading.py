@@ -1,0 +1,35 @@
+"""From a source in the study file to a table."""
+
+import geopandas as gpd
+
+from netscreen.inputs.cells import fold
+from netscreen.inputs.files import open_sheets
+from netscreen.inputs.grids import Sheet
+from netscreen.inputs.positions import find_geometry
+from netscreen.inputs.sources import Source
+from netscreen.inputs.table import Table
+
+
+def read(source: Source, *, name: str = "roads", roads: gpd.GeoDataFrame | None = None) -> Table:
+    """Read a source. `name` is its table in the study file, for messages.
+
+    With `roads`, any geometry is checked against them and returned in their coordinate system.
+    """
+    table = open_table(source, name)
+    table.geometry = find_geometry(table, roads)
+    return table
+
+
+def open_table(source: Source, name: str, *, keep_filtered: bool = False) -> Table:
+    """Read a source's columns, and leave its geometry for later."""
+    return Table(_aligned(open_sheets(source, name)), source, name, keep_filtered=keep_filtered)
+
+
+def _aligned(sheets: list[Sheet]) -> list[Sheet]:
+    """Spell the columns of later files as the first file that has them does."""
+    spellings: dict[str, str] = {}
+    for sheet in sheets:
+        folded = [fold(name) for name in sheet.frame]
+        lone = {name: key for name, key in zip(sheet.frame, folded, strict=True) if folded.count(key) == 1}
+        sheet.frame = sheet.frame.rename(columns={n: spellings.setdefault(key, n) for n, key in lone.items()})
+    return sheets
