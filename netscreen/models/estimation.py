@@ -1,0 +1,252 @@
+"""Fitting one named family to a table."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netscreen import expressions, notes
+from netscreen.errors import InputError, suggest
+from netscreen.models import diagnosis, mixing
+from netscreen.models.design import Design
+from netscreen.models.family import FAMILIES, Array, Estimate, Family, ModelData
+from netscreen.models.formula import parse_terms, split_response
+from netscreen.models.linear import LeastSquares
+from netscreen.models.specification import (
+    EXPOSURES,
+    GIVEN,
+    Specification,
+    check_counts,
+    describe_problems,
+    reasons,
+    site_codes,
+    without_problems,
+)
+from netscreen.models.spf import SPF, with_exposure
+from netscreen.models.variables import Variables, find_column, quoted
+
+Exposure = str | pd.Series | None
+
+
+def usable_rows(
+    table: pd.DataFrame,
+    formula: str,
+    *,
+    exposure: Exposure = "km_years",
+    zero: str | None = None,
+    dispersion: str | None = None,
+) -> pd.Series:
+    """Give each row the reason why a fit would leave it out, or the empty text."""
+    table, spec = specify(table, formula, exposure, {"zero": zero, "dispersion": dispersion})
+    variables = Variables(table)
+    counts = all(map(variables.has, expressions.columns_in(spec.response)))
+    return reasons(spec.problems(variables, learned=False, counts=counts), table.index)
+
+
+def specify(
+    table: pd.DataFrame, formula: str, exposure: Exposure, sides: Mapping[str, str | None]
+) -> tuple[pd.DataFrame, Specification]:
+    """Read the formulas, and make an exposure that was given as numbers a column of the table."""
+    variables = Variables(table)
+    response, right = split_response(formula)
+    designs = {"count": Design(parse_terms(right))}
+    designs |= {part: Design(parse_terms(text)) for part, text in sides.items() if text is not None}
+    if isinstance(exposure, str):
+        exposure = quoted(table, exposure)
+    elif exposure is not None:
+        table = with_exposure(table, exposure)
+        exposure = _recognise(variables, table[GIVEN].to_numpy(), getattr(exposure, "name", None))
+    return table, Specification(quoted(table, response), designs, exposure)
+
+
+def _recognise(variables: Variables, values: Array, name: object) -> str:
+    """Name a Series that is one of the table's columns or usual exposures, so that the SPF can be reused."""
+    for candidate in [*([quoted(variables.table, name)] if isinstance(name, str) else []), *EXPOSURES]:
+        try:
+            scales = Specification("", {}, candidate).scales(variables)
+            product = np.prod([variables.numbers(text) for text in scales], axis=0)
+        except InputError:
+            continue
+        if np.allclose(product, values, rtol=1e-12, atol=0, equal_nan=True):
+            return candidate
+    return GIVEN
+
+
+def fit_family(
+    table: pd.DataFrame,
+    formula: str,
+    *,
+    family: str = "nb",
+    exposure: Exposure = "km_years",
+    zero: str | None = None,
+    dispersion: str | None = None,
+    random: Mapping[str, str] | None = None,
+    site: str | None = "auto",
+    draws: int = 500,
+    seed: int = 0,
+) -> SPF:
+    """Fit a model without telling its notes, which stay on the SPF. The arguments are those of `fit`."""
+    model = FAMILIES.get(family)
+    given = {"dispersion": dispersion, "zero": zero, "random": random or None}
+    for part, value in given.items():
+        if value is not None and part not in model.parts:
+            takers = {"zero": "zip or zinb", "dispersion": "nb or zinb", "random": "poisson or nb"}[part]
+            raise InputError(f"The family '{family}' takes no `{part}`. Leave it out, or use {takers}.")
+    sides = {
+        part: text or "1"
+        for part, text in (("dispersion", dispersion), ("zero", zero))
+        if part in model.parts
+    }
+    table, spec = specify(table, formula, exposure, sides)
+    table, variables, told = _usable(table, spec)
+    y = variables.numbers(spec.response)
+    if not isinstance(model, LeastSquares):
+        check_counts(y, spec.response, table.index)
+    if not y.any():
+        raise InputError(
+            f"'{spec.response}' is zero in every row: with no crashes there is nothing to model."
+        )
+
+    designs = {part: design.learn(variables, y) for part, design in spec.designs.items()}
+    spec = replace(spec, designs=designs, site=_site_column(variables, site), draws=draws, seed=seed)
+    spec = replace(spec, random=_random_columns(designs["count"], random or {}, draws, seed))
+    spec, data, left_out = _estimable(spec, spec.data(variables, counts=True))
+    estimate = _estimate(model, family, data)
+
+    unbounded = {} if isinstance(model, LeastSquares) else diagnosis.unbounded_coefficients(data, estimate)
+    told += [*left_out, *estimate.notes, *diagnosis.boundary_notes(estimate), *unbounded.values()]
+    told += diagnosis.prediction_notes(data, model.mean(data, estimate))
+    if mixing.SIGNS.keys() & set(spec.random.values()):
+        told.append(
+            "A log-normal coefficient's tail can make the mean count infinite, so predictions cap the "
+            "coefficient at its 99.9th percentile."
+        )
+    statistics = dict(estimate.statistics)
+    if "dispersion" in estimate.coefficients:
+        statistics["alpha"] = float(np.exp(data.predictor(estimate, "dispersion").mean()))
+    estimate = replace(estimate, boundary=(*estimate.boundary, *unbounded), statistics=statistics, notes=())
+    read = [*spec.inputs, *expressions.columns_in(spec.response), "years", spec.site or "site_id"]
+    kept = list(dict.fromkeys(filter(None, (find_column(table, name) for name in read))))
+    return SPF(
+        family=family,
+        specification=spec,
+        estimate=estimate,
+        nobs=len(y),
+        notes=told,
+        ranges=_ranges(spec, variables),
+        fitted_to=pd.DataFrame(table[kept]),
+    )
+
+
+def tell(spf: SPF) -> SPF:
+    """Pass a fit's notes on as warnings."""
+    for sentence in spf.notes:
+        notes.warn(sentence)
+    return spf
+
+
+def _usable(table: pd.DataFrame, spec: Specification) -> tuple[pd.DataFrame, Variables, list[str]]:
+    if table.empty:
+        raise InputError("The table has no rows.")
+    variables = Variables(table)
+    problems = spec.problems(variables, learned=False, counts=True)
+    if not problems:
+        return table, variables, []
+    told = describe_problems(problems, table.index)
+    table = table[without_problems(problems, len(table))]
+    if table.empty:
+        raise InputError(f"No row can be used. Of the table's {told}.")
+    return table, Variables(table), [f"The fit left out {told}."]
+
+
+def _site_column(variables: Variables, site: str | None) -> str | None:
+    """Return the column that ties rows together, or None if no site has two rows."""
+    if site == "auto":
+        site = "site_id" if variables.has("site_id") else None
+    if site is None:
+        return None
+    sites = len(site_codes(variables, site)[1])
+    if sites == 1 and len(variables) > 1:
+        raise InputError(f"Every row has the same '{site}'. A model needs several sites, or site=None.")
+    return site if sites < len(variables) else None
+
+
+def _random_columns(design: Design, random: Mapping[str, str], draws: int, seed: int) -> dict[str, str]:
+    if not isinstance(random, Mapping):
+        raise InputError("`random` maps terms to distributions, like {'grade': 'normal'}.")
+    chosen = {}
+    for term, written in random.items():
+        distribution = str(written).casefold().replace("log-", "log")
+        if distribution not in mixing.DISTRIBUTIONS:
+            raise InputError(
+                f"There is no distribution '{written}' for {term}. {suggest(distribution, mixing.DISTRIBUTIONS)}"
+            )
+        chosen |= dict.fromkeys(design.find(term, "`random`"), distribution)
+    if chosen and not (4 * len(chosen) + 10 <= draws <= 100_000 and seed >= 0):
+        raise InputError(f"`draws` must be {4 * len(chosen) + 10} to 100,000, and `seed` at least 0.")
+    return {name: chosen[name] for name in design.names if name in chosen}
+
+
+def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, ModelData, list[str]]:
+    """Leave out the constant and collinear columns."""
+    size = sum(map(len, data.names.values())) + len(spec.random)
+    if len(data.y) <= size:
+        raise InputError(
+            f"{len(data.y)} rows are too few for {size} parameters. Use fewer terms or more sites."
+        )
+    designs, matrices, told = dict(spec.designs), dict(data.matrices), []
+    for part, design in spec.designs.items():
+        told += [
+            f"{name} is constant ('{levels[0]}' in every row), so it was left out of {diagnosis.PART_NAMES[part]}."
+            for name, levels in design.levels.items()
+            if len(levels) == 1 and () in design.terms and name != "C(year)"
+        ]
+        if found := diagnosis.redundant_columns(matrices[part], design.names, part):
+            designs[part] = replace(design, dropped=tuple(found))
+            matrices[part] = matrices[part].T[[name not in found for name in design.names]].T
+            told += found.values()
+        if not designs[part].names:
+            raise InputError(
+                f"Every term of {diagnosis.PART_NAMES[part]} is zero in every row. Add a constant."
+            )
+    names = {part: design.names for part, design in designs.items()}
+    random = {name: distribution for name, distribution in spec.random.items() if name in names["count"]}
+    return (
+        replace(spec, designs=designs, random=random),
+        replace(data, matrices=matrices, names=names, random=random),
+        told,
+    )
+
+
+def _estimate(model: Family, name: str, data: ModelData) -> Estimate:
+    """Fit, and hold a plugin to the protocol here, where the message can name it."""
+    try:
+        estimate = model.estimate(data)
+        coefficients = {part: np.asarray(values, float) for part, values in estimate.coefficients.items()}
+        sizes = {part: len(names) for part, names in data.names.items()} | {"sd": len(data.random)}
+        if "count" not in coefficients or any(v.shape != (sizes.get(p),) for p, v in coefficients.items()):
+            raise ValueError("its Estimate must hold one coefficient for each column of a part's matrix")
+    except Exception as error:
+        if isinstance(error, InputError) or FAMILIES.origin(name) == "built in":
+            raise
+        raise InputError(
+            f"The model family '{name}' ({FAMILIES.origin(name)}) failed: {type(error).__name__}: {error}."
+        ) from error
+    if not all(np.isfinite(values).all() for values in coefficients.values()) or np.isinf(estimate.llf):
+        raise InputError(
+            f"The {name} fit did not converge to finite values. Look for extreme values in the table."
+        )
+    return replace(estimate, coefficients=coefficients)
+
+
+def _ranges(spec: Specification, variables: Variables) -> dict[str, tuple[float, float]]:
+    """The span of each numeric column that the terms were fitted over."""
+    ranges = {}
+    for design in spec.designs.values():
+        for factor in design.factors:
+            for column in [] if factor.name in design.levels else expressions.columns_in(factor.expression):
+                values = variables.series(f"`{column}`")
+                if values.dtype.kind in "fiu" and values.notna().any():
+                    ranges[column] = (float(values.min()), float(values.max()))
+    return {column: span for column, span in ranges.items() if np.isfinite(span).all()}

@@ -1,0 +1,157 @@
+"""Fitting an SPF, and choosing its family."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from netscreen import notes
+from netscreen.errors import InputError, suggest
+from netscreen.models.counts import COUNT_FAMILIES
+from netscreen.models.estimation import Exposure, fit_family, tell, usable_rows
+from netscreen.models.family import FAMILIES
+from netscreen.models.linear import LINEAR_FAMILIES
+from netscreen.models.nested import alpha_t_ratio, vuong
+from netscreen.models.spf import SPF
+
+RULES = ("bic", "aic", "vuong")
+
+
+def fit(
+    table: pd.DataFrame,
+    formula: str,
+    *,
+    family: str = "nb",
+    exposure: Exposure = "km_years",
+    zero: str | None = None,
+    dispersion: str | None = None,
+    random: Mapping[str, str] | None = None,
+    site: str | None = "auto",
+    draws: int = 500,
+    seed: int = 0,
+) -> SPF:
+    """Fit a safety performance function: crashes = exposure · exp(β·x), with variance μ + α·μ² for NB.
+
+    Args:
+        table: A row per site, or per site and year. Rows that lack a value are left out, with a warning.
+        formula: Like `crashes ~ log(aadt) + C(year)`. It can use columns and fixed functions, never code.
+        family: `poisson`, `nb`, `zip`, `zinb`, `linear`, `loglinear`, `auto` or a plugin's name.
+        exposure: `km_years`, `vehicle_km`, `entering_vehicles`, `years`, `mile_years`, `vehicle_miles`,
+            a column, an expression, a Series or None. Vehicle exposures are in millions.
+        zero: The right-hand side of logit p₀.
+        dispersion: The right-hand side of ln α.
+        random: The distribution of each term whose coefficient varies between sites.
+        site: The column that ties a site's rows together; `auto` takes `site_id` where it repeats.
+        draws: The number of Halton draws for random coefficients.
+        seed: Their seed.
+    """
+    options: dict[str, Any] = {"exposure": exposure, "zero": zero, "dispersion": dispersion, "random": random}
+    options |= {"site": site, "draws": draws, "seed": seed}
+    if family == "auto":
+        return choose_family(table, formula, **options)
+    return tell(fit_family(table, formula, family=family, **options))
+
+
+def fit_families(
+    table: pd.DataFrame, formula: str, families: Sequence[str], **options: Any
+) -> dict[str, SPF]:
+    """Fit several families to the same rows, giving each the options that it takes."""
+    sides = {name: options[name] for name in ("exposure", "zero", "dispersion") if name in options}
+    table = common_rows(table, [formula], options, sides)
+    fits, failures = {}, {}
+    for family in dict.fromkeys(families):
+        refused = {"zero", "dispersion", "random"} - set(FAMILIES.get(family).parts)
+        try:
+            fits[family] = fit_family(
+                table, formula, family=family, **{k: v for k, v in options.items() if k not in refused}
+            )
+        except InputError as error:
+            failures[family] = error
+    if not fits:
+        raise next(iter(failures.values()), InputError("Name at least one family."))
+    for family, failure in failures.items():
+        notes.warn(f"The family {family} could not be fitted. {failure}")
+    return fits
+
+
+def common_rows(
+    table: pd.DataFrame, formulas: Sequence[str], options: dict[str, Any], sides: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Keep the rows that every formula can use, so that likelihoods can be compared."""
+    found = [usable_rows(table, formula, **sides).to_numpy() for formula in formulas]
+    why = pd.DataFrame(dict(enumerate(found))).max(axis=1)
+    good = (why == "").to_numpy()
+    if good.all() or not good.any():  # with no row left, the fit gives the full message
+        return table
+    counted = "; ".join(
+        f"{reason} in {count:,}" for reason, count in why[~good].value_counts().head().items()
+    )
+    notes.warn(f"Every model leaves out {(~good).sum():,} of {len(table):,} rows: {counted}.")
+    exposure = options.get("exposure")
+    if exposure is not None and not isinstance(exposure, str) and len(exposure) == len(table):
+        aligned = not isinstance(exposure, pd.Series) or exposure.index.equals(table.index)
+        options["exposure"] = exposure[good] if aligned else exposure
+    return table[good]
+
+
+def choose_family(
+    table: pd.DataFrame,
+    formula: str,
+    *,
+    families: Sequence[str] = tuple(COUNT_FAMILIES),
+    rule: str = "bic",
+    **options: Any,
+) -> SPF:
+    """Fit several families and return the best. Its first note says why it won.
+
+    The rule is the lowest `bic` or `aic`, or `vuong`: the decision table of Washington, Karlaftis and
+    Mannering. Other options are those of `fit`.
+    """
+    if rule not in RULES:
+        raise InputError(f"There is no rule '{rule}'. {suggest(rule, RULES)}")
+    if LINEAR_FAMILIES.keys() & set(families):
+        raise InputError("A linear model's likelihood cannot be set against a count model's. Use `compare`.")
+    if options.get("random"):
+        families = [family for family in families if "random" in FAMILIES.get(family).parts]
+    fits = fit_families(table, formula, tuple(COUNT_FAMILIES) if rule == "vuong" else families, **options)
+    if rule == "vuong":
+        name, why = _decision_table(fits, families)
+    else:
+        sound = [family for family, spf in fits.items() if spf.converged] or list(fits)
+        name = min(sound, key=lambda family: getattr(fits[family], rule))
+        scores = ", ".join(
+            f"{family} {getattr(spf, rule):,.1f}{'' if spf.converged else ' (not converged)'}"
+            for family, spf in fits.items()
+        )
+        why = f"it has the lowest {rule.upper()} ({scores})"
+    best = fits[name]
+    reason = f"The family {name} was chosen because {why}."
+    if not best.shrinks:
+        reason += " The sites differ no more than chance allows, so in screening every excess would be 0."
+    (notes.assume if best.shrinks else notes.warn)(reason)
+    return replace(tell(best), notes=[reason, *best.notes])
+
+
+def _decision_table(fits: dict[str, SPF], families: Sequence[str]) -> tuple[str, str]:
+    if len(fits) < len(COUNT_FAMILIES) or any(spf.specification.random for spf in fits.values()):
+        raise InputError(
+            "The rule 'vuong' needs fixed-parameter fits of poisson, nb, zip and zinb. Use 'bic'."
+        )
+    t, v = alpha_t_ratio(fits["nb"]), vuong(fits["zinb"], fits["nb"])["vuong"]
+    why = f"the t-ratio of α is {t:.2f} and Vuong's statistic of zinb against nb is {v:.2f}"
+    if t > 1.96:
+        name = "zinb" if v > 1.96 else "nb"
+    elif v > 1.96:
+        name = "zip"
+    else:  # the table leaves ZIP or Poisson open
+        v = vuong(fits["zip"], fits["poisson"])["vuong"]
+        name, why = "zip" if v > 1.96 else "poisson", f"{why}, and of zip against poisson {v:.2f}"
+    why += ", each set against 1.96"
+    if name not in families:
+        other = min(fits.keys() & set(families), key=lambda family: fits[family].bic)
+        return (
+            other,
+            f"the decision table gives {name} ({why}), which is ruled out, and it has the lowest BIC left",
+        )
+    return name, why
