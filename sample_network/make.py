@@ -31,7 +31,7 @@ COEFFICIENTS = {
     "roundabout": {"Intercept": -6.5, "log(aadt)": 0.75, "entry_lanes": 0.35, "crosswalk": 0.3},
 }
 ALPHA = {"segment": 0.25, "roundabout": 0.15}
-HOT_SPOT_FACTOR = {"segment": 6, "roundabout": 4}  # in place of the site's gamma effect
+HOT_SPOT_FACTOR = {"segment": 5, "roundabout": 3}  # in place of the site's gamma effect
 
 CRASH_TYPES = ["run_off_road", "rear_end", "angle", "sideswipe", "head_on", "pedestrian"]
 # Shares of those types, shares of K, A, B, C and O, and the share with a motorcycle.
@@ -130,11 +130,12 @@ def add_risk(rng, segments, rings):
         # Hot spots go where five years can show them: on the busier sites, with a crash or so a year.
         busy = sites[(rate > rate.quantile(2 / 3)) & (sites["predicted"] > 0.9)]
         pools = [busy] if kind == "roundabout" else [pool for _, pool in busy.groupby("kind")]
-        sites["hot"] = sites.index.isin(
-            [site for pool in pools for site in rng.choice(pool.index, 2, replace=False)]
-        )
-        gamma = rng.gamma(1 / ALPHA[kind], ALPHA[kind], len(sites))
-        sites["effect"] = np.where(sites["hot"], HOT_SPOT_FACTOR[kind], gamma)
+        sites["hot"], sites["effect"] = False, rng.gamma(1 / ALPHA[kind], ALPHA[kind], len(sites))
+        for pool in pools:
+            # The pool's other sites make up for its hot spots, so that the SPF stays the true mean.
+            hot, factor = rng.choice(pool.index, 2, replace=False), HOT_SPOT_FACTOR[kind]
+            sites.loc[pool.index, "effect"] *= (len(pool) - 2 * factor) / (len(pool) - 2)
+            sites.loc[hot, ["hot", "effect"]] = True, factor
 
 
 def _years(rng, site):
