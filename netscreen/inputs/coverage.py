@@ -21,6 +21,27 @@ _ENOUGH = 40  # with fewer crashes expected, an empty area may be chance or just
 _GRIDS = (4, 8, 16, 32)
 
 
+def covered_period(years: pd.Series, dates: pd.Series | None = None) -> tuple[int, int] | tuple[date, date]:
+    """Return the period that the crashes cover: as dates if it starts or ends within a year.
+
+    A stray crash in a distant year is more likely a slip of the pen than the start of the records.
+    """
+    counts = years.astype(int).value_counts()
+    real = counts.index[counts >= 0.01 * counts.max()]
+    first, last = int(real.min()), int(real.max())
+    if dates is None or dates.dt.month.nunique() == 1:
+        return first, last
+    dates = dates[dates.dt.year.between(first, last)]
+    low, high = dates.min(), dates.max()
+    # A wait of ten times the mean for the first crash has a chance of 1 in 20,000. Holidays stretch it.
+    chance = max(10 * (high - low) / len(dates), pd.Timedelta(days=5))
+    starts = [pd.Timestamp(first, 1, 1), low.replace(day=1), low]
+    ends = [pd.Timestamp(last, 12, 31), high + pd.offsets.MonthEnd(0), high]
+    start = next(day for day in starts if low - day <= chance)
+    end = next(day for day in ends if day - high <= chance)
+    return (first, last) if (start, end) == (starts[0], ends[0]) else (start.date(), end.date())
+
+
 def check_coverage(
     crashes: gpd.GeoDataFrame,
     roads: gpd.GeoDataFrame | None,

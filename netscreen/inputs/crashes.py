@@ -30,6 +30,7 @@ class Crashes:
     raw: pd.DataFrame  # the user's columns as given
     typed: pd.DataFrame  # the same, with text trimmed and numbers typed
     tidy: gpd.GeoDataFrame  # year, status, a point or None, and whichever other columns of ours are known
+    row_numbers: np.ndarray  # as the user's spreadsheet or GIS counts them, and as messages name them
 
 
 def load_crashes(
@@ -86,7 +87,7 @@ def load_crashes(
     )
     check_coverage(tidy[tidy["status"] == ""], roads, table.name, period, exclude_years)
     raw = pd.DataFrame({name: _one_type(column) for name, column in table.raw.items()}, index=table.index)
-    return Crashes(raw, table.typed, tidy)
+    return Crashes(raw, table.typed, tidy, np.concatenate([sheet.row_numbers for sheet in table.sheets]))
 
 
 def _column(table: Table, source: CrashesSource, key: str) -> str | None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS, Proj, Transformer
 from pyproj.aoi import AreaOfInterest
-from pyproj.database import query_crs_info
+from pyproj.database import CRSInfo, query_crs_info
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError, ProjError
 
@@ -75,7 +75,7 @@ class Reading:
         if self.crs == crs:
             return np.column_stack([x, y])
         try:
-            transformer = Transformer.from_crs(self.crs, crs, always_xy=True)
+            transformer = _transformer(self.crs, crs)
         except ProjError:
             return np.full(xy.shape, np.inf)
         # Lists, because pyproj takes an array of one position for a scalar.
@@ -122,35 +122,43 @@ class Ground:
 
     def search(self, xy: np.ndarray) -> Reading | None:
         """Try every registered projection of the roads' region, and return the one that fits best."""
-        # Neighbouring datums differ by a few metres. Among those that fit alike, the oldest code is the usual one.
+        rough = list(self._projections(xy))
+        most = max((share for share, _ in rough), default=0)
         fits = [
             (self.share_near(xy, reading) + self.share_near(xy, reading, 15), reading)
-            for reading in self._projections(xy)
+            for share, reading in rough
+            if share > 0.8 * most
         ]
         best = max((fit for fit, _ in fits), default=0)
+        # Datums may differ by a metre or so. Among those that fit alike, take the usual one.
         return next(reading for fit, reading in fits if fit >= 0.97 * best) if best else None
 
-    def _projections(self, xy: np.ndarray) -> Iterator[Reading]:
+    def _projections(self, xy: np.ndarray) -> Iterator[tuple[float, Reading]]:
+        """Score each projection without its datum shift, which takes a hundred times as long to set up."""
         centre = self._bounds.reshape(2, 2).mean(axis=0, keepdims=True)
         lon, lat = Reading(self.crs).into(DEGREES, centre)[0]
         if not np.isfinite(lon + lat):
             return
         region = AreaOfInterest(lon - 1, lat - 1, lon + 1, lat + 1)
-        reach = 4 * np.ptp(self._bounds.reshape(2, 2), axis=0).max() * self._unit + 20_000
-        low, high = np.quantile(xy, [0.05, 0.95], axis=0)
-        for entry in sorted(query_crs_info("EPSG", PJType.PROJECTED_CRS, region), key=_likeliness):
+        for entry in sorted(query_crs_info("EPSG", PJType.PROJECTED_CRS, region), key=_rarity):
             crs = CRS.from_epsg(entry.code)
             try:
-                projected = np.array(Proj(crs)(lon, lat))
+                projection = Proj(crs)
             except (CRSError, ProjError):
                 continue
             for swapped in (False, True):
-                point = projected[::-1] if swapped else projected
-                if (np.abs(point - np.clip(point, low, high)) < reach / metres_per_unit(crs)).all():
-                    yield Reading(crs, swapped)
+                degrees = np.column_stack(
+                    projection(*(xy.T[::-1] if swapped else xy.T).tolist(), inverse=True)
+                )
+                yield self.share_near(degrees, Reading(DEGREES), 500), Reading(crs, swapped)
 
 
-def _likeliness(entry: object) -> tuple[bool, bool, int]:
+def _rarity(entry: CRSInfo) -> tuple[bool, bool, int]:
     """Order projections: superseded datums last, and a datum's plain name before its realisations."""
-    datum = str(getattr(entry, "name", "")).split(" / ")[0]
-    return datum.startswith(("WGS 72", "NAD27")), "(" in datum, int(getattr(entry, "code", 0))
+    datum = entry.name.split(" / ")[0]
+    return datum.startswith(("WGS 72", "NAD27")), "(" in datum, int(entry.code)
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)

@@ -4,6 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from netscreen.errors import InputError
+from netscreen.inputs.cells import listed
+
+
+class SeveralTablesError(InputError):
+    """A file holds more than one table, and the study does not say which to read."""
+
+    def __init__(self, name: str, key: str, choices: list[str]) -> None:
+        super().__init__(f"{name} has several {key}s: {listed(choices, 20)}. Set {key} to the one to read.")
+        self.key, self.choices = key, choices
 
 
 class Faults:

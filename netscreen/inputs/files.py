@@ -9,8 +9,9 @@ import geopandas as gpd
 import pandas as pd
 
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.cells import fold, listed
+from netscreen.inputs.cells import fold
 from netscreen.inputs.delimited import read_delimited
+from netscreen.inputs.faults import SeveralTablesError
 from netscreen.inputs.grids import Sheet, sheet_of
 from netscreen.inputs.layers import members, read_layer, read_parquet
 from netscreen.inputs.limits import LIMITS, refuse_over
@@ -91,7 +92,7 @@ def _zipped_table(path: Path, source: Source) -> Sheet | None:
         elif any(member.lower().endswith((".shp", ".gpkg", ".gdbtable", ".geojson")) for member in inside):
             return None
         if len(tables) > 1:
-            raise InputError(f"{path.name} holds several tables: {listed(tables, 20)}. Set layer to one.")
+            raise SeveralTablesError(path.name, "layer", tables)
         if not tables:
             return None
         return _from_bytes(archive.read(tables[0]), path.name, source.model_copy(update={"layer": None}))

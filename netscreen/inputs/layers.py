@@ -17,7 +17,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.cells import fold, listed
+from netscreen.inputs.cells import fold
+from netscreen.inputs.faults import SeveralTablesError
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.sources import Source
 
@@ -112,9 +113,7 @@ def _choose_layer(path: Path, wanted: str | None, role: str) -> tuple[str, str]:
         by_name = [entry for entry in found if fold(entry[1]) == role]
         chosen = by_name or [entry for entry in found if shape in entry[2]] or found
     if len(chosen) > 1:
-        raise InputError(
-            f"{path.name} has several layers: {listed(names, 20)}. Set layer to the one to read."
-        )
+        raise SeveralTablesError(path.name, "layer", [name for _, name, _ in chosen])
     if len(found) > 1 and not wanted:
         notes.assume(f"{path.name}: read the layer '{chosen[0][1]}' as {role}. To read another, set layer.")
     return chosen[0][:2]

@@ -52,7 +52,7 @@ def find_geometry(
                 roads.crs if roads is not None else shapes.crs or DEGREES, allow_override=True
             )
         elif roads is None:
-            shapes = shapes.set_crs(_judged_alone(shapes, xy, name, table.role), allow_override=True)
+            shapes = shapes.set_crs(judge_alone(shapes, xy, name, table.role), allow_override=True)
         else:
             crs = _judged(thinned(xy), shapes.crs, Ground(roads), name, table, on_roads)
             shapes = shapes.set_crs(crs, allow_override=True)
@@ -127,7 +127,7 @@ def _stated(shapes: gpd.GeoSeries, name: str, table: Table) -> gpd.GeoSeries:
     return shapes.set_crs(crs, allow_override=True)
 
 
-def _judged_alone(shapes: gpd.GeoSeries, xy: np.ndarray, name: str, role: str) -> CRS:
+def judge_alone(shapes: gpd.GeoSeries, xy: np.ndarray, name: str, role: str) -> CRS:
     """Return the coordinate system of shapes with nothing to hold them against but common sense."""
     crs, (x, y) = shapes.crs, np.median(xy, axis=0)
     where = f"coordinates such as {x:.7g}, {y:.7g}"

@@ -22,9 +22,9 @@ def match_routes(ids: pd.Series, known: Iterable[str], *, name: str) -> pd.Serie
     given = set(ids.dropna().unique())
     alike = defaultdict(list)
     for route in routes:
-        alike[_loose(route)].append(route)
+        alike[loose(route)].append(route)
     respelled = {
-        text: match[0] for text in sorted(given - routes) if len(match := alike.get(_loose(text), [])) == 1
+        text: match[0] for text in sorted(given - routes) if len(match := alike.get(loose(text), [])) == 1
     }
     if respelled:
         pairs = listed([f"'{text}' as '{route}'" for text, route in respelled.items()], 3)
@@ -34,7 +34,7 @@ def match_routes(ids: pd.Series, known: Iterable[str], *, name: str) -> pd.Serie
     )
 
 
-def _loose(route: str) -> tuple[str, ...]:
+def loose(route: str) -> tuple[str, ...]:
     """Split into words and numbers, so that I-15 equals I 015 but 1-15 does not equal 11-5."""
     route = re.sub(r"^(\d+)[.,]0+$", r"\1", route.casefold())
     return tuple(part.lstrip("0") or "0" for part in re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", route))

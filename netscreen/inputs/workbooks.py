@@ -7,7 +7,8 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.cells import fold, listed, spell
+from netscreen.inputs.cells import fold, spell
+from netscreen.inputs.faults import SeveralTablesError
 from netscreen.inputs.grids import HEAD_ROWS, Sheet, find_header, sheet_below
 from netscreen.inputs.sources import Source
 
@@ -30,7 +31,7 @@ def read_workbook(data: bytes, name: str, source: Source) -> Sheet:
     # A cover or a page of notes is no rival to the table, but another year's sheet is.
     tables = [title for title, grid in grids.items() if len(grid) > 1 and len(grid[0]) > 2] or list(grids)[:1]
     if len(tables) > 1:
-        raise InputError(f"{name} has several sheets: {listed(tables, 20)}. Set sheet to the one to read.")
+        raise SeveralTablesError(name, "sheet", sorted(tables, key=lambda title: -len(grids[title])))
     if len(grids) > 1:
         notes.assume(f"{name}: read the sheet '{tables[0]}'. To read another, set sheet.")
     grid = grids[tables[0]] if tables else []
