@@ -2,7 +2,11 @@
 
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import replace_files
+from netscreen.outputs.geopackage import write_layers
+from netscreen.outputs.model_study import save_model_study
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
+from netscreen.outputs.report import figures
+from netscreen.outputs.webmap import choropleth, site_map
 from netscreen.outputs.writers import WRITERS, Writer, check_folder, save
 
 __all__ = [
@@ -13,6 +17,11 @@ __all__ = [
     "ReportOptions",
     "Writer",
     "check_folder",
+    "choropleth",
+    "figures",
     "replace_files",
     "save",
+    "save_model_study",
+    "site_map",
+    "write_layers",
 ]

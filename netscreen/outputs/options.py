@@ -4,7 +4,22 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from netscreen.errors import suggest
 from netscreen.section import Section
+
+
+def _check_provider(name: str) -> None:
+    from xyzservices import providers
+
+    try:
+        provider = providers.query_name(name)
+    except ValueError:
+        hint = suggest(name, providers.flatten()).rstrip(".?")
+        raise ValueError(
+            f"'{name}' is neither a tile address with {{z}} nor a known provider. {hint}"
+        ) from None
+    if provider.requires_token():
+        raise ValueError(f"the tiles '{name}' need a key: give their address, with your key in it")
 
 
 class MapOptions(Section):
@@ -16,8 +31,10 @@ class MapOptions(Section):
     attribution: str | None = None
 
     @model_validator(mode="after")
-    def _tiles_are_credited(self) -> Self:
-        if self.tiles and "{z}" in self.tiles and not self.attribution:
+    def _tiles_are_usable(self) -> Self:
+        if self.tiles and "{z}" not in self.tiles:
+            _check_provider(self.tiles)
+        elif self.tiles and not self.attribution:
             raise ValueError("a tile address needs `attribution`, the credit that its provider asks for")
         return self
 

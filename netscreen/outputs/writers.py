@@ -12,7 +12,10 @@ from netscreen import notes
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import MANIFEST, file_names, files_in, refuse_clashes, replace_files
 from netscreen.outputs.geopackage import write_geopackage
+from netscreen.outputs.report import write_report
 from netscreen.outputs.tables import write_csv, write_json, write_tables
+from netscreen.outputs.webmap import write_map
+from netscreen.outputs.workbook import write_workbook
 from netscreen.plugins import Registry
 
 if TYPE_CHECKING:
@@ -54,6 +57,9 @@ def write_spfs(spfs: "Mapping[str, SPF]", folder: Path) -> None:
 
 
 _BUILT_IN = {  # the slowest first
+    "workbook": _BuiltIn(write_workbook, ("results.xlsx",)),
+    "map": _BuiltIn(write_map, ("map.html",)),
+    "report": _BuiltIn(write_report, ("report.html",)),
     "geopackage": _BuiltIn(write_geopackage, ("results.gpkg",)),
     "csv": _BuiltIn(_write_csv_files, ("sites.csv", "crashes.csv")),
     "summary": _BuiltIn(_write_summary, ("summary.json",)),

@@ -1,0 +1,83 @@
+"""A chart as plain data, so that the report's SVG and the matplotlib figures show the same thing.
+
+The report draws its own SVG because loading matplotlib alone takes as long as the rest of the report, and because
+a browser has fonts for any road name. Sizes are in CSS pixels.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+INK, SOFT, RULE, GREY, BLUE, RED = "#1d2530", "#59626e", "#e3e5e8", "#b9bec5", "#2c6fad", "#c93a25"
+PAGE_WIDTH = 680
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A line, an area between `low` and `y`, or dots. NaN breaks a line or an area."""
+
+    kind: Literal["line", "area", "dots", "squares"]
+    x: np.ndarray
+    y: np.ndarray
+    color: str
+    label: str = ""
+    width: float = 1.4  # of a dot, its diameter
+    low: np.ndarray | None = None
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Label:
+    """Text centred on a point: plain, on a white plate, or white on a dark badge."""
+
+    x: float
+    y: float
+    text: str
+    style: Literal["plain", "plate", "badge"] = "plain"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One set of axes."""
+
+    y_label: str
+    marks: list[Mark]
+    height: int = 170
+    labels: list[Label] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels stacked over one x axis. Without an `x_label` it is a map: no axes, and x and y are pixels."""
+
+    caption: str
+    x_label: str
+    panels: list[Panel]
+    width: int = PAGE_WIDTH
+    keys: dict[str, list[Mark]] = field(default_factory=dict)  # titled legends, in place of the marks' labels
+    x_names: tuple[str, ...] = ()  # categories at x = 0, 1, 2, ...
+
+    def legends(self) -> dict[str, list[Mark]]:
+        """The marks to explain, by the title of their legend."""
+        labelled = [mark for panel in self.panels for mark in panel.marks if mark.label]
+        return self.keys or ({"": labelled} if labelled else {})
+
+
+def steps(starts: np.ndarray, ends: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The outline of values that each hold from a start to an end, broken where there is a gap."""
+    gap = np.append(starts[1:] - ends[:-1] > 1e-6, False)
+    x, y = (
+        np.column_stack([starts, ends, ends]),
+        np.column_stack([values, values, np.where(gap, np.nan, values)]),
+    )
+    return x.ravel(), y.ravel()
+
+
+def ticks(low: float, high: float, most: int) -> np.ndarray:
+    """Round numbers that cover a range."""
+    if not high > low:
+        high = low + 1
+    sizes = 10.0 ** np.floor(np.log10((high - low) / most)) * np.array([1, 2, 2.5, 5, 10])
+    step = sizes[np.argmax(sizes >= (high - low) / most * (1 - 1e-9))]
+    return np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1) * step

@@ -1,0 +1,115 @@
+"""How well a screening of the earlier years foretold the later ones."""
+
+import numpy as np
+import pandas as pd
+
+from netscreen.outputs import words
+from netscreen.outputs.charts import BLUE, GREY, RED, Chart, Label, Mark, Panel
+from netscreen.outputs.columns import Glossary
+from netscreen.outputs.findings import Findings
+from netscreen.outputs.report.blocks import Block, Drawing, Section, Table, Text, cells
+from netscreen.outputs.report.sites import site_types
+
+_METHODS = {
+    "count": "Crash count",
+    "rate": "Crash rate",
+    "spf": "SPF alone",
+    "eb": "EB expected",
+    "chosen": "This study",
+}
+_TOPS = {"top_1": GREY, "top_5": BLUE, "top_10": RED}
+
+
+def _scores(findings: Findings) -> pd.DataFrame:
+    return (
+        findings.tables.get("backtest", pd.DataFrame())
+        if findings.summary.get("backtest")
+        else pd.DataFrame()
+    )
+
+
+def _years(findings: Findings) -> tuple[str, str]:
+    test = findings.summary["backtest"]
+    earlier, later = (words.span(test[key][0], test[key][-1]) for key in ("fit_years", "test_years"))
+    return earlier, later
+
+
+def _extent(kind: str) -> str:
+    return "length" if kind == "segment" else f"{kind}s"
+
+
+def verdict(findings: Findings) -> str:
+    """The study's method beside the plain count, whichever did better."""
+    if (scores := _scores(findings)).empty:
+        return ""
+    kind, (earlier, later) = site_types(scores)[0], _years(findings)
+    own = scores[scores["site_type"] == kind].set_index("method")
+    chosen, count = own.loc["chosen"], own.loc["count"]
+    text = (
+        f"Ranked on {earlier} alone, the top 5% of the {_extent(kind)} went on to have "
+        f"{words.percent(chosen['top_5'])} of the {kind} crashes of {later}; ranked by plain counts, "
+        f"{words.percent(count['top_5'])}."
+    )
+    if count["mse"] > 0:
+        change = chosen["mse"] / count["mse"] - 1
+        text += (
+            f" In forecasting each {kind}'s crashes, the study's estimates had {words.percent(abs(change))} "
+            f"{'less' if change < 0 else 'more'} squared error than the counts."
+        )
+    return text
+
+
+def section(findings: Findings, glossary: Glossary) -> Section:
+    """Every method's scores."""
+    if (scores := _scores(findings)).empty:
+        return Section(
+            "Back-test",
+            [Text("There was no back-test. It needs enough years, sites and crashes, and a model.")],
+        )
+    (earlier, later), subset = _years(findings), findings.summary["backtest"].get("crashes", "all")
+    about = f" It counts only the subset “{glossary.subsets[subset]}”." if subset in glossary.subsets else ""
+    blocks: list[Block] = [
+        Text(f"The screening was repeated with the data of {earlier} alone, and scored on {later}.{about}"),
+        Text(verdict(findings)),
+    ]
+    for kind in site_types(scores):
+        own = scores[scores["site_type"] == kind]
+        columns = {"Method": [_METHODS.get(method, method) for method in own["method"]]}
+        columns |= {
+            glossary.shown(name).label: [words.percent(share) for share in own[name]] for name in _TOPS
+        }
+        columns |= {
+            glossary.shown(name).label: cells(own[name])
+            for name in ("excess_top_5", "mse", "rank_correlation")
+        }
+        columns["Top 5% kept"] = [words.percent(share) for share in own["top_5_kept"]]
+        caption = f"{kind.capitalize()}s: the share of the later crashes on the top 1, 5 and 10% of the {_extent(kind)}."
+        blocks.append(Table(columns, caption))
+        if kind == site_types(scores)[0]:
+            chart = _chart(own, columns["Method"], caption)
+            blocks.append(Drawing({"backtest": chart}, caption))
+    guide = (
+        "Later excess is the later crashes above the SPF on the top 5%. A ranking by excess aims at that, not at "
+        "the most crashes, which busy roads have in any case. The last two columns tell how far a method gives the "
+        "same ranks when it is applied afresh to the later years."
+    )
+    return Section("Back-test", [*blocks, Text(guide, "note")])
+
+
+def _chart(scores: pd.DataFrame, names: list[str], caption: str) -> Chart:
+    marks, labels = [], []
+    for shift, (name, color) in zip((-0.24, 0, 0.24), _TOPS.items(), strict=True):
+        middles, shares = np.arange(len(scores)) + shift, scores[name].to_numpy(float)
+        x = (middles[:, None] + [-0.11, 0.11, np.nan]).ravel()
+        marks.append(Mark("area", x, np.repeat(100 * shares, 3), color, f"Top {name[4:]}%"))
+        lift = 7 * scores["top_10"].max()
+        labels += [
+            Label(at, 100 * share + lift, words.fixed(100 * share, 0))
+            for at, share in zip(middles, shares, strict=True)
+        ]
+    return Chart(
+        caption,
+        "Ranked by",
+        [Panel("Share of the later crashes (%)", marks, 130, labels)],
+        x_names=tuple(names),
+    )

@@ -1,0 +1,55 @@
+"""Geometry made light enough for a page: simplified, in longitude and latitude, as flat arrays."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import Transformer
+
+from netscreen.errors import InputError
+
+_METRES_PER_RADIAN = 6_371_000
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Lines as runs of vertices. Anything that is not a line is a run of one, at its centre."""
+
+    lonlat: np.ndarray  # (vertices, 2)
+    sizes: np.ndarray  # vertices in each run
+    rows: np.ndarray  # the position of each run's row, rising
+
+
+def is_line(frame: gpd.GeoDataFrame) -> np.ndarray:
+    """Which rows are drawn as lines; the others are drawn as symbols."""
+    kinds = shapely.GeometryType
+    return np.isin(shapely.get_type_id(frame.geometry.to_numpy()), [kinds.LINESTRING, kinds.MULTILINESTRING])
+
+
+def paths(frame: gpd.GeoDataFrame, tolerance_m: float) -> Paths:
+    """Simplify first and project afterwards, since few vertices are left by then."""
+    if frame.crs is None:
+        raise InputError(
+            "The sites have no coordinate system, so they cannot be mapped. Give one with `set_crs`."
+        )
+    metres = frame.crs.axis_info[0].unit_conversion_factor * (
+        _METRES_PER_RADIAN if frame.crs.is_geographic else 1
+    )
+    shapes, lines = frame.geometry.to_numpy().copy(), is_line(frame)
+    shapes[lines] = shapely.simplify(shapes[lines], tolerance_m / metres, preserve_topology=False)
+    areas = ~lines & (shapely.get_type_id(shapes) > shapely.GeometryType.POINT)
+    shapes[areas] = shapely.centroid(shapes[areas])
+    rows = np.arange(len(shapes))
+    if (shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING).any():
+        shapes, rows = shapely.get_parts(shapes, return_index=True)
+    xy, run = shapely.get_coordinates(shapes, return_index=True)
+    lonlat = np.column_stack(Transformer.from_crs(frame.crs, 4326, always_xy=True).transform(*xy.T))
+    on_earth = (np.abs(lonlat) <= (360, 90)).all(axis=1)
+    runs, sizes = np.unique(run[on_earth], return_counts=True)
+    return Paths(lonlat[on_earth], sizes, rows[runs])
+
+
+def around(lonlat: np.ndarray, middle: float) -> np.ndarray:
+    """Longitudes within half a turn of `middle`, so that a network across the 180th meridian stays whole."""
+    return np.column_stack([(lonlat[:, 0] - middle + 180) % 360 - 180 + middle, lonlat[:, 1]])
