@@ -1,36 +1,23 @@
 """Find the horizontal curves of lines from their geometry alone."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError
-from netscreen.network.alignment_arcs import fit_arcs
-from netscreen.network.alignment_pieces import partition
+from netscreen.network.alignment_arcs import Arcs, refit
+from netscreen.network.alignment_pieces import CORNER_ANGLE, partition
 from netscreen.network.alignment_trace import Trace, noise_power, spans, trace
 
 BATCH = 2_000_000  # vertices worked on at once, which bounds the memory
 PENALTY = 12.0  # what a piece must save, in units of the noise power
 SPACING_M = 20.0  # turns `tolerance_m` into a noise power
 COMPOUND_RATIO = 1.5  # touching arcs whose radii differ by less are one curve
+MAX_GAP_M = 100.0  # a longer tangent always parts two curves
+TANGENT_ANGLE = np.radians(2)  # between two tangents, for a curve to be looked for there
+ARC_ANGLE = np.radians(12)  # the same beside an arc, whose heading is less sure
 MIN_LENGTH_M = 25.0  # anything shorter is a corner
-
-
-class Arcs(NamedTuple):
-    """Arcs in order, by `Trace.along`. Curvature is positive to the left."""
-
-    start: np.ndarray
-    end: np.ndarray
-    curvature: np.ndarray
-
-    @property
-    def deflection(self) -> np.ndarray:
-        return self.curvature * (self.end - self.start)
-
-    def only(self, keep: np.ndarray) -> "Arcs":
-        return Arcs(self.start[keep], self.end[keep], self.curvature[keep])
 
 
 def fit_alignments(
@@ -56,10 +43,12 @@ def fit_alignments(
     for numbers in _batches(lines):
         path = trace([np.asarray(lines[number]) for number in numbers])
         arcs = _find(path, tolerance_m, max_radius_m, np.radians(min_deflection_deg))
-        line = numbers[path.line[_vertex(path, arcs)]]
+        line = numbers[path.line[arcs.vertex(path)]]
         stations = np.interp([arcs.start, arcs.end], path.along, path.station)
-        found.append(np.array([line, *stations, arcs.curvature, arcs.deflection]))
-    line, start, end, curvature, deflection = np.hstack(found)
+        curvature = arcs.curvature * np.sign(stations[1] - stations[0])
+        found.append(np.array([line, *np.sort(stations, axis=0), curvature, arcs.deflection]))
+    table = np.hstack(found)
+    line, start, end, curvature, deflection = table[:, np.lexsort(table[1::-1])]
     return pd.DataFrame(
         {
             "line": line.astype(int),
@@ -81,43 +70,69 @@ def _batches(lines: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
         yield numbers[batch == value]
 
 
-def _vertex(path: Trace, arcs: Arcs) -> np.ndarray:
-    """Return a vertex of each arc's line."""
-    return np.searchsorted(path.along, (arcs.start + arcs.end) / 2)
-
-
 def _find(path: Trace, tolerance: float, max_radius: float, min_deflection: float) -> Arcs:
-    power = np.maximum(noise_power(path), tolerance**2 * SPACING_M)
-    first, last, curvature = partition(path, PENALTY * power)
-    arcs = Arcs(path.along[first], path.along[last], curvature).only(np.abs(curvature) > 0.5 / max_radius)
-    arcs = _refit(path, _join(path, arcs))
+    measured = noise_power(path)
+    power = np.maximum(measured, tolerance**2 * SPACING_M)
+    noise = np.sqrt(power / SPACING_M)
+    arcs = _candidates(path, *partition(path, PENALTY * power))
+    arcs = _join(path, arcs.only(np.abs(arcs.curvature) > 0.5 / max_radius), noise)
+    fitted = refit(path, arcs, np.ones(len(arcs.start), dtype=bool))
+    arcs = _join(path, fitted, noise)  # the better radii show more arcs to be one
+    arcs = refit(path, arcs, ~(np.isin(arcs.curvature, fitted.curvature)))
     length, deflection = arcs.end - arcs.start, np.abs(arcs.deflection)
-    noise = np.sqrt(power[_vertex(path, arcs)] / SPACING_M)
     return arcs.only(
         (np.abs(arcs.curvature) >= 1 / max_radius)
         & (deflection >= min_deflection)
         & (length >= MIN_LENGTH_M)
-        & (length * deflection / 8 > 2 * noise)  # how far the arc cuts inside its tangents' corner
-        & (_sharpest_turn(path, arcs) < 0.85 * deflection + noise / 10)
+        & (arcs.depth > 2 * noise[arcs.vertex(path)])
+        & (_sharpest_turn(path, arcs, measured) < 0.85 * deflection)  # or it is a kink
     )
 
 
-def _sharpest_turn(path: Trace, arcs: Arcs) -> np.ndarray:
+def _candidates(path: Trace, first: np.ndarray, last: np.ndarray, curvature: np.ndarray) -> Arcs:
+    """Return the pieces that are arcs, and an arc where two pieces meet at an angle: it may be a short curve."""
+    start, end = path.along[first], path.along[last]
+    length, straight = end - start, curvature == 0
+    heading, swing = (path.offset[last] - path.offset[first]) / length, curvature * length / 2
+    angle = (heading - swing)[1:] - (heading + swing)[:-1]
+    least = np.where(straight[:-1] & straight[1:], TANGENT_ANGLE, ARC_ANGLE)
+    at = np.flatnonzero((last[:-1] == first[1:]) & (np.abs(angle) > least))
+    room = np.where(straight, np.minimum(length, MAX_GAP_M) / 2, np.minimum(length / 4, MIN_LENGTH_M))
+    corner = np.abs(path.turn[last[at]]) > CORNER_ANGLE
+    before, after = np.minimum([room[at], room[at + 1]], np.where(corner, MIN_LENGTH_M / 4, np.inf))
+    end[at] -= before
+    start[at + 1] += after
+    turn = angle[at] + curvature[at] * before + curvature[at + 1] * after
+    added = [end[at], start[at + 1], turn / (before + after)]
+    pieces = np.insert([start, end, curvature], at + 1, added, axis=1)
+    return Arcs(*pieces).only(pieces[2] != 0)
+
+
+def _sharpest_turn(path: Trace, arcs: Arcs, power: np.ndarray) -> np.ndarray:
+    """Return the largest turn at one vertex of each arc, less what noise could add to it."""
     first, last = np.searchsorted(path.along, [arcs.start, arcs.end])
     vertex, arc = spans(first, last - first)
     sharpest = np.zeros(len(first))
-    np.maximum.at(sharpest, arc, path.turn[vertex] * np.sign(arcs.curvature[arc]))
+    spacing = np.minimum(path.chord, np.roll(path.chord, -1))[vertex] + 1e-3
+    error = np.sqrt(6 * power[vertex] / spacing**3)
+    np.maximum.at(sharpest, arc, path.turn[vertex] * np.sign(arcs.curvature[arc]) - 3 * error)
     return sharpest
 
 
-def _join(path: Trace, arcs: Arcs) -> Arcs:
+def _join(path: Trace, arcs: Arcs, noise: np.ndarray) -> Arcs:
     """Make one curve of arcs that touch, turn the same way and have much the same radius."""
     while len(arcs.start) > 1:
-        line = path.line[_vertex(path, arcs)]
+        vertex = arcs.vertex(path)
+        line = path.line[vertex]
         length, deflection = arcs.end - arcs.start, arcs.deflection
-        close = arcs.start[1:] - arcs.end[:-1] < 0.2 * np.minimum(length[1:], length[:-1])
+        close = arcs.start[1:] - arcs.end[:-1] < np.clip(
+            0.45 * np.minimum(length[1:], length[:-1]), 32, MAX_GAP_M
+        )
         alike = close & (line[1:] == line[:-1]) & (deflection[1:] * deflection[:-1] > 0)
-        contrast = np.abs(np.diff(np.log(np.abs(arcs.curvature)))) / np.log(COMPOUND_RATIO)
+        # A shallow arc's radius is too unsure to make a compound curve. Spirals and stray vertices go this way.
+        doubt = 4 * noise[vertex] / arcs.depth
+        enough = np.sqrt(np.log(COMPOUND_RATIO) ** 2 + doubt[1:] ** 2 + doubt[:-1] ** 2)
+        contrast = np.abs(np.diff(np.log(np.abs(arcs.curvature)))) / enough
         contrast = np.concatenate([[1], np.where(alike, contrast, 1), [1]])
         # The most alike of neighbouring pairs goes first, whichever way the line runs.
         pair = np.flatnonzero(
@@ -130,20 +145,3 @@ def _join(path: Trace, arcs: Arcs) -> Arcs:
         curvature[pair] = (deflection[pair] + deflection[pair + 1]) / (length[pair] + length[pair + 1])
         arcs = Arcs(arcs.start, end, curvature).only(np.delete(np.arange(len(end)), pair + 1))
     return arcs
-
-
-def _refit(path: Trace, arcs: Arcs) -> Arcs:
-    """Fit each arc with the tangents on either side, up to its neighbours."""
-    if not len(arcs.start):
-        return arcs
-    vertex = _vertex(path, arcs)
-    reach = np.clip(arcs.end - arcs.start, 60, 200)
-    low = np.maximum.reduce([arcs.start - reach, np.append(0, arcs.end[:-1]), path.along[path.first[vertex]]])
-    high = np.minimum.reduce(
-        [arcs.end + reach, np.append(arcs.start[1:], np.inf), path.along[path.last[vertex]]]
-    )
-    start, end, curvature = fit_arcs(path, arcs.start, arcs.end, low, high)
-    overlap = np.flatnonzero(end[:-1] > start[1:])
-    middle = np.clip((end[overlap] + start[overlap + 1]) / 2, arcs.end[overlap], arcs.start[overlap + 1])
-    end[overlap] = start[overlap + 1] = middle
-    return Arcs(start, end, curvature).only((end > start) & (curvature != 0))

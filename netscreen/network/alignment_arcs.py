@@ -1,25 +1,77 @@
 """Fit each curve as a tangent, an arc and a tangent that meet without a kink."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from netscreen.network.alignment_trace import Trace, spans
 
-CHORD_WEIGHT = 0.03  # vertices lie on the road, while a chord only passes near it
+CHORD_WEIGHT = 0.12  # vertices lie on the road, while a chord only passes near it
+PEEK_M = 30.0
 ROUNDS = 8
+RIDGE = 1e-5  # keeps an end that the vertices say little about from wandering
 
 
-def fit_arcs(
-    trace: Trace, start: np.ndarray, end: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the start, end and curvature of the arcs that best fit the stretches from `low` to `high`.
+class Arcs(NamedTuple):
+    """Arcs in order, by `Trace.along`. Curvature is positive to the left."""
 
-    All distances are `trace.along`. The ends move from `start` and `end` by damped Gauss-Newton steps.
-    """
-    centre, scale = (start + end) / 2, (end - start) / 2
-    along, weight, arc = _samples(trace, low, high)
+    start: np.ndarray
+    end: np.ndarray
+    curvature: np.ndarray
+
+    @property
+    def deflection(self) -> np.ndarray:
+        return self.curvature * (self.end - self.start)
+
+    @property
+    def depth(self) -> np.ndarray:
+        """How far each arc bulges from its chord: what there is to measure it by."""
+        return np.abs(self.deflection) * (self.end - self.start) / 8
+
+    def vertex(self, trace: Trace) -> np.ndarray:
+        """Return a vertex near the middle of each arc, on its line."""
+        return np.searchsorted(trace.along, (self.start + self.end) / 2)
+
+    def only(self, keep: np.ndarray) -> "Arcs":
+        return Arcs(self.start[keep], self.end[keep], self.curvature[keep])
+
+
+def refit(trace: Trace, arcs: Arcs, which: np.ndarray) -> Arcs:
+    """Fit some arcs with the road on either side. Each may grow as far as its neighbours."""
+    if not which.any():
+        return arcs
+    vertex, length = arcs.vertex(trace), arcs.end - arcs.start
+    reach = np.clip(length, 60, 200)
+    low = np.maximum(arcs.start - reach, trace.along[trace.first[vertex]])
+    high = np.minimum(arcs.end + reach, trace.along[trace.last[vertex]])
+    previous, following = np.append(0, arcs.end[:-1]), np.append(arcs.start[1:], trace.along[-1])
+    # The fit looks a little way into the neighbours, straightened out, for the heading that it must meet.
+    peek = np.minimum(length / 2, PEEK_M)
+    seen = np.maximum(low, previous - np.roll(peek, 1)), np.minimum(high, following + np.roll(peek, -1))
+    along, weight, arc = _samples(trace, seen[0][which], seen[1][which])
+    own = np.flatnonzero(which)[arc]
+    offset = np.interp(along, trace.along, trace.offset)
+    offset -= np.roll(arcs.curvature, 1)[own] * np.maximum(previous[own] - along, 0) ** 2 / 2
+    offset -= np.roll(arcs.curvature, -1)[own] * np.maximum(along - following[own], 0) ** 2 / 2
+
+    # Each arc is fitted in a frame where it runs from -1 to 1.
+    centre, scale = (arcs.start + length / 2)[which], length[which] / 2
+    limits = (np.array([np.maximum(low, previous), np.minimum(high, following)])[:, which] - centre) / scale
+    ends, bend = _fit((along - centre[arc]) / scale[arc], offset, weight, arc, limits)
+    start, end, curvature = values = np.array(arcs)
+    values[:, which] = *(centre + ends * scale), bend / scale**2
+    overlap = np.flatnonzero(end[:-1] > start[1:])
+    middle = np.clip((end[overlap] + start[overlap + 1]) / 2, arcs.end[overlap], arcs.start[overlap + 1])
+    end[overlap] = start[overlap + 1] = middle
+    return Arcs(start, end, curvature).only((end > start) & (curvature != 0))
+
+
+def _fit(
+    x: np.ndarray, offset: np.ndarray, weight: np.ndarray, arc: np.ndarray, limits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each arc's two ends and its curvature, by damped Gauss-Newton steps on the ends."""
     heads = np.flatnonzero(np.diff(arc, prepend=-1))
-    x = (along - centre[arc]) / scale[arc]
-    weight /= np.add.reduceat(weight, heads)[arc]
+    weight = weight / np.add.reduceat(weight, heads)[arc]
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(weight * values, heads)
@@ -31,11 +83,11 @@ def fit_arcs(
     def detrend(values: np.ndarray) -> np.ndarray:
         return values - mean(values)[arc] - mean(values * slope)[arc] * slope
 
-    y = detrend(np.interp(along, trace.along, trace.offset))
-    limits = (np.array([low, high]) - centre) / scale
-    ends = trial = np.array([-np.ones_like(start), np.ones_like(start)])
-    error, bend = np.full(len(start), np.inf), np.zeros(len(start))
-    step, damping = np.zeros_like(ends), np.ones(len(start))
+    y = detrend(offset)
+    # The error can be level at a limit, where rounding would choose the step: start inside, and stay once there.
+    ends = trial = np.outer([-0.85, 0.85], np.ones(len(heads)))
+    error, bend = np.full(len(heads), np.inf), np.zeros(len(heads))
+    step, damping = np.zeros_like(ends), np.ones(len(heads))
     for _ in range(ROUNDS):
         entered, left = np.maximum(x - trial[0][arc], 0), np.maximum(x - trial[1][arc], 0)
         shape = detrend((entered * entered - left * left) / 2)
@@ -46,9 +98,9 @@ def fit_arcs(
         columns = [detrend(-entered), detrend(left)]
         a, b = (column - (mean(column * shape) / norm)[arc] * shape for column in columns)
         pull = np.array([mean(a * residual), mean(b * residual)]) / np.where(trial_bend == 0, 1, trial_bend)
-        free = np.array([(trial[0] > limits[0]) | (pull[0] > 0), (trial[1] < limits[1]) | (pull[1] < 0)])
+        free = np.abs(trial - limits) > 1e-3
         pull *= free
-        aa, bb, ab = mean(a * a) + 1e-7, mean(b * b) + 1e-7, mean(a * b) * free.all(axis=0)
+        aa, bb, ab = mean(a * a) + RIDGE, mean(b * b) + RIDGE, mean(a * b) * free.all(axis=0)
         newton = np.array([bb * pull[0] - ab * pull[1], aa * pull[1] - ab * pull[0]]) / (aa * bb - ab * ab)
         better = trial_error < error
         ends, step = np.where(better, trial, ends), np.where(better, newton, step)
@@ -56,7 +108,7 @@ def fit_arcs(
         damping = np.where(better, 1, damping / 3)
         reach = 0.3 * (ends[1] - ends[0])  # so that the ends cannot cross
         trial = np.clip(ends + step * damping * reach / np.maximum(np.abs(step).max(axis=0), reach), *limits)
-    return centre + ends[0] * scale, centre + ends[1] * scale, bend / scale**2
+    return ends, bend
 
 
 def _samples(trace: Trace, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -64,9 +116,11 @@ def _samples(trace: Trace, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarra
     first = np.searchsorted(trace.along, low, side="right") - 1
     last = np.searchsorted(trace.along, high)
     half, arc = spans(2 * first, 2 * (last - first) + 1)
-    before, after = trace.along[half // 2], trace.along[(half + 1) // 2]
-    along = (np.clip(before, low[arc], high[arc]) + np.clip(after, low[arc], high[arc])) / 2
-    # A vertex beyond the stretch is moved onto its end, where it is only a point on a chord.
-    moved = np.abs(along - before)
-    weight = np.where(before == after, CHORD_WEIGHT + 1 / (1 + (moved / 10) ** 2), CHORD_WEIGHT)
-    return along, weight, arc
+    before, after = (np.clip(trace.along[k // 2], low[arc], high[arc]) for k in (half, half + 1))
+    weight = np.where(half % 2, CHORD_WEIGHT * np.minimum((after - before) / 5, 1), 1)
+    # A vertex beyond the stretch is moved onto its end, and counts less the further it is moved.
+    heads = np.flatnonzero(np.diff(arc, prepend=-1))
+    for vertex, inward, chord in ((heads, 1, first + 1), (heads + 2 * (last - first), -1, last)):
+        inside = (after - before)[vertex + inward] / trace.chord[chord]
+        weight[vertex] = weight[vertex + inward] + (1 - weight[vertex + inward]) * inside**4
+    return (before + after) / 2, weight, arc

@@ -12,6 +12,7 @@ from netscreen.network.alignment_trace import Trace, spans
 MAX_CHORDS = 32  # in one piece; longer arcs come out in parts, which are joined afterwards
 LANE = 384  # vertices of a long line that are solved in one lane, beside all the other lanes
 RUN_UP = 96  # vertices by which a lane starts early, so that its arbitrary start is forgotten
+CORNER_ANGLE = np.radians(55)  # no curve is drawn with such a turn at one vertex
 ARC_PENALTY = 1.4  # an arc has one more parameter than a tangent
 
 
@@ -42,7 +43,7 @@ def _chord_error(trace: Trace) -> np.ndarray:
     """
     neighbour = np.maximum(np.roll(trace.chord, 1), np.roll(trace.chord, -1))
     chord = np.minimum(trace.chord, np.minimum(1.5 * neighbour, 200))
-    sharp = np.abs(trace.turn) > np.radians(55)
+    sharp = np.abs(trace.turn) > CORNER_ANGLE
     return np.where(sharp | np.roll(sharp, 1), 0, 0.9 * chord**5 / 720)
 
 
@@ -105,5 +106,7 @@ def _extend(
     quadratic = 6 * (y2 * square - first) + y0
     straight = yy - (y0 * y0 + 3 * linear * linear) * inverse
     bend = 60 * quadratic * square * inverse
-    saved = 5 * quadratic * quadratic * inverse + bend * bend * allowance
-    return straight, np.minimum(saved, straight), bend
+    saved = 5 * quadratic * quadratic * inverse
+    # Some error always remains, or short arcs would all cost nothing and rounding would choose among them.
+    saved += np.minimum(bend * bend * allowance, 0.9 * (straight - saved))
+    return straight, saved, bend

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netscreen.errors import InputError
+
 CORNER_M = 0.01  # a vertex this far off the chord between its neighbours was drawn, not filled in
 STRAIGHT_M = 0.05  # no dropped vertex is further than this from the line that is left
-NOISE_REACH_M = 400.0  # noise is averaged this far each way, since one route may join several surveys
+JUMBLE = 0.04  # mean zigzag in radians, as from noise of about a twentieth of the spacing
+NOISE_REACH_M = 800.0  # noise is averaged this far each way, since one route may join several surveys
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Trace:
     line: np.ndarray  # position of the vertex's line in the input
     first: np.ndarray  # index of the first vertex of that line
     last: np.ndarray
-    station: np.ndarray  # distance along the line as it was given
+    station: np.ndarray  # distance along the line as it was given; it falls if the line is read backwards
     along: np.ndarray  # distance along all the chords, with a step between lines
     chord: np.ndarray  # 0 at a line's first vertex
     heading: np.ndarray  # radians from the line's first chord, anticlockwise, unwrapped
@@ -33,33 +36,73 @@ def spans(start: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 def trace(lines: Sequence[np.ndarray]) -> Trace:
     """Describe lines that have two or more vertices each."""
-    line = np.repeat(np.arange(len(lines)), [len(xy) for xy in lines])
+    count = np.array([len(xy) for xy in lines])
+    line = np.repeat(np.arange(len(lines)), count)
     point = np.concatenate([xy[:, :2] for xy in lines], dtype=float).ravel().view(complex)
+    if not np.isfinite(point).all():
+        raise InputError(
+            "A line has a coordinate that is missing or infinite. Mend it or remove that vertex."
+        )
     step = np.abs(_steps(point, line))
     station = _running(step, line)
+    # Each line is read from the end that its own shape picks, so its direction cannot settle a tie.
+    last = np.cumsum(count) - 1
+    first, third = last - count + 1, count // 3
+    backwards = np.abs(point[first + third] - point[first]) < np.abs(point[last - third] - point[last])
+    order = np.arange(len(line))
+    order = np.where(backwards[line], (first + last)[line] - order, order)
+    point, station = point[order], station[order]
+    step = np.abs(np.diff(station, prepend=0))
     distinct = (step > 1e-3) | _starts(line)
     point, line, station = point[distinct], line[distinct], station[distinct]
     keep = _shaping(point, line)
-    return _describe(point[keep], line[keep], station[keep])
+    point, line, station = point[keep], line[keep], station[keep]
+    while len(pair := _jumbled(result := _describe(point, line, station))):
+        point[pair], station[pair] = (
+            (point[pair - 1] + point[pair]) / 2,
+            (station[pair - 1] + station[pair]) / 2,
+        )
+        point, line, station = (np.delete(values, pair - 1) for values in (point, line, station))
+    return result
 
 
 def noise_power(trace: Trace) -> np.ndarray:
-    """Return the variance of the sideways error times the vertex spacing (m³), around each vertex.
-
-    Noise turns left, right and left at successive vertices, which a road does not.
-    """
+    """Return the variance of the sideways error times the vertex spacing (m³), around each vertex."""
     before, after = trace.chord, np.roll(trace.chord, -1)
-    aside = trace.turn * before * after / np.maximum(before + after, 1e-9)
-    previous, following = np.roll(aside, 1), np.roll(aside, -1)
-    zigzag = (aside * previous < 0) & (aside * following < 0)
-    size = np.minimum(np.abs(aside), np.minimum(np.abs(previous), np.abs(following))) * zigzag
-    spacing = np.minimum(before, after)
-    size[spacing > 80] = 0  # bends this far apart are the road's own
+    spacing = 2 * before * after / np.maximum(before + after, 1e-9)
+    aside = trace.turn * spacing / 2
+    size = _zigzag(aside)
+    size[spacing > 83] = 0  # bends this far apart are the road's own
     low = np.maximum(np.searchsorted(trace.along, trace.along - NOISE_REACH_M), trace.first)
     high = np.minimum(np.searchsorted(trace.along, trace.along + NOISE_REACH_M) - 1, trace.last)
     total = np.append(0, np.cumsum(size * spacing**1.5))
-    reach = np.maximum(trace.along[high] - trace.along[low], NOISE_REACH_M)
-    return ((total[high + 1] - total[low]) / reach / 0.36) ** 2  # white noise has a mean size of 0.36 σ
+    reach = np.maximum(trace.along[high] - trace.along[low], 200)
+    return ((total[high + 1] - total[low]) / reach / 0.316) ** 2  # white noise has a mean size of 0.316 σ
+
+
+def _zigzag(turn: np.ndarray) -> np.ndarray:
+    """Return the least of three successive turns that alternate in sign, as noise does and a road does not."""
+    previous, following = np.roll(turn, 1), np.roll(turn, -1)
+    alternate = (turn * previous < 0) & (turn * following < 0)
+    return np.minimum(np.abs(turn), np.minimum(np.abs(previous), np.abs(following))) * alternate
+
+
+def _jumbled(trace: Trace) -> np.ndarray:
+    """Return chords whose headings say little, and whose two ends are better averaged. No two adjoin.
+
+    They are where the noise is large beside the spacing, where a line steps back on itself, and where it has
+    more vertices than its shape needs. The limits are not round, because the spacing of vertices often is.
+    """
+    index = np.arange(len(trace.line))
+    total = np.append(0, np.cumsum(np.minimum(_zigzag(trace.turn), 0.3)))
+    around = total[np.minimum(index + 12, trace.last) + 1] - total[np.maximum(index - 12, trace.first)]
+    back = np.abs(trace.turn) > np.radians(100)
+    jumbled = (around > 25 * JUMBLE) | (back & np.roll(back, 1))
+    dense = (np.abs(trace.turn) < np.radians(8)) & (trace.chord + np.roll(trace.chord, -1) < 12.7)
+    jumbled |= dense & np.roll(dense, 1)
+    jumbled &= (trace.chord < 17.3) & (index > trace.first + 1) & (index < trace.last)
+    in_a_row = index - np.maximum.accumulate(np.where(jumbled, 0, index))
+    return np.flatnonzero(in_a_row % 2)
 
 
 def _starts(line: np.ndarray) -> np.ndarray:
