@@ -141,7 +141,9 @@ class _Walk:
             case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
                 return ~self.truth(operand)
             case ast.BoolOp(op, values):
-                return reduce(operator.and_ if isinstance(op, ast.And) else operator.or_, map(self.truth, values))
+                return reduce(
+                    operator.and_ if isinstance(op, ast.And) else operator.or_, map(self.truth, values)
+                )
             case ast.Compare(left, ops, rights):
                 return reduce(operator.and_, map(self.compare, [left, *rights], ops, rights))
             case ast.Call(ast.Name(id=key), args, []):
@@ -154,7 +156,9 @@ class _Walk:
                         raise ValueError(f"{name} takes {function.nin} value(s), not {len(args)}.")
                     return function(*map(self.number, args))
                 return function(*map(self.value, args))
-        raise ValueError(f"only columns, values, operators and these functions may be used: {', '.join(FUNCTIONS)}.")
+        raise ValueError(
+            f"only columns, values, operators and these functions may be used: {', '.join(FUNCTIONS)}."
+        )
 
     def column(self, name: str) -> pd.Series:
         alike = [c for c in self.frame.columns if str(c).strip().casefold() == name.casefold()]

@@ -1,0 +1,1 @@
+"""The join of crashes to sites, and the table of site-years."""

@@ -7,6 +7,8 @@ LIMITS = {
     "rows": 20_000_000,
     "columns": 2_000,
     "vertices": 200_000_000,
+    "segments": 5_000_000,
+    "site-years": 100_000_000,
     "site-years": 100_000_000,
 }
 

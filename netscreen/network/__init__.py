@@ -1,0 +1,1 @@
+"""Routes, mileposts, curves, segments and junctions. Geometry here is in metres, and there is no statistics."""

@@ -91,8 +91,12 @@ def flatten(intervals: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
 def overlay(base: pd.DataFrame, layer: pd.DataFrame) -> pd.DataFrame:
     """Cut `base` at the limits of a sorted layer and add its columns, which are missing where it has a gap."""
     base = cut(base, limits(layer))
-    values = layer.drop(columns=["start", "end"]).reset_index(drop=True).reindex(holding(layer, middles(base)))
-    return pd.concat([base.drop(columns=values.columns, errors="ignore"), values.set_axis(base.index)], axis=1)
+    values = (
+        layer.drop(columns=["start", "end"]).reset_index(drop=True).reindex(holding(layer, middles(base)))
+    )
+    return pd.concat(
+        [base.drop(columns=values.columns, errors="ignore"), values.set_axis(base.index)], axis=1
+    )
 
 
 def remove(base: pd.DataFrame, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from netscreen.errors import InputError
 from netscreen.network.intervals import spread
 from netscreen.plugins import Registry
 from netscreen.section import Section
 
-MAX_SEGMENTS = 5_000_000
 _SLACK = 1e-6  # so that rounding does not push a length or a step that is exactly on its limit over it
 
 
@@ -57,17 +55,6 @@ class Segmenter(Protocol):
         `curvature`, `aadt` and the roads' attributes. A stretch ends at every gap, junction and `split_on`
         change, and is always cut there.
         """
-
-
-def refuse_too_many(length_m: float, settings: Segmentation) -> None:
-    """Stop at once where the settings would make more segments than memory holds."""
-    keys = {"homogeneous": ("max_length_m", "curve_max_length_m"), "fixed": ("length_m",)}
-    for key in keys.get(settings.method, ()):
-        if (size := getattr(settings, key)) and length_m / size > MAX_SEGMENTS:
-            raise InputError(
-                f"segmentation.{key} = {size:g} would cut {length_m / 1000:,.0f} km into {length_m / size:,.0f} "
-                f"segments, and the limit is {MAX_SEGMENTS:,}. The key is in metres: give a greater length."
-            )
 
 
 def _changes(values: pd.Series) -> np.ndarray:
@@ -129,7 +116,9 @@ def _traffic_steps(level: np.ndarray, opens: np.ndarray, tolerance: float) -> np
         cut[best.to_numpy()] = True
 
 
-def _merge_short(totals: np.ndarray, stretch: np.ndarray, settings: Segmentation) -> tuple[np.ndarray, np.ndarray]:
+def _merge_short(
+    totals: np.ndarray, stretch: np.ndarray, settings: Segmentation
+) -> tuple[np.ndarray, np.ndarray]:
     """Merge the shortest piece with its likelier neighbour until none is short. Return the pieces that remain."""
     pieces = totals.tolist()
     joined = np.flatnonzero(stretch[1:] == stretch[:-1]).tolist()

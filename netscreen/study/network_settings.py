@@ -66,7 +66,7 @@ class Feature(Source):
     name: str
     kind: Literal["presence", "count", "density", "share", "value"] = "presence"
     column: str | None = None
-    distance_m: float = Field(30, gt=0, le=5000)
+    distance_m: float | None = Field(None, ge=0, le=5000)
     outside: str | float | None = None
 
 

@@ -1,0 +1,57 @@
+# The public names. `__init__.py` reads this file too.
+
+from .errors import DataWarning as DataWarning
+from .errors import InputError as InputError
+from .models import SPF as SPF
+from .models import CountDistribution as CountDistribution
+from .models import Estimate as Estimate
+from .models import Family as Family
+from .models import Mixture as Mixture
+from .models import ModelData as ModelData
+from .models import Posterior as Posterior
+from .models import choose_family as choose_family
+from .models import cure as cure
+from .models import fit as fit
+from .models import frequencies as frequencies
+from .models import load_spf as load_spf
+from .models import scaled_cure as scaled_cure
+from .network.segmenters import Segmentation as Segmentation
+from .network.segmenters import Segmenter as Segmenter
+from .notes import Note as Note
+from .outputs import Findings as Findings
+from .outputs import Writer as Writer
+from .outputs import choropleth as choropleth
+from .screening import Measure as Measure
+from .screening import MeasureOptions as MeasureOptions
+from .screening import TreatmentEffect as TreatmentEffect
+from .screening import backtest as backtest
+from .screening import before_after as before_after
+from .screening import benefit_cost as benefit_cost
+from .screening import comparison_before_after as comparison_before_after
+from .screening import eb_before_after as eb_before_after
+from .screening import high_injury_network as high_injury_network
+from .screening import measure as measure
+from .screening import naive_before_after as naive_before_after
+from .screening import peak_search as peak_search
+from .screening import screen as screen
+from .screening import screen_share as screen_share
+from .screening import sliding_windows as sliding_windows
+from .screening import worst_stretches as worst_stretches
+from .study.check import Check as Check
+from .study.check import check as check
+from .study.init import init as init
+from .study.registries import register as register
+from .study.results import Results as Results
+from .study.run import run as run
+from .study.steps import add_feature as add_feature
+from .study.steps import assign as assign
+from .study.steps import find_curves as find_curves
+from .study.steps import find_intersections as find_intersections
+from .study.steps import find_roundabouts as find_roundabouts
+from .study.steps import read_table as read_table
+from .study.steps import segment as segment
+from .study.steps import site_years as site_years
+from .study.study_file import Study as Study
+from .study.study_file import load_study as load_study
+
+__version__: str

@@ -1,0 +1,216 @@
+"""The `netscreen` command. Each command imports what it needs when it runs, so that --help answers at once."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netscreen import __version__, notes, terminal
+from netscreen.errors import InputError
+
+app = typer.Typer(
+    help="Screen a road network for the sites with more crashes than their like.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
+StudyFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Output folder; 'results' beside the study file by default."),
+]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="Output folder.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        terminal.say(f"netscreen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Folder = Path("netscreen-demo")) -> None:
+    """Screen the simulated sample network."""
+    here = Path(__file__).parent
+    sample = here / "sample_network"  # where a wheel has it; a checkout has it beside the package
+    run((sample if sample.is_dir() else here.parent / "sample_network") / "study.toml", out)
+
+
+@app.command()
+def init(
+    roads: Annotated[Path, typer.Argument(help="The layer of road lines.")],
+    crashes: Annotated[list[Path], typer.Argument(help="One or more crash files.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
+) -> None:
+    """Guess the columns and write a commented study file."""
+    with terminal.progress() as step:
+        step("Reading the files")
+        from netscreen.study.init import init
+
+        written = init(roads, crashes, out)
+    terminal.say(f"Wrote {written}. Read the lines marked as guesses, then run: netscreen check {written}")
+
+
+@app.command()
+def check(study: StudyFile, out: StudyFolder = None) -> None:
+    """Report every fault in a study's inputs, without fitting."""
+    with terminal.progress() as step:
+        step("Checking the inputs")
+        from netscreen.study.check import check
+
+        found = check(study)
+    terminal.say(str(found), error=not found.ok)
+    if layer := found.save(out or study.parent / "results"):
+        terminal.say(f"The suspect rows are in {layer}.")
+    raise typer.Exit(0 if found.ok else 2)
+
+
+@app.command()
+def run(study: StudyFile, out: StudyFolder = None) -> None:
+    """Screen a study's network and write its tables, map and report."""
+    out = out or study.parent / "results"
+    with terminal.progress() as step:
+        step("Reading the study")
+        from netscreen.outputs import check_folder
+        from netscreen.study.run import run
+        from netscreen.study.study_file import load_study
+
+        settings = load_study(study)
+        check_folder(out, writers=settings.output.writers)
+        results = run(settings, progress=step)
+        step("Writing the tables, the map and the report")
+        results.save(out)
+    terminal.show_results(results, out)
+
+
+def _many(text: str, metavar: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=f"{text} May be repeated.")
+
+
+@app.command()
+def fit(
+    table: Annotated[Path, typer.Argument(help="A table with a row for each site or site-year.")],
+    formula: Annotated[str, typer.Argument(help='Such as "crashes ~ log(aadt) + lanes".')],
+    out: Folder = Path("model-study"),
+    family: Annotated[
+        str, typer.Option(help="poisson, nb, zip, zinb, linear, loglinear, auto or a plugin's.")
+    ] = "nb",
+    exposure: Annotated[
+        str, typer.Option(help="km_years, vehicle_km, entering_vehicles, years, a column or none.")
+    ] = "auto",
+    zero: Annotated[str | None, typer.Option(help="Terms of the zero part.")] = None,
+    dispersion: Annotated[str | None, typer.Option(help="Terms of ln alpha.")] = None,
+    random: Annotated[
+        list[str] | None, _many("A random coefficient, as grade=normal.", "TERM=DISTRIBUTION")
+    ] = None,
+    site: Annotated[
+        str, typer.Option(help="The column that ties a site's years together, or none.")
+    ] = "auto",
+    compare: Annotated[list[str] | None, _many("A family to compare with.", "FAMILY")] = None,
+    candidate: Annotated[list[str] | None, _many("Another formula to compare with.", "FORMULA")] = None,
+    rule: Annotated[str, typer.Option(help="How family auto chooses: bic, aic or vuong.")] = "bic",
+    eliminate: Annotated[
+        float | None, typer.Option(metavar="LEVEL", help="Drop terms with p above this.")
+    ] = None,
+    sign: Annotated[list[str] | None, _many("An expected sign, as lanes=-.", "TERM=SIGN")] = None,
+    by: Annotated[list[str] | None, _many("A count column that gets a model of its own.", "COLUMN")] = None,
+    what_if: Annotated[list[str] | None, _many("A change to try, as shoulder=+1.", "COLUMN=CHANGE")] = None,
+    folds: Annotated[int, typer.Option(help="Folds of the cross-validation; 0 for none.")] = 5,
+    draws: Annotated[int, typer.Option(help="Halton draws for random coefficients.")] = 500,
+    seed: Annotated[int, typer.Option(help="Seed of the draws, folds and simulated bands.")] = 0,
+    title: Annotated[str, typer.Option(help="Title of the report.")] = "Model study",
+    decimal: Annotated[str | None, typer.Option(help="The table's decimal mark, if it is ambiguous.")] = None,
+    separator: Annotated[str | None, typer.Option(help="The table's separator, if it is ambiguous.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The table's encoding, if it is ambiguous.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet or layer, if the file has several.")] = None,
+) -> None:
+    """Carry out the model study alone, on a table of sites."""
+    with terminal.progress() as step:
+        step("Reading the table")
+        from netscreen.outputs import save_model_study
+        from netscreen.study.model_study import model_study
+        from netscreen.study.steps import read_table
+
+        spelling = {
+            "decimal": decimal,
+            "separator": separator,
+            "encoding": encoding,
+            "sheet": sheet,
+            "layer": sheet,
+        }
+        rows = read_table(table, **spelling)
+        step("Fitting the models")
+        study = model_study(
+            rows, formula, family=family, exposure=exposure, zero=zero, dispersion=dispersion,
+            random=_pairs(random, "--random"), site=site, compare=compare or (), candidates=candidate or (),
+            rule=rule, eliminate=eliminate, signs=_pairs(sign, "--sign"), by=by or (),
+            what_if=_pairs(what_if, "--what-if"), folds=folds, draws=draws, seed=seed, title=title,
+        )  # fmt: skip
+        step("Writing the tables and the report")
+        save_model_study(study, out)
+    for spf in study.spfs.values():
+        terminal.say(f"{spf.summary()}\n")
+    terminal.say(f"Results are in {out}. Open report.html.")
+
+
+def _pairs(items: list[str] | None, option: str) -> dict[str, str] | None:
+    for item in items or ():
+        if "=" not in item:
+            raise InputError(
+                f"{option} takes a name and a value joined by '=', not '{item}'. See netscreen fit --help."
+            )
+    return (
+        {name.strip(): value.strip() for name, value in (item.split("=", 1) for item in items)}
+        if items
+        else None
+    )
+
+
+@app.command()
+def plugins() -> None:
+    """List the model families, measures, segmenters and writers."""
+    from netscreen.study.registries import REGISTRIES
+
+    for kind, registry in REGISTRIES.items():
+        terminal.say(kind, style="bold")
+        for name in registry.names():
+            try:
+                terminal.say(f"  {name:<32} {registry.origin(name)}")
+            except InputError as error:
+                terminal.say(f"  {name:<32} broken: {error}", style="red")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exit with 0, with 2 for bad input, or with 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks α and most scripts
+            stream.reconfigure(errors="replace")
+    with notes.collect() as found:
+        try:
+            app(arguments, prog_name="netscreen")
+        except InputError as error:
+            failure, status = f"Error: {error}", 2
+        except OSError as error:
+            failure, status = f"Error: {error}", 1
+        except SystemExit as stop:
+            interrupted = stop.code == 130
+            failure, status = (
+                "Interrupted. Earlier results are unchanged." * interrupted,
+                1 if interrupted else stop.code,
+            )
+    terminal.show_warnings(found)
+    if failure:
+        terminal.say(failure, error=True, style="red")
+    sys.exit(status)

@@ -1,0 +1,44 @@
+"""The table that models are fitted to: a row for each site and year."""
+
+import numpy as np
+import pandas as pd
+
+from netscreen.crashes.period import Period, is_open, lives
+from netscreen.network.columns import yearly
+from netscreen.notes import assume
+
+
+def count_by_year(crashes: pd.DataFrame, sites: pd.DataFrame, period: Period) -> pd.DataFrame:
+    """Count crashes (`site_id`, `year` and perhaps `date`) at each site in each year that it was open.
+
+    `years` is the share of the year. A column like `aadt@2019` gives that year's value of `aadt`.
+    """
+    years = np.array(period.years)
+    shares = period.shares(*lives(sites, whole_years="date" not in crashes))
+    if "date" not in crashes and (shares != period.shares(*lives(sites, whole_years=False))).any():
+        assume(
+            "The crashes have years but no dates, so the year in which a site opened or closed is left out for it."
+        )
+
+    at = pd.Index(sites["site_id"]).get_indexer(crashes["site_id"].astype(object))
+    crash = np.flatnonzero((at >= 0) & period.holds(crashes))
+    crash = crash[is_open(sites, crashes, at[crash], crash)]
+    cell = at[crash] * len(years) + np.searchsorted(years, crashes["year"].iloc[crash].to_numpy(int))
+    counts = np.bincount(cell, minlength=shares.size).reshape(shares.shape)
+
+    site, year = np.nonzero(shares)
+    varying = yearly(sites.columns)
+    stale = [
+        "geometry",
+        "year",
+        "years",
+        "crashes",
+        *(name for each in varying.values() for name in each.values()),
+    ]
+    table = pd.DataFrame(sites.drop(columns=stale, errors="ignore")).iloc[site].reset_index(drop=True)
+    for name, columns in varying.items():
+        if name in table:
+            values = np.column_stack([sites[columns.get(each, name)].to_numpy() for each in years.tolist()])
+            table[name] = table[name].mask(pd.notna(values[site, year]), values[site, year])
+    head = {"site_id": table.pop("site_id"), "year": years[year], "years": shares[site, year]}
+    return pd.concat([pd.DataFrame(head | {"crashes": counts[site, year]}), table], axis=1)

@@ -1,0 +1,143 @@
+"""Every route laid end to end on one axis, so that a place on any road is a single number: its station."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from netscreen.network import intervals
+from netscreen.network.intervals import TOUCH, spread
+
+_BETWEEN_LINES = 1000.0  # empty axis between parts, so that no interval or tolerance reaches across
+_CHUNK_EDGES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The vertices of all parts with their stations. `lines` has a row a part: `route`, `start`, `end`."""
+
+    xy: np.ndarray
+    z: np.ndarray | None
+    station: np.ndarray
+    lines: pd.DataFrame
+    crs: CRS
+
+    def line_at(self, stations: np.ndarray) -> np.ndarray:
+        """The part that each station is on, its end included."""
+        return intervals.nearest(self.lines, stations)
+
+    def points(self, stations: np.ndarray) -> np.ndarray:
+        """The x and y of each station."""
+        before = np.clip(np.searchsorted(self.station, stations) - 1, 0, len(self.station) - 2)
+        share = (stations - self.station[before]) / (self.station[before + 1] - self.station[before])
+        return self.xy[before] + share[:, None] * (self.xy[before + 1] - self.xy[before])
+
+    def headings(self, stations: np.ndarray, over: float = 20.0) -> np.ndarray:
+        """The unit vector along the road at each station, measured over so many metres."""
+        start, end = self.lines[["start", "end"]].to_numpy()[self.line_at(stations)].T
+        step = self.points(np.minimum(stations + over / 2, end)) - self.points(
+            np.maximum(stations - over / 2, start)
+        )
+        return step / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
+
+    def shapes(self, spans: pd.DataFrame) -> np.ndarray:
+        """The line of each interval."""
+        start, end = spans["start"].to_numpy(float), spans["end"].to_numpy(float)
+        first = np.searchsorted(self.station, start + TOUCH, side="right")
+        count = np.maximum(np.searchsorted(self.station, end - TOUCH) - first, 0) + 2
+        offsets = np.append(0, np.cumsum(count))
+        vertex = np.arange(offsets[-1]) + np.repeat(first - 1 - offsets[:-1], count)
+        xy = self.xy.take(vertex, axis=0, mode="clip")
+        xy[offsets[:-1]], xy[offsets[1:] - 1] = self.points(start), self.points(end)
+        return shapely.from_ragged_array(shapely.GeometryType.LINESTRING, xy, (offsets,))
+
+    def samples(self, spans: pd.DataFrame, step: float) -> pd.DataFrame:
+        """Cut each interval evenly into cells of at most `step`, with `of` naming the interval's position."""
+        length = intervals.lengths(spans)
+        count = np.maximum(np.ceil(length / step), 1).astype(int)
+        of, index = spread(count)
+        start, size = spans["start"].to_numpy()[of], (length / count)[of]
+        return pd.DataFrame({"of": of, "start": start + index * size, "end": start + (index + 1) * size})
+
+    @cached_property
+    def _chunks(self) -> tuple[pd.DataFrame, shapely.STRtree]:
+        """Short lines in a spatial index: a whole route's bounding box would hold half the map."""
+        chunks = intervals.cut(self.lines[["start", "end"]], self.station[::_CHUNK_EDGES])
+        return chunks, shapely.STRtree(self.shapes(chunks))
+
+    def near(self, points: np.ndarray, distance: float) -> pd.DataFrame:
+        """The nearest `station` and its `distance` on each `line` that passes within reach of a `point`."""
+        chunks, tree = self._chunks
+        point, chunk = tree.query(points, predicate="dwithin", distance=distance)
+        shapes = tree.geometries[chunk]
+        share = shapely.line_locate_point(shapes, points[point], normalized=True)
+        station = chunks["start"].to_numpy()[chunk] + share * intervals.lengths(chunks)[chunk]
+        found = pd.DataFrame({"point": point, "line": self.line_at(station), "station": station})
+        found["distance"] = shapely.distance(shapes, points[point]).round(3)
+        return found.sort_values(["point", "distance", "station"]).drop_duplicates(["point", "line"])
+
+    def crossings(self) -> np.ndarray:
+        """The two stations, as a row, of each point where two lines cross or touch."""
+        chunks, tree = self._chunks
+        line, shapes = self.line_at(intervals.middles(chunks)), tree.geometries
+        pairs = tree.query(shapes).T
+        pairs = pairs[line[pairs[:, 0]] < line[pairs[:, 1]]]
+        points, of = shapely.get_parts(shapely.intersection(*shapes[pairs].T), return_index=True)
+        is_point = (shapely.get_dimensions(points) == 0) & ~shapely.is_empty(points)
+        pairs, points = pairs[of[is_point]], points[is_point]
+        return chunks["start"].to_numpy()[pairs] + shapely.line_locate_point(shapes[pairs], points[:, None])
+
+    def inside(self, areas: np.ndarray) -> pd.DataFrame:
+        """The intervals of road within each polygon, with `area` naming its position."""
+        if not len(areas):
+            return pd.DataFrame({"area": np.zeros(0, int), "start": np.zeros(0), "end": np.zeros(0)})
+        chunks, tree = self._chunks
+        shapely.prepare(areas)
+        area, chunk = tree.query(areas, predicate="intersects")
+        spans = chunks.iloc[chunk].assign(area=area)
+        whole = shapely.covers(areas[area], tree.geometries[chunk])
+        # On a straight edge the distance from its start gives the station, even where the road loops.
+        edges = intervals.cut(spans[~whole], self.station)
+        shapes, polygons = self.shapes(edges), areas[edges["area"].to_numpy()]
+        covered = shapely.covers(polygons, shapes)
+        crossing = np.flatnonzero(~covered & shapely.intersects(polygons, shapes))
+        bits, of = shapely.get_parts(
+            shapely.intersection(shapes[crossing], polygons[crossing]), return_index=True
+        )
+        bits, edge = bits[shapely.length(bits) > 0], crossing[of[shapely.length(bits) > 0]]
+        share = np.sort([
+            shapely.line_locate_point(shapes[edge], shapely.get_point(bits, index), normalized=True)
+            for index in (0, -1)
+        ], axis=0)  # fmt: skip
+        start, end = edges["start"].to_numpy()[edge] + share * intervals.lengths(edges)[edge]
+        clipped = edges.iloc[edge].assign(start=start, end=end)
+        return intervals.union(pd.concat([spans[whole], edges[covered], clipped]), by="area")
+
+
+def lay_out(pieces: pd.DataFrame, crs: CRS) -> tuple[Axis, pd.DataFrame]:
+    """Build the axis from chained pieces, and return them with their `start` and `end` on it."""
+    shapes, line = np.array(pieces.geometry.array), pieces["line"].to_numpy()
+    with_z = bool(shapely.has_z(shapes).any())
+    coords = shapely.get_coordinates(shapes, include_z=with_z)
+    count = shapely.get_num_coordinates(shapes)
+    first = np.cumsum(count) - count
+    if (flip := pieces["flip"].to_numpy()).any():
+        vertex = np.arange(len(coords))
+        coords = coords[
+            np.where(np.repeat(flip, count), np.repeat(2 * first + count - 1, count) - vertex, vertex)
+        ]
+    step = np.append(0, np.hypot(np.diff(coords[:, 0]), np.diff(coords[:, 1])))
+    # A snapped gap adds no length, so that the segments add up to the input.
+    opens = np.diff(line, prepend=-1) != 0
+    step[first] = np.where(opens, _BETWEEN_LINES, 0)
+    station = np.cumsum(step)
+    pieces = pieces.assign(start=station[first], end=station[first + count - 1])
+    lines = pieces.groupby("line").agg(
+        route=("route", "first"), start=("start", "first"), end=("end", "last")
+    )
+    distinct = np.diff(station, prepend=0) > 0
+    heights = coords[distinct, 2] if with_z else None
+    return Axis(coords[distinct, :2], heights, station[distinct], lines.reset_index(drop=True), crs), pieces

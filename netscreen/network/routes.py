@@ -1,0 +1,109 @@
+"""Roads chained into routes: the axis, the mileposts and what is known about each bit of road."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from netscreen.network import intervals
+from netscreen.network.axis import Axis, lay_out
+from netscreen.network.carriageways import count_once, find_twins
+from netscreen.network.chaining import chain
+from netscreen.network.columns import RESERVED, set_aside
+from netscreen.network.mileposts import Mileposts, by_distance, calibrate, measure_pieces
+from netscreen.network.pieces import NO_ROUTE
+from netscreen.notes import assume, warn
+
+_NOT_ATTRIBUTES = ("route", "from_measure", "to_measure", "vertex_measures")
+
+
+def _no_twins() -> pd.DataFrame:
+    return pd.DataFrame(
+        {"start": np.zeros(0), "end": np.zeros(0), "host": np.zeros(0), "kind": np.zeros(0, object)}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`road` covers the whole axis with sorted intervals over which nothing changes.
+
+    Beside the attributes it has `line`, `section` (the input row's position), `label` (its index label) and
+    `drawn` (1 if that row is drawn along the axis, -1 if against it).
+    """
+
+    axis: Axis
+    road: pd.DataFrame
+    mileposts: Mileposts | None
+    twins: pd.DataFrame = field(default_factory=_no_twins)
+    separate: bool = False  # whether each carriageway has sites of its own
+
+    @cached_property
+    def folded(self) -> pd.DataFrame:
+        """The twins that belong to their hosts' sites."""
+        return self.twins[self.twins["kind"] != "carriageway"] if self.separate else self.twins
+
+    @cached_property
+    def _origins(self) -> pd.DataFrame:
+        """Each line's `part` number and the station of its route's zero. Folded lines take up neither."""
+        lines = self.axis.lines
+        own = intervals.remove(lines.assign(line=lines.index), self.folded)[0]
+        own = own.groupby("line").agg(route=("route", "first"), start=("start", "first"), end=("end", "last"))
+        length = (own["end"] - own["start"]).groupby(own["route"])
+        origins = pd.DataFrame({"part": length.cumcount() + 1, "zero": own["end"] - length.cumsum()})
+        return origins.reindex(lines.index)
+
+    def place(self, start: np.ndarray, end: np.ndarray) -> pd.DataFrame:
+        """Say where intervals are: `route`, `part`, `from_m`, `to_m`, `from_measure` and `to_measure`."""
+        line = self.axis.line_at((start + end) / 2)
+        part, zero = self._origins.to_numpy(float)[line].T
+        place = pd.DataFrame(
+            {"route": self.axis.lines["route"].to_numpy()[line], "part": pd.array(part, "Int64")}
+        )
+        place["from_m"], place["to_m"] = (start - zero).round(4) + 0.0, (end - zero).round(4) + 0.0
+        place["from_measure"] = self.mileposts.at(start) if self.mileposts else np.nan
+        place["to_measure"] = self.mileposts.at(end, ending=True) if self.mileposts else np.nan
+        return place
+
+    def stations(self, places: pd.DataFrame) -> pd.DataFrame:
+        """The inverse of `place`: the `start` and `end` of rows with `route`, `part`, `from_m` and `to_m`."""
+        origins = self._origins.assign(route=self.axis.lines["route"]).dropna()
+        keys = places[["route"]].assign(part=places["part"].astype(float).abs())
+        zero = keys.merge(origins.astype({"part": float}), how="left", on=["route", "part"])[
+            "zero"
+        ].to_numpy()
+        return pd.DataFrame({"start": places["from_m"] + zero, "end": places["to_m"] + zero})
+
+    def counted_once(self, *, basis: str = "auto", separate: bool = False) -> "Network":
+        """Find the lines that double another, and settle the AADT of divided roads."""
+        twins = find_twins(self.axis, self.road)
+        road = count_once(self.axis, self.road, twins, basis=basis, separate=separate)
+        return replace(self, road=road, twins=twins, separate=separate)
+
+
+def build_network(roads: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, *, unit: float | None = None) -> Network:
+    """Chain the pieces of roads that are in metres. `unit` is the metres in a milepost, where the user says."""
+    if "from_measure" in roads or "vertex_measures" in roads:
+        pieces, scale = measure_pieces(roads, pieces, unit)
+        axis, pieces = lay_out(chain(pieces, follow="measures"), roads.crs)
+        mileposts: Mileposts | None = calibrate(roads, pieces, scale)
+    else:
+        axis, pieces = lay_out(chain(pieces, follow="drawing" if unit else "compass"), roads.crs)
+        mileposts = by_distance(axis, unit) if unit else None
+    if (unnamed := pieces["route"] == NO_ROUTE).any():
+        assume(
+            f"Lines without a route id are chained by their geometry alone, as '{NO_ROUTE}': {unnamed.sum():,}."
+        )
+
+    row = pieces["row"].to_numpy()
+    attributes = pd.DataFrame(roads.drop(columns=[roads.geometry.name, *_NOT_ATTRIBUTES], errors="ignore"))
+    if clashes := [name for name in attributes if name in RESERVED]:
+        warn(
+            f"Columns of the roads that have a result's name are kept as input_<name>: {', '.join(clashes)}."
+        )
+    attributes = attributes.rename(columns=set_aside).iloc[row].reset_index(drop=True)
+    road = pd.DataFrame(pieces[["start", "end", "line"]])
+    road = road.assign(section=row, label=roads.index[row], drawn=np.where(pieces["flip"], -1, 1))
+    road = pd.concat([road, attributes], axis=1)
+    return Network(axis, road if "aadt" in road else road.assign(aadt=np.nan), mileposts)

@@ -1,0 +1,202 @@
+"""Cut the routes into segments, and describe each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from netscreen.errors import InputError, suggest
+from netscreen.network import intervals
+from netscreen.network.columns import WORKING, by_year, carry, set_aside
+from netscreen.network.grades import grades
+from netscreen.network.projection import eastness
+from netscreen.network.routes import Network
+from netscreen.network.segmenters import SEGMENTERS, Segmentation
+from netscreen.notes import assume
+
+_ALWAYS_SPLIT = ("opened", "closed", "both_ways")
+_NOT_CARRIED = ("radius_m", "junction", "oneway")
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The segments, and the kilometres of line that are in none, by reason."""
+
+    segments: gpd.GeoDataFrame
+    left_out_km: dict[str, float]
+
+
+def cut_segments(
+    network: Network,
+    curves: pd.DataFrame,
+    settings: Segmentation,
+    *,
+    junctions: pd.DataFrame,
+    excluded: pd.DataFrame,
+) -> Cut:
+    """Cut what is left of the road once twins, junctions' legs and excluded intervals are taken out.
+
+    `junctions` has the intervals in influence areas, with `leg` false for those that stay.
+    """
+    split_on = [_attribute(network.road, name) for name in settings.split_on]
+    road, left_out = network.road, {}
+    kind = network.folded["kind"]
+    taken = {
+        "overlaps": network.folded[kind == "overlap"],
+        "second_carriageways": network.folded[kind == "carriageway"],
+        "slip_roads": network.folded[kind == "slip"],
+        "junction_areas": junctions[junctions["leg"]],
+        "excluded_areas": excluded,
+    }
+    for reason, spans in taken.items():
+        if len(spans):
+            road, gone = intervals.remove(road, spans)
+            left_out[reason] = intervals.lengths(gone).sum() / 1000
+    if road.empty:
+        raise InputError(
+            "No road is left outside the junctions and the excluded areas. Make those areas smaller."
+        )
+
+    bends = curves[["start", "end"]].assign(curve=np.arange(len(curves)), curvature=1000 / curves["radius_m"])
+    road = intervals.overlay(road, bends).fillna({"curve": -1, "curvature": 0}).astype({"curve": int})
+    always = [*_ALWAYS_SPLIT, *(["direction"] if network.separate else [])]
+    keys = road[[*split_on, *(name for name in always if name in road and name not in split_on)]]
+    road["stretch"] = intervals.runs(road, keys.assign(**{"no aadt": road["aadt"].isna()}))
+
+    stations = _cuts(road, settings)
+    road = intervals.cut(road, stations)
+    opens = np.diff(np.searchsorted(stations, road["start"] + 2 * intervals.TOUCH), prepend=-1) != 0
+    owner = np.cumsum(opens | (road["stretch"].diff() != 0)) - 1
+    spans = road.groupby(owner).agg({"start": "first", "end": "last"})
+
+    segments = _describe(network, road, owner, spans, split_on)
+    passing = junctions[~junctions["leg"]]
+    segments["flyover"] = _overlaps(spans, passing)
+    shapes = _with_twins(network, spans, pd.concat([taken["junction_areas"], excluded]))
+    segments = gpd.GeoDataFrame(segments, geometry=shapes, crs=network.axis.crs)
+    if network.separate and "both_ways" in road:
+        segments = _both_directions(segments, road.groupby(owner)["both_ways"].first().to_numpy(bool))
+    return Cut(segments, left_out)
+
+
+def _attribute(road: pd.DataFrame, name: str) -> str:
+    columns = [column for column in road if column not in WORKING and "@" not in column]
+    exact = [column for column in columns if column in (name, set_aside(name))]
+    found = exact or [column for column in columns if column.casefold() == set_aside(name.strip()).casefold()]
+    if len(found) != 1:
+        raise InputError(
+            f"segmentation.split_on names '{name}', which the roads lack. {suggest(name, columns)}"
+        )
+    return found[0]
+
+
+def _cuts(road: pd.DataFrame, settings: Segmentation) -> np.ndarray:
+    segmenter = SEGMENTERS.get(settings.method)
+    if SEGMENTERS.origin(settings.method) == "built in":
+        return np.sort(segmenter.cuts(road, settings))
+    try:
+        return np.sort(np.asarray(segmenter.cuts(road.copy(), settings), float).ravel())
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"The segmenter '{settings.method}' failed ({type(error).__name__}: {error}). "
+            "Mend that plugin, or choose another segmentation.method."
+        ) from error
+
+
+def _describe(
+    network: Network, road: pd.DataFrame, owner: np.ndarray, spans: pd.DataFrame, split_on: Sequence[str]
+) -> pd.DataFrame:
+    length = intervals.lengths(road)
+    derived = pd.DataFrame(
+        {"aadt": road["aadt"], "curvature": road["curvature"], "curve_share": (road["curve"] >= 0) * 1.0}
+    )
+    flags = road.reindex(columns=["two_lines", "both_ways"]).astype(float).max(axis=1)
+    if flags.gt(0).any() and "divided" not in road:
+        derived["divided"] = flags
+    attributes = road.drop(columns=[*WORKING, "aadt", "curvature"], errors="ignore")
+    attributes = attributes.drop(
+        columns=[name for name in _NOT_CARRIED if name not in split_on], errors="ignore"
+    )
+    carried = carry(pd.concat([derived, attributes], axis=1), owner, length)
+    carried = carried.rename(columns={set_aside(name): name for name in WORKING})
+    # Over several curves this is the radius that turns as far in the same length.
+    carried.insert(
+        2, "radius_m", 1000 * carried["curve_share"] / carried["curvature"].where(carried["curvature"] > 0)
+    )
+    if "divided" in derived:
+        carried["divided"] = (carried["divided"] > 0.5).astype(int)
+
+    place = network.place(spans["start"].to_numpy(), spans["end"].to_numpy())
+    head = pd.DataFrame({"site_id": _ids(network, place, spans), "site_type": "segment"})
+    segments = pd.concat([head, place.assign(length_km=intervals.lengths(spans) / 1000), carried], axis=1)
+    slopes = grades(network.axis, spans)
+    if network.separate and "direction" in segments and len(slopes.columns):
+        against = segments["direction"].notna() & (road.groupby(owner)["drawn"].first() < 0)
+        slopes.loc[against, ["uphill", "downhill"]] = slopes.loc[against, ["downhill", "uphill"]].to_numpy()
+    return segments.join(slopes.drop(columns=segments.columns, errors="ignore"))
+
+
+def _ids(network: Network, place: pd.DataFrame, spans: pd.DataFrame) -> pd.Series:
+    """Number each route's segments by milepost or else from its south-western end, however it is drawn."""
+    route = place["route"]
+    number = route.groupby(route).cumcount() + 1
+    count = number.groupby(route).transform("max")
+    if network.mileposts is None:
+        ends = spans.groupby(route).agg({"start": "first", "end": "last"})
+        first, last = (
+            eastness(network.axis.points(ends[name].to_numpy()), network.axis.crs) for name in ends
+        )
+        # Only a route that is drawn as one row runs as it is drawn. The others already run north-east.
+        road = network.road
+        rows = road["section"].groupby(network.axis.lines["route"].to_numpy()[road["line"]]).nunique()
+        backwards = ends.index[(first > last + 1e-9) & (rows[ends.index] == 1)]
+        number = number.where(~route.isin(backwards), count + 1 - number)
+    return route + "-" + number.astype(str).str.zfill(max(4, len(str(count.max()))))
+
+
+def _overlaps(spans: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
+    others = intervals.union(others)
+    return np.searchsorted(others["start"], spans["end"]) > np.searchsorted(
+        others["end"], spans["start"], side="right"
+    )
+
+
+def _with_twins(network: Network, spans: pd.DataFrame, removed: pd.DataFrame) -> np.ndarray:
+    """Each segment's line, followed by the carriageway and slip roads beside it, so that it gets their crashes."""
+    axis, shapes = network.axis, network.axis.shapes(spans)
+    twins = intervals.remove(network.folded[network.folded["kind"] != "overlap"], removed)[0]
+    twins["segment"] = intervals.nearest(spans, twins["host"].to_numpy())
+    astray = (
+        axis.line_at(twins["host"].to_numpy()) != axis.line_at(intervals.middles(spans))[twins["segment"]]
+    )
+    if astray.any():  # the whole of their host lies in a junction's area
+        points = shapely.points(axis.points(intervals.middles(twins[astray])))
+        twins.loc[astray, "segment"] = shapely.STRtree(shapes).query_nearest(points, all_matches=False)[1]
+    twins = intervals.union(twins, by="segment")
+    doubled = np.unique(twins["segment"])
+    if len(doubled):
+        owner = np.concatenate([doubled, twins["segment"]])
+        order = np.argsort(owner, kind="stable")
+        lines = np.concatenate([shapes[doubled], axis.shapes(twins)])[order]
+        shapes[doubled] = shapely.multilinestrings(lines, indices=np.searchsorted(doubled, owner[order]))
+    return shapes
+
+
+def _both_directions(segments: gpd.GeoDataFrame, single: np.ndarray) -> gpd.GeoDataFrame:
+    """Make two sites of each segment whose one line stands for a divided road. The second's part is negative."""
+    if not single.any():
+        return segments
+    assume("Where one line stands for a divided road, each direction is a site with half of the AADT.")
+    traffic = by_year(segments, "aadt")
+    rising = segments[single].assign(direction="increasing")
+    rising[traffic] /= 2
+    falling = rising.assign(direction="decreasing", part=-rising["part"], site_id=rising["site_id"] + "d")
+    if "uphill" in falling:
+        falling[["uphill", "downhill"]] = rising[["downhill", "uphill"]].to_numpy()
+    rising["site_id"] += "i"
+    return pd.concat([pd.concat([segments[~single], rising]).sort_index(), falling], ignore_index=True)

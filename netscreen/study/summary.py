@@ -1,0 +1,92 @@
+"""The account of a run: what became of every crash and kilometre, and what it takes to repeat it."""
+
+import hashlib
+import platform
+from collections.abc import Iterator
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from netscreen.inputs import Source
+from netscreen.notes import Note
+from netscreen.study.prepare import Prepared
+from netscreen.study.study_file import Study
+
+FORMAT_VERSION = 1
+_PACKAGES = ("netscreen", "geopandas", "shapely", "pyproj", "pyogrio", "pandas", "numpy", "scipy", "folium")
+
+
+def summarise(
+    study: Study, prepared: Prepared, screening: dict[str, Any], notes: list[Note]
+) -> dict[str, Any]:
+    """Build summary.json."""
+    period, status = prepared.period, prepared.assigned["status"].value_counts().sort_index()
+    whole = (period.first.month, period.first.day, period.last.month, period.last.day) == (1, 1, 12, 31)
+    return {
+        "format_version": FORMAT_VERSION,
+        "title": study.title,
+        "period": [day.year if whole else day.isoformat() for day in (period.first, period.last)],
+        "years": float(period.shares().sum()),
+        "crashes": {
+            "total": int(status.sum()),
+            "assigned": int(status.get("assigned", 0)),
+            "by_status": {name: int(count) for name, count in status.items()},
+        },
+        "length_km": prepared.layout.length_km,
+        "sites": {
+            name: int(count) for name, count in prepared.sites["site_type"].value_counts(sort=False).items()
+        },
+        **screening,
+        "warnings": [note.message for note in notes if note.level == "warning"],
+        "assumptions": [note.message for note in notes if note.level == "assumption"],
+        "settings": _without_folder(study.model_dump(mode="json", exclude_none=True), study.folder),
+        "versions": {"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
+        "inputs": [_fingerprint(file, study.folder) for file in dict.fromkeys(_files(study))],
+    }
+
+
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"
+
+
+def _name(file: Path, folder: Path) -> str:
+    """Results are handed to clients, so they do not show where the analyst keeps the files."""
+    return file.relative_to(folder).as_posix() if file.is_relative_to(folder) else file.name
+
+
+def _without_folder(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _without_folder(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_without_folder(item, folder, key) for item in value]
+    return _name(Path(value), folder) if key in ("path", "spf") and Path(value).is_absolute() else value
+
+
+def _files(study: Study) -> Iterator[Path]:
+    def within(value: Any) -> Iterator[Path]:
+        if isinstance(value, Source):
+            for file in value.files:  # a shapefile keeps its columns and its CRS in files of their own
+                beside = (".dbf", ".prj") if file.suffix.lower() == ".shp" else ()
+                yield from (path for path in (file, *map(file.with_suffix, beside)) if path.exists())
+        if isinstance(value, BaseModel | list):
+            for item in value if isinstance(value, list) else dict(value).values():
+                yield from within(item)
+
+    yield from within(study)
+    saved = (study.folder / model.spf for _, model in study.model if model.spf)
+    yield from (file for file in saved if file.is_file())
+
+
+def _fingerprint(path: Path, folder: Path) -> dict[str, Any]:
+    digest, size = hashlib.sha256(), 0
+    for file in sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]:
+        with file.open("rb") as stream:
+            while block := stream.read(1 << 20):
+                digest.update(block)
+                size += len(block)
+    return {"file": _name(path, folder), "sha256": digest.hexdigest(), "bytes": size}
