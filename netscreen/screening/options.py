@@ -1,9 +1,11 @@
-"""The choices that the performance measures depend on."""
+"""The choices that measures and ranks depend on."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
 
+from netscreen.errors import InputError, suggest
 from netscreen.section import Section
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -30,6 +32,31 @@ class MeasureOptions(Section):
     target: str | None = (
         None  # a subset's name or a filter on crashes, for the two measures of a type's share
     )
+    target_probability: Share = 0.6
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     service_level: Literal["observed", "expected", "percentiles"] = "percentiles"
     service_percentile: Annotated[float, Field(gt=0.5, lt=1)] = 0.8
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, object]) -> Self:
+        """Read a function's keyword arguments, with a plain message for a wrong one."""
+        for key in keywords.keys() - cls.model_fields.keys():
+            raise InputError(f"There is no option '{key}'. {suggest(key, cls.model_fields)}")
+        try:
+            return cls.model_validate(keywords)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise InputError(
+                f"The option {'.'.join(map(str, fault['loc']))} is wrong: {fault['msg']}."
+            ) from None
+
+
+class RankOptions(MeasureOptions):
+    """How sites are ranked, and how the certainty of that is told."""
+
+    rank_by: str = "excess_per_km_year"
+    neighbours: bool = False
+    interval: Share = 0.9
+    top: PositiveInt | None = None
+    flag_ratio: PositiveFloat = 1
+    false_discovery_rate: Share = 0.1

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from netscreen.screening.options import MeasureOptions, Share
+from netscreen.screening.options import RankOptions, Share
 from netscreen.section import Section
 
 SiteType = Literal["segment", "roundabout", "intersection"]
@@ -34,8 +34,9 @@ class Model(Section):
     group_by: Annotated[list[str], _one_or_more] = Field(default_factory=list)
     compare: list[str] = Field(default_factory=lambda: ["poisson", "nb"])
     spf: str | None = None  # a saved file or a name in the catalogue
+    columns: dict[str, str] = Field(default_factory=dict)  # for a catalogue SPF's variables
     coefficients: dict[str, float] | None = None  # or an agency's own SPF, with the next two keys
-    alpha: NonNegativeFloat | None = None
+    alpha: NonNegativeFloat | str | None = None
     valid_range: dict[str, tuple[float, float]] = Field(default_factory=dict)
     calibrate: bool = True
     cmfs: Annotated[list[PositiveFloat | str], _one_or_more] = Field(default_factory=list)
@@ -52,9 +53,9 @@ class Model(Section):
         if self.spf is not None:
             idle, why = fitting | own | {"coefficients", "exposure"}, "with spf, which brings its own"
         elif self.coefficients is not None:
-            idle, why = fitting, "with coefficients, which are not fitted"
+            idle, why = fitting | {"columns"}, "with coefficients, which are not fitted"
         else:
-            idle, why = own | {"cmfs"}, "without spf or coefficients"
+            idle, why = own | {"cmfs", "columns"}, "without spf or coefficients"
         if clash := sorted(key for key in idle if getattr(self, key) not in (None, {}, [])):
             raise ValueError(f"{', '.join(clash)} cannot be used {why}")
         return self
@@ -140,18 +141,13 @@ class Treatment(Section):
         int | tuple[int, int] | str
     )  # of the works, their first and last, or the sites' column that holds it
     comparison: str | None = None
+    odds_ratio_variance: NonNegativeFloat = 0
 
 
-class Screening(MeasureOptions):
+class Screening(RankOptions):
     """How sites are ranked, and what else is worked out from the ranking."""
 
-    rank_by: str = "excess_per_km_year"
-    neighbours: bool = False
     measures: Annotated[list[str], _one_or_more] = Field(default_factory=list)
-    interval: Share = 0.9
-    top: PositiveInt | None = None
-    flag_ratio: PositiveFloat = 1
-    false_discovery_rate: Share = 0.1
     backtest: bool = True
     backtest_years: PositiveInt | None = None
     subsets: dict[str, Subset] = Field(default_factory=dict)

@@ -1,0 +1,132 @@
+"""A prior that also learns from the segments nearby on the same route.
+
+At each of several reaches, the neighbours' ratio of observed to predicted crashes is taken, fading with distance
+and leaving the site's own crashes out. The prior mean is the SPF's times a product of powers of those ratios.
+The powers, and the smaller α that is left, maximise the likelihood of each site's count given its neighbours'.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma, gammaln
+
+from netscreen.screening.frames import along_routes, floats
+
+REACHES_KM = np.array([0.1, 0.4, 1.6, 6.4, 25.6])  # the data weigh them, and may give any of them no weight
+_FEWEST_SITES = 100
+
+
+@dataclass(frozen=True)
+class NeighbourPrior:
+    """The gamma prior of the segments at `rows` of the sites."""
+
+    rows: np.ndarray
+    factor: np.ndarray  # the prior mean over the SPF's prediction
+    alpha: np.ndarray
+    reach_km: float
+    variance_explained: float
+
+
+def neighbour_prior(sites: pd.DataFrame) -> NeighbourPrior | None:
+    """Fit the prior, or return None if the neighbours tell nothing that chance would not."""
+    from scipy.optimize import minimize
+
+    road = along_routes(sites)
+    road = road[floats(sites, "predicted_sd")[road["row"]] > 0]
+    if len(road) < _FEWEST_SITES:
+        return None
+    rows = road["row"].to_numpy()
+    observed, predicted, sd = (
+        floats(sites, column)[rows] for column in ("observed", "predicted", "predicted_sd")
+    )
+    alpha = (sd / predicted) ** 2
+    # A neighbour counts by the precision of its ratio, so one busy hot spot cannot speak for a whole route.
+    amounts = np.stack([observed, predicted]) / (1 + alpha * predicted)
+    around = np.stack([nearby(road, amounts, reach * 1000) for reach in REACHES_KM], axis=1)
+    model = _Conditional(observed, predicted, alpha, *around)
+
+    start = np.r_[np.zeros(4), np.full(len(REACHES_KM), 0.2)]
+    free = [(-3.0, 3.0), (-5.0, 3.0), (-1.0, 1.0), (-4.0, 5.0)]
+    best = minimize(model.loss, start, jac=True, method="L-BFGS-B", bounds=free + [(0, 5)] * len(REACHES_KM))
+    alone = minimize(
+        model.loss, 0 * start, jac=True, method="L-BFGS-B", bounds=free + [(0, 0)] * len(REACHES_KM)
+    )
+    # Each pair of neighbours enters this likelihood twice, so the gain is halved before AIC judges it.
+    if (alone.fun - best.fun) * len(rows) / 2 <= len(REACHES_KM):
+        return None
+    ratios, factor, left = model.prior(best.x)
+    influence = best.x[4:] * ratios.std(axis=1)
+    return NeighbourPrior(
+        rows=rows,
+        factor=factor,
+        alpha=left,
+        reach_km=float(np.exp(np.average(np.log(REACHES_KM), weights=influence))),
+        variance_explained=float(factor.var() / (factor.var() + (left * factor**2).mean())),
+    )
+
+
+def nearby(road: pd.DataFrame, amounts: np.ndarray, reach_m: float) -> np.ndarray:
+    """Add up each row of `amounts` over the other segments of a line, weighted by their mean exp(−distance / reach)."""
+    line = road["line"].to_numpy()
+    start, end = floats(road, "from_m") / reach_m, floats(road, "to_m") / reach_m
+    fading = -np.expm1(start - end) / (end - start)  # the mean over a segment of the weight from its end
+    gap = np.where(np.diff(line) == 0, np.maximum(start[1:] - end[:-1], 0), np.inf)
+    sent, across = amounts * fading, np.exp(start - end)
+    ahead = _carry(sent, across, np.exp(-gap))
+    behind = _carry(sent[:, ::-1], across[::-1], np.exp(-gap[::-1]))[:, ::-1]
+    return (ahead + behind) * fading
+
+
+def _carry(sent: np.ndarray, across: np.ndarray, over_gap: np.ndarray) -> np.ndarray:
+    """What reaches each segment from those before it: x[i + 1] = over_gap[i]·(sent[i] + across[i]·x[i])."""
+    from scipy.linalg import solve_banded
+
+    bands = np.stack([np.ones(len(across)), np.r_[-over_gap * across[:-1], 0]])
+    return solve_banded((1, 0), bands, np.pad(sent[:, :-1] * over_gap, ((0, 0), (1, 0))).T).T
+
+
+class _Conditional:
+    """The NB likelihood of each count given its neighbours'.
+
+    Its parameters are the level of the mean, the level of α and its slope on the SPF's ln α, the log of the
+    crashes that pull a ratio towards 1, and one power for each reach.
+    """
+
+    def __init__(
+        self,
+        observed: np.ndarray,
+        predicted: np.ndarray,
+        alpha: np.ndarray,
+        seen: np.ndarray,
+        due: np.ndarray,
+    ) -> None:
+        self.observed, self.predicted, self.alpha, self.seen, self.due = observed, predicted, alpha, seen, due
+        self.log_alpha = np.log(alpha) - np.log(alpha).mean()
+        self.struck = np.flatnonzero(observed)
+
+    def prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        ratios = np.log((np.exp(x[3]) + self.seen) / (np.exp(x[3]) + self.due))
+        return ratios, np.exp(x[0] + x[4:] @ ratios), self.alpha * np.exp(x[1] + x[2] * self.log_alpha)
+
+    def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        ratios, factor, alpha = self.prior(x)
+        y, mean, size, hit, pull = (
+            self.observed,
+            self.predicted * factor,
+            1 / alpha,
+            self.struck,
+            np.exp(x[3]),
+        )
+        spread = np.log1p(alpha * mean)
+        value = (
+            y @ np.log(alpha * mean)
+            - (y + size) @ spread
+            + (gammaln(y[hit] + size[hit]) - gammaln(size[hit])).sum()
+        )
+        by_mean = (y - mean) / (1 + alpha * mean)
+        by_alpha = by_mean + size * spread
+        by_alpha[hit] -= size[hit] * (digamma(y[hit] + size[hit]) - digamma(size[hit]))
+        by_pull = pull * x[4:] @ (1 / (pull + self.seen) - 1 / (pull + self.due)) @ by_mean
+        gradient = np.r_[by_mean.sum(), by_alpha.sum(), by_alpha @ self.log_alpha, by_pull, ratios @ by_mean]
+        return -float(value) / len(y), -gradient / len(y)

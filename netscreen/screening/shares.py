@@ -1,0 +1,136 @@
+"""The share of a site's crashes that are of one kind, and what its severities make a crash there cost.
+
+A site's true share is drawn from a beta distribution around the typical share, whose spread is fitted by
+maximum likelihood. Given the total, the count of that kind is binomial, so the share's posterior is again beta
+and is independent of the posterior of the site's total.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, expit, logit
+
+from netscreen.screening.frames import count_at, floats, members
+from netscreen.screening.options import Costs
+
+# At the upper limit sites hardly differ. Stopping there keeps the posterior a proper beta distribution.
+_CONCENTRATION = (1.0, 1e4)
+_SEVERE, _INJURY = ["K", "A"], ["K", "A", "B", "C"]
+
+
+class Shares(NamedTuple):
+    """For each site, the typical share and the beta(a, b) posterior of its own."""
+
+    typical: np.ndarray
+    concentration: np.ndarray  # a + b before the site's crashes are seen
+    a: np.ndarray
+    b: np.ndarray
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.a / (self.a + self.b)
+
+    @property
+    def variance(self) -> np.ndarray:
+        return self.mean * (1 - self.mean) / (self.a + self.b + 1)
+
+
+def fit_shares(
+    sites: pd.DataFrame, part: np.ndarray, total: np.ndarray, *, by_traffic: bool = False
+) -> Shares:
+    """Estimate each site's share within its group. With `by_traffic` the typical share may vary with AADT."""
+    typical, concentration = np.zeros(len(sites)), np.ones(len(sites))
+    overall = part.sum() / max(total.sum(), 1)
+    for rows in members(sites, "group").values():
+        y, n = part[rows], total[rows]
+        share = np.full(len(rows), y.sum() / n.sum() if n.sum() else overall)
+        if by_traffic:
+            share = _trend(y, n, floats(sites, "aadt")[rows], share)
+        typical[rows], concentration[rows] = share, _concentration(y, n, share)
+    return Shares(
+        typical, concentration, typical * concentration + part, (1 - typical) * concentration + total - part
+    )
+
+
+def _concentration(part: np.ndarray, total: np.ndarray, share: np.ndarray) -> float:
+    from scipy.optimize import minimize_scalar
+
+    telling = (total >= 2) & (share > 0) & (share < 1)  # a single crash says nothing about the spread
+    if telling.sum() < 3:
+        return _CONCENTRATION[1]
+    y, n, p = part[telling], total[telling], share[telling]
+
+    def loss(log_size: float) -> float:
+        a, b = p * np.exp(log_size), (1 - p) * np.exp(log_size)
+        return float((betaln(a, b) - betaln(a + y, b + n - y)).sum())
+
+    return float(np.exp(minimize_scalar(loss, bounds=np.log(_CONCENTRATION), options={"xatol": 1e-3}).x))
+
+
+def _trend(part: np.ndarray, total: np.ndarray, aadt: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    """Let the share be logistic in ln AADT where the data clearly say so: crashes on quiet roads are more severe."""
+    seen = (total > 0) & (aadt > 0)
+    y, n = part[seen], total[seen]
+    if min(y.sum(), (n - y).sum()) < 30 or len(np.unique(aadt[seen])) < 10:
+        return flat
+    x = np.log(aadt[seen])
+    centre = np.average(x, weights=n)
+    design, beta = np.column_stack([np.ones(len(x)), x - centre]), np.array([logit(y.sum() / n.sum()), 0.0])
+    for _ in range(8):
+        p = expit(design @ beta)
+        bread = np.linalg.pinv(design.T @ (design * (n * p * (1 - p))[:, None]))
+        scores = design * (y - n * p)[:, None]
+        beta = beta + bread @ scores.sum(axis=0)
+    if not beta[1] ** 2 > 3.84 * (bread @ scores.T @ scores @ bread)[1, 1]:
+        return flat
+    everywhere = np.log(np.clip(aadt, aadt[seen].min(), aadt[seen].max()))
+    return np.where(aadt > 0, expit(beta[0] + beta[1] * (everywhere - centre)), flat)
+
+
+def crash_costs(crashes: pd.DataFrame | None, costs: Costs) -> np.ndarray | None:
+    """The cost of each crash by its severity (NaN if unknown), or None if no severity is known."""
+    if crashes is None or "severity" not in crashes.columns:
+        return None
+    by_severity = {severity: getattr(costs, severity) for severity in "KABCO"}
+    each = crashes["severity"].astype(object).map(by_severity).to_numpy(dtype=float, na_value=np.nan)
+    return None if np.isnan(each).all() else each
+
+
+class CrashCost(NamedTuple):
+    """The mean cost of a crash at each site: at sites like it, and its own posterior mean and s.d."""
+
+    typical: np.ndarray
+    expected: np.ndarray
+    sd: np.ndarray
+
+
+def cost_per_crash(sites: pd.DataFrame, crashes: pd.DataFrame | None, costs: Costs) -> CrashCost | None:
+    """Estimate what a crash costs at each site, or return None without severities or an average cost.
+
+    Crashes are split into injury or not, and injuries into severe (K, A) or not. Each class is priced at its
+    mean over the network, so that the chance of one death does not decide a site's rank.
+    """
+    each = crash_costs(crashes, costs)
+    if crashes is None or each is None:
+        if costs.average is None:
+            return None
+        return CrashCost(*np.outer([costs.average, costs.average, 0], np.ones(len(sites))))
+    known = ~np.isnan(each)
+    severe, injury = (crashes["severity"].isin(kinds).to_numpy(dtype=bool) for kinds in (_SEVERE, _INJURY))
+    high, middle, low = (
+        each[of].mean() if of.any() else 0.0 for of in (severe, injury & ~severe, known & ~injury)
+    )
+    n_known, n_injury, n_severe = (
+        count_at(sites, crashes, of.astype(float)) for of in (known, injury, severe)
+    )
+    hurt = fit_shares(sites, n_injury, n_known, by_traffic=True)
+    badly = fit_shares(sites, n_severe, n_injury, by_traffic=True)
+
+    extra = middle + badly.mean * (high - middle) - low  # what an injury adds to the cost of a crash
+    extra_variance = badly.variance * (high - middle) ** 2
+    return CrashCost(
+        typical=low + hurt.typical * (middle + badly.typical * (high - middle) - low),
+        expected=low + hurt.mean * extra,
+        sd=np.sqrt(hurt.variance * (extra**2 + extra_variance) + hurt.mean**2 * extra_variance),
+    )

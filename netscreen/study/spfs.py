@@ -1,0 +1,327 @@
+"""Which SPF judges which sites in a study: the groups, the default formulas, and what is done with few data."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from netscreen import models, notes
+from netscreen.errors import InputError, suggest
+from netscreen.models import SPF
+from netscreen.screening.frames import floats, members
+from netscreen.study.screening_settings import Model, Models
+
+# Sites and crashes needed for a group of its own, for any SPF at all, and for each term of a default formula.
+OWN_GROUP, ANY_SPF, EACH_TERM = (20, 50), (5, 10), (10, 15)
+_CRASHES_A_YEAR = 5  # for year factors
+_SITES_FOR_LENGTH = 50  # for a dispersion that depends on length
+_DEFAULT_TERMS = {
+    "segment": {"aadt": "log(aadt)", "curvature": "log1p(curvature)"},
+    "roundabout": {"aadt": "log(aadt)", "legs": "log(legs)"},
+    "intersection": {"aadt": "log(aadt)", "legs": "log(legs)"},
+}
+
+
+@dataclass(frozen=True)
+class GroupModel:
+    """How one group of sites is judged."""
+
+    site_type: str
+    group: str
+    method: Literal["fitted", "calibrated", "given", "share", "count"]
+    rows: pd.DataFrame  # the site-years that it was made from
+    spf: SPF | None = None
+    notes: list[str] = field(default_factory=list)
+    response: str = "crashes"
+
+
+def settings_for(settings: Models, site_type: str) -> Model:
+    """The [model.*] table of a type of site."""
+    return getattr(settings, f"{site_type}s")
+
+
+def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> pd.Series:
+    """Name each site's group. Groups too small for their own SPF share one made from all sites of their type."""
+    names = (sites["site_type"].astype(object) + "s").to_numpy(dtype=object, copy=True)
+    crashes = table.groupby("site_id")["crashes"].sum().reindex(sites["site_id"], fill_value=0).to_numpy()
+    for site_type, at in members(sites, "site_type").items():
+        if not (columns := settings_for(settings, site_type).group_by):
+            continue
+        values = pd.DataFrame({column: _labels(sites.iloc[at], column, site_type) for column in columns})
+        taken, pooled = set(), []
+        for key, within in sorted(values.groupby(list(values.columns)).indices.items()):
+            label, rows = key if isinstance(key, str) else "_".join(key), at[within]
+            if len(rows) < OWN_GROUP[0] or crashes[rows].sum() < OWN_GROUP[1]:
+                pooled.append(label)
+                continue
+            # A group names its SPF's file, so it must differ from the others on any file system.
+            name = re.sub(r"[^\w.-]+", "_", f"{site_type}s_{label}")[:60].rstrip(".")
+            while name.casefold() in taken:
+                name += "_"
+            taken.add(name.casefold())
+            names[rows] = name
+        if blank := int(values.isna().any(axis=1).sum()):
+            notes.warn(
+                f"{blank:,} {site_type}s have no {' or '.join(columns)} to be grouped by. An SPF of all "
+                f"{site_type}s judges them."
+            )
+        if pooled:
+            notes.warn(
+                f"These groups of {site_type}s have under {OWN_GROUP[0]} sites or {OWN_GROUP[1]} crashes, too few "
+                f"for their own SPF, so one of all {site_type}s judges them: {', '.join(pooled[:10])}"
+                f"{f' and {len(pooled) - 10:,} more' if len(pooled) > 10 else ''}."
+            )
+    return pd.Series(names, index=sites.index, dtype=object)
+
+
+def _labels(sites: pd.DataFrame, column: str, site_type: str) -> np.ndarray:
+    alike = [name for name in sites.columns if str(name).casefold() in (column.casefold(), f"input_{column}")]
+    if not alike:
+        raise InputError(
+            f"The sites have no column '{column}' (model.{site_type}s.group_by). {suggest(column, sites.columns)}"
+        )
+    values = sites[column if column in alike else alike[0]].astype(object)
+    return values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore").to_numpy()
+
+
+def make_spfs(
+    sites: pd.DataFrame, groups: pd.Series, table: pd.DataFrame, settings: Models, folder: Path
+) -> dict[str, GroupModel]:
+    """Fit, calibrate or load the SPF of each group."""
+    place = pd.Index(sites["site_id"]).get_indexer(table["site_id"])
+    found = {}
+    for group, at in members(groups.to_frame("group"), "group").items():
+        site_type = str(sites["site_type"].iloc[at[0]])
+        if group == f"{site_type}s":
+            at = np.flatnonzero(sites["site_type"] == site_type)
+        rows, model = table[np.isin(place, at)], settings_for(settings, site_type)
+        blank = GroupModel(site_type, group, "count", rows)
+        try:
+            found[group] = given_spf(blank, model, folder) if model.given else fitted_spf(blank, model)
+        except InputError as error:
+            raise InputError(f"model.{site_type}s: {error}") from error
+        tell(found[group], f"SPF for {group}")
+    return found
+
+
+def tell(model: GroupModel, name: str) -> None:
+    """Pass on what there is to know about a group's model, saying whose it is."""
+    for sentence in model.notes:
+        if sentence.startswith("The family "):  # the reason for an automatic choice is no fault
+            notes.assume(f"{name}: {sentence}")
+        else:
+            notes.warn(f"{name}: {sentence}")
+
+
+def given_spf(blank: GroupModel, model: Model, folder: Path) -> GroupModel:
+    """Take a saved, published or agency's SPF, multiply it by its CMFs, and calibrate it."""
+    if model.spf is None:
+        spf = models.define_spf(
+            model.coefficients or {},
+            exposure=_exposure(model, blank.site_type),
+            alpha=model.alpha,
+            ranges=model.valid_range,
+            source="the study file",
+        )
+    elif Path(model.spf).suffix.lower() == ".json" or (folder / model.spf).is_file():
+        if model.columns:
+            raise InputError(
+                "columns only goes with an SPF of the catalogue. Make a saved one's in [derived]."
+            )
+        spf = models.load_spf(folder / model.spf)
+    else:
+        spf = models.published_spf(model.spf, columns=model.columns)
+    _refuse_linear(spf.family)
+    spf = (models.apply_cmfs(spf, model.cmfs) if model.cmfs else spf).counting("crashes")
+    rows = _whole_sites(blank.rows, spf.usable(blank.rows))
+    told = []
+    if model.calibrate and _enough(rows, "crashes", ANY_SPF):
+        with notes.collect() as heard:
+            spf = models.calibrate(spf, rows)
+        return replace(blank, method="calibrated", rows=rows, spf=spf, notes=_warnings(heard))
+    if model.calibrate and len(rows):
+        told = [f"{_size(rows, 'crashes')} are too few to calibrate it, so it is used as given."]
+        if spf.unpublished:
+            return replace(
+                blank,
+                notes=[f"{_size(rows, 'crashes')} are too few to calibrate it. They are ranked by count."],
+            )
+    return replace(blank, method="given", rows=rows, spf=spf, notes=told)
+
+
+def fitted_spf(blank: GroupModel, model: Model) -> GroupModel:
+    """Fit the user's model, or the default. Where the data cannot bear it, fit a simpler one or none, and say so."""
+    _refuse_linear(model.family)
+    if model.family != "auto":
+        models.FAMILIES.get(model.family)
+    told: list[str] = []
+    if blank.rows.empty:
+        return blank
+    if model.formula is None:
+        terms, exposure = _default(blank, model, told)
+    else:
+        response, _, terms = (part.strip() for part in model.formula.rpartition("~"))
+        if response not in ("", "crashes"):
+            raise InputError(
+                f"The formula must predict crashes, not {response}. For a part of them, use a subset."
+            )
+        exposure = _exposure(model, blank.site_type)
+    why = models.usable_rows(
+        blank.rows, terms, exposure=exposure, zero=model.zero, dispersion=model.dispersion
+    )
+    rows, plain = _whole_sites(blank.rows, why), Model(year_factors=model.year_factors)
+    own = bool(
+        model.formula
+        or model.zero
+        or model.dispersion
+        or model.random
+        or model.exposure
+        or model.family != "nb"
+    )
+    size = _size(rows, blank.response)
+    if len(rows) < len(blank.rows):
+        size += f" (at others, {why[why != ''].iloc[0]})"
+
+    if not _enough(rows, blank.response, ANY_SPF):
+        if own and _enough(blank.rows, blank.response, ANY_SPF):
+            return _simpler(blank, plain, f"{size} are too few for the model asked for")
+        advice = "They are ranked by count, which chance can sway. Giving an spf would do better."
+        return replace(blank, notes=[f"{size} are too few to fit one. {advice}"])
+    formula = f"{blank.response} ~ {terms}{_year_factors(rows, terms, blank.response, model, told)}"
+    sites, crashes = rows["site_id"].nunique(), rows[blank.response].sum()
+    try:
+        spf = _fit(rows, formula, exposure, model, by_length=blank.site_type == "segment")
+    except InputError as error:
+        if not own or sites >= 30:  # then the fault is in the settings, not in the size of the sample
+            raise
+        return _simpler(
+            blank, plain, f"The model asked for cannot be fitted to {size} ({str(error).rstrip('.')})"
+        )
+    slopes = spf.n_parameters - sum(term.startswith("C(year)") for term in spf.params.index)
+    if own and (slopes > sites / 2 or slopes > crashes / 3):
+        return _simpler(blank, plain, f"{size} are too few for the {slopes} parameters asked for")
+    if own and not spf.converged:
+        return _simpler(blank, plain, "The model asked for did not converge")
+    if crashes < 10 * slopes:
+        told.append(f"{size} are few for {slopes} parameters, so the intervals are too narrow.")
+    if exposure in ("km_years", "years") and spf.params.get("log(aadt)", 0) < 0:
+        told.append("Crashes fall as traffic rises, which is not usual. Check the AADT, or group the sites.")
+    return replace(blank, method="fitted", rows=rows, spf=spf, notes=[*spf.notes, *told])
+
+
+def _simpler(blank: GroupModel, plain: Model, why: str) -> GroupModel:
+    simple = fitted_spf(blank, plain)
+    instead = f", so the default is used: nb, {simple.spf.formula}" if simple.spf else ""
+    return replace(simple, notes=[f"{why}{instead}.", *simple.notes])
+
+
+def _default(blank: GroupModel, model: Model, told: list[str]) -> tuple[str, str]:
+    """Choose the terms that the data have and can bear, and the exposure."""
+    rows, exposure = blank.rows, _exposure(model, blank.site_type)
+    candidates = dict(_DEFAULT_TERMS[blank.site_type])
+    counted = rows[floats(rows, "aadt") > 0]
+    if not (traffic := _enough(counted, blank.response, ANY_SPF)):
+        told.append(
+            "Too few of these sites have an AADT, so it ignores traffic and busy sites will seem worse."
+        )
+        del candidates["aadt"]
+    else:
+        rows = counted
+        if blank.site_type == "intersection" and all(
+            (floats(rows, f"{leg}_aadt") > 0).all() for leg in ("major", "minor")
+        ):
+            candidates = {f"{leg}_aadt": f"log({leg}_aadt)" for leg in ("major", "minor")} | {
+                "legs": "log(legs)"
+            }
+    terms = []
+    for column, term in candidates.items():
+        values = floats(rows, column)
+        known = (values >= 0 if column == "curvature" else values > 0).all()
+        # A term that only a few sites differ in would just explain their crashes away.
+        unusual = rows["site_id"][values != np.median(values)].nunique() if known and len(values) else 0
+        if unusual >= ANY_SPF[0]:
+            terms.append(term)
+    room = int(min(rows["site_id"].nunique() // EACH_TERM[0], rows[blank.response].sum() // EACH_TERM[1]))
+    if room < 2 and "log(major_aadt)" in terms:
+        terms = ["log(aadt)", *terms[2:]]
+    if room < len(terms):
+        told.append(
+            f"{_size(rows, blank.response)} are too few to estimate the effect of {', '.join(terms[room:])}."
+        )
+        terms = terms[:room]
+    if traffic and model.exposure is None and not any("aadt" in term for term in terms):
+        exposure = "vehicle_km" if blank.site_type == "segment" else "entering_vehicles"
+        if np.ptp(floats(rows, "aadt")) > 0:
+            told.append("Crashes are taken to be in proportion to traffic.")
+    return " + ".join(terms) or "1", exposure
+
+
+def _year_factors(rows: pd.DataFrame, terms: str, response: str, model: Model, told: list[str]) -> str:
+    by_year = rows.groupby("year")[response].sum()
+    if not model.year_factors or len(by_year) < 2 or re.search(r"\byear\b", terms, re.IGNORECASE):
+        return ""
+    if by_year.min() > 0 and by_year.mean() >= _CRASHES_A_YEAR:
+        return " + C(year)"
+    told.append("Some years have too few crashes for factors of their own, so all years are taken alike.")
+    return ""
+
+
+def _fit(rows: pd.DataFrame, formula: str, exposure: str, model: Model, *, by_length: bool) -> SPF:
+    """Fit without telling. A segment's α depends on its length where that is significant, unless the user says."""
+    options: dict[str, Any] = {"exposure": exposure, "zero": model.zero, "random": model.random}
+    dispersion = model.dispersion
+    disperses = model.family == "auto" or "dispersion" in models.FAMILIES.get(model.family).parts
+    with notes.collect():
+        if by_length and disperses and dispersion is None and _lengths_differ(rows):
+            trial = models.fit(rows, formula, exposure=exposure, dispersion="log(length_km)")
+            slope = trial.tidy().query("part == 'dispersion' and term != 'Intercept'")
+            if trial.converged and (slope["p_value"] < 0.05).any():
+                if model.family == "nb" and not (model.random or model.zero):
+                    return trial
+                dispersion = trial.dispersion
+        if model.family == "auto":  # never Poisson, under which no site could differ from its SPF
+            return models.choose_family(
+                rows, formula, families=("nb", "zip", "zinb"), dispersion=dispersion, **options
+            )
+        return models.fit(rows, formula, family=model.family, dispersion=dispersion, **options)
+
+
+def _lengths_differ(rows: pd.DataFrame) -> bool:
+    length = floats(rows, "length_km")
+    return bool(
+        rows["site_id"].nunique() >= _SITES_FOR_LENGTH and (length > 0).all() and np.log(length).std() > 0.1
+    )
+
+
+def _refuse_linear(family: str) -> None:
+    if family in ("linear", "loglinear"):
+        raise InputError(
+            f"A {family} model cannot screen sites. It does not say how much of a count is chance, which "
+            "empirical Bayes needs, and it can predict fewer than no crashes. Use nb here, and compare "
+            "it with `netscreen fit`."
+        )
+
+
+def _exposure(model: Model, site_type: str) -> str:
+    return model.exposure or ("km_years" if site_type == "segment" else "years")
+
+
+def _whole_sites(rows: pd.DataFrame, why: pd.Series) -> pd.DataFrame:
+    """Keep the sites that are usable in every year: only those are ranked."""
+    bad = why.to_numpy() != ""
+    return rows[~rows["site_id"].isin(rows["site_id"][bad].unique())] if bad.any() else rows
+
+
+def _enough(rows: pd.DataFrame, response: str, least: tuple[int, int]) -> bool:
+    return bool(rows["site_id"].nunique() >= least[0] and rows[response].sum() >= least[1])
+
+
+def _size(rows: pd.DataFrame, response: str) -> str:
+    return f"{rows['site_id'].nunique():,} sites with {rows[response].sum():,.0f} crashes"
+
+
+def _warnings(heard: list[notes.Note]) -> list[str]:
+    return [note.message for note in heard if note.level != "assumption"]
