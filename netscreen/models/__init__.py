@@ -1,33 +1,72 @@
 """Crash models: families, fitting, selection, checks, effects and published SPFs."""
 
+from netscreen.models.calibration import calibrate, simulate
+from netscreen.models.catalogue import apply_cmfs, define_spf, published_spf, published_spfs
+from netscreen.models.comparison import accuracy, compare, compare_families
 from netscreen.models.counts import COUNT_FAMILIES
-from netscreen.models.estimation import usable_rows
+from netscreen.models.elimination import Elimination, eliminate
+from netscreen.models.estimation import common_rows, usable_rows
+from netscreen.models.exploration import collinearity, correlations, describe, distribution_test
 from netscreen.models.family import FAMILIES, CountDistribution, Estimate, Family, Mixture, ModelData
-from netscreen.models.fitting import choose_family, fit
+from netscreen.models.fitting import choose_family, fit, fit_families, options_for
+from netscreen.models.interpretation import effects, site_coefficients, standardised_coefficients, what_if
+from netscreen.models.kinds import SPFSet, fit_by, shared_variables
 from netscreen.models.linear import LINEAR_FAMILIES
 from netscreen.models.mixing import gamma_update
+from netscreen.models.plots import plot_cure, plot_frequencies, plot_observed
 from netscreen.models.posterior import Posterior
 from netscreen.models.residuals import cure, frequencies, scaled_cure
+from netscreen.models.signs import check_signs
 from netscreen.models.spf import SPF, load_spf
 
-for _name, _family in (*COUNT_FAMILIES.items(), *LINEAR_FAMILIES.items()):
+_BUILT_IN: dict[str, Family] = {**COUNT_FAMILIES, **LINEAR_FAMILIES}
+for _name, _family in _BUILT_IN.items():
     FAMILIES.register(_name, _family)
 
 __all__ = [
     "FAMILIES",
     "SPF",
     "CountDistribution",
+    "Elimination",
     "Estimate",
     "Family",
     "Mixture",
     "ModelData",
     "Posterior",
+    "SPFSet",
+    "accuracy",
+    "apply_cmfs",
+    "calibrate",
+    "check_signs",
     "choose_family",
+    "collinearity",
+    "common_rows",
+    "compare",
+    "compare_families",
+    "correlations",
     "cure",
+    "define_spf",
+    "describe",
+    "distribution_test",
+    "effects",
+    "eliminate",
     "fit",
+    "fit_by",
+    "fit_families",
     "frequencies",
     "gamma_update",
     "load_spf",
+    "options_for",
+    "plot_cure",
+    "plot_frequencies",
+    "plot_observed",
+    "published_spf",
+    "published_spfs",
     "scaled_cure",
+    "shared_variables",
+    "simulate",
+    "site_coefficients",
+    "standardised_coefficients",
     "usable_rows",
+    "what_if",
 ]

@@ -92,7 +92,7 @@ def _moment(data: ModelData, estimate: Estimate, power: int) -> Array:
     return moment * expit(-data.predictor(estimate, "zero")) if "zero" in estimate.coefficients else moment
 
 
-COUNT_FAMILIES = {
+COUNT_FAMILIES: dict[str, CountFamily] = {
     "poisson": CountFamily(("random",)),
     "nb": CountFamily(("dispersion", "random")),
     "zip": CountFamily(("zero",)),

@@ -23,7 +23,8 @@ def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, s
     constant = size <= 1e-11 * np.abs(centre) * np.sqrt(len(matrix))
     size[constant] = 1
     correlation = gram / np.outer(size, size)
-    rest, kept, found = correlation.copy(), [], {}
+    rest, found = correlation.copy(), {}
+    kept: list[int] = []
     for i in range(intercept, len(names)):
         if constant[i]:
             found[names[i]] = f"{names[i]} is constant, so it was left out of {PART_NAMES[part]}."
@@ -57,9 +58,10 @@ def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, str
         ):
             span = np.ptp(column)
             # Clustered errors stay small under separation, so a huge effect is looked into as well.
-            if error * span > 100 or (part == "count" and abs(value) * span > 10):
-                if sentence := _separation(data, part, name, column, loose=error * span > 100):
-                    found[f"{part}:{name}"] = sentence
+            loose = bool(error * span > 100)
+            suspect = loose or (part == "count" and abs(value) * span > 10)
+            if suspect and (sentence := _separation(data, part, name, column, loose=loose)):
+                found[f"{part}:{name}"] = sentence
     return found
 
 

@@ -1,7 +1,8 @@
 """Fitting one named family to a table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from netscreen.models.specification import (
 from netscreen.models.spf import SPF, with_exposure
 from netscreen.models.variables import Variables, find_column, quoted
 
-Exposure = str | pd.Series | None
+Exposure: TypeAlias = "str | pd.Series | None"
 
 
 def usable_rows(
@@ -38,26 +39,45 @@ def usable_rows(
     dispersion: str | None = None,
 ) -> pd.Series:
     """Give each row the reason why a fit would leave it out, or the empty text."""
-    table, spec = specify(table, formula, exposure, {"zero": zero, "dispersion": dispersion})
+    table, spec = _specify(table, formula, exposure, {"zero": zero, "dispersion": dispersion})
     variables = Variables(table)
     counts = all(map(variables.has, expressions.columns_in(spec.response)))
     return reasons(spec.problems(variables, learned=False, counts=counts), table.index)
 
 
-def specify(
+def common_rows(
+    table: pd.DataFrame, formulas: Sequence[str], options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Keep the rows that every formula can use, so that likelihoods can be compared. Return the options too."""
+    table, exposure = _name_exposure(table, options.get("exposure", "km_years"))
+    sides = {"exposure": exposure, "zero": options.get("zero"), "dispersion": options.get("dispersion")}
+    why = np.full(len(table), "", dtype=object)
+    for formula in formulas:
+        why = np.where(why == "", usable_rows(table, formula, **sides), why)
+    if (bad := why != "").any() and not bad.all():  # with no row left, the fit gives the full message
+        problems = [(why == reason, reason) for reason in pd.unique(why[bad])]
+        notes.warn(f"The fits left out {describe_problems(problems, table.index)}.")
+        table = table[~bad]
+    return table, {**options, "exposure": exposure}
+
+
+def _specify(
     table: pd.DataFrame, formula: str, exposure: Exposure, sides: Mapping[str, str | None]
 ) -> tuple[pd.DataFrame, Specification]:
-    """Read the formulas, and make an exposure that was given as numbers a column of the table."""
-    variables = Variables(table)
+    table, exposure = _name_exposure(table, exposure)
     response, right = split_response(formula)
     designs = {"count": Design(parse_terms(right))}
     designs |= {part: Design(parse_terms(text)) for part, text in sides.items() if text is not None}
-    if isinstance(exposure, str):
-        exposure = quoted(table, exposure)
-    elif exposure is not None:
-        table = with_exposure(table, exposure)
-        exposure = _recognise(variables, table[GIVEN].to_numpy(), getattr(exposure, "name", None))
     return table, Specification(quoted(table, response), designs, exposure)
+
+
+def _name_exposure(table: pd.DataFrame, exposure: Exposure) -> tuple[pd.DataFrame, str | None]:
+    """Make an exposure that was given as numbers a column of the table."""
+    variables = Variables(table)
+    if exposure is None or isinstance(exposure, str):
+        return table, quoted(table, exposure) if exposure else None
+    table = with_exposure(table, exposure)
+    return table, _recognise(variables, table[GIVEN].to_numpy(), getattr(exposure, "name", None))
 
 
 def _recognise(variables: Variables, values: Array, name: object) -> str:
@@ -98,7 +118,7 @@ def fit_family(
         for part, text in (("dispersion", dispersion), ("zero", zero))
         if part in model.parts
     }
-    table, spec = specify(table, formula, exposure, sides)
+    table, spec = _specify(table, formula, exposure, sides)
     table, variables, told = _usable(table, spec)
     y = variables.numbers(spec.response)
     if not isinstance(model, LeastSquares):
@@ -109,7 +129,7 @@ def fit_family(
         )
 
     designs = {part: design.learn(variables, y) for part, design in spec.designs.items()}
-    spec = replace(spec, designs=designs, site=_site_column(variables, site), draws=draws, seed=seed)
+    spec = replace(spec, designs=designs, site=site_column(variables, site), draws=draws, seed=seed)
     spec = replace(spec, random=_random_columns(designs["count"], random or {}, draws, seed))
     spec, data, left_out = _estimable(spec, spec.data(variables, counts=True))
     estimate = _estimate(model, family, data)
@@ -160,7 +180,7 @@ def _usable(table: pd.DataFrame, spec: Specification) -> tuple[pd.DataFrame, Var
     return table, Variables(table), [f"The fit left out {told}."]
 
 
-def _site_column(variables: Variables, site: str | None) -> str | None:
+def site_column(variables: Variables, site: str | None) -> str | None:
     """Return the column that ties rows together, or None if no site has two rows."""
     if site == "auto":
         site = "site_id" if variables.has("site_id") else None
@@ -175,7 +195,7 @@ def _site_column(variables: Variables, site: str | None) -> str | None:
 def _random_columns(design: Design, random: Mapping[str, str], draws: int, seed: int) -> dict[str, str]:
     if not isinstance(random, Mapping):
         raise InputError("`random` maps terms to distributions, like {'grade': 'normal'}.")
-    chosen = {}
+    chosen: dict[str, str] = {}
     for term, written in random.items():
         distribution = str(written).casefold().replace("log-", "log")
         if distribution not in mixing.DISTRIBUTIONS:
@@ -195,28 +215,22 @@ def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, Mod
         raise InputError(
             f"{len(data.y)} rows are too few for {size} parameters. Use fewer terms or more sites."
         )
-    designs, matrices, told = dict(spec.designs), dict(data.matrices), []
+    designs, told = dict(spec.designs), []
     for part, design in spec.designs.items():
         told += [
             f"{name} is constant ('{levels[0]}' in every row), so it was left out of {diagnosis.PART_NAMES[part]}."
             for name, levels in design.levels.items()
             if len(levels) == 1 and () in design.terms and name != "C(year)"
         ]
-        if found := diagnosis.redundant_columns(matrices[part], design.names, part):
+        if found := diagnosis.redundant_columns(data.matrices[part], design.names, part):
             designs[part] = replace(design, dropped=tuple(found))
-            matrices[part] = matrices[part].T[[name not in found for name in design.names]].T
             told += found.values()
         if not designs[part].names:
             raise InputError(
                 f"Every term of {diagnosis.PART_NAMES[part]} is zero in every row. Add a constant."
             )
-    names = {part: design.names for part, design in designs.items()}
-    random = {name: distribution for name, distribution in spec.random.items() if name in names["count"]}
-    return (
-        replace(spec, designs=designs, random=random),
-        replace(data, matrices=matrices, names=names, random=random),
-        told,
-    )
+    data = data.select({part: design.names for part, design in designs.items()})
+    return replace(spec, designs=designs, random=data.random), data, told
 
 
 def _estimate(model: Family, name: str, data: ModelData) -> Estimate:

@@ -61,6 +61,15 @@ class ModelData:
         """Repeat each site's value on its rows."""
         return values if self.site is None else values[self.site]
 
+    def select(self, names: dict[str, list[str]]) -> ModelData:
+        """Keep these parts, and these columns of them."""
+        matrices = {part: self.matrices[part] for part in names}
+        for part, kept in names.items():
+            if kept != self.names[part]:
+                matrices[part] = matrices[part].T[[name in kept for name in self.names[part]]].T
+        random = {name: kind for name, kind in self.random.items() if name in names["count"]}
+        return replace(self, matrices=matrices, names=names, random=random)
+
     def take(self, rows: Array) -> ModelData:
         """Keep the rows at these positions."""
         return replace(

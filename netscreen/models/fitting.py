@@ -9,7 +9,7 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.models.counts import COUNT_FAMILIES
-from netscreen.models.estimation import Exposure, fit_family, tell, usable_rows
+from netscreen.models.estimation import Exposure, common_rows, fit_family, tell
 from netscreen.models.family import FAMILIES
 from netscreen.models.linear import LINEAR_FAMILIES
 from netscreen.models.nested import alpha_t_ratio, vuong
@@ -53,46 +53,33 @@ def fit(
     return tell(fit_family(table, formula, family=family, **options))
 
 
+def options_for(family: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the parts that a family does not have."""
+    refused = {"zero", "dispersion", "random"} - set(FAMILIES.get(family).parts)
+    return {name: value for name, value in options.items() if name not in refused}
+
+
 def fit_families(
-    table: pd.DataFrame, formula: str, families: Sequence[str], **options: Any
+    table: pd.DataFrame, formula: str, families: Sequence[str], *, required: bool = True, **options: Any
 ) -> dict[str, SPF]:
-    """Fit several families to the same rows, giving each the options that it takes."""
-    sides = {name: options[name] for name in ("exposure", "zero", "dispersion") if name in options}
-    table = common_rows(table, [formula], options, sides)
+    """Fit several families to the same rows, giving each the options that it takes.
+
+    A family that fails is left out with a warning; if all do and one is `required`, that is an error.
+    """
+    table, options = common_rows(table, [formula], options)
     fits, failures = {}, {}
+    for family in families:
+        FAMILIES.get(family)  # a mistyped name is an error, not a failed fit
     for family in dict.fromkeys(families):
-        refused = {"zero", "dispersion", "random"} - set(FAMILIES.get(family).parts)
         try:
-            fits[family] = fit_family(
-                table, formula, family=family, **{k: v for k, v in options.items() if k not in refused}
-            )
+            fits[family] = fit_family(table, formula, family=family, **options_for(family, options))
         except InputError as error:
             failures[family] = error
-    if not fits:
+    if required and not fits:
         raise next(iter(failures.values()), InputError("Name at least one family."))
     for family, failure in failures.items():
         notes.warn(f"The family {family} could not be fitted. {failure}")
     return fits
-
-
-def common_rows(
-    table: pd.DataFrame, formulas: Sequence[str], options: dict[str, Any], sides: Mapping[str, Any]
-) -> pd.DataFrame:
-    """Keep the rows that every formula can use, so that likelihoods can be compared."""
-    found = [usable_rows(table, formula, **sides).to_numpy() for formula in formulas]
-    why = pd.DataFrame(dict(enumerate(found))).max(axis=1)
-    good = (why == "").to_numpy()
-    if good.all() or not good.any():  # with no row left, the fit gives the full message
-        return table
-    counted = "; ".join(
-        f"{reason} in {count:,}" for reason, count in why[~good].value_counts().head().items()
-    )
-    notes.warn(f"Every model leaves out {(~good).sum():,} of {len(table):,} rows: {counted}.")
-    exposure = options.get("exposure")
-    if exposure is not None and not isinstance(exposure, str) and len(exposure) == len(table):
-        aligned = not isinstance(exposure, pd.Series) or exposure.index.equals(table.index)
-        options["exposure"] = exposure[good] if aligned else exposure
-    return table[good]
 
 
 def choose_family(
@@ -138,14 +125,14 @@ def _decision_table(fits: dict[str, SPF], families: Sequence[str]) -> tuple[str,
         raise InputError(
             "The rule 'vuong' needs fixed-parameter fits of poisson, nb, zip and zinb. Use 'bic'."
         )
-    t, v = alpha_t_ratio(fits["nb"]), vuong(fits["zinb"], fits["nb"])["vuong"]
+    t, v = alpha_t_ratio(fits["nb"]), vuong(fits["zinb"])["vuong"]
     why = f"the t-ratio of α is {t:.2f} and Vuong's statistic of zinb against nb is {v:.2f}"
     if t > 1.96:
         name = "zinb" if v > 1.96 else "nb"
     elif v > 1.96:
         name = "zip"
     else:  # the table leaves ZIP or Poisson open
-        v = vuong(fits["zip"], fits["poisson"])["vuong"]
+        v = vuong(fits["zip"])["vuong"]
         name, why = "zip" if v > 1.96 else "poisson", f"{why}, and of zip against poisson {v:.2f}"
     why += ", each set against 1.96"
     if name not in families:

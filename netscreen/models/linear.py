@@ -12,14 +12,17 @@ from netscreen.models.newton import standardise
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """Least squares on crashes per unit of exposure, or on ln(crashes + 1) with the exposure as offset."""
+    """Least squares on y or on ln(y + 1), where y is crashes per unit of exposure."""
 
     logarithmic: bool
     parts: tuple[str, ...] = ()
 
     def target(self, data: ModelData) -> Array:
         """What is regressed."""
-        return np.log1p(data.y) - data.offset if self.logarithmic else data.y / np.exp(data.offset)
+        rate = data.y / np.exp(
+            data.offset
+        )  # as an offset to ln(count + 1), exposure would scale the 1 as well
+        return np.log1p(rate) if self.logarithmic else rate
 
     def regress(self, data: ModelData, matrix: Any) -> Any:
         """Fit with statsmodels, clustering the standard errors by site."""
@@ -60,11 +63,10 @@ class LeastSquares:
 
     def mean(self, data: ModelData, estimate: Estimate) -> Array:
         """Predict counts. Duan's smearing factor undoes the bias of taking logarithms."""
+        rate = data.matrices["count"] @ estimate.coefficients["count"]
         if self.logarithmic:
-            return np.maximum(
-                np.exp(data.predictor(estimate)) * estimate.statistics.get("smearing", 1) - 1, 0
-            )
-        return data.matrices["count"] @ estimate.coefficients["count"] * np.exp(data.offset)
+            rate = np.maximum(np.exp(rate) * estimate.statistics.get("smearing", 1) - 1, 0)
+        return rate * np.exp(data.offset)
 
     def posterior(self, data: ModelData, estimate: Estimate) -> Mixture:
         """Refuse."""

@@ -1,47 +1,73 @@
-"""Tests of a model against a simpler one."""
+"""Tests of a count model against its simpler forms."""
+
+from dataclasses import replace
+from math import comb
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
 from netscreen.errors import InputError
-from netscreen.models.residuals import count_distribution
+from netscreen.models.counts import COUNT_FAMILIES
+from netscreen.models.family import Array, ModelData
 from netscreen.models.spf import SPF
 
+_COUNTS = COUNT_FAMILIES["zinb"]  # fits whichever parts the data have
 
-def vuong(first: SPF, second: SPF, table: pd.DataFrame | None = None) -> dict[str, float]:
-    """Return Vuong's statistic, raw and with the AIC and BIC corrections. Above 1.96 favours the first.
 
-    The test is not valid for a zero-inflated model against its own simpler form. The literature uses it so.
+def _simpler_loglik(data: ModelData, part: str) -> Array:
+    """Refit without a part, and return each site's log-likelihood."""
+    names = {other: columns for other, columns in data.names.items() if other != part}
+    simpler = replace(data, random={}, site=None) if part == "random" else data.select(names)
+    return _COUNTS.loglik(simpler, _COUNTS.estimate(simpler))
+
+
+def vuong(spf: SPF, data: ModelData | None = None) -> dict[str, float]:
+    """Set a zero-inflated model against its plain form: Vuong's statistic, raw and corrected as AIC and BIC.
+
+    Above 1.96 favours zero inflation. The test is not valid for such nested models, but the literature uses it.
     """
-    if first.site != second.site or (table is None and first.nobs != second.nobs):
-        raise InputError("Vuong's test needs two models of the same rows, with the same `site`.")
-    one, other = (
-        count_distribution(s, "Vuong's test").loglik(s.data(table), s.estimate) for s in (first, second)
-    )
-    gain, extra = one - other, first.n_parameters - second.n_parameters
+    data = data or spf.data()
+    if "zero" not in data.names:
+        raise InputError("Vuong's test needs a zero-inflated model.")
+    gain = _COUNTS.loglik(data, spf.estimate) - _simpler_loglik(data, "zero")
+    extra = len(data.names["zero"])
     penalties = {"vuong": 0, "vuong_aic": extra, "vuong_bic": extra * np.log(len(gain)) / 2}
-    if np.abs(gain).max() < 1e-5:  # the same model: 0 / 0
+    if "zero" in spf.boundary:  # the two models are one: 0 / 0
         return dict.fromkeys(penalties, 0.0)
     scale = gain.std(ddof=1) * np.sqrt(len(gain))
     return {name: float((gain.sum() - penalty) / scale) for name, penalty in penalties.items()}
 
 
-def boundary_test(larger: SPF, smaller: SPF) -> tuple[float, float]:
-    """Return the likelihood ratio and p-value of a test that puts a variance at 0.
+def boundary_test(spf: SPF, data: ModelData, part: str) -> tuple[float, float]:
+    """Return the likelihood ratio and p-value for no `dispersion`, or for no `random` coefficients.
 
-    The ratio then follows an even mixture of two χ² distributions (chibar²), not the usual one.
+    A variance cannot be negative, so the ratio follows a mixture of χ² distributions (chibar²).
     """
-    ratio, df = 2 * (larger.llf - smaller.llf), larger.n_parameters - smaller.n_parameters
-    if ratio < 1e-5:
+    ratio = 2 * (spf.llf - _simpler_loglik(data, part).sum())
+    if ratio < 1e-4:
         return 0.0, 1.0
-    return ratio, float((chdtrc(df, ratio) + (chdtrc(df - 1, ratio) if df > 1 else 0)) / 2)
+    variances, slopes = (len(data.random), 0) if part == "random" else (1, len(data.names[part]) - 1)
+    tails = [comb(variances, k) * chdtrc(k + slopes, ratio) for k in range(variances + 1) if k + slopes]
+    return float(ratio), float(sum(tails) / 2**variances)
 
 
-def alpha_t_ratio(spf: SPF) -> float:
+def null_loglik(data: ModelData) -> float:
+    """Return the log-likelihood of the same family with constants only."""
+    constant = np.ones((len(data.y), 1))
+    null = replace(
+        data,
+        matrices=dict.fromkeys(data.names, constant),
+        names={part: ["Intercept"] for part in data.names},
+        random={},
+        site=None if data.random else data.site,
+    )
+    return _COUNTS.estimate(null).llf
+
+
+def alpha_t_ratio(spf: SPF, data: ModelData | None = None) -> float:
     """Return α over its standard error, which is 1 over that of ln α; if α varies, at the mean row."""
     own = (spf.tidy()["part"] == "dispersion").to_numpy()
     if not own.any() or spf.estimate.covariance is None:
         return 0.0
-    centre = np.ones(1) if spf.dispersion == "1" else spf.data().matrices["dispersion"].mean(axis=0)
+    centre = (data or spf.data()).matrices["dispersion"].mean(axis=0)
     return float((centre @ spf.estimate.covariance[np.ix_(own, own)] @ centre) ** -0.5)

@@ -20,9 +20,9 @@ def to_statsmodels(spf: SPF) -> Any:
     """Build the same model there, and stop its search at our maximum."""
     from statsmodels.discrete import count_model, discrete_model
 
-    if spf.fitted_to is None:
+    if spf.fitted_to is None or np.isnan(spf.llf):
         raise InputError(
-            "Only an SPF fitted in this session holds the rows that statsmodels needs. Fit it again."
+            "statsmodels needs the rows of a fit, which a loaded, published or adjusted SPF lacks."
         )
     data, coefficients = spf.data(), spf.estimate.coefficients
     frames = {part: pd.DataFrame(matrix, columns=data.names[part]) for part, matrix in data.matrices.items()}

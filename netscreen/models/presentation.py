@@ -69,13 +69,12 @@ def equation(spf: SPF) -> str:
     scales += [f"({cmf})" for cmf in spec.cmfs]
     if len(spf.zero_params):
         scales.insert(0, "(1 − p₀)")
-    if spf.family == "linear":
-        mean = " × ".join([*scales, f"({terms})"]) if scales else terms
-    elif spf.family == "loglinear":
-        mean = " × ".join([f"{spf.statistics.get('smearing', 1):.4g}", *scales, f"exp({terms})"]) + " − 1"
+    rate = {"linear": terms, "loglinear": f"{spf.statistics.get('smearing', 1):.4g} × exp({terms}) − 1"}
+    if spf.family in rate:
+        scales.append(f"({rate[spf.family]})" if scales else rate[spf.family])
     else:
-        mean = " × ".join([*scales, f"exp({terms})"])
-    lines = [f"{spf.response} = {mean}"]
+        scales.append(f"exp({terms})")
+    lines = [f"{spf.response} = {' × '.join(scales)}"]
     if len(spf.zero_params):
         lines.append(f"logit p₀ = {_sum(spf.zero_params)}")
     if spf.dispersion not in (None, "1") and len(spf.dispersion_params):

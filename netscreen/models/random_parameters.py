@@ -124,7 +124,7 @@ def estimate_random(data: ModelData) -> Estimate:
     }
     varying, sd_back = standardise(x[:, positions], centre=False)
     scaled = {part: standardise(matrix, centre=0 not in signs) for part, matrix in data.matrices.items()}
-    spreads = k + np.arange(len(positions))
+    spreads: Array = k + np.arange(len(positions))
     back = block_diag(scaled["count"][1], sd_back, *(b for part, (_, b) in scaled.items() if part != "count"))
     for j, i in enumerate(positions):
         if i in signs:

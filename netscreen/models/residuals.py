@@ -26,6 +26,17 @@ def count_distribution(spf: SPF, purpose: str) -> CountDistribution:
     return model
 
 
+def was_fitted_to(spf: SPF, data: ModelData) -> bool:
+    """Tell whether these are the rows of the fit, as far as their number and likelihood show."""
+    if spf.source or spf.nobs != len(data.y) or np.isnan(spf.llf):
+        return False
+    model = spf.model
+    return (
+        not isinstance(model, CountDistribution)
+        or abs(model.loglik(data, spf.estimate).sum() - spf.llf) < 1e-3
+    )
+
+
 def cure(spf: SPF, table: pd.DataFrame | None = None, variable: str = "predicted") -> pd.DataFrame:
     """Cumulate the residuals along a variable, with Hauer's limits of two standard deviations.
 
@@ -63,7 +74,7 @@ def scaled_cure(
     rows, rng = data.spread(position), np.random.default_rng(seed)
     # Fitting takes out the part of the residuals that the terms explain. On the rows that the SPF was
     # fitted to, one projection does the same to each simulation, and to the data, in place of a refit.
-    own = spf.nobs == len(data.y) and np.isclose(model.loglik(data, spf.estimate).sum(), spf.llf)
+    own = was_fitted_to(spf, data)
     basis = (
         orth(standardise(data.matrices["count"])[0] * (predicted / sd)[:, None])
         if own
@@ -108,7 +119,7 @@ def _ordered(spf: SPF, table: pd.DataFrame | None, variable: str) -> tuple[Model
     table = spf.rows(table)
     data = spf.data(table)
     predicted = spf.model.mean(data, spf.estimate)
-    variables = Variables(table, spf.specification.aliases)
+    variables = spf.variables(table)
     values = predicted if variable == "predicted" else variables.numbers(quoted(table, variable))
     if not (finite := np.isfinite(values)).all():
         raise InputError(f"'{variable}' has no value in row {table.index[~finite][0]}. Leave such rows out.")

@@ -210,12 +210,12 @@ class SPF:
     def usable(self, table: pd.DataFrame) -> pd.Series:
         """Give each row the reason why it cannot be predicted, or the empty text."""
         return reasons(
-            self.specification.problems(self._variables(table), learned=True, counts=False), table.index
+            self.specification.problems(self.variables(table), learned=True, counts=False), table.index
         )
 
     def outside_range(self, table: pd.DataFrame) -> pd.Series:
         """Say for each row which variable lies outside the SPF's valid range, or give the empty text."""
-        variables, found = self._variables(table), []
+        variables, found = self.variables(table), []
         for name, (low, high) in self.ranges.items():
             if variables.has(name):
                 values = variables.numbers(f"`{name}`")
@@ -236,7 +236,7 @@ class SPF:
             notes.warn(
                 "This SPF's zero part was not published, so it predicts too many crashes. Calibrate it."
             )
-        variables = self._variables(table)
+        variables = self.variables(table)
         problems = self.specification.problems(variables, learned=True, counts=False)
         good = without_problems(problems, len(table))
         if unseen := [problem for problem in problems if problem[1].endswith("not fitted to")]:
@@ -245,7 +245,7 @@ class SPF:
             )
         if problems:
             notes.warn(f"There is no prediction for {describe_problems(problems, table.index)}.")
-            variables = self._variables(table[good])
+            variables = self.variables(table[good])
         predicted = np.full(len(table), np.nan)
         if good.any():
             predicted[good] = self.model.mean(self.specification.data(variables, counts=False), self.estimate)
@@ -316,7 +316,7 @@ class SPF:
 
     def data(self, table: pd.DataFrame | None = None, *, counts: bool = True) -> ModelData:
         """Return a table as the numbers that the family sees. Every row must be usable."""
-        variables = self._variables(self.rows(table))
+        variables = self.variables(self.rows(table))
         if not len(variables):
             raise InputError("The table has no rows.")
         if problems := self.specification.problems(variables, learned=True, counts=counts):
@@ -336,7 +336,8 @@ class SPF:
         codes, index = site_codes(variables, site)
         return replace(self.data(table, counts=counts), site=codes), index
 
-    def _variables(self, table: pd.DataFrame) -> Variables:
+    def variables(self, table: pd.DataFrame | None = None) -> Variables:
+        """Return a table under the SPF's own variable names."""
         return Variables(self.rows(table), self.specification.aliases)
 
     def _column(self, part: str, column: str) -> pd.Series:

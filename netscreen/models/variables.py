@@ -64,6 +64,14 @@ class Variables:
             )
         return self._series[expression]
 
+    def changed(self, columns: Mapping[str, Any], held: Mapping[str, Any]) -> "Variables":
+        """Return the table with other values in some columns, and with some expressions held at values."""
+        changed = Variables(
+            self.table.assign(**{find_column(self.table, c) or c: v for c, v in columns.items()})
+        )
+        changed._series = {text: pd.Series(values, index=self.table.index) for text, values in held.items()}
+        return changed
+
     def is_text(self, expression: str) -> bool:
         """Tell whether a variable is categorical of itself. Numbers stored as text are not."""
         values = self.series(expression)

@@ -1,0 +1,70 @@
+"""One SPF for each kind of crash: by type, or by location in a roundabout."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from netscreen import notes
+from netscreen.errors import InputError
+from netscreen.models import elimination
+from netscreen.models.fitting import fit
+from netscreen.models.formula import INTERCEPT, split_response
+from netscreen.models.spf import SPF
+from netscreen.models.variables import Variables, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class SPFSet:
+    """The SPFs by count column, and which variables they share."""
+
+    spfs: dict[str, SPF]
+    variables: pd.DataFrame
+
+
+def fit_by(
+    table: pd.DataFrame,
+    formula: str | Mapping[str, str],
+    counts: Sequence[str] = (),
+    *,
+    eliminate: float | None = None,
+    **options: Any,
+) -> SPFSet:
+    """Fit one formula to each of the `counts` columns, or a mapping's own formula to each of its columns.
+
+    With `eliminate`, each model keeps the terms significant at that level. Other options are those of `fit`.
+    """
+    counts = [counts] if isinstance(counts, str) else counts
+    formulas = dict.fromkeys(counts, formula) if isinstance(formula, str) else formula
+    if not formulas:
+        raise InputError("Name the count columns, one for each kind of crash.")
+    spfs = {}
+    for count, text in formulas.items():
+        response = quoted(table, count)
+        if not (Variables(table).numbers(response) > 0).any():
+            notes.warn(f"{count} has no crash in any row, so it gets no model.")
+            continue
+        own = f"{response} ~ {split_response(text)[1]}"
+        with notes.collect() as told:
+            if eliminate is None:
+                spfs[count] = fit(table, own, **options)
+            else:
+                spfs[count] = elimination.eliminate(table, own, level=eliminate, **options).spf
+        for note in told:
+            notes.tell(notes.Note(note.level, f"{count}: {note.message}"))
+    if not spfs:
+        raise InputError("Every count is zero in every row: with no crashes there is nothing to model.")
+    return SPFSet(spfs, shared_variables(spfs))
+
+
+def shared_variables(spfs: Mapping[str, SPF]) -> pd.DataFrame:
+    """Tabulate each variable's coefficient in each model (empty where absent), and its role.
+
+    It is `common` if every model has it, `specific` if one does, and otherwise `shared`.
+    """
+    frame = pd.DataFrame({name: spf.params.drop(INTERCEPT, errors="ignore") for name, spf in spfs.items()})
+    models = frame.notna().sum(axis=1).sort_values(ascending=False, kind="stable")
+    roles = ["common" if n == len(spfs) else "specific" if n == 1 else "shared" for n in models]
+    about = pd.DataFrame({"term": models.index, "role": roles})
+    return pd.concat([about, frame.loc[models.index].reset_index(drop=True)], axis=1)

@@ -1,0 +1,300 @@
+"""The model study alone, on a table of sites: what `netscreen fit` runs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from netscreen import models, notes
+from netscreen.errors import InputError
+from netscreen.models.counts import COUNT_FAMILIES
+from netscreen.models.formula import split_response
+from netscreen.models.signs import sign_table, wrong_signs
+from netscreen.models.variables import Variables, quoted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CURES = 8
+_CAPTIONS = {
+    "descriptive": "The counts and the variables. Kurtosis is 0 for a normal distribution.",
+    "correlations": "Pearson's r for each pair, with its p-value for independent rows.",
+    "collinearity": "Tolerance and variance inflation. A VIF of 10 or more is marked.",
+    "distribution_test": "The counts against each distribution. A small p-value rejects it.",
+    "elimination": "Backward elimination, with the fit after each step.",
+    "comparison": "The models side by side. Columns that begin cv_ are cross-validated by site.",
+    "coefficients": "The chosen model's coefficients, with 95% intervals.",
+    "standardised": "Each coefficient for one standard deviation of its variable.",
+    "random_coefficients": "How each random coefficient varies between sites.",
+    "site_coefficients": "Each site's own coefficients, given its crashes.",
+    "signs": "The coefficients against their expected signs.",
+    "effects": "Elasticities (pseudo-elasticities for 0/1 variables and levels) and average marginal effects.",
+    "what_if": "Total predicted crashes before and after each change, through every part of the model.",
+    "frequencies": "How many rows have each number of crashes, and how many the model predicts.",
+    "observed": "Each row's crashes against its prediction.",
+    "predictions": "Each row's crashes and prediction.",
+    "cure": "Cumulative residuals. A long run outside the limits shows where the model's form is wrong.",
+    "scaled_cure": "Cumulative scaled residuals. A correct model stays inside the band 95 times in 100.",
+    "variables": "Variables common to all the models and specific to one. An empty cell: not in that model.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelStudy:
+    """What a model study found, in reading order. Names of tables and figures are safe as file names."""
+
+    title: str
+    spfs: dict[str, models.SPF] = field(default_factory=dict)  # by count column
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, Figure] = field(default_factory=dict)
+    captions: dict[str, str] = field(default_factory=dict)  # by the name of a table or figure
+    notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<ModelStudy {self.title!r}: {', '.join(self.spfs)}; tables {', '.join(self.tables)}>"
+
+
+def model_study(
+    table: pd.DataFrame,
+    formula: str,
+    *,
+    family: str = "nb",
+    exposure: str | pd.Series | None = "auto",
+    zero: str | None = None,
+    dispersion: str | None = None,
+    random: Mapping[str, str] | None = None,
+    site: str | None = "auto",
+    compare: Sequence[str] = (),
+    candidates: Sequence[str] = (),
+    rule: str = "bic",
+    eliminate: float | None = None,
+    signs: Mapping[str, str] | None = None,
+    by: Sequence[str] = (),
+    what_if: Mapping[str, str] | None = None,
+    folds: int = 5,
+    draws: int = 500,
+    seed: int = 0,
+    title: str = "Model study",
+) -> ModelStudy:
+    """Describe a table, fit a model, compare it with others, check it and read its effects.
+
+    The arguments that `fit` has mean the same here, but `exposure="auto"` takes `km_years` if the table has
+    `length_km`, else `years`, else none. The text "none" stands for None.
+
+    Args:
+        compare: The families set beside the model; by default the four count families.
+        candidates: Other formulas set beside it, in its family.
+        rule: How `family="auto"` chooses: `bic`, `aic` or `vuong`.
+        eliminate: The p-value above which backward elimination removes a term.
+        signs: The expected sign of terms, "+" or "-".
+        by: Count columns that each get their own model, in place of the formula's count.
+        what_if: A change for each variable to try alone, like {"shoulder": "+1"}.
+        folds: For cross-validation by site; 0 for none.
+    """
+    study = ModelStudy(title)
+    response, right = split_response(formula)
+    counts = {name: quoted(table, name) for name in by} or {response.strip("`"): quoted(table, response)}
+    with notes.collect() as told:
+        options: dict[str, Any] = {"exposure": _exposure(table, exposure), "site": _or_none(site)}
+        options |= {"zero": zero, "dispersion": dispersion, "random": random, "draws": draws, "seed": seed}
+        formulas = [
+            f"{count} ~ {split_response(f)[1]}" for count in counts.values() for f in (formula, *candidates)
+        ]
+        table, options = models.common_rows(table, formulas, options)
+    study.notes.extend(note.message for note in told)
+    plan = _Plan(
+        family, compare or tuple(COUNT_FAMILIES), candidates, rule, eliminate, signs or {}, folds, options
+    )
+
+    fitted = {}
+    for number, (name, count) in enumerate(counts.items(), 1):
+        page = _Page(study, f"{_slug(name, number, counts)}_" if by else "", f"{name}: " if by else "")
+        if len(counts) > 1 and not (Variables(table).numbers(count) > 0).any():
+            study.notes.append(f"{name} has no crash in any row, so it gets no model.")
+            continue
+        with notes.collect() as told:
+            study.spfs[name], steps = _choose(table, f"{count} ~ {right}", plan)
+        page.note(told)
+        fitted[name] = page, steps
+    if not fitted:
+        raise InputError("Every count is zero in every row: with no crashes there is nothing to model.")
+
+    everything = _Page(study)
+    variables = models.describe(table, " + ".join(filter(None, [right, zero, dispersion])))["variable"]
+    columns = list(dict.fromkeys([*counts, *variables]))
+    everything.table("descriptive", models.describe(table, columns))
+    everything.table("correlations", models.correlations(table, columns))
+    everything.table("collinearity", models.collinearity(table, right))
+    if by:
+        everything.table("variables", models.shared_variables(study.spfs))
+    for name, (page, steps) in fitted.items():
+        with notes.collect() as told:
+            _compare(page, table, study.spfs[name], steps, plan)
+            _read(page, study.spfs[name], plan, what_if or {}, strict=not by and eliminate is None)
+            _check(page, study.spfs[name], seed)
+        page.note(told)
+    return study
+
+
+@dataclass(frozen=True)
+class _Plan:
+    family: str
+    families: Sequence[str]
+    candidates: Sequence[str]
+    rule: str
+    level: float | None
+    signs: Mapping[str, str]
+    folds: int
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Page:
+    """Files one model's results under its own names."""
+
+    study: ModelStudy
+    prefix: str = ""
+    label: str = ""
+
+    def table(self, kind: str, frame: pd.DataFrame) -> None:
+        if len(frame):
+            self.study.tables[self._name(kind, "")] = frame
+
+    def figure(self, kind: str, figure: Figure, suffix: str = "") -> None:
+        self.study.figures[self._name(kind, suffix)] = figure
+
+    def note(self, told: list[notes.Note]) -> None:
+        sentences = dict.fromkeys(self.label + note.message for note in told)
+        self.study.notes.extend(sentence for sentence in sentences if sentence not in self.study.notes)
+
+    def _name(self, kind: str, suffix: str) -> str:
+        name = f"{self.prefix}{kind}{suffix}"
+        self.study.captions[name] = self.label + _CAPTIONS[kind]
+        return name
+
+
+def _or_none(value: Any) -> Any:
+    return None if isinstance(value, str) and value.casefold() == "none" else value
+
+
+def _slug(name: str, number: int, names: Sequence[str] | Mapping[str, str]) -> str:
+    """Make a name safe for a file, numbering it if another would come out the same."""
+    slug, *others = (re.sub(r"[^a-z0-9]+", "_", text.casefold()).strip("_")[:40] for text in (name, *names))
+    return slug if slug and others.count(slug) == 1 else f"{slug}{number}"
+
+
+def _exposure(table: pd.DataFrame, exposure: Any) -> Any:
+    if not isinstance(exposure, str) or exposure != "auto":
+        return _or_none(exposure)
+    for column, name in (("length_km", "km_years"), ("years", "years")):
+        if Variables(table).has(column):
+            notes.assume(f"The exposure is {name}, since the table has the column {column}.")
+            return name
+    notes.assume(
+        "The table has no column length_km or years, so the model has no exposure: every row counts as "
+        "equally long and as observed for equally long. If they are not, name the exposure."
+    )
+    return None
+
+
+def _choose(table: pd.DataFrame, formula: str, plan: _Plan) -> tuple[models.SPF, pd.DataFrame]:
+    """Fit the study's own model. A zero or dispersion formula that it lacks serves the compared families."""
+    options = plan.options
+    if plan.family == "auto":
+        families = [name for name in plan.families if name not in ("linear", "loglinear")]
+        spf = models.choose_family(table, formula, families=families, rule=plan.rule, **options)
+        options = models.options_for(spf.family, options)
+    else:
+        options = models.options_for(plan.family, options) | {"random": options["random"]}
+        for part in ("zero", "dispersion"):
+            if plan.options[part] and part not in options:
+                notes.assume(
+                    f"The family {plan.family} has no {part} part: that formula is for the comparison only."
+                )
+        with notes.collect():  # the final model's own notes are told below
+            spf = models.fit(table, formula, family=plan.family, **options)
+    for term in plan.signs:
+        spf.specification.designs["count"].find(term, "the expected signs")
+    if plan.level is None:
+        for sentence in spf.notes:
+            notes.warn(sentence)
+        return spf, pd.DataFrame()
+    found = models.eliminate(table, formula, level=plan.level, family=spf.family, **options)
+    return found.spf, found.steps
+
+
+def _compare(page: _Page, table: pd.DataFrame, spf: models.SPF, steps: pd.DataFrame, plan: _Plan) -> None:
+    options: dict[str, Any] = plan.options | {"random": None}
+    options |= {part: text for part, text in (("zero", spf.zero), ("dispersion", spf.dispersion)) if text}
+    own = f"random {spf.family}" if spf.specification.random else spf.family
+    others = [family for family in plan.families if family != own]
+    counted = (spf.data().y % 1 == 0).all()
+    if counted:
+        site, seed = options["site"], options["seed"]
+        page.table("distribution_test", models.distribution_test(table, spf.response, site=site, seed=seed))
+    else:
+        notes.assume("The counts are not whole numbers, so no count model is set beside this one.")
+        others = [family for family in others if family not in COUNT_FAMILIES]
+    page.table("elimination", steps)
+    spfs = {own: spf} | models.fit_families(table, spf.formula, others, required=False, **options)
+    for number, candidate in enumerate(plan.candidates, 1):
+        text = f"{spf.response} ~ {split_response(candidate)[1]}"
+        spfs[f"candidate {number}"] = models.fit_families(table, text, [spf.family], **options)[spf.family]
+    page.table("comparison", models.compare(spfs, folds=plan.folds, signs=plan.signs, seed=options["seed"]))
+
+
+def _read(page: _Page, spf: models.SPF, plan: _Plan, changes: Mapping[str, str], *, strict: bool) -> None:
+    page.table("coefficients", spf.tidy())
+    if "r2" in spf.statistics:
+        page.table("standardised", models.standardised_coefficients(spf).reset_index())
+    if random := spf.specification.random:
+        columns = {"distribution": random, "mean": spf.params[list(random)], "sd": spf.random_sd}
+        columns |= {"share_positive": spf.share_positive, "share_negative": 1 - spf.share_positive}
+        page.table("random_coefficients", pd.DataFrame(columns).rename_axis("term").reset_index())
+        page.table("site_coefficients", models.site_coefficients(spf, site=spf.site).reset_index())
+    signs = sign_table(spf, plan.signs)
+    page.table("signs", signs)
+    for sentence in wrong_signs(signs):
+        notes.warn(sentence)
+    page.table("effects", models.effects(spf))
+    used, rows = {column.casefold() for column in spf.columns}, []
+    for column, change in changes.items():
+        if strict or column.casefold() in used:
+            rows.append(models.what_if(spf, None, {column: change}))
+        else:
+            notes.warn(f"The final model does not use '{column}', so it has no what-if.")
+    if rows:
+        page.table("what_if", pd.concat(rows, ignore_index=True))
+
+
+def _check(page: _Page, spf: models.SPF, seed: int) -> None:
+    distributed, rows = isinstance(spf.model, models.CountDistribution), spf.rows()
+    page.figure("observed", models.plot_observed(spf))
+    if distributed:
+        frequencies = models.frequencies(spf)
+        page.table("frequencies", frequencies)
+        page.figure("frequencies", models.plot_frequencies(frequencies))
+    numeric = [
+        name
+        for name in spf.ranges
+        if (v := Variables(rows).series(f"`{name}`")).nunique() > 2 and v.notna().all()
+    ]
+    names = ["predicted", *numeric[: _MOST_CURES - 1]]
+    for number, name in enumerate(names, 1):
+        suffix = f"_{_slug(name, number, names)}"
+        page.figure("cure", models.plot_cure(models.cure(spf, None, name), label=name), suffix)
+        if distributed:
+            frame = models.scaled_cure(spf, None, name, seed=seed)
+            page.figure("scaled_cure", models.plot_cure(frame, label=name), suffix)
+            if frame["outside"].any():
+                notes.warn(
+                    f"The scaled CURE along {name} leaves its 95% band: the model's form may be wrong there."
+                )
+    page.table(
+        "predictions",
+        rows.assign(predicted=spf.predict()).rename_axis("row").reset_index(allow_duplicates=True),
+    )
