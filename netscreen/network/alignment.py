@@ -14,7 +14,7 @@ BATCH = 2_000_000  # vertices worked on at once, which bounds the memory
 PENALTY = 12.0  # what a piece must save, in units of the noise power
 SPACING_M = 20.0  # turns `tolerance_m` into a noise power
 COMPOUND_RATIO = 1.5  # touching arcs whose radii differ by less are one curve
-MAX_GAP_M = 100.0  # a longer tangent always parts two curves
+MIN_GAP_M, MAX_GAP_M = 32.0, 100.0  # a shorter tangent never parts two like arcs, and a longer always does
 TANGENT_ANGLE = np.radians(2)  # between two tangents, for a curve to be looked for there
 ARC_ANGLE = np.radians(12)  # the same beside an arc, whose heading is less sure
 MIN_LENGTH_M = 25.0  # anything shorter is a corner
@@ -75,10 +75,9 @@ def _find(path: Trace, tolerance: float, max_radius: float, min_deflection: floa
     power = np.maximum(measured, tolerance**2 * SPACING_M)
     noise = np.sqrt(power / SPACING_M)
     arcs = _candidates(path, *partition(path, PENALTY * power))
-    arcs = _join(path, arcs.only(np.abs(arcs.curvature) > 0.5 / max_radius), noise)
-    fitted = refit(path, arcs, np.ones(len(arcs.start), dtype=bool))
-    arcs = _join(path, fitted, noise)  # the better radii show more arcs to be one
-    arcs = refit(path, arcs, ~(np.isin(arcs.curvature, fitted.curvature)))
+    arcs = arcs.only(np.abs(arcs.curvature) > 0.5 / max_radius)
+    for _ in range(2):  # better radii show more arcs to be one, and better neighbours give a better fit
+        arcs = refit(path, _join(path, arcs, noise))
     length, deflection = arcs.end - arcs.start, np.abs(arcs.deflection)
     return arcs.only(
         (np.abs(arcs.curvature) >= 1 / max_radius)
@@ -90,7 +89,7 @@ def _find(path: Trace, tolerance: float, max_radius: float, min_deflection: floa
 
 
 def _candidates(path: Trace, first: np.ndarray, last: np.ndarray, curvature: np.ndarray) -> Arcs:
-    """Return the pieces that are arcs, and an arc where two pieces meet at an angle: it may be a short curve."""
+    """Return the pieces that are arcs, and an arc where two meet at an angle: it may be a short curve."""
     start, end = path.along[first], path.along[last]
     length, straight = end - start, curvature == 0
     heading, swing = (path.offset[last] - path.offset[first]) / length, curvature * length / 2
@@ -125,16 +124,15 @@ def _join(path: Trace, arcs: Arcs, noise: np.ndarray) -> Arcs:
         vertex = arcs.vertex(path)
         line = path.line[vertex]
         length, deflection = arcs.end - arcs.start, arcs.deflection
-        close = arcs.start[1:] - arcs.end[:-1] < np.clip(
-            0.45 * np.minimum(length[1:], length[:-1]), 32, MAX_GAP_M
-        )
+        gap = arcs.start[1:] - arcs.end[:-1]
+        close = gap < np.clip(0.45 * np.minimum(length[1:], length[:-1]), MIN_GAP_M, MAX_GAP_M)
         alike = close & (line[1:] == line[:-1]) & (deflection[1:] * deflection[:-1] > 0)
-        # A shallow arc's radius is too unsure to make a compound curve. Spirals and stray vertices go this way.
+        # A shallow arc's radius is too unsure to make a compound curve: spirals and stray vertices join.
         doubt = 4 * noise[vertex] / arcs.depth
         enough = np.sqrt(np.log(COMPOUND_RATIO) ** 2 + doubt[1:] ** 2 + doubt[:-1] ** 2)
         contrast = np.abs(np.diff(np.log(np.abs(arcs.curvature)))) / enough
         contrast = np.concatenate([[1], np.where(alike, contrast, 1), [1]])
-        # The most alike of neighbouring pairs goes first, whichever way the line runs.
+        # The most alike of neighbouring pairs goes first.
         pair = np.flatnonzero(
             (contrast[1:-1] < np.minimum(contrast[:-2], 1)) & (contrast[1:-1] <= contrast[2:])
         )

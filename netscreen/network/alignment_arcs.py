@@ -7,8 +7,9 @@ import numpy as np
 from netscreen.network.alignment_trace import Trace, spans
 
 CHORD_WEIGHT = 0.12  # vertices lie on the road, while a chord only passes near it
-PEEK_M = 30.0
-ROUNDS = 8
+PEEK_M = 30.0  # how far the fit looks into a neighbouring arc, for the heading that it must meet
+SLIVER_M = 9.0  # vertices cannot show a shorter tangent at the end of a line
+ROUNDS = 10
 RIDGE = 1e-5  # keeps an end that the vertices say little about from wandering
 
 
@@ -36,30 +37,30 @@ class Arcs(NamedTuple):
         return Arcs(self.start[keep], self.end[keep], self.curvature[keep])
 
 
-def refit(trace: Trace, arcs: Arcs, which: np.ndarray) -> Arcs:
-    """Fit some arcs with the road on either side. Each may grow as far as its neighbours."""
-    if not which.any():
+def refit(trace: Trace, arcs: Arcs) -> Arcs:
+    """Fit each arc with the road on either side. It may grow as far as its neighbours."""
+    if not len(arcs.start):
         return arcs
     vertex, length = arcs.vertex(trace), arcs.end - arcs.start
     reach = np.clip(length, 60, 200)
-    low = np.maximum(arcs.start - reach, trace.along[trace.first[vertex]])
-    high = np.minimum(arcs.end + reach, trace.along[trace.last[vertex]])
-    previous, following = np.append(0, arcs.end[:-1]), np.append(arcs.start[1:], trace.along[-1])
-    # The fit looks a little way into the neighbours, straightened out, for the heading that it must meet.
+    first, last = trace.along[trace.first[vertex]], trace.along[trace.last[vertex]]
+    low, high = np.maximum(arcs.start - reach, first), np.minimum(arcs.end + reach, last)
+    previous, following = np.append(0, arcs.end[:-1]), np.append(arcs.start[1:], trace.along[-1] + 1)
+    # What is seen of the neighbours is straightened out, so that it counts as tangent.
     peek = np.minimum(length / 2, PEEK_M)
     seen = np.maximum(low, previous - np.roll(peek, 1)), np.minimum(high, following + np.roll(peek, -1))
-    along, weight, arc = _samples(trace, seen[0][which], seen[1][which])
-    own = np.flatnonzero(which)[arc]
+    along, weight, arc = _samples(trace, *seen)
     offset = np.interp(along, trace.along, trace.offset)
-    offset -= np.roll(arcs.curvature, 1)[own] * np.maximum(previous[own] - along, 0) ** 2 / 2
-    offset -= np.roll(arcs.curvature, -1)[own] * np.maximum(along - following[own], 0) ** 2 / 2
+    offset -= np.roll(arcs.curvature, 1)[arc] * np.maximum(previous[arc] - along, 0) ** 2 / 2
+    offset -= np.roll(arcs.curvature, -1)[arc] * np.maximum(along - following[arc], 0) ** 2 / 2
 
     # Each arc is fitted in a frame where it runs from -1 to 1.
-    centre, scale = (arcs.start + length / 2)[which], length[which] / 2
-    limits = (np.array([np.maximum(low, previous), np.minimum(high, following)])[:, which] - centre) / scale
+    centre, scale = arcs.start + length / 2, length / 2
+    limits = (np.array([np.maximum(low, previous), np.minimum(high, following)]) - centre) / scale
     ends, bend = _fit((along - centre[arc]) / scale[arc], offset, weight, arc, limits)
-    start, end, curvature = values = np.array(arcs)
-    values[:, which] = *(centre + ends * scale), bend / scale**2
+    (start, end), curvature = centre + ends * scale, bend / scale**2
+    start = np.where((start < first + SLIVER_M) & (previous < first), first, start)
+    end = np.where((end > last - SLIVER_M) & (following > last), last, end)
     overlap = np.flatnonzero(end[:-1] > start[1:])
     middle = np.clip((end[overlap] + start[overlap + 1]) / 2, arcs.end[overlap], arcs.start[overlap + 1])
     end[overlap] = start[overlap + 1] = middle
@@ -84,7 +85,7 @@ def _fit(
         return values - mean(values)[arc] - mean(values * slope)[arc] * slope
 
     y = detrend(offset)
-    # The error can be level at a limit, where rounding would choose the step: start inside, and stay once there.
+    # The error can be level at a limit, where rounding would choose the step: start inside, stay if there.
     ends = trial = np.outer([-0.85, 0.85], np.ones(len(heads)))
     error, bend = np.full(len(heads), np.inf), np.zeros(len(heads))
     step, damping = np.zeros_like(ends), np.ones(len(heads))

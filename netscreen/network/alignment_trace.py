@@ -81,7 +81,7 @@ def noise_power(trace: Trace) -> np.ndarray:
 
 
 def _zigzag(turn: np.ndarray) -> np.ndarray:
-    """Return the least of three successive turns that alternate in sign, as noise does and a road does not."""
+    """Return the least of three successive turns that alternate in sign, as noise does and roads do not."""
     previous, following = np.roll(turn, 1), np.roll(turn, -1)
     alternate = (turn * previous < 0) & (turn * following < 0)
     return np.minimum(np.abs(turn), np.minimum(np.abs(previous), np.abs(following))) * alternate

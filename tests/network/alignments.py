@@ -75,6 +75,8 @@ DIGITISINGS = {
 }
 HARSH_DIGITISINGS = {
     "exact, every 1 m": lambda xy, rng: every(xy, 1),
+    "every 1 m, 2 cm of noise": lambda xy, rng: noisy(every(xy, 1), 0.02, rng),
+    "every 5 m, rounded to whole metres": lambda xy, rng: every(xy, 5).round(),
     "exact, every 80 m": lambda xy, rng: every(xy, 80),
     "simplified to 3 m": lambda xy, rng: simplified(xy, 3),
     "every 20 m, 2 m of noise": lambda xy, rng: noisy(every(xy, 20), 2, rng),
@@ -100,4 +102,8 @@ def score(find, digitise, seed, lines=10):
                 mine["turn"] == curve.turn
             )
             errors.extend(abs(mine["radius_m"][match] / curve.radius_m - 1))
-    return len(errors) / sum(len(truth) for _, truth in roads), len(errors) / len(found), np.median(errors)
+    return (
+        len(errors) / sum(len(truth) for _, truth in roads),
+        len(errors) / len(found),
+        np.median(errors or [np.nan]),
+    )
