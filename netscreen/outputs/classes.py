@@ -74,7 +74,8 @@ def _diverging(values: np.ndarray) -> Scale:
     sizes = np.abs(values)
     if not sizes.any():
         return Scale((), (Grade("0", _DIVERGING[2], _WIDTHS[0], 0),))
-    found = _rounded_quantiles(np.append(sizes, 0), [0.7, 0.94, 0.99], whole=False)
+    above = values[values > 0] if (values > 0).any() else sizes[sizes > 0]
+    found = _rounded_quantiles(above, [0.4, 0.82, 0.96], whole=False)
     near, far, worst = [*found, found[-1] * 2, found[-1] * 4][:3]
     breaks = [-far, -near, near, far, worst]
     grades = map(Grade, _labels(breaks), _DIVERGING, _DIVERGING_WIDTHS, _DIVERGING_LEVELS)
@@ -82,23 +83,18 @@ def _diverging(values: np.ndarray) -> Scale:
 
 
 def _rounded_quantiles(values: np.ndarray, shares: list[float], *, whole: bool) -> list[float]:
-    """Quantiles, as round as they can be while no class ends up empty."""
-    values = np.sort(values)
-    if (
-        np.quantile(values, shares[0]) == values[0]
-    ):  # mostly zeros: they get a class, and the rest share the others
-        above = values[values > values[0]]
-        exact = np.array([above[0] if whole else np.quantile(above, 0.25), *np.quantile(above, shares[1:])])
-    else:
-        exact = np.quantile(values, shares)
+    """Quantiles, as round as they can be without emptying a class."""
+    above = values[values > values.min()]
+    exact = np.quantile(values, shares)
+    if exact[0] == values.min() and len(above):  # mostly zeros: they get a class, and the rest share the others
+        exact = np.array([above.min() if whole else np.quantile(above, 0.25), *np.quantile(above, shares[1:])])
     power = 10.0 ** np.floor(np.log10(np.abs(exact), where=exact != 0, out=np.zeros_like(exact)))
     roundest = np.sign(exact) * power * _ROUND[np.abs(np.abs(exact / power)[:, None] - _ROUND).argmin(axis=1)]
-    for candidate in (roundest, *(np.round(exact / power, digits) * power for digits in (1, 2, 5))):
-        breaks = sorted({float(f"{np.ceil(b) if whole else b:.6g}") for b in candidate})
-        counts = np.diff([0, *np.searchsorted(values, breaks), len(values)])
-        if counts.all() and (whole or len(breaks) == len(shares)):
-            break
-    return breaks
+    candidates = [
+        sorted({float(f"{np.ceil(value) if whole else value:.6g}") for value in candidate})
+        for candidate in (roundest, *(np.round(exact / power, digits) * power for digits in (1, 2, 5)))
+    ]
+    return max(candidates, key=lambda breaks: len(np.unique(np.searchsorted(breaks, values, side="right"))))
 
 
 def _labels(breaks: list[float]) -> list[str]:

@@ -55,7 +55,7 @@ _ATTRIBUTES = {
     "years": Column(
         "Years", "", "How long the site was open within the period. Part years count as fractions."
     ),
-    "curvature": Column("Curvature", "1/km", "Mean absolute curvature; 0 on a tangent."),
+    "curvature": Column("Curvature", "per km", "Mean absolute curvature; 0 on a tangent."),
     "radius_m": Column("Radius", "m", "The curve's radius; empty on a tangent."),
     "legs": Column("Legs", "", "How many roads meet at the junction."),
     "diameter_m": Column("Diameter", "m", "The diameter of the roundabout's ring."),
@@ -153,7 +153,7 @@ _OTHERS = {
 }
 _KNOWN = _PLACE | _ATTRIBUTES | _MEASURES | _RESULTS | _OTHERS
 
-_IMPERIAL = {"km": ("mi", 1 / KM_PER_MILE), "m": ("ft", 1 / 0.3048), "1/km": ("1/mi", KM_PER_MILE)}
+_IMPERIAL = {"km": ("mi", 1 / KM_PER_MILE), "m": ("ft", 1 / 0.3048)}
 _IMPERIAL_PHRASES = {"per km": "per mile", "vehicle-km": "vehicle-miles"}
 
 

@@ -1,6 +1,6 @@
 // Numbered pins for the first sites of the list, and route names, placed so that none hides another.
 
-const FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif';
+const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif';
 const PINS = 10;
 const PIN_ANGLES = [-50, -130, 50, 130, -90, 0, 180, 90, -20, -160, 20, 160].map((angle) => (angle * Math.PI) / 180);
 

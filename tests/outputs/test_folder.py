@@ -1,0 +1,155 @@
+import json
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from netscreen.errors import DataWarning, InputError
+from netscreen.outputs import replace_files
+from netscreen.outputs.folder import MANIFEST, file_names, files_in
+
+OLD = {"sites.csv": "old", "spf/a.json": "old", "spf/b.json": "old"}
+NEW = {"sites.csv": "new", "spf/a.json": "new", "tables/c.csv": "new"}
+
+
+def put(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def run(folder, files, job="run"):
+    with replace_files(folder, job=job) as stage:
+        put(stage, files)
+
+
+def contents(folder):
+    return {
+        name: (folder / name).read_text(encoding="utf-8") for name in files_in(folder) if name != MANIFEST
+    }
+
+
+def test_stale_files_go_and_other_peoples_stay(tmp_path):
+    theirs = {"notes.txt": "mine", "spf/agency.json": "mine"}
+    run(tmp_path, OLD)
+    put(tmp_path, theirs)
+    run(tmp_path, NEW)
+    assert contents(tmp_path) == NEW | theirs
+    run(tmp_path, {"sites.csv": "last"})
+    assert sorted(path.name for path in tmp_path.iterdir()) == [MANIFEST, "notes.txt", "sites.csv", "spf"]
+
+
+@pytest.mark.parametrize("theirs", ["sites.csv", "spf/a.json", "spf", "sites.csv/inside.txt"])
+def test_a_file_that_we_did_not_write_is_never_replaced(tmp_path, theirs):
+    put(tmp_path, {theirs: "mine"})
+    with pytest.raises(InputError, match="another output folder"):
+        run(tmp_path, NEW)
+    assert contents(tmp_path) == {theirs: "mine"}
+
+
+def test_an_edited_result_is_kept_under_another_name(tmp_path):
+    run(tmp_path, OLD)
+    put(tmp_path, {"sites.csv": "my notes", "spf/b.json": "my own", "sites.edited.csv": "earlier notes"})
+    with pytest.warns(DataWarning, match="sites.edited2.csv"):
+        run(tmp_path, NEW)
+    kept = {"sites.edited.csv": "earlier notes", "sites.edited2.csv": "my notes", "spf/b.json": "my own"}
+    assert contents(tmp_path) == NEW | kept
+
+
+def test_commands_share_a_folder_without_replacing_each_others_files(tmp_path):
+    run(tmp_path, OLD)
+    run(tmp_path, {"suspects.gpkg": "check"}, job="check")
+    run(tmp_path, NEW)
+    with pytest.raises(InputError, match="result of `netscreen run`"):
+        run(tmp_path, {"spf/a.json": "fit"}, job="fit")
+    assert contents(tmp_path) == NEW | {"suspects.gpkg": "check"}
+
+
+@pytest.mark.parametrize("step", range(8))
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, PermissionError])
+def test_a_fault_at_any_step_of_the_swap_leaves_the_old_results_whole(tmp_path, monkeypatch, step, fault):
+    run(tmp_path, OLD)
+    calls, rename = iter(range(100)), Path.replace
+
+    def failing(source, target):
+        if next(calls) == step:
+            raise fault(13, "in use", str(source))
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", failing)
+    with (
+        pytest.raises(InputError, match="open in another program")
+        if fault is PermissionError
+        else pytest.raises(fault)
+    ):
+        run(tmp_path, NEW)
+    assert contents(tmp_path) == OLD
+    run(tmp_path, NEW)
+    assert contents(tmp_path) == NEW
+
+
+def test_a_run_killed_in_mid_swap_is_undone_by_the_next(tmp_path):
+    run(tmp_path, OLD)
+    script = """
+import os, pathlib, sys
+from netscreen.outputs import replace_files
+calls, rename = iter(range(99)), pathlib.Path.replace
+pathlib.Path.replace = lambda a, b: os._exit(9) if next(calls) == 5 else rename(a, b)
+with replace_files(sys.argv[1], job="run") as stage:
+    (stage / "sites.csv").write_bytes(b"killed")
+"""
+    assert subprocess.run([sys.executable, "-c", script, tmp_path], check=False).returncode == 9
+    with pytest.raises(ZeroDivisionError), replace_files(tmp_path, job="run"):
+        raise ZeroDivisionError
+    assert contents(tmp_path) == OLD
+
+
+def test_a_run_in_progress_is_not_cleared_away_by_another(tmp_path):
+    with replace_files(tmp_path, job="run") as stage:
+        put(stage, NEW)
+        run(tmp_path, OLD)
+    assert contents(tmp_path) == NEW
+
+
+def test_a_failed_first_run_leaves_no_folder(tmp_path):
+    with pytest.raises(InputError, match="No space left"), replace_files(tmp_path / "out", job="run"):
+        raise OSError(28, "No space left on device")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_list_of_our_files_cannot_reach_outside_the_folder(tmp_path):
+    put(tmp_path, {"sites.csv": "old"})
+    run(tmp_path / "out", OLD)
+    listing = json.loads((tmp_path / "out" / MANIFEST).read_text(encoding="utf-8"))
+    listing["jobs"]["run"]["../sites.csv"] = listing["jobs"]["run"]["sites.csv"]
+    put(tmp_path / "out", {MANIFEST: json.dumps(listing)})
+    run(tmp_path / "out", NEW)
+    assert (tmp_path / "sites.csv").exists()
+
+
+def test_a_geopackage_is_refused_while_a_gis_has_it_open_and_replaced_afterwards(tmp_path, recwarn):
+    with replace_files(tmp_path, job="run") as stage, closing(sqlite3.connect(stage / "a.gpkg")) as database:
+        database.execute("CREATE TABLE t (x)")
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as gis:
+        gis.executescript("PRAGMA journal_mode = WAL; SELECT * FROM t")  # as QGIS does
+        with pytest.raises(InputError, match="open in another program"):
+            run(tmp_path, {"a.gpkg": "new"})
+    run(tmp_path, {"a.gpkg": "new"})
+    assert contents(tmp_path) == {"a.gpkg": "new"}
+    assert not recwarn
+
+
+def test_group_names_become_distinct_safe_file_names():
+    names = file_names(["../up", "A/B", "a:b", "con", "", "고속", "segments"])
+    assert names == {
+        "../up": "up",
+        "A/B": "A_B",
+        "a:b": "a_b_2",
+        "con": "con_",
+        "": "unnamed",
+        "고속": "고속",
+        "segments": "segments",
+    }
