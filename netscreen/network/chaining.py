@@ -71,11 +71,9 @@ def _partners(pieces: pd.DataFrame) -> np.ndarray:
         allowed &= ~((shared > span / 2) & (span > 0) & (turn > 90))
         turn = turn + np.where(np.abs(shared) < 1e-9, 0, 60)  # at a fork, mileposts that run on decide
 
-    # Nor is a slip road the way on, however gently it leaves: it is short and leads nowhere on this route.
     plain = degree[a] == 2
-    strand = clusters(len(pieces), a[plain] // 2, b[plain] // 2)
-    spur = (np.bincount(strand, length) < _SPUR_M) & (np.bincount(np.repeat(strand, 2), degree == 1) > 0)
-    cost = turn + 25.0 * spur[strand[a // 2]] + 25.0 * spur[strand[b // 2]]
+    reluctance = _reluctance(clusters(len(pieces), a[plain] // 2, b[plain] // 2), length, node, degree)
+    cost = turn + reluctance[a // 2] + reluctance[b // 2]
     cost = np.where(degree[a] == 1, np.hypot(*(point[a] - point[b]).T), cost)
 
     partner = np.full(len(point), -1)
@@ -85,6 +83,18 @@ def _partners(pieces: pd.DataFrame) -> np.ndarray:
         if partner[one] < 0 and partner[other] < 0:
             partner[one], partner[other] = other, one
     return partner
+
+
+def _reluctance(strand: np.ndarray, length: np.ndarray, node: np.ndarray, degree: np.ndarray) -> np.ndarray:
+    """The degrees of turn that the route would rather make than take each piece. A strand runs fork to fork."""
+    tips = pd.DataFrame({"strand": np.repeat(strand, 2), "node": node, "loose": degree == 1})[degree != 2]
+    strands = tips.groupby("strand").agg(a=("node", "min"), b=("node", "max"), loose=("loose", "any"))
+    strands["length"] = np.bincount(strand, length)[strands.index].round(1)
+    # A slip road is not the way on, however gently it leaves: it is short and leads nowhere on this route.
+    spur = strands["loose"] & (strands["length"] < _SPUR_M)
+    # Around an island the route must take the same side at both forks, or it would break there.
+    other_side = strands.sort_values("length", kind="stable").duplicated(["a", "b"])
+    return (25.0 * spur + 90.0 * other_side).reindex(strand, fill_value=0).to_numpy()
 
 
 def _walk(partner: np.ndarray, eastness: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

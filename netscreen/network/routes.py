@@ -9,11 +9,12 @@ import pandas as pd
 
 from netscreen.network import intervals
 from netscreen.network.axis import Axis, lay_out
-from netscreen.network.carriageways import count_once, find_twins
+from netscreen.network.carriageways import count_once
 from netscreen.network.chaining import chain
 from netscreen.network.columns import RESERVED, set_aside
 from netscreen.network.mileposts import Mileposts, by_distance, calibrate, measure_pieces
 from netscreen.network.pieces import NO_ROUTE
+from netscreen.network.twins import find_twins
 from netscreen.notes import assume, warn
 
 _NOT_ATTRIBUTES = ("route", "from_measure", "to_measure", "vertex_measures")

@@ -17,6 +17,7 @@ from netscreen.network.routes import Network
 from netscreen.network.segmenters import SEGMENTERS, Segmentation
 from netscreen.notes import assume
 
+_SLIVER_M = 10.0
 _ALWAYS_SPLIT = ("opened", "closed", "both_ways")
 _NOT_CARRIED = ("radius_m", "junction", "oneway")
 
@@ -55,6 +56,8 @@ def cut_segments(
         if len(spans):
             road, gone = intervals.remove(road, spans)
             left_out[reason] = intervals.lengths(gone).sum() / 1000
+    if left_out:
+        road, left_out["slivers"] = _without_slivers(road, network.axis.lines)
     if road.empty:
         raise InputError(
             "No road is left outside the junctions and the excluded areas. Make those areas smaller."
@@ -80,6 +83,17 @@ def cut_segments(
     if network.separate and "both_ways" in road:
         segments = _both_directions(segments, road.groupby(owner)["both_ways"].first().to_numpy(bool))
     return Cut(segments, left_out)
+
+
+def _without_slivers(road: pd.DataFrame, lines: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """Drop the few metres that junctions and twins can leave over.
+
+    Such a stub would gather crashes from all around with almost no exposure, and so lead the ranking.
+    """
+    length = pd.Series(intervals.lengths(road))
+    run = length.groupby(intervals.runs(road, road[[]])).transform("sum")
+    sliver = (run < _SLIVER_M) & (run < intervals.lengths(lines)[road["line"]] - intervals.TOUCH)
+    return road[~sliver].reset_index(drop=True), length[sliver].sum() / 1000
 
 
 def _attribute(road: pd.DataFrame, name: str) -> str:

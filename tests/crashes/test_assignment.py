@@ -1,0 +1,98 @@
+import datetime as dt
+
+import numpy as np
+import pytest
+import shapely
+from pytest import approx
+
+import netscreen as ns
+from tests.made_up import crashes, join, line, prepared, roads, roundabout, straight
+
+
+def routes_of(assigned, sites):
+    return list(assigned["site_id"].map(sites.set_index("site_id")["route"]))
+
+
+def test_every_row_comes_back_in_order_with_a_status():
+    events = crashes((100, 50), (100, 50.01), None, *[(300, 0)] * 20, status="open")
+    events.index = [7] * len(events)
+    found = ns.assign(events.to_crs(4326), ns.segment(straight(0, 1000)))
+    assert list(found["status"][:4]) == ["assigned", "too_far", "no_location", "assigned"]
+    assert list(found["distance_m"][:3]) == approx([50, 50.01, np.nan], nan_ok=True)
+    assert (list(found.index), set(found["input_status"]), found.crs) == (list(events.index), {"open"}, 4326)
+
+
+def test_the_crashs_own_route_is_preferred_within_the_distance_only():
+    sites = ns.segment(join(straight(0, 1000), straight(0, 1000, y=60, route="B")))
+    found = ns.assign(crashes((500, 20), (500, 20), (500, 5), (500, 20), route=["B", None, "B", "C"]), sites)
+    assert routes_of(found, sites) == ["B", "A", "A", "A"]
+
+
+def test_a_crash_on_a_boundary_has_one_site_whatever_the_row_order():
+    sites = ns.segment(straight(0, 2000), method="fixed")
+    for rows in (sites, sites.iloc[::-1]):
+        assert list(ns.assign(crashes((1000, 0), (1000, 9)), rows)["site_id"]) == ["A-0002"] * 2
+
+
+def test_the_influence_area_comes_before_a_nearer_segment():
+    network = roundabout()
+    found = ns.find_roundabouts(network)
+    for segments in (ns.segment(network, roundabouts=found), ns.segment(network)):
+        assigned = ns.assign(crashes((49, 0), (51, 0), route="A"), [segments, found])
+        assert list(assigned["site_id"] == "RB001") == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("y", "cause"),
+    [
+        (90, "rough or shifted"),
+        (2000, "roads that the file lacks"),
+        (9e5, "coordinate system is likely wrong"),
+    ],
+)
+def test_many_unassigned_crashes_get_their_likely_cause(y, cause):
+    with pytest.warns(ns.DataWarning, match=rf"2 crashes \(67%\).*{cause}"):
+        ns.assign(crashes((10, y), (20, y), (30, 0)), ns.segment(straight(0, 1000)))
+
+
+def test_site_years_count_part_years_as_fractions():
+    sites = ns.segment(straight(0, 2000), method="fixed")
+    dates = ["2019-12-31", "2020-03-01", "2021-06-01", "2022-03-31", "2022-04-01"]
+    assigned = ns.assign(crashes(*[(500, 0)] * 5, date=dates).drop(columns="year"), sites)
+    table = ns.site_years(
+        assigned, sites, period=(dt.date(2020, 1, 1), dt.date(2022, 3, 31)), exclude_years=[2021]
+    )
+    expected = [[2020, 1, 1], [2022, 90 / 365, 1], [2020, 1, 0], [2022, 90 / 365, 0]]
+    assert table[["year", "years", "crashes"]].to_numpy() == approx(np.array(expected))
+    assert list(ns.site_years(assigned, sites)["year"].unique()) == [2019, 2020, 2021, 2022]
+
+
+def test_a_bypass_and_the_road_it_replaced_each_keep_their_own_years():
+    network = join(
+        straight(0, 1000, closed="2021-01-01"),
+        straight(0, 1000, y=20, route="B", opened="2021-01-01"),
+        straight(1000, 2000),
+    )
+    events = crashes((500, 19), (500, 1), (990, -45), date=["2020-06-01", "2021-06-01", "2021-06-01"])
+    result = prepared(network, events.drop(columns="year"), period=[2020, 2021])
+    assert routes_of(result.assigned[:2], result.sites) == ["A", "B"]
+    assert result.assigned["status"][2] == "site_not_open"  # and not passed along to the open segment
+    assert list(zip(result.table["site_id"], result.table["year"], strict=True)) == [
+        ("A-0001", 2020), ("A-0002", 2020), ("A-0002", 2021), ("B-0001", 2021),
+    ]  # fmt: skip
+
+
+def test_without_dates_the_year_of_opening_is_left_out():
+    events = crashes((500, 0), (500, 0), year=[2020, 2021])
+    result = prepared(straight(0, 1000, opened="2020-07-01"), events, period=[2020, 2021])
+    assert list(result.assigned["status"]) == ["site_not_open", "assigned"]
+    assert result.table[["year", "years", "crashes"]].to_numpy().tolist() == [[2021, 1, 1]]
+
+
+def test_users_own_sites_need_only_an_id():
+    sites = roads(
+        line((0, 0), (1000, 0)), shapely.Point(line((500, 0), (0, 0)).coords[0]), site_id=["road", "ring"]
+    )
+    assert list(ns.assign(crashes((100, 5), (510, 0)), sites)["site_id"]) == ["road", "ring"]
+    with pytest.raises(ns.InputError, match="site_id"):
+        ns.assign(crashes((100, 5)), sites.drop(columns="site_id"))

@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import netscreen as ns
+from tests.made_up import box, crashes, join, layer, line, point, prepared, roundabout, straight, vehicle_km
+
+KM = {"measure_unit": "km"}
+
+
+def bare(length=3000):
+    return straight(0, length).drop(columns="aadt")
+
+
+def log(rows, *names, **keys):
+    table = pd.DataFrame(rows, columns=["from_measure", "to_measure", *names]).assign(route="A")
+    return {"path": table, "columns": {name: name for name in names if name != "year"}, **keys}
+
+
+def test_a_log_of_tiny_sections_gives_the_lines_their_aadt():
+    start = np.arange(30_000) / 10_000
+    rows = np.column_stack([start, start + 1e-4, np.where(start < 1.2, 1000, 4000)])
+    sites = prepared(bare(), roads=KM, attributes=[log(rows[::-1], "aadt")]).sites
+    assert sites[["to_measure", "aadt"]].to_numpy() == approx(np.array([[1.2, 1000], [2.1, 4000], [3, 4000]]))
+
+
+def test_gaps_stay_unknown_slivers_close_and_the_shorter_section_wins():
+    rows = [(0, 0.99, 1000), (1, 2, 1000), (1.5, 1.8, 9000), (2.5, 3, 1000), (7, 8, 5)]
+    result = prepared(bare(), roads=KM, attributes=[log(rows, "aadt")])
+    expected = np.array([[1.5, 1000], [1.8, 9000], [2, 1000], [2.5, np.nan], [3, 1000]])
+    assert result.sites[["to_measure", "aadt"]].to_numpy() == approx(expected, nan_ok=True)
+    for words in ("disagree on 'aadt' over 0.30 km", "no 'aadt' for 0.50 km", "cover no part of their route"):
+        assert words in result.said
+
+
+def test_traffic_by_year_with_changing_limits_and_missing_years():
+    rows = [(0, 2, 2019, 1000), (0, 1, 2021, 2000), (1, 2, 2021, 5000), (0, 1, 2022, 2200)]
+    result = prepared(bare(2000), roads=KM, period=[2019, 2022], attributes=[log(rows, "year", "aadt", year="year")],
+                      derived={"thousands": "aadt / 1000"})  # fmt: skip
+    table = result.table
+    assert list(table["aadt"]) == approx([1000, 1500, 2000, 2200, 1000, 3000, 5000, 5000])
+    assert list(table["aadt_interpolated"]) == [0, 1, 0, 0, 0, 1, 0, 1]
+    assert list(table["thousands"] * 1000) == approx(list(table["aadt"]))
+    assert list(result.sites["aadt"]) == approx([1675, 3500])
+
+
+def test_a_curve_inventory_replaces_detection():
+    result = prepared(
+        straight(0, 2000), roads=KM, attributes=[log([(0.5, 0.8, -1000)], "radius_m", radius_unit="ft")]
+    )
+    assert list(result.sites["radius_m"]) == approx([np.nan, 304.8, np.nan], nan_ok=True)
+    assert list(result.sites["to_m"]) == approx([500, 800, 2000])
+
+
+def test_a_table_of_other_routes_is_refused_with_both_spellings():
+    table = log([(0, 1, 500)], "aadt")
+    table["path"]["route"] = "US-2"
+    with pytest.raises(ns.InputError, match="like 'US-2', and the roads' like 'A'"):
+        prepared(bare(), roads=KM, attributes=[table])
+
+
+def test_roads_without_any_aadt_name_the_three_ways_to_give_it():
+    with pytest.raises(ns.InputError, match=r"roads\.aadt.*attributes.*counts"):
+        prepared(bare())
+
+
+def test_count_points_hold_halfway_to_the_next():
+    counts = layer([point(500, 10), point(2100, -10), point(900, 4000)], aadt=[1000, 3000, 7])
+    network = join(
+        bare(),
+        straight(3100, 3500).drop(columns="aadt"),
+        straight(0, 500, y=900, route="B").drop(columns="aadt"),
+    )
+    sites = prepared(network, counts={"path": counts}, segmentation={"max_length_m": 5000}).sites
+    expected = np.array([[1.3, 1000], [1.7, 3000], [0.4, 3000], [0.5, np.nan]])
+    assert sites[["length_km", "aadt"]].to_numpy() == approx(expected, nan_ok=True)
+
+
+def test_features_near_segments():
+    sites = ns.segment(straight(0, 3000), method="fixed")
+    points = layer([point(100, 10), point(200, -25), point(1000, 0), point(2500, 31)])
+    bridge = layer([line((1800, 2), (2100, 2))])
+    assert list(ns.add_feature(sites, points, "x", kind="count")["x"]) == [2, 1, 0]
+    assert list(ns.add_feature(sites, points, "x", kind="density", distance_m=40)["x"]) == approx([2, 1, 1])
+    assert list(ns.add_feature(sites, bridge.to_crs(4326), "x")["x"]) == [0, 1, 1]
+    assert list(ns.add_feature(sites, bridge, "x", kind="share")["x"]) == approx([0, 0.2, 0.1], abs=0.011)
+
+
+def test_values_of_the_enclosing_polygon_are_never_averaged():
+    counties = layer([box(-50, -50, 1300, 50), box(1300, -50, 2000, 50)], code=[12, 14])
+    feature = {"path": counties, "name": "county", "kind": "value", "column": "code", "outside": 0}
+    fixed = prepared(straight(0, 3000), features=[feature], segmentation={"method": "fixed"}).sites
+    assert list(fixed["county"]) == [12, 14, 0]
+    split = prepared(straight(0, 3000), features=[feature], segmentation={"split_on": ["county"]}).sites
+    assert split[["to_m", "county"]].to_numpy() == approx(np.array([[1300, 12], [2000, 14], [3000, 0]]))
+    assert list(ns.add_feature(fixed, counties.iloc[:1], "x", kind="share")["x"]) == approx([1, 0.3, 0])
+
+
+def test_derived_columns_can_split_and_can_make_the_aadt():
+    network = straight(0, 500, 1000, cars=[900, 700], trucks=[100, 300]).drop(columns="aadt")
+    derived = {"aadt": "cars + trucks", "truck_share": "trucks / aadt", "heavy": "truck_share > 0.2"}
+    sites = prepared(network, derived=derived, segmentation={"split_on": ["heavy"]}).sites
+    assert sites[["aadt", "truck_share", "heavy"]].to_numpy() == approx(
+        np.array([[1000, 0.1, 0], [1000, 0.3, 1]])
+    )
+
+
+def test_exclusions_remove_length_and_crashes():
+    events = crashes((1100, 0), (1190, 30), (1210, 0))
+    result = prepared(straight(0, 2000), events, exclusions=[{"path": layer([box(1000, -10, 1200, 10)])}])
+    assert list(result.assigned["status"]) == ["excluded_area", "excluded_area", "assigned"]
+    assert list(result.sites["length_km"]) == approx([1, 0.8])
+    around = prepared(
+        roundabout(), crashes((40, 0)), exclusions=[{"path": layer([point(0, 0)]), "buffer_m": 5}]
+    )
+    assert (set(around.sites["site_type"]), around.assigned["status"].item()) == (
+        {"segment"},
+        "excluded_area",
+    )
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 900), st.integers(100, 20_000)), min_size=1, max_size=10),
+    st.lists(st.tuples(st.integers(0, 3000), st.integers(1, 500)), min_size=1, max_size=4),
+    st.lists(st.tuples(st.floats(-100, 4000), st.floats(-80, 80)), min_size=1, max_size=20),
+)
+def test_length_vehicle_km_and_crashes_are_conserved_through_overlay_cut_and_exclusion(
+    sections, holes, places
+):
+    length, aadt = np.array([*sections, (4000, 500)]).T
+    cuts = np.append(0, np.cumsum(length))
+    kept = np.ones(cuts[-1], bool)  # metre by metre
+    for start, size in holes:
+        kept[start : start + size] = False
+    result = prepared(
+        bare(cuts[-1]),
+        crashes(*places),
+        roads=KM,
+        attributes=[log(np.column_stack([cuts[:-1] / 1000, cuts[1:] / 1000, aadt]), "aadt")],
+        exclusions=[{"path": layer([box(start, -20, start + size, 20) for start, size in holes])}],
+    )
+    ledger = result.layout.length_km
+    slivers = ledger.get("slivers", 0)
+    assert ledger["segments"] == approx(result.sites["length_km"].sum())
+    assert ledger["segments"] + slivers == approx(kept.sum() / 1000)
+    assert vehicle_km(result.sites) == approx(
+        np.repeat(aadt, length)[kept].sum() / 1000, abs=slivers * aadt.max() + 1e-6
+    )
+    assert len(result.assigned) == len(places)
+    assert result.table["crashes"].sum() == (result.assigned["status"] == "assigned").sum()
