@@ -1,6 +1,7 @@
 """Severity and place in a roundabout, from an agency's words or codes."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 
 import pandas as pd
@@ -39,7 +40,7 @@ _SEVERITIES, _LOCATIONS = _lookup(_SEVERITY_WORDS), _lookup(_LOCATION_WORDS)
 
 def severity_of(text: str) -> str | None:
     """Return the KABCO letter of a usual wording, 'unknown', or None if the wording is not known."""
-    words = re.findall(r"[^\W\d_]+", text.casefold())
+    words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text).casefold())
     telling = [word for word in words if word not in _FILLER]
     wording = [word for word in telling if len(word) > 1]  # as in "Fatal injury (K)"
     # Beside words, a letter may be the agency's own code: in "A - Fatal" the word counts.

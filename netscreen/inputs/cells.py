@@ -65,6 +65,20 @@ def fold(name: object) -> str:
     return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
+def case_twins(text: pd.Series) -> dict[str, str]:
+    """Map each category that is a commoner one respelled, as 'RURAL' or 'rural.' is, to that one."""
+    counts = text.value_counts()
+    if len(counts) > 20_000:  # ids or free text
+        return {}
+    usual: dict[str, str] = {}
+    ordered = counts.sort_index().sort_values(ascending=False, kind="stable").index
+    found = {
+        value: usual.setdefault(unicodedata.normalize("NFKC", value).casefold().removesuffix("."), value)
+        for value in ordered
+    }
+    return {value: first for value, first in found.items() if value != first}
+
+
 def listed(items: list[Any], most: int = 5) -> str:
     """Join the first few items for a message."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""

@@ -5,7 +5,10 @@ from collections.abc import Iterable
 
 # For each role: what its names look like, surest first, and the words that rule a name out.
 # A name is matched as lower-case words with single spaces, so that CrashDate and CRASH_DATE are alike.
-_MILEPOST = r"mp|[bef]mp|(beg|end|from|to)mp|mile ?(post|point|pt|marker)|log ?(mile|pt)|ref ?(point|post|pt)|meas(ure)?"
+_MILEPOST = (
+    r"mp|[bef]mp|(beg|end|from|to)mp|mile ?(post|point|pt|marker)"
+    r"|log ?(mile|pt)|ref ?(point|post|pt)|meas(ure)?"
+)
 _CLUES = {
     "route": (
         [
@@ -31,7 +34,8 @@ _CLUES = {
             r"\w*date|datetime|datum|fecha|dt",
             r"time\w*|data|day",
         ],
-        r"birth|dob|report\w*|entry|entered|modif\w+|updat\w+|creat\w+|edit\w*|load\w*|export\w*|death|notif\w+",
+        r"birth|dob|report\w*|entry|entered|modif\w+|updat\w+|creat\w+"
+        r"|edit\w*|load\w*|export\w*|death|notif\w+",
     ),
     "year": (
         [r"(crash|accident|acc|collision) ?(year|yr)", r"\w*year|yr|\w*jahr|año|ano|anno|année|annee|an"],
@@ -60,17 +64,21 @@ def words_of(name: str) -> str:
 
 def named_like(role: str, columns: Iterable[str]) -> list[str]:
     """List the columns whose names suggest a role, the likeliest first."""
-    patterns, against = _CLUES[role]
-    ranked = []
+    patterns, ranked = _CLUES[role][0], []
     for position, column in enumerate(columns):
         words = words_of(column)
         hits = [rank for rank, pattern in enumerate(patterns) if re.search(rf"\b(?:{pattern})\b", words)]
-        if hits and not re.search(rf"\b(?:{against})\b", words):
+        if hits and not ruled_out(role, column):
             # Among names that differ by a year, as AADT_2022 and AADT_2023 do, the latest comes first.
             year = max(map(int, re.findall(r"\d{2,4}", words)), default=9999)
             is_id = bool(re.search(r"(id|key)$", words))
             ranked.append((hits[0], words != role, not is_id, -year, position, column))
     return [entry[-1] for entry in sorted(ranked)]
+
+
+def ruled_out(role: str, column: str) -> bool:
+    """Tell whether a column's name speaks against a role, as REPORT_DATE does against the crash's date."""
+    return bool(re.search(rf"\b(?:{_CLUES[role][1]})\b", words_of(column)))
 
 
 def axis_pairs(columns: Iterable[str]) -> list[tuple[str, str]]:

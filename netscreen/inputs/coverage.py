@@ -18,7 +18,10 @@ from netscreen.inputs.crs import DEGREES, Reading, metres_per_unit
 Period = tuple[int, int] | tuple[date, date] | None
 
 _ENOUGH = 40  # with fewer crashes expected, an empty area may be chance or just a safe road
-_GRIDS = (4, 8, 16, 32)
+_GRIDS = (2, 4, 8, 16, 32)
+_SMALLEST_CELL_M = (
+    2_000  # a shorter stretch without crashes is a finding of the study, not a fault of its data
+)
 
 
 def covered_period(years: pd.Series, dates: pd.Series | None = None) -> tuple[int, int] | tuple[date, date]:
@@ -80,9 +83,9 @@ def _thin_years(crashes: pd.DataFrame, days: pd.DatetimeIndex, name: str) -> lis
     if len(thin):
         strays = crashes.index[crashes["year"].isin(thin.index[thin < 0.02 * expected[thin.index]])]
         notes.warn(
-            f"{name} has suspiciously few crashes in {listed([f'{year} ({n:,})' for year, n in thin.items()])}, "
-            f"against about {expected.max():,.0f} in a usual year. If records are missing or misdated, set period "
-            "or exclude_years.",
+            f"{name} has suspiciously few crashes in "
+            f"{listed([f'{year} ({n:,})' for year, n in thin.items()])}, against about {expected.max():,.0f} "
+            "in a usual year. If records are missing or misdated, set period or exclude_years.",
             source="crashes",
             rows=strays,
         )
@@ -98,9 +101,10 @@ def _thin_months(dates: pd.Series, days: pd.DatetimeIndex, name: str) -> None:
     thin = counts[(counts < 0.2 * expected) & (expected > 15)]
     if len(thin):
         notes.warn(
-            f"{name} has suspiciously few crashes in {listed([f'{month} ({n})' for month, n in thin.items()])}, "
-            f"against about {expected.max():,.0f} in a usual month. Its crashes run from {dates.min():%Y-%m-%d} "
-            f"to {dates.max():%Y-%m-%d}. If they cover a part year, give period as two dates."
+            f"{name} has suspiciously few crashes in "
+            f"{listed([f'{month} ({n})' for month, n in thin.items()])}, against about {expected.max():,.0f} "
+            f"in a usual month. Its crashes run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}. If "
+            "they cover a part year, give period as two dates."
         )
 
 
@@ -116,6 +120,8 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
     traffic = np.nan_to_num(roads["aadt"].to_numpy(float)[row]) if "aadt" in roads else np.zeros(len(row))
     bare, lapsed = np.zeros(len(spots), bool), np.zeros((len(spots), len(years)), bool)
     for cells in _GRIDS:
+        if size / cells * metres_per_unit(roads.crs) < _SMALLEST_CELL_M:
+            break
         of_spot, of_crash = (((p - corner) / size * cells).astype(int) @ [cells, 1] for p in (spots, xy))
         counts = np.bincount(of_crash * len(years) + year, minlength=cells**2 * len(years)).reshape(
             -1, len(years)
@@ -137,9 +143,10 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
             lon, lat = Reading(roads.crs).into(DEGREES, spots[flagged][[flagged.sum() // 2]])[0]
             routes = listed(list(roads["route"].iloc[row[flagged]].value_counts().index), 3)
             notes.warn(
-                f"{flagged.mean():.0%} of the roads, such as those near latitude {lat:.2f}, longitude {lon:.2f}"
-                f"{f' ({routes})' if routes else ''}, have suspiciously few crashes {when}. If {name} lacks that "
-                "area's records, its sites will look safe: add the records, or leave the area out.",
+                f"{flagged.mean():.0%} of the roads, such as those near latitude {lat:.2f}, longitude "
+                f"{lon:.2f}{f' ({routes})' if routes else ''}, have suspiciously few crashes {when}. If "
+                f"{name} lacks that area's records, its sites will look safe: add the records, or leave the "
+                "area out.",
                 source="roads",
                 rows=roads.index[np.unique(row[flagged])],
             )

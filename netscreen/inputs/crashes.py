@@ -11,7 +11,7 @@ import shapely
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.inputs.categories import read_location, read_severity
-from netscreen.inputs.cells import filled, listed, matches, plain, spell
+from netscreen.inputs.cells import listed, plain, spell
 from netscreen.inputs.coverage import Period, check_coverage
 from netscreen.inputs.crs import Ground
 from netscreen.inputs.faults import Faults
@@ -63,7 +63,7 @@ def load_crashes(
                 )
     with faults.held():
         if source.direction:
-            ours["direction"] = table.text(source.direction, "crashes.direction")
+            ours["direction"] = table.categories(source.direction, "crashes.direction")
     with faults.held():
         ours |= _severity(table, source)
     with faults.held():
@@ -105,10 +105,7 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
             f"{table.name} has no column 'date' or 'year'. Set crashes.date or crashes.year to one of its "
             f"columns: {listed(likely or list(table.raw), 20)}."
         )
-    if (
-        date
-        and matches(filled(table.raw[table.column(date, "crashes.date")]).dropna(), r"[0-9]{4}(?:\.0)?").all()
-    ):
+    if date and table.text(date, "crashes.date").dropna().astype(str).str.fullmatch(r"[0-9]{4}(\.0)?").all():
         date, year = None, year or date  # years alone must not pass for 1 January
     if not date:
         return {"year": table.years(year or "", "crashes.year")}
@@ -138,8 +135,8 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
     if shapes is None:
         if not source.measure:
             raise InputError(
-                f"{table.name} does not say where the crashes are. Set crashes.x, y and crs, or crashes.route "
-                f"and measure. Its columns are {listed(list(table.raw), 30)}."
+                f"{table.name} does not say where the crashes are. Set crashes.x, y and crs, or "
+                f"crashes.route and measure. Its columns are {listed(list(table.raw), 30)}."
             )
         return gpd.GeoSeries([None] * len(table.index), index=table.index, crs=getattr(roads, "crs", None))
     points = shapes.to_numpy().copy()

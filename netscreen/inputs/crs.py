@@ -147,9 +147,8 @@ class Ground:
             except (CRSError, ProjError):
                 continue
             for swapped in (False, True):
-                degrees = np.column_stack(
-                    projection(*(xy.T[::-1] if swapped else xy.T).tolist(), inverse=True)
-                )
+                x, y = (xy.T[::-1] if swapped else xy.T).tolist()
+                degrees = np.column_stack(projection(x, y, inverse=True))
                 yield self.share_near(degrees, Reading(DEGREES), 500), Reading(crs, swapped)
 
 

@@ -22,43 +22,47 @@ _TIME = (
     r"(?i)[T ,:_]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.?m\.?)? ?"
     r"(?:Z|[A-Z]{2,3}T|UTC)?(?:[+-][0-9]{2}:?(?:[0-9]{2})?)?"
 )
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "ym": "year and month only"}
 
 
-def read_dates(column: pd.Series, order: str | None, place: str, key: str) -> pd.Series:
-    """Return dates, missing where a cell is empty or no date. `place` and `key` are for messages."""
-    text = filled(column).str.replace(_TIME, " ", regex=True).str.strip()
-    return by_value(text, lambda values: _read(values, order, place, key))
+def read_dates(
+    column: pd.Series, order: str | None, place: str, key: str, *, years_only: bool = False
+) -> pd.Series:
+    """Return dates, missing where a cell is empty or no date.
+
+    `place` and `key` are for messages. With `years_only`, doubt about day and month is no fault.
+    """
+
+    def read(values: pd.Series) -> pd.Series:
+        readings = {text: _readings(text) for text in values.dropna()}
+        unsettled = {text: reading for text, reading in readings.items() if "" not in reading}
+        chosen = order or _choose_order(unsettled, place, key, years_only)
+        days = {text: reading.get("", reading.get(chosen)) for text, reading in readings.items()}
+        left = [day.day for text in unsettled if (day := days[text])]
+        converted = [day.day for text, day in days.items() if day and text not in unsettled]
+        if not years_only and len(converted) > 10 and max(converted) <= 12 < min(left, default=0):
+            notes.warn(
+                f"{place} has text for the days after the 12th and dates for the others. A spreadsheet has "
+                "probably exchanged day and month in those. The years are right. Export the file again."
+            )
+        return pd.Series([days.get(text) for text in values.fillna("")], dtype="datetime64[s]")
+
+    return by_value(filled(column).str.replace(_TIME, " ", regex=True).str.strip(), read)
 
 
-def read_years(column: pd.Series) -> pd.Series:
-    """Return the year of each date, which is plain even where day and month are not."""
-
-    def year(text: str) -> float | None:
-        found = {day.year for day in _readings(text).values() if day}
-        return found.pop() if len(found) == 1 else None
-
-    text = filled(column).str.replace(_TIME, " ", regex=True).str.strip()
-    return by_value(text, lambda values: values.astype(object).map(year, na_action="ignore").astype(float))
-
-
-def _read(values: pd.Series, order: str | None, place: str, key: str) -> pd.Series:
-    readings = {text: _readings(text) for text in values.dropna()}
-    open_to_order = {text: reading for text, reading in readings.items() if "" not in reading}
-    order = order or _choose_order(open_to_order, place, key)
-    days = {text: reading.get("", reading.get(order)) for text, reading in readings.items()}
-    return pd.Series([days.get(text) for text in values], dtype="datetime64[s]")
-
-
-def _choose_order(readings: dict[str, dict[str, date | None]], place: str, key: str) -> str:
+def _choose_order(readings: dict[str, dict[str, date | None]], place: str, key: str, years_only: bool) -> str:
     fits = {
         order: {text: day for text, by in readings.items() if (day := by.get(order))} for order in _ORDERS
     }
     best, other = sorted(("dmy", "mdy"), key=lambda order: -len(fits[order]))
     # With two-digit years, reading the days as years spreads the dates over three decades.
     spread = _span(fits[best].values()) > 20 > _span(fits["ymd"].values())
-    if len(fits["ymd"]) > len(fits[best]) or (spread and len(fits["ymd"]) == len(fits[best])):
+    if len(fits["ym"]) >= max(map(len, fits.values())):
+        best = "ym"
+    elif len(fits["ymd"]) > len(fits[best]) or (spread and len(fits["ymd"]) == len(fits[best])):
         best = "ymd"
+    elif years_only:
+        return best
     else:
         mend = f'Set {key} to "dmy" (day first) or "mdy" (month first).'
         against = [text for text in fits[other] if text not in fits[best]]
@@ -114,22 +118,26 @@ def _from_parts(first: str, second: str, third: str) -> dict[str, date | None]:
 
 def _from_digits(digits: str) -> dict[str, date | None]:
     size = len(digits)
+    if digits.startswith("-"):  # before 1970, or else a code for unknown
+        return {"": _since_1970(int(digits) // 1000) if 10 < size < 15 else None}
     if size == 4:
         return {"": _day(digits, 1, 1)}
     if size == 5:  # a spreadsheet's count of days
         return {"": _plausible(date(1899, 12, 30) + timedelta(int(digits)))}
-    if size == 6 and (month := _day(digits[:4], digits[4:], 1)) and int(digits[4:]) <= 12:
-        return {"": month} if month.year >= 1990 else _from_parts(digits[:2], digits[2:4], digits[4:])
+    if size == 6:
+        return _from_parts(digits[:2], digits[2:4], digits[4:]) | {"ym": _day(digits[:4], digits[4:], 1)}
     if size in (8, 10, 12, 14) and (day := _day(digits[:4], digits[4:6], digits[6:8])):
         return {"": day}
-    if size in (6, 7, 8) and digits.isdigit():
-        digits = digits.zfill(8) if size == 7 else digits
+    if size in (7, 8):
+        digits = digits.zfill(8)
         return _from_parts(digits[:2], digits[2:4], digits[4:])
-    if size in (10, 12, 13):  # seconds or milliseconds since 1970, as web services export them
-        return {
-            "": _plausible(date(1970, 1, 1) + timedelta(seconds=int(digits) // (1 if size == 10 else 1000)))
-        }
+    if size in (10, 12, 13):  # seconds or milliseconds, as web services export dates
+        return {"": _since_1970(int(digits) // (1 if size == 10 else 1000))}
     return {"": None}
+
+
+def _since_1970(seconds: int) -> date | None:
+    return _plausible(date(1970, 1, 1) + timedelta(seconds=seconds))
 
 
 def _day(year: str, month: int | str, day: int | str) -> date | None:

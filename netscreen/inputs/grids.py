@@ -82,8 +82,8 @@ def find_header(head: Sequence[Sequence[Any]], source: Source, name: str) -> int
     records_above = [row for row in rows[:best] if len(row) > max(2, 0.7 * full) and _has_figures(row)]
     if not wordy or (records_above and known < 2):
         raise InputError(
-            f"{name} seems to have no row of column names: it starts with {listed(next(filter(None, rows)))}. "
-            "Add one, or set header_row."
+            f"{name} seems to have no row of column names: it starts with "
+            f"{listed(next(filter(None, rows)))}. Add one, or set header_row."
         )
     if any(rows[:best]):
         notes.assume(f"{name}: row {best + 1} names the columns, so the rows above were skipped.")
@@ -105,7 +105,7 @@ def sheet_below(header: Sequence[Any], body: pd.DataFrame, first_row: int, name:
     if len(body) > 1 and _is_units(body.head(20)):
         skipped[body.index[0]] = "units"
     for number in body.index[:0:-1][:20]:
-        if not (kind := _footer(body.loc[number])):
+        if not (kind := _footer(body.loc[number], body.loc[: number - 1].tail(50))):
             break
         skipped[number] = kind
     if skipped:
@@ -156,9 +156,15 @@ def _is_units(head: pd.DataFrame) -> bool:
     return over_figures >= 1 and sum(bool(_UNIT.fullmatch(cell)) for cell in first) >= len(first) / 2
 
 
-def _footer(row: pd.Series) -> str:
+def _footer(row: pd.Series, above: pd.DataFrame) -> str:
     words = _words(row)
     if words and _TOTAL.fullmatch(words[0]):
-        return "totals"
+        # "Total" may be a record's own value, as for damage. A row of totals is unlike those above it.
+        for label, cell in row.items():
+            column, own = _words(above[label]), _words([cell])
+            if len(column) > len(above) / 2 and (not own or (_has_figures(column) and not _has_figures(own))):
+                return "totals"
+        if words[0].casefold() in ("total", "totals") and words[0] not in above.to_numpy(object, na_value=""):
+            return "totals"
     alone = len(row) > 2 and len(words) == 1 and _words(row.iloc[:1])
     return "a footnote" if alone and re.search(r"[^\W\d]{2}.* |^```|^\x1a", words[0]) else ""

@@ -110,12 +110,7 @@ def _for_crashes(options: list[_Option], ground: Ground | None, crashes: Table) 
         if share > (0 if option.named else 0.2) and not reading.negated:
             fits.append((share, option, reading))
     if not fits:
-        option = next((option for option in options if option.named), None)
-        if option is None:
-            why = "needed, with y and crs, or else route and measure: no columns look like coordinates"
-            return [Guess("x", "", why, sure=False), Guess("y", "", "see above", sure=False), _NO_CRS]
-        axes = [Guess(key, name, "by its name") for key, name in zip("xy", option.columns, strict=False)]
-        return axes if option.crs or look_like_degrees(option.xy) else [*axes, _NO_CRS]
+        return _by_name(next((option for option in options if option.named), None))
     share, option, reading = max(fits, key=lambda fit: round(fit[0], 2))
     columns = option.columns[::-1] if reading.swapped else option.columns
     why = "the names seem swapped" if reading.swapped and option.named else "by its name and values"
@@ -124,3 +119,12 @@ def _for_crashes(options: list[_Option], ground: Ground | None, crashes: Table) 
         return axes
     why = f"{reading.crs.name} puts {share:.0%} of the crashes within 100 m of a road"
     return [*axes, Guess("crs", reading.crs.to_string(), why)]
+
+
+def _by_name(option: _Option | None) -> list[Guess]:
+    """Say what can be said of positions that could not be fitted to the roads."""
+    if option is None:
+        why = "needed, with y and crs, or else route and measure: no columns look like coordinates"
+        return [Guess("x", "", why, sure=False), Guess("y", "", "see above", sure=False), _NO_CRS]
+    axes = [Guess(key, name, "by its name") for key, name in zip("xy", option.columns, strict=False)]
+    return axes if option.crs or look_like_degrees(option.xy) else [*axes, _NO_CRS]

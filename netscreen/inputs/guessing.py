@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import shapely
 from netscreen.errors import InputError
 from netscreen.inputs.categories import severity_of
 from netscreen.inputs.cells import clean, listed, matches
-from netscreen.inputs.clues import named_like, words_of
+from netscreen.inputs.clues import named_like, ruled_out, words_of
 from netscreen.inputs.coverage import covered_period
 from netscreen.inputs.faults import SeveralTablesError
 from netscreen.inputs.guessed_positions import Guess, guess_positions
@@ -115,7 +116,7 @@ def _routes(roads: Table, crashes: Table) -> tuple[Guess, Guess | None]:
 
 
 def _ids(table: Table, named: list[str]) -> dict[str, pd.Series]:
-    """Count the values of each column that could name routes. Bare numbers match by chance, so need a name."""
+    """Count the values of each column that could name routes. Bare numbers also need a telling name."""
     found = {}
     for column in [*named, *(name for name in table.raw if name not in named)]:
         if column in named or table.typed[column].dtype.kind == "O":
@@ -207,7 +208,9 @@ def _when(crashes: Table) -> tuple[list[Guess], list[Guess]]:
     by_value = [
         name for name in crashes.raw if matches(clean(crashes.raw[name].head(50)), written).mean() > 0.5
     ]
-    columns = list(dict.fromkeys([*named_like("date", crashes.raw), *by_value]))
+    columns = list(
+        dict.fromkeys([*named_like("date", crashes.raw), *sorted(by_value, key=partial(ruled_out, "date"))])
+    )
     for column, years in _readable(crashes.years, columns):
         # Clock times and days of the month must not pass for dates.
         if crashes.text(column).dropna().str.len().median() < 5 or years.max() - years.min() > 100:

@@ -65,10 +65,22 @@ def read_layer(path: Path, source: Source, role: str) -> pd.DataFrame:
             meta, table = pyogrio.read_arrow(location, layer=layer, columns=[])
             wkb = table[meta["geometry_name"] or "wkb_geometry"].to_numpy()
             frame = frame.set_geometry(shapely.from_wkb(wkb, on_invalid="ignore"), crs=frame.crs)
+    if about["driver"] == "GeoJSON" and location == str(path.resolve()):
+        _count_features(path, len(frame))
     for name, dtype in zip(about["fields"], about["dtypes"], strict=True):
         if str(dtype).startswith("int") and name in frame and frame[name].dtype.kind == "f":
             frame[name] = frame[name].astype("Int64")  # an empty cell had turned the codes into floats
     return frame
+
+
+def _count_features(path: Path, read: int) -> None:
+    """GDAL passes over a malformed GeoJSON feature without a word."""
+    written = len(re.findall(rb'"geometry"\s*:\s*\{', path.read_bytes()))
+    if written > read:
+        notes.warn(
+            f"{path.name} holds {written:,} geometries, but only {read:,} features could be read. "
+            'Check that each has "type": "Feature".'
+        )
 
 
 @contextmanager
@@ -134,8 +146,8 @@ def _locations(path: Path) -> list[str]:
     inside = set()
     with zipfile.ZipFile(path) as archive:
         for member in members(archive, path.name):
-            with archive.open(member) as file:
-                _refuse_pointer(file.read(65536), f"{member} in {path.name}")
+            with archive.open(member) as packed:
+                _refuse_pointer(packed.read(65536), f"{member} in {path.name}")
             if database := re.match(r"(?i).*\.gdb(?=/)", member):
                 inside.add(database.group())
             elif member.lower().endswith(_LAYER_SUFFIXES):

@@ -9,7 +9,6 @@ LIMITS = {
     "vertices": 200_000_000,
     "segments": 5_000_000,
     "site-years": 100_000_000,
-    "site-years": 100_000_000,
 }
 
 

@@ -45,14 +45,19 @@ class Numerals:
 
     @property
     def doubtful(self) -> str | None:
-        """A value that would be another number under the other decimal mark."""
+        """A middling value that would be another number under the other decimal mark."""
         doubtful = self._text[matches(self._text, _EITHER_WAY)]
-        return str(doubtful.max()) if len(doubtful) else None
+        return (
+            str(doubtful.sort_values(key=lambda text: text.str.len()).iloc[len(doubtful) // 2])
+            if len(doubtful)
+            else None
+        )
 
     @property
-    def are_codes(self) -> bool:
-        """Whether typing the column would lose leading zeros or digits."""
-        return bool(matches(self._text, "0[0-9]+|[0-9]{16,}|[0-9]+[eE][0-9]+").any())
+    def are_quantities(self) -> bool:
+        """Whether every value is a number, and none a code that would lose leading zeros or digits."""
+        fit = any((fits | self._text.isna()).all() for fits in self._fits.values())
+        return fit and not matches(self._text, "0[0-9]+|[0-9]{16,}|[0-9]+[eE][0-9]+").any()
 
     def all_fit(self, mark: str) -> bool:
         """Whether there are values, and each is a number under this mark."""

@@ -85,7 +85,7 @@ def shapes_of(table: Table, *, guess_columns: bool = False) -> list[tuple[str, g
 def positions_of(shapes: gpd.GeoSeries) -> np.ndarray:
     """Return one position for each shape that has one, other than 0, 0."""
     bounds = shapely.bounds(shapes.to_numpy())
-    xy = (bounds[:, :2] + bounds[:, 2:]) / 2
+    xy = bounds[:, :2] / 2 + bounds[:, 2:] / 2
     return xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)]
 
 

@@ -13,8 +13,8 @@ from netscreen.inputs.cells import clean, matches, quoted
 from netscreen.inputs.table import Table
 
 ID_NAME = re.compile(
-    r"(?i)(crash|accident|acc|collision|case|report|incident)[ _]?(id|no|nbr|num|number|index|key|ref|reference)"
-    r"|id|reference|crn|st_case"
+    r"(?i)(crash|accident|acc|collision|case|report|incident)[ _]?"
+    r"(id|no|nbr|num|number|index|key|ref|reference)|id|reference|crn|st_case"
 )
 
 
@@ -23,8 +23,8 @@ def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> pd.DataFrame
     ids = table.text(column, "crashes.id")
     if (rounded := matches(clean(ids), r"[0-9][.,][0-9]+[eE]\+[0-9]+")).any():
         raise InputError(
-            f"{table.name}: a spreadsheet has rounded the ids in '{column}' to {quoted(ids[rounded])}, so that "
-            "different crashes share one. Export them again as text, or leave out crashes.id."
+            f"{table.name}: a spreadsheet has rounded the ids in '{column}' to {quoted(ids[rounded])}, so "
+            "that different crashes share one. Export them again as text, or leave out crashes.id."
         )
     rows = tidy[ids.notna() & ids.duplicated(keep=False)]
     if rows.empty:
@@ -55,8 +55,8 @@ def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> pd.DataFrame
         tidy.loc[worst.index, "severity"] = np.array(list(KABCO))[worst.astype(int)]
     if len(extra):
         notes.assume(
-            f"{table.name}: {len(extra):,} row(s) repeat the '{column}' of another row, as with one row for each "
-            "vehicle or person. Each crash counts once, with its worst severity."
+            f"{table.name}: {len(extra):,} row(s) repeat the '{column}' of another row, as with one row for "
+            "each vehicle or person. Each crash counts once, with its worst severity."
         )
     return tidy
 

@@ -32,13 +32,13 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
     """
     table, faults = open_table(source, "roads"), Faults()
     readers: dict[str, Callable[[str, str], pd.Series]] = {
-        "route": table.text,
+        "route": table.categories,
         "aadt": table.aadt,
         "from_measure": table.measures,
         "to_measure": table.measures,
         "opened": table.dates,
         "closed": table.dates,
-        "direction": table.text,
+        "direction": table.categories,
         "oneway": partial(_oneway, table),
         "junction": lambda column, key: table.text(column, key).map(str.lower, na_action="ignore"),
     }
@@ -55,11 +55,14 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
     if "route" not in ours:
         ours["route"] = _openstreetmap_route(table)
     _check_measures(ours, table)
+    if "aadt" in ours:
+        blank = table.text(str(ours["aadt"].name)).isna()
+        table.warn(blank, f"have no AADT in '{ours['aadt'].name}'")
 
     frame = table.frame.drop(columns="geometry", errors="ignore")  # WKT, by now the lines
     reserved = [name for name in (*readers, "vertex_measures") if name in frame]
     displaced = {
-        name: f"input_{name}"
+        name: next(new for count in range(1, 99) if (new := "input_" * count + name) not in frame)
         for name in reserved
         if name not in ours or (getattr(source, name, None) and table.column(getattr(source, name)) != name)
     }
@@ -101,7 +104,8 @@ def _openstreetmap_route(table: Table) -> pd.Series:
         )
         return pd.Series(np.nan, index=table.index, dtype=object)
     notes.assume(
-        f"{table.name}: routes are named by {', or else '.join(map(repr, columns))}. If wrong, set roads.route."
+        f"{table.name}: routes are named by {', or else '.join(map(repr, columns))}. If wrong, set "
+        "roads.route."
     )
     first, last = table.text(columns[0]), table.text(columns[-1])
     return first.where(first.notna(), last)

@@ -1,6 +1,7 @@
 """Matching one file's route ids with the roads'."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -36,5 +37,5 @@ def match_routes(ids: pd.Series, known: Iterable[str], *, name: str) -> pd.Serie
 
 def loose(route: str) -> tuple[str, ...]:
     """Split into words and numbers, so that I-15 equals I 015 but 1-15 does not equal 11-5."""
-    route = re.sub(r"^(\d+)[.,]0+$", r"\1", route.casefold())
+    route = re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", route).casefold())
     return tuple(part.lstrip("0") or "0" for part in re.findall(r"\d+(?:\.\d+)?|[^\W\d_]+", route))

@@ -29,8 +29,8 @@ class Source(Section):
     y: str | None = None
     # How the file is spelled. Each is worked out from the file unless that is ambiguous.
     encoding: str | None = None
-    separator: str | None = Field(None, min_length=1, max_length=1)
-    header_row: int | None = Field(None, ge=1)
+    separator: str | None = Field(default=None, min_length=1, max_length=1)
+    header_row: int | None = Field(default=None, ge=1)
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: list[str] = Field(default_factory=list)
@@ -147,7 +147,7 @@ class CrashesSource(Source):
     location_codes: dict[str, Literal["circulating", "entry_exit", "crosswalk", "other"]] = Field(
         default_factory=dict
     )
-    max_distance_m: float = Field(50, gt=0, le=10_000)
+    max_distance_m: float = Field(default=50, gt=0, le=10_000)
 
     @field_validator("severity_codes", "location_codes", mode="before")
     @classmethod
@@ -167,4 +167,5 @@ def _local_path(value: Any) -> Path:
             "starts an escape; write the path with / or in 'single quotes'"
         )
     # A study written on Windows should open anywhere.
-    return Path(os.path.expanduser(text.replace("\\", "/") if isinstance(value, str) else text))  # noqa: PTH111
+    path = Path(text.replace("\\", "/") if isinstance(value, str) else text)
+    return path.expanduser() if path.parts[:1] == ("~",) else path

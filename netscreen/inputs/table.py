@@ -1,22 +1,24 @@
 """A user's table, and its columns read as what they are meant to be."""
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.expressions import mask
-from netscreen.inputs.cells import by_value, clean, filled, fold, listed, plain, quoted, spell
-from netscreen.inputs.dates import YEARS, read_dates, read_years
+from netscreen.inputs.cells import case_twins, clean, filled, fold, listed, plain, quoted, spell
+from netscreen.inputs.clues import named_like
+from netscreen.inputs.dates import YEARS, read_dates
 from netscreen.inputs.grids import Sheet
 from netscreen.inputs.numerals import Numerals, are_posts, could_be_numbers, read_posts
 from netscreen.inputs.sources import Source
 
+_Meaning = Literal["number", "aadt", "unknown"]
 _MOST_AADT = 600_000  # the busiest roads on earth carry about 500,000 vehicles a day
 
 
@@ -57,8 +59,6 @@ class Table:
         frame = self.typed.loc[self.index]
         if self.geometry is None:
             return frame
-        import geopandas as gpd
-
         return gpd.GeoDataFrame(frame.rename(columns={"geometry": "input_geometry"}), geometry=self.geometry)
 
     def has(self, column: str) -> bool:
@@ -85,6 +85,10 @@ class Table:
         """Read a column as text, keeping leading zeros."""
         return plain(clean(self._cells(self._use(column, key)))).loc[self.index]
 
+    def categories(self, column: str, key: str = "") -> pd.Series:
+        """Read a column as text in which values that differ only in letter case are one."""
+        return self._one_spelling(self._use(column, key)).loc[self.index]
+
     def numbers(self, column: str, key: str = "") -> pd.Series:
         """Read a column as floats."""
         name = self._use(column, key)
@@ -95,7 +99,7 @@ class Table:
         name = self._use(column, key)
         values = self.typed[name].loc[self.index]
         if values.dtype.kind == "O" and values.notna().any():
-            stray = values.notna() & self._numbers(name).isna().loc[self.index]
+            stray = values.notna() & Numerals(values).read(self.source.decimal or ".").isna()
             if 0 < stray.sum() <= values.notna().sum() / 3:
                 self.warn(
                     stray, f"of '{name}' are not numbers ({quoted(values[stray])})", "It was read as text."
@@ -105,7 +109,7 @@ class Table:
     def aadt(self, column: str, key: str = "") -> pd.Series:
         """Read a column as vehicles a day. Codes for 'unknown' become missing."""
         name = self._use(column, key)
-        aadt = self._checked(name, self._numbers(name, counts=True), "a number")
+        aadt = self._checked(name, self._numbers(name, "aadt"), "a number")
         # 9,999 is a real count only where counts like it are as common.
         nines = (aadt == 9_999) & ((aadt == 9_999).sum() > aadt.between(9_900, 10_100).sum() / 2)
         coded = (aadt <= 0) | (aadt > _MOST_AADT) | (aadt == 99_999) | nines
@@ -113,7 +117,8 @@ class Table:
         aadt = aadt.mask(coded)
         if aadt.quantile(0.9) < 200 and (aadt.dropna() % 1 > 0).any():
             notes.warn(
-                f"{self.name}: '{name}' is very low for vehicles a day (median {aadt.median():g}). If it is in "
+                f"{self.name}: '{name}' is very low for vehicles a day (median {aadt.median():g}). If it is "
+                "in "
                 f'thousands, multiply it. If the point separates thousands, set {self.role}.decimal = ",".'
             )
         return aadt
@@ -127,17 +132,13 @@ class Table:
             notes.assume(f"{self.name}: '{name}' holds years of two digits, such as 21 for 2021.")
             years += np.where(years < 69, 2000, 1900)
         years = years.where(years.isin(YEARS))
-        return self._checked(name, years.fillna(read_years(cells[years.isna()])), "a year").astype("Int64")
+        dated = self._dates(name, cells[years.isna()], years_only=True).dt.year
+        return self._checked(name, years.fillna(dated), "a year").astype("Int64")
 
     def dates(self, column: str, key: str = "") -> pd.Series:
         """Read a column as dates, without the time of day."""
         name = self._use(column, key)
-
-        def read(sheet: int, cells: pd.Series) -> pd.Series:
-            place = f"{self.sheets[sheet].name}, column '{name}'"
-            return read_dates(cells, self.source.date_order, place, f"{self.role}.date_order")
-
-        return self._checked(name, self._by_sheet(name, read), "a date")
+        return self._checked(name, self._dates(name, self._cells(name)), "a date")
 
     def measures(self, column: str, key: str = "") -> pd.Series:
         """Read mileposts: as floats, or as reference posts spelled like 012+0.345."""
@@ -197,10 +198,13 @@ class Table:
             cells = cells.mask(text.isin([*codes, *(code.removesuffix(".0") for code in codes)]))
         return cells
 
-    def _by_sheet(self, name: str, read: Callable[[int, pd.Series], pd.Series]) -> pd.Series:
-        """Read a column file by file, since each file has its own spelling."""
-        cells, bounds = self._cells(name), self._starts
-        return pd.concat([read(i, cells.iloc[bounds[i] : bounds[i + 1]]) for i in range(len(self.sheets))])
+    def _dates(self, name: str, cells: pd.Series, years_only: bool = False) -> pd.Series:
+        """Read dates file by file, since each file has its own spelling."""
+        order, key, parts = self.source.date_order, f"{self.role}.date_order", []
+        for sheet, start, end in zip(self.sheets, self._starts, self._starts[1:], strict=False):
+            place = f"{sheet.name}, column '{name}'"
+            parts.append(read_dates(cells.loc[start : end - 1], order, place, key, years_only=years_only))
+        return pd.concat(parts)
 
     def _numerals_of(self, sheet: int, name: str) -> Numerals:
         if (sheet, name) not in self._numerals:
@@ -220,32 +224,41 @@ class Table:
         marks = [mark for column in columns if (mark := column.mark) and column.all_fit(mark)]
         return max(".,", key=marks.count) if marks else None
 
-    def _mark(self, sheet: int, name: str, counts: bool = False) -> str:
+    def _mark(self, sheet: int, name: str, meaning: _Meaning) -> str:
+        """Return a column's decimal mark. Only values like 1,234 and 1.234 leave it in doubt."""
         numerals, file = self._numerals_of(sheet, name), self.sheets[sheet]
         if mark := self.source.decimal or numerals.mark:
             return mark
         if not (value := numerals.doubtful):
             return "."
-        if mark := self._file_mark(sheet):
-            return mark
-        if "." in value and file.separator in (",", None):
-            return "."
+        written, other = (".", ",") if "." in value else (",", ".")
+        as_decimal, as_whole = value.replace(",", "."), value.replace(written, "")
         place, key = f"{file.name}, column '{name}'", f"{self.role}.decimal"
-        if ("," in value and counts) or ("." in value and file.separator != ";"):
-            notes.assume(f"{place}: read '{value}' as {value.replace(',', '')}. If not, set {key}.")
+        if meaning == "aadt" and float(as_decimal) < 100:  # no road is counted to a thousandth of 12 vehicles
+            mark = other
+        elif of_file := self._file_mark(sheet):
+            return of_file
+        elif written == "." and file.separator in (",", None):
             return "."
-        raise InputError(
-            f"{place}: '{value}' could be {value.replace(',', '.')} or {value.replace(',', '').replace('.', '')}. "
-            f'Set {key} to "." or "," to say which is the decimal mark.'
+        elif file.separator != ";" and (written == "." or meaning != "number"):
+            mark = "."
+        else:
+            raise InputError(
+                f"{place}: '{value}' could be {as_decimal} or {as_whole}. "
+                f'Set {key} to "." or "," to say which is the decimal mark.'
+            )
+        notes.assume(
+            f"{place}: read '{value}' as {as_decimal if mark == written else as_whole}. If not, set {key}."
         )
+        return mark
 
-    def _numbers(self, name: str, counts: bool = False) -> pd.Series:
+    def _numbers(self, name: str, meaning: _Meaning = "number") -> pd.Series:
         cells = self._cells(name)
         if cells.dtype.kind in "iufb":
             values = pd.Series(cells.to_numpy(float, na_value=np.nan), index=cells.index)
             return values.where(np.isfinite(values))
         sheets = range(len(self.sheets))
-        return pd.concat([self._numerals_of(i, name).read(self._mark(i, name, counts)) for i in sheets])
+        return pd.concat([self._numerals_of(i, name).read(self._mark(i, name, meaning)) for i in sheets])
 
     def _typed(self, name: str) -> pd.Series:
         cells = self._cells(name)
@@ -255,15 +268,25 @@ class Table:
             return cells
         if pd.api.types.infer_dtype(cells) == "boolean":
             return cells.astype("boolean" if cells.hasnans else bool)
-        if name in self._numeric and not any(
-            self._numerals_of(sheet, name).are_codes for sheet in range(len(self.sheets))
-        ):
-            with suppress(InputError):  # an unclear decimal mark is only a fault once the column is used
-                numbers = self._numbers(name)
-                if numbers.notna().any() and filled(cells[numbers.isna()]).isna().all():
+        numerals = [self._numerals_of(i, name) for i in range(len(self.sheets)) if name in self._numeric]
+        if numerals and all(part.are_quantities for part in numerals):
+            try:
+                numbers = self._numbers(name, "aadt" if named_like("aadt", [name]) else "unknown")
+            except InputError as error:
+                notes.warn(f"{error} Until then the column is text.")
+            else:
+                if numbers.notna().any():
                     whole = (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
                     return numbers.astype("int64") if whole else numbers
-        return by_value(cells, lambda values: plain(clean(values)))
+        return self._one_spelling(name)
+
+    def _one_spelling(self, name: str) -> pd.Series:
+        text = clean(self._cells(name))
+        if twins := case_twins(text):
+            pairs = listed([f"'{rare}' as '{usual}'" for rare, usual in twins.items()], 3)
+            notes.assume(f"{self.name}: '{name}' spells values in several ways. Read {pairs}.")
+            text = text.mask(text.isin(list(twins)), text.map(twins))
+        return plain(text)
 
     def _checked(self, name: str, values: pd.Series, noun: str) -> pd.Series:
         """Report the cells that held something, but nothing that could be read."""

@@ -24,7 +24,8 @@ def read_workbook(data: bytes, name: str, source: Source) -> Sheet:
         grids = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
     except CalamineError as error:
         raise InputError(
-            f"{name} cannot be read as a workbook ({error}). Open it, remove any password and save it as xlsx."
+            f"{name} cannot be read as a workbook ({error}). Open it, remove any password and save it as "
+            "xlsx."
         ) from None
     if wanted and not grids:
         raise InputError(f"{name} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}")

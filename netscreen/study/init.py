@@ -49,7 +49,7 @@ title = "Network screening"
 def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathLike = "study.toml") -> Path:
     """Guess the columns and coordinate system of two files, and write a commented study file.
 
-    Each guess is marked, with its reason. `crashes` may be a list of files. An existing file is never replaced.
+    Each guess is marked, with its reason. `crashes` may be several files. An existing file is not replaced.
     """
     out = Path(out)
     if out.is_dir():

@@ -26,7 +26,7 @@ from netscreen.study.network_settings import (
 from netscreen.study.screening_settings import Models, Screening
 
 _LARGEST_FILE = 10_000_000
-_TYPOGRAPHY = str.maketrans("“”„‘’\xa0\u202f\u3000", '"""\'\'   ')
+_TYPOGRAPHY = ((r"[^\S \t]", " "), ("[“”„]", '"'), ("[‘’]", "'"))
 _FILE_NAME = re.compile(r'"[^"\n]*\\[^"\n]*\.[A-Za-z]{2,10}"')
 
 
@@ -138,6 +138,8 @@ def _text_of(path: Path) -> str:
         or data == b"\0"
     ):
         raise InputError(f"{path.name} is data, not a study file. `netscreen init ROADS CRASHES` writes one.")
+    if not data.strip():
+        raise InputError(f"{path.name} is empty. `netscreen init ROADS CRASHES` writes a study file.")
     if data.startswith((b"{\\rtf", b"PK\x03\x04")):
         raise InputError(f"{path.name} was saved by a word processor. Save it as plain text.")
     return decode(data, path.name, mend="retype that text")
@@ -158,8 +160,11 @@ def _parse(text: str, name: str) -> dict[str, Any]:
                 raise InputError(f"{name}: {error}. A quote or a bracket is not closed.") from None
             number = int(found[1])
             line = lines[number - 1]
-            # Only the line at fault is retyped, so that a title keeps its curly apostrophe.
-            lines[number - 1] = line.translate(_TYPOGRAPHY)
+            # Only the line at fault is retyped, one thing at a time, so that a title keeps its apostrophe.
+            retyped = (re.sub(odd, usual, line) for odd, usual in _TYPOGRAPHY)
+            lines[number - 1] = _FILE_NAME.sub(
+                _forward_slashes, next((new for new in retyped if new != line), line)
+            )
             if lines[number - 1] == line:
                 reason = str(error)[: found.start()].strip()
                 raise InputError(
@@ -201,7 +206,8 @@ def _resolved(value: Any, folder: Path) -> Any:
 def _explain(fault: Mapping[str, Any]) -> tuple[str, str]:
     """Word one of pydantic's faults for the reader of a study file. Returns the key and the sentence."""
     table: type[BaseModel] | None = Study
-    key, parent = "", Study
+    parent: type[BaseModel] = Study
+    key = ""
     for step in fault["loc"]:
         if isinstance(step, int):
             key += f"[{step + 1}]"

@@ -1,0 +1,81 @@
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from netscreen.study.check import check
+from tests.inputs.helpers import CRS, X, Y, crash_frame, road_frame, said
+
+
+def study(roads=None, crashes=None, **tables):
+    return {
+        "roads": {"path": road_frame(), "measure_unit": "km"} | (roads or {}),
+        "crashes": {"path": crash_frame(), "crs": CRS} | (crashes or {}),
+    } | tables
+
+
+def test_clean_inputs_pass_and_leave_no_file(tmp_path):
+    found = check(study())
+    assert (found.ok, found.warnings, found.suspects) == (True, [], {})
+    assert found.save(tmp_path / "out") is None
+    assert not (tmp_path / "out").exists()
+
+
+def test_faults_in_every_file_come_at_once(tmp_path):
+    frame = crash_frame()
+    found = check(
+        study(
+            {"route": "rout", "aadt": "flow"},
+            {"path": frame.assign(x=frame.y, y=frame.x), "severity": "injury", "id": "case"},
+            attributes=[
+                {"path": pd.DataFrame({"route": ["A1"], "to_measure": 1}), "columns": {"aadt": "ADT"}}
+            ],
+            exclusions=[{"path": tmp_path / "gone.shp"}],
+        )
+    )
+    causes = [
+        "roads.route", "roads.aadt", "crashes.severity", "x and y are swapped", "crashes.id",
+        "attributes.from_measure", "attributes.columns.aadt", "gone.shp",
+    ]  # fmt: skip
+    assert not found.ok
+    assert all(cause in note.message for cause, note in zip(causes, found.errors, strict=True))
+    assert str(found).startswith("Errors (8)\n  - ")
+
+
+def test_crashes_are_checked_even_without_any_roads(tmp_path):
+    found = check(
+        study({"path": tmp_path / "gone.gpkg"}, {"path": crash_frame(2, date=["2021-02-30", "2021-03-01"])})
+    )
+    assert len(found.errors) == 1
+    assert found.suspects["crashes"]["row"].tolist() == [1]
+
+
+def test_a_faulty_study_file_is_a_finding_too():
+    assert [note.level for note in check(study(titel="x", units="mi")).notes] == ["error", "error"]
+
+
+def test_names_in_the_models_are_checked_without_fitting():
+    model = {"segments": {"formula": "log(aadt) + lanes", "family": "negbin", "group_by": "county"}}
+    found = check(study(model=model, screening={"subsets": {"wet": {"where": "surface == 'wet'"}}}))
+    for name, note in zip(["county", "negbin", "lanes", "surface"], found.errors, strict=True):
+        assert name in note.message
+    assert "40 outside_period" in said(check(study(period=[2010, 2011])).errors)
+
+
+def test_suspect_rows_open_in_a_gis(tmp_path):
+    crashes = crash_frame(route=["002", "A1"] * 20, km=None)
+    crashes.loc[4, ["x", "y", "km"]] = [0, 0, 2.5]
+    crashes.loc[9, "date"] = pd.NaT
+    crashes.to_csv(tmp_path / "c.csv", index=False)
+    faulty = study({"path": road_frame(aadt=[5000, -1])}, {"path": tmp_path / "c.csv", "measure": "km"})
+    path = check(faulty).save(tmp_path)
+    assert sorted(pyogrio.list_layers(path)[:, 0]) == ["crashes", "roads"]
+    roads, points = gpd.read_file(path, layer="roads"), gpd.read_file(path, layer="crashes").set_index("row")
+    assert roads["route"].tolist() == ["A1"]
+    assert "cannot be an AADT" in roads["problem"][0]
+    assert points.index.tolist() == [6, 11]  # counted from 1, with the header
+    assert points["problem"][6].startswith("lie at 0, 0")
+    assert points.geometry[6].distance(gpd.points_from_xy([X + 2500], [Y])[0]) < 5
+    assert points["problem"][11] == "have no usable date"
+
+    assert check(study()).save(tmp_path) is None
+    assert not path.exists()

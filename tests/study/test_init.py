@@ -1,0 +1,141 @@
+import tomllib
+from datetime import date
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from pyproj import Transformer
+
+from netscreen.errors import DataWarning, InputError
+from netscreen.study.init import init
+from netscreen.study.study_file import load_study
+from tests.inputs.helpers import CRS, X, Y, crash_frame, road_frame
+
+
+def guessed(roads, crashes, folder):
+    path = init(roads, crashes, folder / "study.toml")
+    load_study(path)
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def saved(folder, roads, crashes):
+    roads.to_file(folder / "r.gpkg")
+    crashes.to_csv(folder / "c.csv", index=False)
+    return folder / "r.gpkg", folder / "c.csv", folder
+
+
+def sections():
+    """The two roads in 1 km sections, with names unlike those of the real networks and with decoys."""
+    km = np.tile(np.arange(10.0), 2)
+    lines = [shapely.LineString([(X + k * 1000, Y), (X + k * 1000 + 1000, Y)]) for k in range(10)]
+    lines += [shapely.LineString([(X, Y + k * 1000), (X, Y + k * 1000 + 1000)]) for k in range(10)]
+    columns = {
+        "RouteClass": "State",
+        "NLFID": ["002"] * 10 + ["A1"] * 10,
+        "TruckAADT": 300,
+        "AADT_2021": 4000,
+        "AADT_2023": 4400,
+        "Lanes": 2,
+        "Shape_Length": 1000.0,
+        "Bis": km + 1,
+        "Von": km,
+    }
+    return gpd.GeoDataFrame(columns, geometry=lines, crs=CRS)
+
+
+def test_columns_are_found_by_name_and_value(tmp_path):
+    frame = crash_frame(200)
+    east, north = Transformer.from_crs(CRS, 2256, always_xy=True).transform(frame.x, frame.y)
+    crashes = pd.DataFrame(
+        {
+            "CaseNumber": np.arange(200),
+            "ReportDate": "2022-02-01",
+            "Unfalltag": frame["date"].dt.strftime("%d.%m.%Y"),
+            "RoadClass": ["A", "B", "C", "A"] * 50,
+            "Outcome": ["Fatal", "Minor injury", "PDO", "PDO"] * 50,
+            "Hwy": ["2", "A1"] * 100,
+            "MilePoint": np.linspace(0.5, 9.5, 200),
+            "Koord1": north,
+            "Koord2": east,
+        }
+    )
+    study = guessed(*saved(tmp_path, sections(), crashes.iloc[[*range(200), 3, 3, 8]]))
+    assert study["period"] == [2021, 2021]
+    assert study["roads"] == {
+        "path": "r.gpkg", "route": "NLFID", "aadt": "AADT_2023", "from_measure": "Von", "to_measure": "Bis",
+    }  # fmt: skip
+    assert study["crashes"] == {
+        "path": "c.csv", "x": "Koord2", "y": "Koord1", "crs": "EPSG:2256", "date": "Unfalltag",
+        "route": "Hwy", "measure": "MilePoint", "severity": "Outcome", "id": "CaseNumber",
+    }  # fmt: skip
+
+
+def test_each_guess_is_marked_and_nothing_is_overwritten(tmp_path):
+    roads, crashes, _ = saved(tmp_path, road_frame(), crash_frame())
+    path = init(roads, crashes, tmp_path / "studies" / "a.toml")
+    text = path.read_text(encoding="utf-8")
+    settings = [
+        line for line in text.splitlines() if "=" in line and not line.startswith(("#", "path", "title"))
+    ]
+    assert len(settings) == 7
+    assert all("# guess: " in line for line in settings)
+    assert 'path = "../r.gpkg"' in text
+    with pytest.raises(InputError, match="already exists"):
+        init(roads, crashes, path)
+    assert path.read_text(encoding="utf-8") == text
+
+
+def test_a_part_year_gives_dates_and_a_stray_year_is_left_out(tmp_path):
+    days = [*pd.date_range("2019-07-02", "2021-12-30"), pd.Timestamp("2002-03-04")]
+    study = guessed(*saved(tmp_path, road_frame(), crash_frame(len(days), date=days)))
+    assert study["period"] == [date(2019, 7, 1), date(2021, 12, 31)]
+
+
+def test_crashes_by_milepost_alone(tmp_path):
+    crashes = pd.DataFrame({"Yr": 2021, "Rte": ["002", "A1"] * 5, "Km": np.arange(10) + 0.5})
+    study = guessed(*saved(tmp_path, road_frame(), crashes))
+    assert study["roads"]["measure_unit"] == "km"
+    assert study["crashes"] == {"path": "c.csv", "year": "Yr", "route": "Rte", "measure": "Km"}
+
+
+def test_roads_without_a_coordinate_system_get_it_from_the_crashes(tmp_path):
+    frame = crash_frame(200)
+    lon, lat = Transformer.from_crs(CRS, 4326, always_xy=True).transform(frame.x, frame.y)
+    _, crashes, _ = saved(tmp_path, road_frame(), frame[["date"]].assign(GPS_Lat=lat, GPS_Lon=lon))
+    sections().to_crs(32100).rename(columns={"Shape_Length": "Len"}).to_file(tmp_path / "r.shp")
+    (tmp_path / "r.prj").unlink()
+    assert guessed(tmp_path / "r.shp", crashes, tmp_path)["roads"]["crs"] == "EPSG:32100"
+
+
+def test_what_cannot_be_guessed_is_left_to_complete(tmp_path):
+    crashes = crash_frame(4, date=["01/02/2021", "03/04/2021"] * 2, Severity=[1, 2, 3, 3])
+    with pytest.warns(DataWarning) as warned:
+        study = guessed(*saved(tmp_path, road_frame().drop(columns="aadt"), crashes))
+    assert [str(warning.message).split()[1] for warning in warned] == ["roads.aadt", "crashes.date_order"]
+    assert "severity" not in study["crashes"]
+    assert '# severity_codes = { "1" = "?"' in (tmp_path / "study.toml").read_text(encoding="utf-8")
+
+
+def test_files_in_the_wrong_order(tmp_path):
+    roads, crashes, _ = saved(tmp_path, road_frame(), crash_frame())
+    with pytest.raises(InputError, match="Name the roads first"):
+        init(crashes, roads, tmp_path / "study.toml")
+    assert not (tmp_path / "study.toml").exists()
+
+
+def test_montana(montana, tmp_path):
+    study = guessed(montana / "sections.parquet", montana / "crashes.csv", tmp_path)
+    assert study["period"] == [2019, 2023]
+    assert list(study["roads"].values())[1:] == ["CORR_ID", "TYC_AADT", "CORR_MP", "CORR_ENDMP"]
+    assert list(study["crashes"].values())[1:] == [
+        "SMS_X_CORD", "SMS_Y_CORD", "EPSG:32100", "CRASH_YEAR", "CORRIDOR", "REF_POINT",
+    ]  # fmt: skip
+
+
+def test_cambridgeshire(cambridgeshire, tmp_path):
+    study = guessed(cambridgeshire / "roads.gpkg", cambridgeshire / "crashes.csv", tmp_path)
+    assert study["period"] == [date(2012, 1, 1), date(2017, 10, 31)]
+    assert list(study["roads"].values())[1:] == ["ref", "traffic_flow"]
+    assert list(study["crashes"].values())[1:] == ["Easting", "Northing", "EPSG:27700", "Date", "Severity"]
