@@ -86,8 +86,12 @@ def _rounded_quantiles(values: np.ndarray, shares: list[float], *, whole: bool) 
     """Quantiles, as round as they can be without emptying a class."""
     above = values[values > values.min()]
     exact = np.quantile(values, shares)
-    if exact[0] == values.min() and len(above):  # mostly zeros: they get a class, and the rest share the others
-        exact = np.array([above.min() if whole else np.quantile(above, 0.25), *np.quantile(above, shares[1:])])
+    if exact[0] == values.min() and len(
+        above
+    ):  # mostly zeros: they get a class, and the rest share the others
+        exact = np.array(
+            [above.min() if whole else np.quantile(above, 0.25), *np.quantile(above, shares[1:])]
+        )
     power = 10.0 ** np.floor(np.log10(np.abs(exact), where=exact != 0, out=np.zeros_like(exact)))
     roundest = np.sign(exact) * power * _ROUND[np.abs(np.abs(exact / power)[:, None] - _ROUND).argmin(axis=1)]
     candidates = [

@@ -27,8 +27,17 @@ def network(segments=400, roundabouts=0, *, years=5, alpha=0.4, slope=0.0, spati
     length = rng.uniform(0.16, 1.6, segments).round(3)
     route = np.arange(segments) // 50
     to_m = pd.Series(length * 1000).groupby(route).cumsum()
-    road = {"site_type": "segment", "route": [f"R{r}" for r in route], "part": 0, "from_m": to_m - length * 1000}
-    road |= {"to_m": to_m, "length_km": length, "curvature": rng.exponential(2, segments) * (rng.random(segments) < 0.4)}
+    road = {
+        "site_type": "segment",
+        "route": [f"R{r}" for r in route],
+        "part": 0,
+        "from_m": to_m - length * 1000,
+    }
+    road |= {
+        "to_m": to_m,
+        "length_km": length,
+        "curvature": rng.exponential(2, segments) * (rng.random(segments) < 0.4),
+    }
     rings = pd.DataFrame({"site_type": "roundabout", "legs": rng.integers(3, 6, roundabouts)})
     sites = pd.concat([part for part in (pd.DataFrame(road), rings) if len(part)], ignore_index=True)
     sites["site_id"] = [f"S{i:06}" for i in range(n)]
