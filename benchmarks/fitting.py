@@ -1,16 +1,16 @@
-"""Time one fit: python benchmarks/fitting.py CASE netscreen|peer
+"""Time the fits beside statsmodels: python benchmarks/fitting.py [CASE ...]
 
-Prints one JSON line with the seconds and the log-likelihood. The clock runs from the table to coefficients
-with standard errors; imports and making the table are outside it. The peer is statsmodels on standardised
-columns, started from a Poisson fit, with the fastest of its methods that reaches the maximum.
-statsmodels has no random-parameters or shared-effect NB, so those cases have no peer.
+The clock runs from the table to coefficients with standard errors; imports and making the table are outside
+it. The peer is statsmodels on standardised columns, started from a Poisson fit, with the faster of Newton's
+method and BFGS. It has no random-parameters or shared-effect NB, so those cases have no peer.
 """
 
 import argparse
-import json
+import importlib
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,63 +21,101 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from netscreen.models import fit
 from tests.models.problems import road_table, tuned_statsmodels
 
+CASES = {
+    "nb": "NB, 1,000,000 rows, 8 variables",
+    "zip": "ZIP, 200,000 rows, 8 variables and 2 in the zero part",
+    "zinb": "ZINB, 200,000 rows, 8 variables and 2 in the zero part",
+    "random": "Random-parameters NB, 5,000 sites, 4 random coefficients, 500 draws",
+    "random_panel": "The same with 3 years a site",
+    "panel": "NB with year factors and dispersion by length, 20,000 sites of 5 years",
+}
+WITH_PEER = {"nb": "newton", "zip": "bfgs", "zinb": "bfgs"}  # with statsmodels' faster method
+
 SCALES = {"aadt": 20_000, "radius_m": 1_000, "grade": 2, "truck_share": 0.1, "width_m": 1, "accesses": 3}
 VARIABLES = [*SCALES, "ramp", "bridge"]
-ROWS = {"nb": 1_000_000, "zip": 200_000, "zinb": 200_000}
-METHODS = {"nb": "newton", "zip": "bfgs", "zinb": "bfgs"}
-RANDOM = ["grade", "width_m", "ramp", "bridge"]
+SLOPES = np.array([0.4, -0.2, 0.1, 0.15, -0.15, 0.1, 0.4, -0.2])  # for one unit of SCALES
+SPREADS = {"grade": 0.2, "width_m": 0.2, "ramp": 0.5, "bridge": 0.5}
+ZERO = ["aadt", "ramp"]
 
 
-def eight_variables(rows, *, alpha=0.0, inflated=False, spread=0.0, years=1):
+class Timing(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    llf: float
+
+
+def eight_variables(sites, *, alpha=0.0, inflated=False, random=False, years=1):
     rng = np.random.default_rng(0)
-    unit = np.c_[rng.uniform(0, 3.5, (rows, len(SCALES))), rng.random((rows, 2)) < 0.3]
+    unit = np.c_[rng.uniform(0, 3.5, (sites, len(SCALES))), rng.random((sites, 2)) < 0.3]
     table = pd.DataFrame(unit * [*SCALES.values(), 1, 1], columns=VARIABLES)
-    table["length_km"] = rng.uniform(0.2, 2, rows)
-    varies = np.isin(VARIABLES, RANDOM) * np.r_[np.full(6, 0.4), 1, 1] * spread
-    slopes = np.array([0.4, -0.2, 0.1, 0.15, -0.15, 0.1, 0.4, -0.2]) + varies * rng.normal(size=unit.shape)
-    mu = table["length_km"] * np.exp(-0.8 + (unit * slopes).sum(axis=1))
+    table["length_km"] = rng.uniform(0.2, 2, sites)
+    mu = table["length_km"].to_numpy() * np.exp(-0.8 + unit @ SLOPES)
     if inflated:
-        mu *= rng.random(rows) >= expit(-0.3 - 0.4 * unit[:, 0] + 0.5 * unit[:, 6])
-    if spread:
+        mu *= rng.random(sites) >= expit(-0.3 - 0.4 * unit[:, 0] + 0.5 * unit[:, 6])
+    if random:
+        for name, sd in SPREADS.items():
+            mu *= np.exp(unit[:, VARIABLES.index(name)] * rng.normal(0, sd, sites))
         table = table.assign(site_id=table.index).loc[table.index.repeat(years)].reset_index(drop=True)
-    mu = mu.to_numpy().repeat(years)
+    mu = mu.repeat(years)
     return table.assign(crashes=rng.poisson(mu * (rng.gamma(1 / alpha, alpha, len(mu)) if alpha else 1)))
 
 
-def prepare(case, side):
-    """Make the table, and return the fit to be timed."""
-    formula = f"crashes ~ {' + '.join(VARIABLES)}"
-    if case in ROWS:
-        table = eight_variables(ROWS[case], alpha=0.5 * ("nb" in case), inflated=case != "nb")
-        zero = [] if case == "nb" else ["aadt", "ramp"]
-        if side == "netscreen":
-            return lambda: fit(table, formula, family=case, zero=" + ".join(zero) or None)
-        import statsmodels.discrete.count_model  # noqa: F401
-
-        return lambda: tuned_statsmodels(table, VARIABLES, case, zero=zero, method=METHODS[case])
-    if side == "peer":
-        sys.exit(f"statsmodels has no model for the case {case}.")
+def problem(case):
+    """Return a case's table, and the arguments of its fit."""
+    options = {"formula": f"crashes ~ {' + '.join(VARIABLES)}"}
+    if case == "nb":
+        return eight_variables(1_000_000, alpha=0.5), options
+    if case in ("zip", "zinb"):
+        table = eight_variables(200_000, alpha=0.5 if case == "zinb" else 0, inflated=True)
+        return table, options | {"family": case, "zero": " + ".join(ZERO)}
     if case == "panel":
         table = road_table(np.random.default_rng(0), 20_000, years=5, alpha=0.5, level=-1)
         formula = "crashes ~ log(aadt) + radius_m + ramp + truck_share + C(year)"
-        return lambda: fit(table, formula, dispersion="log(length_km)")
-    import scipy.stats  # noqa: F401
+        return table, {"formula": formula, "dispersion": "log(length_km)"}
+    table = eight_variables(5_000, alpha=0.25, random=True, years={"random": 1, "random_panel": 3}[case])
+    return table, options | {"random": dict.fromkeys(SPREADS, "normal"), "draws": 500}
 
-    table = eight_variables(5_000, alpha=0.25, spread=0.5, years=3 if case == "random_panel" else 1)
-    return lambda: fit(table, formula, random=dict.fromkeys(RANDOM, "normal"), draws=500)
+
+def timed(fitting):
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = fitting()
+    if not np.isfinite(result.bse).all():  # statsmodels computes them only when asked
+        raise ArithmeticError("The fit has no standard errors.")
+    llf = float(result.llf)
+    return Timing(time.perf_counter() - wall, time.process_time() - cpu, llf)
+
+
+def time_ours(case):
+    """Time `ns.fit` on one of CASES."""
+    table, options = problem(case)
+    if "random" in options:
+        importlib.import_module("scipy.stats")
+    return timed(lambda: fit(table, **options))
+
+
+def time_peer(case):
+    """Time statsmodels on one of WITH_PEER."""
+    table, options = problem(case)
+    importlib.import_module("statsmodels.discrete.count_model")
+    zero = ZERO if "zero" in options else []
+    return timed(lambda: tuned_statsmodels(table, VARIABLES, case, zero=zero, method=WITH_PEER[case]))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=[*ROWS, "random", "random_panel", "panel"])
-    parser.add_argument("side", choices=["netscreen", "peer"])
-    arguments = parser.parse_args()
-    run = prepare(arguments.case, arguments.side)
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = run()
-    figures = {"llf": float(result.llf), "largest_error": float(np.max(result.bse))}
-    figures |= {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
-    print(json.dumps(vars(arguments) | figures))
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    cases = parser.parse_args().cases or list(CASES)
+    if unknown := set(cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(unknown)}")
+    print("| case | netscreen, CPU s | statsmodels, CPU s | times as fast | our log-likelihood less theirs |")
+    print("|---|---|---|---|---|")
+    for case in cases:
+        ours, beside = time_ours(case), "| |"
+        if case in WITH_PEER:
+            peer = time_peer(case)
+            ratio = peer.cpu_seconds / ours.cpu_seconds
+            beside = f"{peer.cpu_seconds:.2f} | {ratio:.1f} | {ours.llf - peer.llf:.1e}"
+        print(f"| {CASES[case]} | {ours.cpu_seconds:.2f} | {beside} |", flush=True)
 
 
 if __name__ == "__main__":
