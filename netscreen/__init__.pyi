@@ -45,7 +45,6 @@ from .outputs import Findings as Findings
 from .outputs import Writer as Writer
 from .outputs import choropleth as choropleth
 from .screening import Measure as Measure
-from .screening import MeasureOptions as MeasureOptions
 from .screening import TreatmentEffect as TreatmentEffect
 from .screening import backtest as backtest
 from .screening import before_after as before_after
@@ -53,11 +52,9 @@ from .screening import benefit_cost as benefit_cost
 from .screening import comparison_before_after as comparison_before_after
 from .screening import eb_before_after as eb_before_after
 from .screening import high_injury_network as high_injury_network
-from .screening import measure as measure
 from .screening import naive_before_after as naive_before_after
 from .screening import peak_search as peak_search
 from .screening import screen as screen
-from .screening import screen_share as screen_share
 from .screening import sliding_windows as sliding_windows
 from .screening import worst_stretches as worst_stretches
 from .study.check import Check as Check

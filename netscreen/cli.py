@@ -1,4 +1,4 @@
-"""The `netscreen` command. Each command imports what it needs when it runs, so that --help answers at once."""
+"""The `netscreen` command. Each command imports what it needs when it runs, so --help answers at once."""
 
 import io
 import sys
@@ -17,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+_CTRL_C = 130  # the status that typer turns a KeyboardInterrupt into
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
 StudyFolder = Annotated[
     Path | None,
@@ -198,19 +199,25 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks α and most scripts
             stream.reconfigure(errors="replace")
     with notes.collect() as found:
-        try:
-            app(arguments, prog_name="netscreen")
-        except InputError as error:
-            failure, status = f"Error: {error}", 2
-        except OSError as error:
-            failure, status = f"Error: {error}", 1
-        except SystemExit as stop:
-            interrupted = stop.code == 130
-            failure, status = (
-                "Interrupted. Earlier results are unchanged." * interrupted,
-                1 if interrupted else stop.code,
-            )
+        status, failure = _dispatch(arguments)
     terminal.show_warnings(found)
     if failure:
         terminal.say(failure, error=True, style="red")
     sys.exit(status)
+
+
+def _dispatch(arguments: list[str] | None) -> tuple[int, str]:
+    """Return the command's exit status, and what went wrong if it is still to be said."""
+    try:
+        app(arguments, prog_name="netscreen")
+    except InputError as error:
+        return 2, f"Error: {error}"
+    except OSError as error:
+        return 1, f"Error: {error}"
+    except MemoryError:
+        return 1, "Error: Out of memory. Screen one region at a time, with `where` in [roads] and [crashes]."
+    except SystemExit as stop:
+        if stop.code == _CTRL_C:
+            return 1, "Interrupted. Earlier results are unchanged."
+        return int(stop.code or 0), ""
+    return 0, ""

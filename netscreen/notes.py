@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
 
-from netscreen.errors import DataWarning, InputError
+from netscreen.errors import DataWarning
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,3 @@ def warn(message: str, *, source: str = "", rows: Iterable[int] = ()) -> None:
 def assume(message: str) -> None:
     """Report a choice that the step made on the user's behalf."""
     tell(Note("assumption", message))
-
-
-@contextmanager
-def keep_going() -> Iterator[None]:
-    """Turn an input error into a note, so that a check can go on to the next fault."""
-    try:
-        yield
-    except InputError as error:
-        tell(Note("error", str(error)))

@@ -15,7 +15,7 @@ REGISTRIES: dict[str, Registry[Any]] = {each.kind: each for each in (FAMILIES, M
 def register(
     kind: Literal["families", "measures", "segmenters", "writers"], name: str, plugin: object
 ) -> None:
-    """Make a plugin known by name in this process, as an entry point in the group `netscreen.<kind>` would."""
+    """Make a plugin known by name in this process, as an entry point in `netscreen.<kind>` would."""
     if kind not in REGISTRIES:
         raise InputError(f"There is no kind of plugin '{kind}'. {suggest(kind, REGISTRIES)}")
     REGISTRIES[kind].register(name, plugin, origin="registered by a script")

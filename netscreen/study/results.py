@@ -33,5 +33,5 @@ class Results(outputs.Findings):
         return outputs.save(self, folder, writers=(*self.writers, *writers))
 
     def __repr__(self) -> str:
-        crashes = self.summary["crashes"]
-        return f"<Results {self.title!r}: {len(self.sites):,} sites, {crashes['assigned']:,} of {crashes['total']:,} crashes assigned>"
+        crashes = "{assigned:,} of {total:,} crashes assigned".format(**self.summary["crashes"])
+        return f"<Results {self.title!r}: {len(self.sites):,} sites, {crashes}>"

@@ -24,39 +24,11 @@ from netscreen.study.summary import summarise
 
 _KM_IN_MILE = METRES["mi"] / 1000
 _FIRST_COLUMNS = (
-    *(
-        "site_id",
-        "site_type",
-        "group",
-        "rank",
-        "route",
-        "part",
-        "from_m",
-        "to_m",
-        "from_measure",
-        "to_measure",
-    ),
-    *(
-        "length_km",
-        "aadt",
-        "years",
-        "curvature",
-        "radius_m",
-        "observed",
-        "predicted",
-        "expected",
-        "expected_sd",
-    ),
-    *(
-        "excess",
-        "weight",
-        "expected_per_year",
-        "excess_per_year",
-        "expected_per_km_year",
-        "excess_per_km_year",
-    ),
-    "p_excess",
-)
+    "site_id", "site_type", "group", "rank", "route", "part", "from_m", "to_m", "from_measure", "to_measure",
+    "length_km", "aadt", "years", "curvature", "radius_m",
+    "observed", "predicted", "expected", "expected_sd", "excess", "weight",
+    "expected_per_year", "excess_per_year", "expected_per_km_year", "excess_per_km_year", "p_excess",
+)  # fmt: skip
 
 
 def run(
