@@ -1,6 +1,7 @@
 """A coordinate system in metres that is true to scale where the roads are."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -8,68 +9,95 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 from pyproj.crs import ProjectedCRS, coordinate_operation
 
+from netscreen.network.intervals import spread
+from netscreen.network.threads import in_threads
 from netscreen.notes import warn
 
-_OWN_ERROR = 0.003  # the user's own projection is kept up to this, so that lengths agree with their GIS
 _UTM_ERROR = 0.001
+_OWN_ERROR = 0.003
+_LARGE_ERROR = 0.01
+_EVERY = 64  # one vertex in so many shows the extent well enough
+_BLOCK = 200_000  # vertices that are projected at once
+_DEGREES = CRS.from_epsg(4326)
 
 
-def metric_crs(frame: gpd.GeoDataFrame) -> CRS:
-    """Choose the frame's own projection if it is true to scale, else UTM, else one fitted to the extent."""
+class _Extent(NamedTuple):
+    west: float
+    east: float
+    south: float
+    north: float
+
+
+def metric_crs(frame: gpd.GeoDataFrame, *, prefer_own: bool = False) -> CRS:
+    """Choose UTM if one zone is true to scale over the frame, and else a projection fitted to its extent.
+
+    The choice depends only on where the shapes are. Two true projections still differ by a few parts in
+    10,000, which is enough to move some cuts and so to renumber the sites. With `prefer_own` the frame's own
+    projection is kept if it is true to scale, so that distances along its lines are the user's.
+    """
     crs = frame.crs.to_2d()
-    if crs.geodetic_crs is None:  # a local grid
+    extent = None if crs.geodetic_crs is None else _extent(np.array(frame.geometry.array), crs)
+    if extent is None:  # a local grid, or no shapes
         return crs
-    boxes = shapely.bounds(frame.geometry.array)
-    boxes = boxes[np.isfinite(boxes).all(axis=1)]
-    corners = np.vstack([boxes[:, :2], boxes[:, 2:]])
-    if not len(corners):
-        return crs
-    extremes = corners[[*corners.argmin(axis=0), *corners.argmax(axis=0)]]
-    probes = np.vstack([extremes, extremes.mean(axis=0)]) if np.ptp(extremes[:, 0]) != 0 else extremes
-    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(*probes.T)
-    if np.ptp(lon) > 180:  # across the antimeridian, where the mean of the extremes is on the far side
-        lon, lat = lon[:4] % 360, lat[:4]
-
-    def error(candidate: CRS) -> float:
-        project = Transformer.from_crs(4326, candidate, always_xy=True).transform
-        here, worst = np.array(project(lon, lat)), 0.0
-        for bearing in (0, 90):
-            there = Geod(ellps="WGS84").fwd(lon, lat, np.full(len(lon), bearing), np.full(len(lon), 1000))[:2]
-            worst = max(
-                worst, np.nan_to_num(np.abs(np.hypot(*(project(*there) - here)) / 1000 - 1), nan=1).max()
-            )
-        return worst
-
-    if crs.is_projected and error(own := _in_metres(crs)) <= _OWN_ERROR:
+    if prefer_own and crs.is_projected and _scale_error(own := _in_metres(crs), extent) <= _OWN_ERROR:
         return own
-    middle_lon, middle_lat = round((lon.min() + lon.max()) / 2, 2), round((lat.min() + lat.max()) / 2, 2)
-    utm = CRS.from_epsg((32601 if middle_lat >= 0 else 32701) + int((middle_lon + 180) // 6) % 60)
-    if error(utm) <= _UTM_ERROR:
-        return utm
-    conversions = [
-        coordinate_operation.TransverseMercatorConversion(middle_lat, middle_lon),
-        coordinate_operation.StereographicConversion(middle_lat, middle_lon),
-    ]
-    if abs(middle_lat) > 1:  # a cone has no apex on the equator
-        inset = np.ptp(lat) / 3
-        conversions.append(
-            coordinate_operation.LambertConformalConic2SPConversion(
-                round(middle_lat - inset, 2), round(middle_lat + inset, 2), middle_lat, middle_lon
-            )
-        )
-    best = min((ProjectedCRS(conversion, name="netscreen local") for conversion in conversions), key=error)
-    if error(best) > 0.01:
+    best, error = _best_for(extent)
+    if error > _LARGE_ERROR:
         warn(
-            f"The roads cover so large an area that lengths may be wrong by {error(best):.1%}. "
+            f"The roads cover so large an area that lengths may be wrong by {error:.1%}. "
             "Look for lines that lie far from the rest, or screen one region at a time."
         )
-    return CRS(best)
+    return best
+
+
+def _extent(shapes: np.ndarray, crs: CRS) -> _Extent | None:
+    """The extent in degrees, from vertices counted from both ends of a line so that its direction is moot."""
+    count = shapely.get_num_coordinates(shapes)
+    shape, step = spread(-(-count // _EVERY))
+    first, last = (np.cumsum(count) - count)[shape], np.cumsum(count)[shape] - 1
+    xy = shapely.get_coordinates(shapes)[np.append(first + step * _EVERY, last - step * _EVERY)]
+    degrees = np.array(_transformer(crs, _DEGREES).transform(*xy.T))
+    lon, lat = degrees[:, np.isfinite(degrees).all(axis=0)]
+    if not len(lon):
+        return None
+    if np.ptp(lon % 360) < np.ptp(lon) - 1:  # across the antimeridian
+        lon = lon % 360
+    return _Extent(*(round(float(limit), 2) for limit in (lon.min(), lon.max(), lat.min(), lat.max())))
+
+
+@lru_cache
+def _best_for(extent: _Extent) -> tuple[CRS, float]:
+    lon, lat = (extent.west + extent.east) / 2, (extent.south + extent.north) / 2
+    utm = CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) // 6) % 60)
+    if (error := _scale_error(utm, extent)) <= _UTM_ERROR:
+        return utm, error
+    conversions = [
+        coordinate_operation.TransverseMercatorConversion(lat, lon),
+        coordinate_operation.StereographicConversion(lat, lon),
+    ]
+    if abs(lat) > 1:  # a cone has no apex on the equator
+        inset = (extent.north - extent.south) / 3
+        conic = coordinate_operation.LambertConformalConic2SPConversion(lat - inset, lat + inset, lat, lon)
+        conversions.append(conic)
+    fitted = [CRS(ProjectedCRS(conversion, "local", geodetic_crs=_DEGREES)) for conversion in conversions]
+    return min(((crs, _scale_error(crs, extent)) for crs in fitted), key=lambda choice: choice[1])
+
+
+def _scale_error(crs: CRS, extent: _Extent) -> float:
+    """The worst relative error in a kilometre, northwards or eastwards, at nine places over the extent."""
+    places = np.meshgrid(np.linspace(*extent[:2], 3), np.linspace(*extent[2:], 3), [0.0, 90.0])
+    lon, lat, bearing = (each.ravel() for each in places)
+    onwards = Geod(ellps="WGS84").fwd(lon, lat, bearing, np.full(len(lon), 1000))[:2]
+    transform = _transformer(_DEGREES, crs).transform
+    with np.errstate(invalid="ignore"):
+        metres = np.hypot(*np.subtract(transform(*onwards), transform(lon, lat)))
+    return float(np.nan_to_num(np.abs(metres / 1000 - 1), nan=1, posinf=1).max())
 
 
 def _in_metres(crs: CRS) -> CRS:
     if crs.axis_info[0].unit_conversion_factor == 1:
         return crs
-    definition = (crs.source_crs if crs.is_bound else crs).to_json_dict()
+    definition = (crs.source_crs or crs if crs.is_bound else crs).to_json_dict()
     definition.pop("id", None)
     definition["name"] += " in metres"
     for axis in definition["coordinate_system"]["axis"]:
@@ -77,34 +105,33 @@ def _in_metres(crs: CRS) -> CRS:
     return CRS.from_json_dict(definition)
 
 
+@lru_cache
+def _transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source.to_2d(), target.to_2d(), always_xy=True)
+
+
 def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
-    """Like `to_crs`, but on two cores, with heights left alone and unprojectable shapes made missing."""
+    """Like `to_crs`, but in threads, with heights left alone and unprojectable shapes made missing."""
     if frame.crs == crs:
         return frame
-    transformer = Transformer.from_crs(frame.crs.to_2d(), crs.to_2d(), always_xy=True)
-    shapes = np.array(frame.geometry.array)
+    transformer, shapes = _transformer(frame.crs, crs), np.array(frame.geometry.array)
     with_z = bool(shapely.has_z(shapes).any())
-    coords, owner = shapely.get_coordinates(shapes, include_z=with_z, return_index=True)
 
-    def move(block: np.ndarray) -> None:
-        block[:, 0], block[:, 1] = transformer.transform(block[:, 0], block[:, 1])
+    def move(block: np.ndarray) -> np.ndarray:
+        coords, owner = shapely.get_coordinates(block, include_z=with_z, return_index=True)
+        coords[:, 0], coords[:, 1] = transformer.transform(coords[:, 0], coords[:, 1])
+        lost = ~np.isfinite(coords[:, 0] + coords[:, 1])
+        coords[lost] = 0
+        moved = shapely.set_coordinates(block, coords)
+        moved[owner[lost]] = None
+        return moved
 
-    if len(coords) < 200_000:
-        move(coords)
-    else:
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(move, np.array_split(coords, 2)))
-    lost = ~np.isfinite(coords[:, 0] + coords[:, 1])
-    coords[lost] = 0
-    shapes = shapely.set_coordinates(shapes, coords)
-    shapes[owner[lost]] = None
+    block = np.cumsum(shapely.get_num_coordinates(shapes)) // _BLOCK
+    shapes = np.concatenate(in_threads(move, np.split(shapes, np.flatnonzero(np.diff(block)) + 1)))
     return frame.assign(**{frame.geometry.name: gpd.GeoSeries(shapes, index=frame.index, crs=crs)})
 
 
 def eastness(xy: np.ndarray, crs: CRS) -> np.ndarray:
     """How far to the north-east each point lies: an order that does not depend on rows, drawing or CRS."""
-    if crs.geodetic_crs is None:
-        return xy[:, 0] + 0.618 * xy[:, 1]
-    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(xy[:, 0], xy[:, 1])
-    # No road is likely to run at exactly this angle, so its two ends do not tie.
-    return lon + 0.8137 * lat
+    x, y = xy.T if crs.geodetic_crs is None else _transformer(crs, _DEGREES).transform(*xy.T)
+    return x + 0.8137 * y  # no road is likely to run at exactly this angle, so its two ends do not tie

@@ -1,4 +1,8 @@
-"""Find the lines that double another: second carriageways, slip roads, and sections drawn twice over."""
+"""Find the lines that double another: second carriageways, slip roads, and sections drawn twice over.
+
+Lines are cut into short cells. Longest first, each line is compared with the longer lines beside it, and
+those of its cells that double one are *folded* onto it. That longer line is their *host*.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,15 +11,16 @@ from scipy.spatial import KDTree
 from netscreen.network import intervals
 from netscreen.network.axis import Axis
 from netscreen.network.pieces import NO_ROUTE
+from netscreen.notes import warn
 
+STEP_M = 20.0  # the length of a cell
 MEDIAN_M = 60.0  # the widest median that is recognised by itself
 DETOUR_M = 300.0  # how far a carriageway may stray before it is a road of its own
-_SLIP_M, _SLIP_STRAY_M = 1500.0, 500.0
-_FLARE_M = 80.0
-_SPLITTER_M = 150.0
 _ALONGSIDE_M = 500.0  # a branch that leaves at a shallow angle is alongside for less than this
+_SLIP_M, _SLIP_STRAY_M = 1500.0, 500.0  # the longest slip road, and how far it may stray
+_FLARE_M = 80.0  # carriageways part this far ahead of a roundabout
+_SPLITTER_M = 150.0  # the longest way round a splitter island
 _OVERLAP_M = 1.5
-STEP_M = 20.0
 _PARALLEL = np.cos(np.radians(35))
 
 
@@ -26,152 +31,181 @@ def find_twins(axis: Axis, road: pd.DataFrame) -> pd.DataFrame:
     or `slip`. A ramp with its own, much lower AADT is no twin: it is a road with its own exposure.
     """
     cells = _cells(axis, road)
-    pairs = _side_by_side(cells)
-    twin, host, kind = (
-        np.zeros(len(cells), bool),
-        np.full(len(cells), np.nan),
-        np.full(len(cells), "", object),
-    )
-    start, end = cells["start"].to_numpy(copy=True), cells["end"].to_numpy(copy=True)
-    divided = np.zeros(len(cells), bool)  # hosts that have their second carriageway
-    members = cells.groupby("line").indices
-    for _, beside in pairs.groupby("seniority"):
-        beside = beside[~twin[beside["other"].to_numpy()]].drop_duplicates("cell")
-        if beside.empty:
+    pairs, lookalike = _side_by_side(cells)
+    start, end = cells.start.copy(), cells.end.copy()
+    host, kind = np.full(len(cells), np.nan), np.full(len(cells), "", object)
+    has_second = np.zeros(len(cells), bool)
+    for candidates in np.split(pairs, np.flatnonzero(np.diff(cells.line[pairs.cell])) + 1):
+        free = candidates[kind[candidates.other] == ""]  # a twin is nobody's host
+        if not len(free):
             continue
-        own = members[cells["line"].iloc[beside["cell"].iloc[0]]]
-        found = _fold_line(axis, cells.iloc[own], beside, divided)
-        cell = found.index.to_numpy()
-        twin[cell], host[cell], kind[cell] = True, found["host"], found["kind"]
-        start[cell], end[cell] = found["start"], found["end"]
-        others = beside.loc[beside["cell"].isin(cell[found["kind"] == "carriageway"]), "other"].to_numpy()
-        for shift in (-1, 0, 1):
-            divided[np.clip(others + shift, 0, len(cells) - 1)] = True
-    twins = pd.DataFrame({"start": start, "end": end, "host": host, "kind": kind})[twin]
+        line = _Comparison(axis, cells, free[np.unique(free.cell, return_index=True)[1]], has_second)
+        folded, line_start, line_end = line.folded()
+        cell = line.cell[folded]
+        start[cell], end[cell], host[cell] = line_start[folded], line_end[folded], line.hosts[folded]
+        kind[cell] = line.kind
+        if line.kind == "carriageway":
+            opposite = line.other[folded & (line.other >= 0)]
+            has_second[np.clip(np.add.outer(opposite, [-1, 0, 1]), 0, len(cells) - 1)] = True
+    _warn_of_lookalikes(road, cells[lookalike & (kind == "")])
+    twins = pd.DataFrame({"start": start, "end": end, "host": host, "kind": kind})[kind != ""]
     return twins[intervals.lengths(twins) > intervals.TOUCH].reset_index(drop=True)
 
 
-def _cells(axis: Axis, road: pd.DataFrame) -> pd.DataFrame:
-    """Sample the road finely wherever another line is near, and the whole of any short line that comes near."""
+def _cells(axis: Axis, road: pd.DataFrame) -> np.recarray:
+    """Cells wherever another line is near, and along the whole of a line that nears one of its own route.
+
+    They are records, since the loop over lines would spend its time in a DataFrame's indexing.
+    """
+    route = pd.factorize(axis.lines["route"])[0]
     coarse = axis.samples(axis.lines, 10 * STEP_M)
     line = coarse["of"].to_numpy()
     tree = KDTree(axis.points(intervals.middles(coarse)), balanced_tree=False)
-    a, b = tree.query_pairs(10 * STEP_M + MEDIAN_M, output_type="ndarray").T
-    near = np.unique(np.append(a[line[a] != line[b]], b[line[a] != line[b]]))
-    wanted = np.zeros(len(coarse), bool)
+    near = tree.query_pairs(10 * STEP_M + MEDIAN_M, output_type="ndarray")
+    near = near[np.not_equal(*line[near].T)]
+    wanted = np.isin(line, line[near[np.equal(*route[line[near]].T)]])
     wanted[near] = True
-    route = pd.factorize(axis.lines["route"])[0]
-    same = (line[a] != line[b]) & (route[line[a]] == route[line[b]])
-    wanted |= np.isin(line, np.append(line[a[same]], line[b[same]]))
 
     cells = axis.samples(coarse[wanted], STEP_M)
-    station = intervals.middles(cells)
-    cells["line"] = line[wanted][cells["of"].to_numpy()]
-    cells["station"], cells["route"] = station, route[cells["line"]]
+    station, line = intervals.middles(cells), line[wanted][cells.pop("of").to_numpy()]
+    cells["station"], cells["line"], cells["route"] = station, line, route[line]
+    cells["named"] = (axis.lines["route"] != NO_ROUTE).to_numpy()[line]
+    cells["line_start"], cells["line_end"] = axis.lines[["start", "end"]].to_numpy()[line].T
     cells[["x", "y"]], cells[["dx", "dy"]] = axis.points(station), axis.headings(station)
-    cells["first"], cells["last"] = axis.lines[["start", "end"]].to_numpy()[cells["line"]].T
-    cells["unnamed"] = (axis.lines["route"] == NO_ROUTE).to_numpy()[cells["line"]]
-    # The longer line is the host. Rounded, so that two straight carriageways do not swap with the CRS.
+    # Rounded, so that rounding errors do not choose the host of two equally long carriageways.
     length = np.round(np.log(intervals.lengths(axis.lines)), 3)
-    cells["seniority"] = np.argsort(np.argsort(-length, kind="stable"))[cells["line"]]
-    here = road.iloc[intervals.nearest(road, station)].reindex(columns=["aadt", "oneway", "opened", "closed"])
-    cells["aadt"], cells["oneway"] = (
-        here["aadt"].to_numpy(float),
-        here["oneway"].astype("Float64").astype(float).to_numpy(),
-    )
+    cells["rank"] = np.argsort(np.argsort(-length, kind="stable"))[line]
+    here = road.reindex(columns=["aadt", "oneway", "opened", "closed"]).iloc[intervals.nearest(road, station)]
+    for name in ("aadt", "oneway"):
+        cells[name] = here[name].astype("Float64").to_numpy(float, na_value=np.nan)
     for name in ("opened", "closed"):
-        cells[name] = pd.to_datetime(here[name]).to_numpy()
-    return cells
+        cells[name] = pd.to_datetime(here[name]).dt.tz_localize(None).to_numpy()
+    return cells.to_records(index=False)
 
 
-def _side_by_side(cells: pd.DataFrame) -> pd.DataFrame:
-    """For each cell, the cells of longer lines that could be the same road, nearest first."""
-    xy, heading = cells[["x", "y"]].to_numpy(), cells[["dx", "dy"]].to_numpy()
-    seniority = cells["seniority"].to_numpy()
+def _side_by_side(cells: np.recarray) -> tuple[np.recarray, np.ndarray]:
+    """Pair each `cell` with the `other` cells, of longer lines, that could be the same road.
+
+    Pairs come by line, longest first, and the nearest of a cell's first. Also mark the cells that repeat the
+    AADT of a line beside them, though nothing else says that the two are one road.
+    """
+    xy, heading = np.column_stack([cells.x, cells.y]), np.column_stack([cells.dx, cells.dy])
     a, b = KDTree(xy, balanced_tree=False).query_pairs(MEDIAN_M + 1, output_type="ndarray").T
-    a, b = a[seniority[a] != seniority[b]], b[seniority[a] != seniority[b]]
-    cell, other = np.where(seniority[a] > seniority[b], [a, b], [b, a])
+    two_lines = cells.line[a] != cells.line[b]
+    cell, other = np.where(cells.rank[a] > cells.rank[b], [a, b], [b, a])[:, two_lines]
     offset = xy[cell] - xy[other]
     along = (offset * heading[other]).sum(axis=1)
-    abreast = np.abs(along) <= STEP_M
-    cell, other, offset, along = cell[abreast], other[abreast], offset[abreast], along[abreast]
-
-    def both(name: str) -> tuple[np.ndarray, np.ndarray]:
-        values = cells[name].to_numpy()
-        return values[cell], values[other]
+    cell, other, offset, along = (each[np.abs(along) <= STEP_M] for each in (cell, other, offset, along))
 
     cosine = (heading[cell] * heading[other]).sum(axis=1)
     across = np.abs(offset[:, 0] * heading[other, 1] - offset[:, 1] * heading[other, 0])
     overlap = (across < _OVERLAP_M) & (np.abs(cosine) > 0.99)
-    same_route = np.equal(*both("route")) & ~both("unnamed")[0]
-    two_way = np.logical_or(*(value == 0 for value in both("oneway")))
+    ratio = cells.aadt[cell] / cells.aadt[other]
+    alike = (np.abs(ratio - 1) <= 1e-3) & (np.abs(cosine) > _PARALLEL)
+    same_route = (cells.route[cell] == cells.route[other]) & cells.named[cell]
+    two_way = (cells.oneway[cell] == 0) | (cells.oneway[other] == 0)
+    one_way = (cells.oneway[cell] == 1) & (cells.oneway[other] == 1)
+    at_once = ~((cells.opened[cell] >= cells.closed[other]) | (cells.opened[other] >= cells.closed[cell]))
     # Carriageways with ids of their own (I-90 EB, I-90 WB) give themselves away by repeating one AADT.
-    paired = (
-        (np.add(*both("oneway")) == 2) & np.isclose(*both("aadt"), rtol=1e-3) & (np.abs(cosine) > _PARALLEL)
+    possible = at_once & (overlap | (same_route & ~two_way) | (alike & one_way))
+
+    order = np.lexsort((other, np.hypot(*offset.T).round(3), cell, cells.rank[cell]))
+    pairs = np.rec.fromarrays(
+        [cell, other, cells.station[other] + along, cosine, overlap, ratio],
+        names=["cell", "other", "host", "cosine", "overlap", "ratio"],
     )
-    opened, closed = both("opened"), both("closed")
-    at_once = ~((opened[0] >= closed[1]) | (opened[1] >= closed[0]))
-    pairs = pd.DataFrame(
-        {
-            "cell": cell,
-            "other": other,
-            "seniority": seniority[cell],
-            "distance": np.hypot(*offset.T).round(3),
-            "host": both("station")[1] + along,
-            "first": both("first")[1],
-            "last": both("last")[1],
-            "cosine": cosine,
-            "overlap": overlap,
-            "ratio": np.divide(*both("aadt")),
-        }
-    )
-    return pairs[at_once & (overlap | (same_route & ~two_way) | paired)].sort_values(
-        ["cell", "distance", "other"]
-    )
+    return pairs[order[possible[order]]], np.isin(np.arange(len(cells)), cell[alike & at_once & ~possible])
 
 
-def _fold_line(axis: Axis, cells: pd.DataFrame, beside: pd.DataFrame, divided: np.ndarray) -> pd.DataFrame:
-    """Decide which cells of one line are twins, from the cells of longer lines that are `beside` them."""
-    near = beside.set_index("cell").reindex(cells.index)
-    host, first, last, cosine = near[["host", "first", "last", "cosine"]].to_numpy().T
-    station, size = cells["station"].to_numpy(), intervals.lengths(cells)
-    abreast = (host > first - size / 2) & (host < last + size / 2) & (np.abs(cosine) > _PARALLEL)
-    overlap = abreast & near["overlap"].eq(True).to_numpy()
-    if own_traffic := (beside["ratio"] < 0.5).mean() > 0.5:
-        abreast = overlap
-    # A cell with no host abreast of it takes that of the nearest cell that has one.
-    known = np.flatnonzero(abreast if abreast.any() else np.isfinite(host))
-    hosts = np.clip(host, first, last)[known[intervals.nearest(cells.iloc[known], station)]]
-    stray = np.hypot(*(axis.points(hosts) - cells[["x", "y"]].to_numpy()).T)
-    inner = (host > first + size) & (host < last - size)  # beside the host, and not just at its end
-    third_line = divided[near["other"].to_numpy()[known].astype(int)].mean() > 0.5
+def _warn_of_lookalikes(road: pd.DataFrame, cells: np.recarray) -> None:
+    runs = intervals.union(pd.DataFrame({"start": cells.start, "end": cells.end}), bridge=2 * STEP_M)
+    runs = runs[intervals.lengths(runs) >= _ALONGSIDE_M]
+    if len(runs):
+        warn(
+            f"{intervals.lengths(runs).sum() / 1000:,.1f} km of road runs beside another line with the same "
+            "AADT, but is taken as a road of its own. If these are two carriageways that each bear the "
+            "two-way total, their exposure is doubled: mark both as one-way, in the column of roads.oneway.",
+            source="roads",
+            rows=np.unique(road["label"].to_numpy()[intervals.nearest(road, intervals.middles(runs))]),
+        )
 
-    length = cells["last"].iloc[0] - cells["first"].iloc[0]
-    slip = length <= _SLIP_M and stray.max() <= _SLIP_STRAY_M and inner.any()
-    slip &= third_line or bool((cells["oneway"] == 1).all())
-    to_end = np.minimum(host - first, last - host)
-    forks = abreast | ((to_end > 0) & (to_end <= _FLARE_M))  # at a wide angle too, where the host ends
-    splitter = length <= _SPLITTER_M and stray.max() <= MEDIAN_M and forks.any()
-    drawn_over = overlap.sum() > 0.8 * abreast.sum()
-    fold = np.full(len(size), (slip or splitter) and not own_traffic and not drawn_over)
-    start, end = cells["start"].to_numpy(copy=True), cells["end"].to_numpy(copy=True)
-    # Otherwise a run is a twin if it is long, or if it stops only because one of the two lines does.
-    flare = 0 if drawn_over else _FLARE_M  # carriageways part as they near a roundabout
-    gap = np.cumsum(abreast)  # numbers the stretches between cells that are abreast
-    detour = (np.bincount(gap, stray > DETOUR_M)[gap] == 0) & (gap > 0) & (gap < gap[-1])
-    marks = abreast | (detour & (not drawn_over))
-    for low, high in np.flatnonzero(np.diff(np.r_[0, marks & ~fold, 0])).reshape(-1, 2):
-        tips = np.array([low, high - 1])
-        line_ends = np.abs([start[low] - cells["first"].iloc[0], end[high - 1] - cells["last"].iloc[0]])
-        line_stops = line_ends <= flare + intervals.TOUCH
-        host_stops = to_end[tips] <= flare + size[tips]
-        alongside = size[low:high][abreast[low:high]].sum()
-        brief = (line_stops | host_stops).all() and (drawn_over or inner[low:high].any())
-        if brief or alongside >= (3 * STEP_M if drawn_over else _ALONGSIDE_M):
-            fold[0 if line_stops[0] else low : len(fold) if line_stops[1] else high] = True
-            for tip in tips[abreast[tips] & (drawn_over | ~line_stops)]:  # exactly where the host ends
-                reach = station[tip] + (np.array([first[tip], last[tip]]) - host[tip]) / cosine[tip]
-                start[tip], end[tip] = max(start[tip], reach.min()), min(end[tip], reach.max())
 
-    kind = "overlap" if drawn_over else "slip" if third_line or not abreast.any() else "carriageway"
-    return pd.DataFrame({"start": start, "end": end, "host": hosts, "kind": kind}, index=cells.index)[fold]
+class _Comparison:
+    """One line against the longer lines beside it. Every array has an entry for each of the line's cells."""
+
+    def __init__(self, axis: Axis, cells: np.recarray, nearest: np.recarray, has_second: np.ndarray) -> None:
+        line = cells.line[nearest.cell[0]]
+        self.cell = np.arange(*np.searchsorted(cells.line, [line, line + 1]))
+        self.own = own = cells[self.cell]
+        self.size = own.end - own.start
+
+        def by_cell(values: np.ndarray, absent: float = np.nan) -> np.ndarray:
+            result = np.full(len(own), absent)
+            result[nearest.cell - self.cell[0]] = values
+            return result
+
+        self.other, self.cosine = by_cell(nearest.other, -1), by_cell(nearest.cosine)
+        host = by_cell(nearest.host)
+        first, last = by_cell(cells.line_start[nearest.other]), by_cell(cells.line_end[nearest.other])
+        self.to_host_ends = np.column_stack([first - host, last - host])
+        self.room = np.minimum(host - first, last - host)  # to the host's nearer end; negative beyond it
+        self.abreast = (self.room > -self.size / 2) & (np.abs(self.cosine) > _PARALLEL)
+        overlap = self.abreast & by_cell(nearest.overlap, False)
+        self.own_traffic = np.mean((nearest.ratio < 0.5) | (nearest.ratio > 2)) > 0.5
+        if self.own_traffic:
+            self.abreast = overlap
+        self.drawn_over = overlap.sum() > 0.8 * self.abreast.sum()
+
+        # A cell with no host abreast of it takes that of the nearest cell that has one.
+        known = np.flatnonzero(self.abreast if self.abreast.any() else self.other >= 0)
+        between = (own.end[known[:-1]] + own.start[known[1:]]) / 2
+        self.hosts = np.clip(host, first, last)[known[np.searchsorted(between, own.station, side="right")]]
+        self.stray = np.hypot(*(axis.points(self.hosts) - np.column_stack([own.x, own.y])).T)
+        self.third_line = has_second[self.other[known]].mean() > 0.5
+
+    @property
+    def kind(self) -> str:
+        """What the line's folded cells are."""
+        if self.drawn_over:
+            return "overlap"
+        return "slip" if self.third_line or not self.abreast.any() else "carriageway"
+
+    def folded(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Mark the cells that are twins. Their starts and ends, also returned, stop where the host does."""
+        own, start, end = self.own, self.own.start.copy(), self.own.end.copy()
+        folded = np.full(len(own), self._is_link())
+        flare = 0 if self.drawn_over else _FLARE_M
+        for low, high in [] if folded.all() else self._runs():
+            run, tips = slice(low, high), np.array([low, high - 1])
+            left_over = np.array([start[low] - own.line_start[0], own.line_end[0] - end[high - 1]])
+            line_stops = left_over <= flare + intervals.TOUCH
+            host_stops = self.room[tips] <= flare + self.size[tips]
+            # A run is a twin if it is long, or if it stops only because one of the two lines does.
+            alongside = self.size[run][self.abreast[run]].sum()
+            long = alongside >= (3 * STEP_M if self.drawn_over else _ALONGSIDE_M)
+            beyond_tip = self.drawn_over or (self.room[run] > self.size[run]).any()
+            if long or ((line_stops | host_stops).all() and beyond_tip):
+                folded[0 if line_stops[0] else low : len(own) if line_stops[1] else high] = True
+                for tip in tips[self.abreast[tips] & (self.drawn_over | ~line_stops)]:
+                    host_ends = own.station[tip] + self.to_host_ends[tip] / self.cosine[tip]
+                    start[tip], end[tip] = max(start[tip], host_ends.min()), min(end[tip], host_ends.max())
+        return folded, start, end
+
+    def _is_link(self) -> bool:
+        """Whether the line is a slip road or the way round a splitter island: a twin from end to end."""
+        if self.own_traffic or self.drawn_over:
+            return False
+        length, stray = self.own.line_end[0] - self.own.line_start[0], self.stray.max()
+        slip = length <= _SLIP_M and stray <= _SLIP_STRAY_M and (self.room > self.size).any()
+        forks = self.abreast | ((self.room > 0) & (self.room <= _FLARE_M))  # near its end, at any angle
+        splitter = length <= _SPLITTER_M and stray <= MEDIAN_M and forks.any()
+        return bool(splitter or (slip and (self.third_line or (self.own.oneway == 1).all())))
+
+    def _runs(self) -> np.ndarray:
+        """The limits of each run of cells that are abreast of a host, or that leave it and come back."""
+        marked = self.abreast
+        if not self.drawn_over:
+            stretch = np.cumsum(self.abreast)  # the same from one cell that is abreast to the next
+            stays_near = np.bincount(stretch, self.stray > DETOUR_M)[stretch] == 0
+            marked = marked | (stays_near & (stretch > 0) & (stretch < stretch[-1]))
+        return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

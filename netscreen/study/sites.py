@@ -57,7 +57,8 @@ def in_metres(roads: gpd.GeoDataFrame, source: RoadsSource) -> Roads:
     )
     axes = roads.crs.axis_info
     height_unit = axes[-1].unit_conversion_factor if len(axes) > 2 or roads.crs.is_projected else 1
-    roads = project(roads, metric_crs(roads))
+    by_distance = bool(source.measure_unit) and not {"from_measure", "vertex_measures"} & set(roads)
+    roads = project(roads, metric_crs(roads, prefer_own=by_distance))
     if height_unit != 1 and roads.has_z.any():
         assume(
             f"The roads' heights are taken to be in their coordinate system's unit, the {axes[-1].unit_name}."
