@@ -1,6 +1,7 @@
 """How well a screening of the earlier years foretold the later ones."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,22 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.models import fit
-from netscreen.screening.estimates import Sites, SPFs, estimate
-from netscreen.screening.frames import extent, floats, members, ratio, require, settled
-from netscreen.screening.measures import counted
+from netscreen.screening.estimates import Sites, SPFs
+from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, extent, floats, members, ratio, require, settled
 from netscreen.screening.options import RankOptions
-from netscreen.screening.ranking import with_measure
-from netscreen.screening.ranks import metric_name, ranking_columns
+from netscreen.screening.ranking import measured
+from netscreen.screening.ranks import order, ranking_columns
 
 _TOPS = (1, 5, 10)  # per cent of length, or of sites where they have none
 _FEWEST_SITES = 20
+
+
+class _Method(NamedTuple):
+    """A way to screen: the column that it ranks by, the sites' values, and its forecast of crashes a year."""
+
+    measure: str
+    values: np.ndarray
+    forecast: np.ndarray
 
 
 def split_years(years: list[int], test_years: int | None = None) -> tuple[list[int], list[int]]:
@@ -37,17 +45,28 @@ def backtest(
     *,
     test_years: int | None = None,
     crashes: pd.DataFrame | None = None,
+    subset: str | None = None,
     **options: object,
 ) -> pd.DataFrame:
-    """Screen the earlier years alone, and score each method on the last `test_years`.
+    """Screen the earlier years alone, and score each method on the later ones.
 
-    `model` is a formula for `fit`, or a function from a site-year table to an SPF. It is not a fitted SPF,
-    which would have seen the later years. `crashes` and the options are those of `screen`.
+    Returns a row for each type of site and each method (`count`, `rate`, `spf`, `eb`, `chosen`), with the
+    shares of later crashes on the top 1, 5 and 10% of length, the errors, and the stability of the ranks.
+
+    Args:
+        sites: A frame of sites, or a list of them.
+        table: Their site-years, from `site_years`.
+        model: A formula for `fit`, or a function from a site-year table to an SPF or a mapping of them.
+            It is not a fitted SPF, which would have seen the later years.
+        test_years: How many of the last years to score on; by default two fifths.
+        crashes: As for `screen`, with a column `year`.
+        subset: As for `screen`.
+        **options: Those of `screen`, such as `rank_by` and `neighbours`, which make the `chosen` method.
     """
     require(table, ["year"], "The site-years", "site_years")
     settings = RankOptions.from_keywords(options)
-    if crashes is not None:
-        require(crashes, ["year"], "The crashes", "assign")
+    if crashes is not None and "year" not in crashes.select_dtypes("number"):
+        raise InputError("A back-test needs each crash's year, as a number in a column 'year'. Add it.")
     if not isinstance(model, str) and not callable(model):
         raise InputError(
             "A back-test fits its own SPF to the earlier years. Pass a formula or a function that fits."
@@ -56,12 +75,10 @@ def backtest(
     def screened(years: list[int]) -> pd.DataFrame:
         rows = table[table["year"].isin(years)]
         spf = fit(rows, model) if isinstance(model, str) else model(rows)
-        found = estimate(sites, rows, spf, neighbours=settings.neighbours).sites
-        own = None if crashes is None else counted(found, crashes[crashes["year"].isin(years)])
-        return with_measure(found, own, settings)
+        return measured(sites, rows, spf, crashes, subset, settings)[0].sites
 
     earlier, later = map(screened, split_years(sorted(table["year"].unique()), test_years))
-    return score(earlier, later, ranking_columns(earlier, metric_name(settings.rank_by)))
+    return score(earlier, later, ranking_columns(earlier, settings.rank_by))
 
 
 def score(
@@ -75,71 +92,53 @@ def score(
     rows = []
     for site_type, at in members(earlier, "site_type").items():
         at = at[(floats(earlier, prefix + "predicted")[at] > 0) & (floats(later, "years")[at] > 0)]
-        first, second = earlier.iloc[at], later.iloc[at]
-        crashes, size, years = floats(second, prefix + "observed"), extent(first), floats(second, "years")
+        crashes, years = floats(later, prefix + "observed")[at], floats(later, "years")[at]
         if len(at) < _FEWEST_SITES or not crashes.sum() > 0:
             notes.assume(f"There are too few {site_type}s with an SPF and later crashes for a back-test.")
             continue
-        then, afresh = _methods(first, chosen[site_type], prefix), _methods(second, chosen[site_type], prefix)
-        typical = _scaled(then["spf"][2] * years, crashes)
-        for method, (measure, values, yearly) in then.items():
-            error, again = _scaled(yearly * years, crashes) - crashes, afresh[method][1]
-            tops = {top: _top(values, size, top) for top in _TOPS}
-            both = np.minimum(tops[5], _top(again, size, 5)) @ size / (tops[5] @ size)
+        then, afresh = (_methods(half, at, chosen[site_type], prefix) for half in (earlier, later))
+        size, typical = extent(earlier)[at], _scaled(then["spf"].forecast * years, crashes)
+        for name, method in then.items():
+            if np.isnan(method.values).all():  # a rate without traffic
+                continue
+            tops = {per_cent: _top(method.values, size, per_cent) for per_cent in _TOPS}
+            error = _scaled(method.forecast * years, crashes) - crashes
             rows.append(
-                {"site_type": site_type, "method": method, "measure": measure, "sites": len(at)}
-                | {f"top_{top}": share @ crashes / crashes.sum() for top, share in tops.items()}
-                | {
-                    "excess_top_5": tops[5] @ (crashes - typical),
-                    "mse": (error**2).mean(),
-                    "mad": abs(error).mean(),
-                }
-                | {
-                    "rank_correlation": _spearman(values, again),
-                    "top_5_kept": both if _varies(again) else np.nan,
-                }
+                {"site_type": site_type, "method": name, "measure": method.measure, "sites": len(at)}
+                | {f"top_{per_cent}": share @ crashes / crashes.sum() for per_cent, share in tops.items()}
+                | {"excess_top_5": tops[5] @ (crashes - typical)}
+                | {"mse": (error**2).mean(), "mad": np.abs(error).mean()}
+                | _stability(method.values, afresh[name].values, tops[5], size)
             )
     return pd.DataFrame(rows)
 
 
-def _methods(sites: pd.DataFrame, chosen: str, prefix: str) -> dict[str, tuple[str, np.ndarray, np.ndarray]]:
-    """For each method: what it ranks by, those values, and its forecast of crashes a year."""
-    years = floats(sites, "years")
-    observed, predicted, expected = (
-        floats(sites, prefix + name) for name in ("observed", "predicted", "expected")
-    )
-    textbook = (
-        floats(sites, prefix + "expected_alone") if prefix + "expected_alone" in sites.columns else expected
-    )
-    per = "_per_km_year" if (floats(sites, "length_km") > 0).any() else "_per_year"
-    methods = {
-        method: (name + per, total / (years * extent(sites)), total / years)
-        for method, name, total in (
-            ("count", "observed", observed),
-            ("spf", "predicted", predicted),
-            ("eb", "expected", textbook),
-        )
-    }
-    rate = ratio(observed, floats(sites, "traffic_millions"))
-    methods["rate"] = (
-        "crash_rate",
-        rate,
-        observed / years,
-    )  # at unchanged traffic a rate foretells the count
-    methods["chosen"] = (chosen, floats(sites, chosen), expected / years)
+def _methods(sites: pd.DataFrame, at: np.ndarray, chosen: str, prefix: str) -> dict[str, _Method]:
+    def column(name: str) -> np.ndarray:
+        return floats(sites, name)[at]
+
+    years, size = column("years"), extent(sites)[at]
+    per = PER_KM_YEAR if (column("length_km") > 0).any() else PER_YEAR
+
+    def by_frequency(name: str, total: np.ndarray) -> _Method:
+        return _Method(prefix + name + per, total / (years * size), total / years)
+
+    observed, expected = column(prefix + "observed"), column(prefix + "expected")
+    textbook = column(prefix + "expected_alone") if prefix + "expected_alone" in sites.columns else expected
+    # The chosen measure's own ties, as among levels of service, are settled as the ranking settles them.
+    places = order(sites, floats(sites, chosen), prefix=prefix).to_numpy(dtype=float, na_value=np.nan)[at]
     return {
-        name: methods[name]
-        for name in ("count", "rate", "spf", "eb", "chosen")
-        if name != "rate" or _varies(rate)
+        "count": by_frequency("observed", observed),
+        # At unchanged traffic a rate foretells the count.
+        "rate": _Method("crash_rate", ratio(observed, column("traffic_millions")), observed / years),
+        "spf": by_frequency("predicted", column(prefix + "predicted")),
+        "eb": by_frequency("expected", textbook),
+        "chosen": _Method(chosen, -places, expected / years),
     }
 
 
 def _scaled(forecast: np.ndarray, crashes: np.ndarray) -> np.ndarray:
     return forecast * crashes.sum() / forecast.sum() if forecast.sum() > 0 else forecast
-
-
-def _varies(values: np.ndarray) -> bool:
-    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _top(values: np.ndarray, size: np.ndarray, per_cent: float) -> np.ndarray:
@@ -149,8 +148,11 @@ def _top(values: np.ndarray, size: np.ndarray, per_cent: float) -> np.ndarray:
     return np.clip((per_cent / 100 * size.sum() - np.cumsum(tied) + tied) / tied, 0, 1)[level]
 
 
-def _spearman(first: np.ndarray, second: np.ndarray) -> float:
+def _stability(first: np.ndarray, second: np.ndarray, top: np.ndarray, size: np.ndarray) -> dict[str, float]:
+    """Spearman's correlation of two screenings, and how much of the first's top 5% is in the second's."""
     both = np.isfinite(first) & np.isfinite(second)
-    if not (_varies(first[both]) and _varies(second[both])):
-        return np.nan
-    return float(np.corrcoef([pd.Series(settled(values[both])).rank() for values in (first, second)])[0, 1])
+    ranks = [pd.Series(settled(values[both])).rank() for values in (first, second)]
+    if not all(each.min() < each.max() for each in ranks):
+        return {"rank_correlation": np.nan, "top_5_kept": np.nan}
+    kept = np.minimum(top, _top(second, size, 5)) @ size / (top @ size)
+    return {"rank_correlation": float(np.corrcoef(ranks)[0, 1]), "top_5_kept": float(kept)}

@@ -5,13 +5,22 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.screening.estimates import Estimates, gather
-from netscreen.screening.frames import FINAL_YEAR, PER_KM_YEAR, PER_YEAR, floats, members, ratio, settled
-from netscreen.screening.ranks import stem
+from netscreen.screening.frames import (
+    FINAL_YEAR,
+    PER_KM_YEAR,
+    PER_YEAR,
+    floats,
+    id_order,
+    members,
+    ratio,
+    settled,
+    stem,
+)
 from netscreen.screening.shares import CrashCost
 
 _DRAWS = (200, 4000)  # fewest and most; between them, about _VALUES numbers are drawn
 _VALUES = 5_000_000
-_PRICED = ("expected_cost", "excess_cost", "expected_epdo")
+PRICED = ("expected_cost", "excess_cost", "expected_epdo")
 
 
 def intervals(estimates: Estimates, level: float) -> dict[str, np.ndarray]:
@@ -65,14 +74,14 @@ def rank_intervals(
         kind = stem(column).removeprefix(prefix)
         if not len(rows) or not (floats(own, "expected_sd")[rows] > 0).any():
             continue
-        if kind not in ("expected", "excess", *_PRICED):
+        if kind not in ("expected", "excess", *PRICED):
             notes.assume(f"Ranks by {column} get no interval: it is not an estimate of a site's true mean.")
             continue
-        rows = rows[np.argsort(pd.factorize(sites["site_id"].iloc[rows], sort=True)[0])]
+        rows = rows[np.argsort(id_order(sites)[rows])]
         # Every such column is (true total · price − a constant) / a divisor, so a draw shifts it from its mean.
         slope = ratio(np.ones(len(sites)), _divisor(own, column))
         price = None
-        if kind in _PRICED and costs is not None:
+        if kind in PRICED and costs is not None:
             price = CrashCost(*(part[rows] for part in costs))
             if kind == "expected_epdo":  # the same order as the cost, in other units
                 slope = ratio(floats(sites, column), floats(own, "expected") * costs.expected)
@@ -105,9 +114,7 @@ def _draw_ranks(
     places, numbers = np.empty((draws, n), dtype=np.int32), np.arange(n, 0, -1, dtype=np.int32)
     for first in range(0, draws, batch):
         size = min(batch, draws - first)
-        truth = np.empty(
-            (size, n + 1)
-        )  # the spare last column takes the draws of sites that are not ranked here
+        truth = np.empty((size, n + 1))  # the last column takes the draws of sites that are not ranked here
         for slots, posterior in sources:
             truth[:, slots] = posterior.sample(size, rng)
         truth = truth[:, :n]

@@ -1,6 +1,7 @@
 """Empirical Bayes estimates for every site, from its years and its group's SPF."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +10,23 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.models import SPF, Mixture, Posterior, gamma_update
-from netscreen.screening.frames import FINAL_YEAR, floats, members, ratio, require, yearly
+from netscreen.screening.frames import (
+    FINAL_YEAR,
+    add_columns,
+    floats,
+    id_order,
+    members,
+    positions,
+    ratio,
+    require,
+    yearly,
+)
 from netscreen.screening.neighbours import NeighbourPrior, neighbour_prior
 
 Sites = pd.DataFrame | Sequence[pd.DataFrame]
 SPFs = SPF | Mapping[str, SPF | None]  # None ranks a group by its counts
-Posteriors = list[
-    tuple[np.ndarray, Posterior]
-]  # each with its sites' positions; a later one overrides an earlier
+# Each posterior with its sites' positions. A later one overrides an earlier.
+Posteriors = list[tuple[np.ndarray, Posterior]]
 
 
 @dataclass(frozen=True)
@@ -25,86 +35,134 @@ class Estimates:
 
     sites: pd.DataFrame
     posteriors: Posteriors
-    row_predicted: np.ndarray | None = None  # for each row of the site-year table
-    neighbours: NeighbourPrior | None = None
+
+
+@dataclass(frozen=True)
+class TableEstimates(Estimates):
+    """Estimates that were made from a site-year table, and so also speak of its rows."""
+
+    row_site: np.ndarray  # each row's position among the sites, or −1
+    row_predicted: np.ndarray
+    neighbours: NeighbourPrior | None
+
+    def row_expected(self) -> np.ndarray:
+        """Each site's expected crashes, shared among its years as the predicted ones are."""
+        factor = ratio(floats(self.sites, "expected"), floats(self.sites, "predicted"))
+        return self.row_predicted * factor[self.row_site]
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """What the SPFs say, filled in group by group. Only `row_predicted` is by row and not by site."""
+
+    reason: np.ndarray
+    outside_range: np.ndarray
+    prior_sd: np.ndarray
+    row_predicted: np.ndarray
+    posteriors: Posteriors
 
 
 def estimate(
     sites: Sites, table: pd.DataFrame, spf: SPFs, *, groups: pd.Series | None = None, neighbours: bool = False
-) -> Estimates:
+) -> TableEstimates:
     """Add each site's totals over the period, observed, predicted and expected, and their yearly figures."""
     sites = as_sites(sites)
-    n, place = len(sites), _places(sites, table)
+    place = _places(sites, table)
     names, spfs = _groups(sites, spf, groups)
     counts = _counts(table, place, spfs)
     years = floats(table, "years") if "years" in table.columns else np.ones(len(table))
+    judged = _judge(sites, names, spfs, table, np.where(years > 0, place, -1))
 
     def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(place + 1, values, n + 1)[1:]
+        return np.bincount(place + 1, values, len(sites) + 1)[1:]
 
-    reason = np.where(total(years) > 0, "", "not open during the period").astype(object)
-    beyond, predicted, prior_sd = np.zeros(n, dtype=bool), np.full(len(table), np.nan), np.full(n, np.nan)
-    posteriors: Posteriors = []
+    # A junction's AADT is already its entering volume, so it has no length to multiply by.
+    vehicles = floats(table, "aadt") * np.nan_to_num(floats(table, "length_km"), nan=1) * years * 365e-6
+    final = floats(table, "year") == floats(table, "year").max()
+    columns = {
+        "group": names,
+        "years": total(years),
+        "observed": total(counts).astype(np.int64),
+        "traffic_millions": total(vehicles),
+        "predicted": gather(judged.posteriors, len(sites), "predicted"),
+        "predicted_sd": judged.prior_sd,
+        "outside_range": judged.outside_range,
+        "unranked_reason": judged.reason,
+    }
+    for name, values in (("observed", counts), ("predicted", judged.row_predicted)):
+        columns[name + FINAL_YEAR] = ratio(total(np.where(final, values, 0)), total(years * final))
+    sites, posteriors, prior = add_columns(sites, columns), judged.posteriors, None
+    _report(sites)
+    if neighbours:
+        prior = neighbour_prior(sites)
+        sites, posteriors = _with_neighbours(sites, posteriors, prior, spfs)
+    return TableEstimates(with_posteriors(sites, posteriors), posteriors, place, judged.row_predicted, prior)
+
+
+def _judge(
+    sites: pd.DataFrame,
+    groups: np.ndarray,
+    spfs: Mapping[str, SPF | None],
+    table: pd.DataFrame,
+    place: np.ndarray,
+) -> _Judged:
+    """Apply each group's SPF to the sites that it can predict in all their years."""
     # In the order of the ids, so that neither sums nor random draws depend on the order of the input.
-    by_id = np.flatnonzero((place >= 0) & (years > 0))
-    id_order = pd.factorize(sites["site_id"], sort=True)[0]
-    by_id = by_id[np.lexsort((floats(table, "year")[by_id], id_order[place[by_id]]))]
-    for group, at in members(pd.DataFrame({"group": names}), "group").items():
+    by_id = np.flatnonzero(place >= 0)
+    by_id = by_id[np.lexsort((floats(table, "year")[by_id], id_order(sites)[place[by_id]]))]
+    reason = np.full(len(sites), "not open during the period", dtype=object)
+    reason[place[by_id]] = ""
+    found = _Judged(
+        reason, np.zeros(len(sites), dtype=bool), np.full(len(sites), np.nan), np.full(len(table), np.nan), []
+    )
+    for group, at in members(pd.DataFrame({"group": groups}), "group").items():
+        rows = by_id[np.isin(place[by_id], at)]
         if group not in spfs:
             reason[at] = f"no SPF for the group {group}"
-        elif (model := spfs[group]) is not None and len(rows := by_id[np.isin(place[by_id], at)]):
-            part = table.iloc[rows]
-            why = model.usable(part).to_numpy()
-            if (bad := why != "").any():
-                reason[place[rows[bad]][::-1]] = why[bad][::-1]
-                keep = (reason == "")[place[rows]]
-                rows, part = rows[keep], part[keep]
-            if len(rows):
-                posteriors.append((own := pd.unique(place[rows]), model.posterior(part, site="site_id")))
-                predicted[rows], prior_sd[own] = model.predict(part), _prior_sd(model, part)
-                beyond[place[rows[model.outside_range(part).to_numpy() != ""]]] = True
+        elif (spf := spfs[group]) is not None and len(rows):
+            # The sites' positions stand in for their ids, which are slow to compare.
+            part = table if np.array_equal(rows, np.arange(len(table))) else table.iloc[rows]
+            _apply(spf, part.assign(site_id=place[rows]), rows, found)
+    return found
 
-    # A roundabout's AADT is already its entering volume, so it has no length to multiply by.
-    vehicles = floats(table, "aadt") * np.nan_to_num(floats(table, "length_km"), nan=1) * years * 365e-6
-    final = (
-        (floats(table, "year") == table["year"].max())
-        if "year" in table.columns
-        else np.zeros(len(table), bool)
-    )
-    last = {
-        name + FINAL_YEAR: ratio(total(np.where(final, values, 0)), total(years * final))
-        for name, values in (("observed", counts), ("predicted", predicted))
-    }
-    sites = add_columns(
-        sites,
-        {"group": names, "years": total(years), "observed": total(counts).astype(np.int64)}
-        | {"traffic_millions": total(vehicles), "predicted": gather(posteriors, n, "predicted")}
-        | {"predicted_sd": prior_sd, **last, "outside_range": beyond, "unranked_reason": reason},
-    )
-    _report(sites)
-    prior = None
-    if neighbours:
-        sites, prior = _learn_from_neighbours(sites, posteriors, spfs)
-    return Estimates(with_posteriors(sites, posteriors), posteriors, predicted, prior)
+
+def _apply(spf: SPF, part: pd.DataFrame, rows: np.ndarray, found: _Judged) -> None:
+    site, why = part["site_id"].to_numpy(), spf.usable(part).to_numpy()
+    if (bad := why != "").any():
+        found.reason[site[bad][::-1]] = why[bad][::-1]  # backwards, so that the first year's reason stands
+        keep = ~np.isin(site, site[bad])
+        part, rows, site = part[keep], rows[keep], site[keep]
+    if part.empty:
+        return
+    posterior = spf.posterior(part, site="site_id")
+    at = posterior.index.to_numpy()
+    found.posteriors.append((at, posterior))
+    found.row_predicted[rows] = spf.predict(part)
+    found.outside_range[site[spf.outside_range(part).to_numpy() != ""]] = True
+    if np.isfinite(posterior.weight).all() and spf.family == "nb":  # w = 1 / (1 + α·P), and Var = α·P²
+        found.prior_sd[at] = np.sqrt((1 / posterior.weight - 1) * posterior.predicted)
+        return
+    with suppress(InputError):  # a plugin's family need not give a prior
+        found.prior_sd[at] = spf.prior(part, site="site_id").sd
 
 
 def with_posteriors(sites: pd.DataFrame, posteriors: Posteriors) -> pd.DataFrame:
     """Add what follows from the posteriors to sites that have their observed and predicted crashes."""
     expected, sd, weight = (gather(posteriors, len(sites), name) for name in ("mean", "sd", "weight"))
-    predicted, final = floats(sites, "predicted"), floats(sites, "predicted" + FINAL_YEAR)
+    observed, predicted = floats(sites, "observed"), floats(sites, "predicted")
     excess = np.where(np.abs(expected - predicted) <= 1e-12 * predicted, 0, expected - predicted)
-    totals = {
-        "observed": floats(sites, "observed"),
-        "predicted": predicted,
+    final = ratio(floats(sites, "predicted" + FINAL_YEAR), predicted)
+    totals = {"observed": observed, "predicted": predicted, "expected": expected, "excess": excess}
+    columns = {
         "expected": expected,
+        "expected_sd": sd,
         "excess": excess,
+        "weight": weight,
+        "expected" + FINAL_YEAR: expected * final,
+        "excess" + FINAL_YEAR: excess * final,
+        "p_excess": gather(posteriors, len(sites), "sf", predicted),
     }
-    columns = {"expected": expected, "expected_sd": sd, "excess": excess, "weight": weight} | yearly(
-        sites, totals
-    )
-    columns |= {name + FINAL_YEAR: totals[name] * ratio(final, predicted) for name in ("expected", "excess")}
-    columns["p_excess"] = gather(posteriors, len(sites), "sf", predicted)
-    return add_columns(sites, columns)
+    return add_columns(sites, columns | yearly(sites, totals))
 
 
 def gather(
@@ -126,19 +184,10 @@ def gamma_posterior(
     weight: np.ndarray | None = None,
 ) -> tuple[np.ndarray, Posterior]:
     """A gamma posterior for the sites at some positions."""
-    by_id = np.argsort(pd.factorize(sites["site_id"].iloc[at], sort=True)[0])
-    at, mixture = (
-        at[by_id],
-        Mixture(mean[by_id], variance[by_id], weight=None if weight is None else weight[by_id]),
-    )
-    predicted, observed = floats(sites, "predicted")[at], floats(sites, "observed")[at]
-    return at, Posterior(pd.Index(sites["site_id"].iloc[at]), predicted, observed, mixture)
-
-
-def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFrame:
-    """Return the sites with more columns, in one block. Those of the same names are replaced."""
-    new = pd.DataFrame(dict(columns), index=sites.index)
-    return pd.concat([sites.drop(columns=new.columns, errors="ignore"), new], axis=1)
+    by_id = np.argsort(id_order(sites)[at])
+    at = at[by_id]
+    mixture = Mixture(mean[by_id], variance[by_id], weight=None if weight is None else weight[by_id])
+    return at, Posterior(pd.Index(at), floats(sites, "predicted")[at], floats(sites, "observed")[at], mixture)
 
 
 def as_sites(sites: Sites) -> pd.DataFrame:
@@ -161,14 +210,13 @@ def as_sites(sites: Sites) -> pd.DataFrame:
 def _places(sites: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     """Each row's position among the sites, or −1."""
     require(table, ["site_id"], "The site-years", "site_years")
-    codes, ids = pd.factorize(table["site_id"])
-    place = np.r_[pd.Index(sites["site_id"]).get_indexer(ids), -1][codes]
+    place = positions(sites, table)
     if not (place >= 0).any():
         raise InputError("No site_id of the site-years is among the sites. Make the table from these sites.")
     if "year" in table.columns:
-        twice = pd.DataFrame({"site": codes, "year": table["year"].array}).duplicated().to_numpy()
+        twice = pd.DataFrame({"site": place, "year": table["year"].array}).duplicated() & (place >= 0)
         if twice.any():
-            row = table[twice].iloc[0]
+            row = table.iloc[twice.argmax()]
             raise InputError(
                 f"The site-years have two rows for site {row['site_id']} in {row['year']}. Keep one."
             )
@@ -178,6 +226,7 @@ def _places(sites: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
 def _groups(
     sites: pd.DataFrame, spf: SPFs, groups: pd.Series | None
 ) -> tuple[np.ndarray, dict[str, SPF | None]]:
+    """Each site's group, and the SPFs of those groups."""
     types = sites["site_type"].to_numpy(dtype=object)
     if isinstance(spf, SPF):
         return types + "s", dict.fromkeys(set(types + "s"), spf)
@@ -185,10 +234,10 @@ def _groups(
         raise InputError("Screening needs an SPF from fit or load_spf, or a mapping from group to SPF.")
     spfs = {str(group): one for group, one in spf.items()}
     groups = sites.get("group") if groups is None else groups
-    own = [] if groups is None else [groups.astype(object).map(str).to_numpy(dtype=object)]
+    own = [] if groups is None else [groups.to_numpy(dtype=object).astype(str).astype(object)]
     for names in (*own, types + "s", types):
-        if not spfs.keys().isdisjoint(names):
-            return names, spfs
+        if used := spfs.keys() & set(names):
+            return names, {group: spfs[group] for group in used}
     raise InputError(
         f"No site belongs to the SPFs' groups ({', '.join(spfs)}). Key the SPFs by site type, or by the values "
         "of a column `group` of the sites."
@@ -211,13 +260,6 @@ def _counts(table: pd.DataFrame, place: np.ndarray, spfs: Mapping[str, SPF | Non
     return counts
 
 
-def _prior_sd(spf: SPF, rows: pd.DataFrame) -> np.ndarray | float:
-    try:
-        return spf.prior(rows, site="site_id").sd
-    except InputError:  # a plugin's family need not give one
-        return np.nan
-
-
 def _report(sites: pd.DataFrame) -> None:
     left = sites.loc[sites["unranked_reason"] != "", ["unranked_reason", "observed"]]
     for reason, crashes in left.groupby("unranked_reason")["observed"]:
@@ -228,11 +270,10 @@ def _report(sites: pd.DataFrame) -> None:
         )
 
 
-def _learn_from_neighbours(
-    sites: pd.DataFrame, posteriors: Posteriors, spfs: Mapping[str, SPF | None]
-) -> tuple[pd.DataFrame, NeighbourPrior | None]:
-    """Append the posterior that comes from the neighbours' prior."""
-    prior = neighbour_prior(sites)
+def _with_neighbours(
+    sites: pd.DataFrame, posteriors: Posteriors, prior: NeighbourPrior | None, spfs: Mapping[str, SPF | None]
+) -> tuple[pd.DataFrame, Posteriors]:
+    """Replace the segments' posteriors by those that come from the neighbours' prior."""
     factor = np.full(len(sites), np.nan)
     columns = {"expected_alone": gather(posteriors, len(sites), "mean"), "neighbour_factor": factor}
     if prior is None:
@@ -240,8 +281,8 @@ def _learn_from_neighbours(
             "Nearby segments tell no more about each other than chance would, or are too few to tell. "
             "The estimates are those of textbook empirical Bayes."
         )
-        return add_columns(sites, columns), None
-    used = [spfs[group] for group in set(sites["group"].iloc[prior.rows])]
+        return add_columns(sites, columns), posteriors
+    used = [spfs[group] for group in sites["group"].iloc[prior.rows].unique()]
     if any(spf is not None and (spf.family != "nb" or len(spf.random_sd)) for spf in used):
         notes.assume(
             "With neighbours, each segment's prior is a gamma distribution, whatever the SPF's family."
@@ -249,7 +290,5 @@ def _learn_from_neighbours(
     factor[prior.rows] = prior.factor
     mean = floats(sites, "predicted")[prior.rows] * prior.factor
     updated = gamma_update(mean, prior.alpha, floats(sites, "observed")[prior.rows])
-    # Keep only the others' posteriors that still serve a site, so that no time goes into those replaced.
-    posteriors[:] = [(at, posterior) for at, posterior in posteriors if np.isnan(factor[at]).any()]
-    posteriors.append(gamma_posterior(sites, prior.rows, *updated))
-    return add_columns(sites, columns), prior
+    still_needed = [(at, posterior) for at, posterior in posteriors if np.isnan(factor[at]).any()]
+    return add_columns(sites, columns), [*still_needed, gamma_posterior(sites, prior.rows, *updated)]

@@ -1,6 +1,6 @@
 """Small things that every step of screening does to a table of sites."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,34 @@ def require(frame: pd.DataFrame, columns: Iterable[str], what: str, source: str)
         raise InputError(
             f"{what} have no column {', '.join(map(repr, missing))}. Pass the result of {source}."
         )
+
+
+def metric_name(column: str) -> str:
+    """Per mile and per km give the same order."""
+    return column.replace("_per_mi_year", PER_KM_YEAR)
+
+
+def stem(column: str) -> str:
+    """A column's name without what it is divided by."""
+    return column.removesuffix(PER_KM_YEAR).removesuffix(PER_YEAR).removesuffix(FINAL_YEAR)
+
+
+def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFrame:
+    """Return the sites with more columns, in one block. Those of the same names are replaced."""
+    new = pd.DataFrame(dict(columns), index=sites.index)
+    replaced = sites.columns.intersection(new.columns)
+    return pd.concat([sites.drop(columns=replaced) if len(replaced) else sites, new], axis=1)
+
+
+def id_order(frame: pd.DataFrame) -> np.ndarray:
+    """Number the rows by their site's id, for an order that does not depend on the input's."""
+    return pd.factorize(frame["site_id"], sort=True)[0]
+
+
+def positions(sites: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
+    """Where each row's site stands among the sites, or −1."""
+    codes, ids = pd.factorize(rows["site_id"])
+    return np.r_[pd.Index(sites["site_id"]).get_indexer(ids), -1][codes]
 
 
 def floats(frame: pd.DataFrame, column: str) -> np.ndarray:
@@ -53,9 +81,21 @@ def yearly(sites: pd.DataFrame, totals: dict[str, np.ndarray]) -> dict[str, np.n
 
 def count_at(sites: pd.DataFrame, crashes: pd.DataFrame, weights: np.ndarray | None = None) -> np.ndarray:
     """Count, or add up the weights of, the crashes at each site."""
-    place = pd.Index(sites["site_id"]).get_indexer(crashes["site_id"])
+    place = positions(sites, crashes)
     found = place >= 0
     return np.bincount(place[found], None if weights is None else weights[found], len(sites)).astype(float)
+
+
+def counted(sites: pd.DataFrame, crashes: pd.DataFrame) -> pd.DataFrame:
+    """Keep the crashes at these sites, which must be the ones that their `observed` counts."""
+    require(crashes, ["site_id"], "The crashes", "assign")
+    place = positions(sites, crashes)
+    if (np.bincount(place[place >= 0], minlength=len(sites)) != floats(sites, "observed")).any():
+        raise InputError(
+            "The crashes do not add up to the sites' observed counts. Pass those that the site-year table "
+            "counted: the same years and the same filter."
+        )
+    return crashes[place >= 0]
 
 
 def members(frame: pd.DataFrame, column: str) -> dict[str, np.ndarray]:

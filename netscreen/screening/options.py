@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, ValidationError
 
 from netscreen.errors import InputError, suggest
+from netscreen.screening.frames import metric_name
 from netscreen.section import Section
 
 Share = Annotated[float, Field(gt=0, lt=1)]
+one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+DEFAULT_RANK_BY = "excess_per_km_year"
 
 
 class Costs(Section):
@@ -29,9 +32,7 @@ class MeasureOptions(Section):
     costs: Costs = Costs()
     crash_type: str | None = None  # the crashes' column for the relative severity index
     type_costs: dict[str, PositiveFloat] = Field(default_factory=dict)
-    target: str | None = (
-        None  # a subset's name or a filter on crashes, for the two measures of a type's share
-    )
+    target: str | None = None  # a subset's name or a filter, for the two measures of a type's share
     target_probability: Share = 0.6
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     service_level: Literal["observed", "expected", "percentiles"] = "percentiles"
@@ -54,7 +55,8 @@ class MeasureOptions(Section):
 class RankOptions(MeasureOptions):
     """How sites are ranked, and how the certainty of that is told."""
 
-    rank_by: str = "excess_per_km_year"
+    rank_by: Annotated[str, AfterValidator(metric_name)] = DEFAULT_RANK_BY
+    measures: Annotated[list[str], one_or_more] = Field(default_factory=list)
     neighbours: bool = False
     interval: Share = 0.9
     top: PositiveInt | None = None

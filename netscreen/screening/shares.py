@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, expit, logit
 
-from netscreen.screening.frames import count_at, floats, members
+from netscreen.errors import InputError
+from netscreen.screening.estimates import Estimates, gamma_posterior, with_posteriors
+from netscreen.screening.frames import FINAL_YEAR, add_columns, count_at, floats, members
 from netscreen.screening.options import Costs
 
 # At the upper limit sites hardly differ. Stopping there keeps the posterior a proper beta distribution.
@@ -88,12 +90,45 @@ def _trend(part: np.ndarray, total: np.ndarray, aadt: np.ndarray, flat: np.ndarr
     return np.where(aadt > 0, expit(beta[0] + beta[1] * (everywhere - centre)), flat)
 
 
+def share_estimates(total: pd.DataFrame, chosen: pd.DataFrame) -> Estimates:
+    """Estimate the chosen crashes as each site's total times its share. A gamma stands for that product."""
+    part = count_at(total, chosen)
+    shares = fit_shares(total, part, floats(total, "observed"), by_traffic=True)
+    predicted, expected = floats(total, "predicted"), floats(total, "expected")
+    spread = shares.typical * (1 - shares.typical) / (shares.concentration + 1)
+    prior = _variance_of_product(predicted, floats(total, "predicted_sd") ** 2, shares.typical, spread)
+    variance = _variance_of_product(expected, floats(total, "expected_sd") ** 2, shares.mean, shares.variance)
+    columns = {
+        "observed": part.astype(np.int64),
+        "predicted": predicted * shares.typical,
+        "predicted_sd": np.sqrt(prior),
+        "predicted" + FINAL_YEAR: floats(total, "predicted" + FINAL_YEAR) * shares.typical,
+    }
+    if "expected_alone" in total.columns:
+        columns["expected_alone"] = floats(total, "expected_alone") * shares.mean
+    sites = add_columns(total.drop(columns="observed" + FINAL_YEAR), columns)
+    at = np.flatnonzero(np.isfinite(expected))
+    posteriors = [gamma_posterior(sites, at, (expected * shares.mean)[at], variance[at])] if len(at) else []
+    return Estimates(with_posteriors(sites, posteriors), posteriors)
+
+
+def _variance_of_product(
+    x: np.ndarray, x_variance: np.ndarray, y: np.ndarray, y_variance: np.ndarray
+) -> np.ndarray:
+    return x_variance * (y**2 + y_variance) + x**2 * y_variance
+
+
 def crash_costs(crashes: pd.DataFrame | None, costs: Costs) -> np.ndarray | None:
     """The cost of each crash by its severity (NaN if unknown), or None if no severity is known."""
     if crashes is None or "severity" not in crashes.columns:
         return None
     by_severity = {severity: getattr(costs, severity) for severity in "KABCO"}
-    each = crashes["severity"].astype(object).map(by_severity).to_numpy(dtype=float, na_value=np.nan)
+    codes, values = pd.factorize(crashes["severity"], sort=True)
+    if strange := [value for value in values if value not in by_severity]:
+        raise InputError(
+            f"The crashes' severity must be K, A, B, C, O or empty, not {strange[0]!r}. Recode that column."
+        )
+    each = np.array([*(by_severity[value] for value in values), np.nan])[codes]
     return None if np.isnan(each).all() else each
 
 

@@ -4,20 +4,14 @@ Each way estimates π, the crashes that the treated sites would have had afterwa
 its variance. The rest is common to all three.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.models import fit, gamma_update
-from netscreen.screening.estimates import SPFs, estimate
-from netscreen.screening.frames import floats, require
+from netscreen.models import gamma_update
 
 
 @dataclass(frozen=True)
@@ -51,7 +45,7 @@ def naive_before_after(
         before=before, after=after, before_years=before_years, after_years=after_years
     )
     _positive(before_years=first, after_years=second)
-    return _effect(k, after, k @ (second / first), k @ (second / first) ** 2, interval)
+    return treatment_effect(k, after, k @ (second / first), k @ (second / first) ** 2, interval)
 
 
 def comparison_before_after(
@@ -79,7 +73,7 @@ def comparison_before_after(
     trend = n / (m + 1)
     # One group serves every treated site, so its error does not average out among them.
     shared = (k * trend) @ np.sqrt(1 / m + 1 / n + omega)
-    return _effect(k, after, k @ trend, k @ trend**2 + shared**2, interval)
+    return treatment_effect(k, after, k @ trend, k @ trend**2 + shared**2, interval)
 
 
 def eb_before_after(
@@ -91,7 +85,11 @@ def eb_before_after(
     *,
     interval: float = 0.95,
 ) -> TreatmentEffect:
-    """Carry each site's empirical Bayes estimate forward by the ratio of an NB SPF's predictions."""
+    """Carry each site's empirical Bayes estimate forward by the ratio of an NB SPF's predictions.
+
+    Each argument has one number for each treated site: its counts, the SPF's totals over the same two periods,
+    and the SPF's α. Do not add the sites up first, since the weight of a count depends on its size.
+    """
     k, after, first, second, alpha = _arrays(
         before=before,
         after=after,
@@ -101,126 +99,13 @@ def eb_before_after(
     )
     _positive(predicted_before=first, predicted_after=second)
     (expected, variance, _), growth = gamma_update(first, alpha, k), second / first
-    return _effect(k, after, growth @ expected, growth**2 @ variance, interval)
+    return treatment_effect(k, after, growth @ expected, growth**2 @ variance, interval)
 
 
-def before_after(
-    table: pd.DataFrame,
-    treated: Mapping[Any, int | tuple[int, int]],
-    model: str | SPFs | Callable[[pd.DataFrame], SPFs] | None = None,
-    *,
-    comparison: Iterable[Any] | None = None,
-    odds_ratio_variance: float = 0,
-    interval: float = 0.95,
-) -> pd.DataFrame:
-    """Evaluate a treatment from a site-year table: a row each for the naive, comparison and EB methods.
-
-    `treated` maps site ids to the year of the works, or to their first and last year, which are left out.
-    `comparison` lists site ids, by default all the untreated. The EB row needs `model`: an SPF of untreated
-    sites, or a formula or a function with which to fit one to every row but the treated ones.
-    """
-    require(table, ["site_id", "year", "crashes"], "The site-years", "site_years")
-    if not treated:
-        raise InputError("No site is treated. Map each treated site's id to the year of its works.")
-    if unknown := sorted(map(str, set(treated) - set(table["site_id"]))):
-        raise InputError(f"The site-years have no treated site {', '.join(unknown[:5])}.")
-    table = table.assign(years=table.get("years", 1.0)).sort_values(["site_id", "year"], ignore_index=True)
-    works = pd.DataFrame([(np.min(when), np.max(when)) for when in treated.values()], index=list(treated))
-    first, last = (table["site_id"].map(works[end]).to_numpy(dtype=float, na_value=np.nan) for end in (0, 1))
-    earlier, later = table[floats(table, "year") < first], table[floats(table, "year") > last]
-    ids = sorted(set(earlier["site_id"]) & set(later["site_id"]))
-    if not ids:
-        raise InputError("No treated site has a year both before and after its works. Lengthen the period.")
-    if len(ids) < len(treated):
-        notes.warn(
-            f"{len(treated) - len(ids)} treated sites lack a year before or after their works and are left out."
-        )
-    earlier, later = (rows[rows["site_id"].isin(ids)] for rows in (earlier, later))
-
-    def by_site(value: Callable[[pd.DataFrame], Any]) -> list[np.ndarray]:
-        return [
-            value(rows).groupby(rows["site_id"]).sum().loc[ids].to_numpy(dtype=float)
-            for rows in (earlier, later)
-        ]
-
-    (before, after), (years_before, years_after) = (
-        by_site(lambda r: r["crashes"]),
-        by_site(lambda r: r["years"]),
-    )
-    found: dict[str, tuple[int, TreatmentEffect]] = {}
-    if before.sum() > 0:
-        naive = naive_before_after(
-            before, after, before_years=years_before, after_years=years_after, interval=interval
-        )
-        found["naive"] = len(ids), naive
-        trend = _yearly_crashes(
-            table[np.isnan(first)], comparison, pd.concat([earlier, later])["year"].unique()
-        )
-        m, n = by_site(lambda rows: rows["year"].map(trend) * rows["years"])
-        if (m > 0).all() and (n > 0).all():
-            effect = comparison_before_after(
-                before, after, m, n, odds_ratio_variance=odds_ratio_variance, interval=interval
-            )
-            found["comparison"] = len(ids), effect
-        else:
-            notes.warn(
-                "The comparison sites lack crashes before or after the works, so that method is left out."
-            )
-    else:
-        notes.warn("The treated sites had no crash before the works, so only the EB method can judge them.")
-    if model is not None:
-        untouched = table[~(floats(table, "year") >= first)]
-        spf = (
-            fit(untouched, model)
-            if isinstance(model, str)
-            else model(untouched)
-            if callable(model)
-            else model
-        )
-        found |= _empirical_bayes(earlier, later, spf, interval)
-    return pd.DataFrame(
-        [{"method": method, "sites": n} | asdict(effect) for method, (n, effect) in found.items()]
-    )
-
-
-def _yearly_crashes(
-    untreated: pd.DataFrame, comparison: Iterable[Any] | None, years: np.ndarray
-) -> pd.Series:
-    """The comparison group's crashes in each year, as if it were a full one. Sites that open or close would fake a trend."""
-    rows = untreated[untreated["year"].isin(years)]
-    if comparison is not None:
-        rows = rows[rows["site_id"].isin(list(comparison))]
-    whole = rows["years"] >= rows.groupby("year")["years"].transform("max") - 1e-9
-    rows = rows[whole.groupby(rows["site_id"]).transform("sum") == len(years)]
-    return (rows["crashes"] / rows["years"]).groupby(rows["year"]).sum()
-
-
-def _empirical_bayes(
-    earlier: pd.DataFrame, later: pd.DataFrame, spf: SPFs, interval: float
-) -> dict[str, tuple[int, TreatmentEffect]]:
-    sites = earlier.drop_duplicates("site_id")
-    then, now = (estimate(sites, rows, spf).sites for rows in (earlier, later))
-    usable = (then["predicted"] > 0) & (now["predicted"] > 0)
-    if not usable.all():
-        notes.warn(
-            f"No SPF can predict {(~usable).sum()} of the treated sites, so the EB method leaves them out."
-        )
-    if not usable.any():
-        return {}
-    then, now = then[usable], now[usable]
-    growth = floats(now, "predicted") / floats(then, "predicted")
-    without, variance = growth @ floats(then, "expected"), growth**2 @ floats(then, "expected_sd") ** 2
-    return {
-        "eb": (
-            len(then),
-            _effect(floats(then, "observed"), floats(now, "observed"), without, variance, interval),
-        )
-    }
-
-
-def _effect(
+def treatment_effect(
     before: np.ndarray, after: np.ndarray, without: float, variance: float, interval: float
 ) -> TreatmentEffect:
+    """Set the crashes afterwards against π (`without`), whose variance is given."""
     if not 0 < interval < 1:
         raise InputError(f"The interval must lie between 0 and 1 (0.95 for 95%), not {interval}.")
     if not without > 0:
@@ -232,18 +117,17 @@ def _effect(
     # π is as precise as a count of 1 / relative. Jeffreys' interval for the ratio of two counts never goes below 0.
     share = betaincinv(count + 0.5, 1 / relative + 0.5, [(1 - interval) / 2, (1 + interval) / 2])
     low, high = share / (1 - share) / (relative * without)
-    values = (
-        before.sum(),
-        count,
-        without,
-        np.sqrt(variance),
-        count / without - 1,
-        cmf,
-        sd,
-        min(low, cmf),
-        high,
+    return TreatmentEffect(
+        before=float(before.sum()),
+        after=count,
+        expected_without=float(without),
+        expected_without_sd=float(np.sqrt(variance)),
+        change=float(count / without - 1),
+        cmf=float(cmf),
+        cmf_sd=float(sd),
+        cmf_low=float(min(low, cmf)),
+        cmf_high=float(high),
     )
-    return TreatmentEffect(*map(float, values))
 
 
 def _arrays(**named: ArrayLike) -> list[np.ndarray]:

@@ -13,11 +13,10 @@ from pydantic import (
     model_validator,
 )
 
-from netscreen.screening.options import RankOptions, Share
+from netscreen.screening.options import RankOptions, Share, one_or_more
 from netscreen.section import Section
 
 SiteType = Literal["segment", "roundabout", "intersection"]
-_one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 _on_or_off = BeforeValidator(lambda value: {} if value is True else None if value is False else value)
 
 
@@ -31,7 +30,7 @@ class Model(Section):
     dispersion: str | None = None
     random: dict[str, str] | None = None
     year_factors: bool = True
-    group_by: Annotated[list[str], _one_or_more] = Field(default_factory=list)
+    group_by: Annotated[list[str], one_or_more] = Field(default_factory=list)
     compare: list[str] = Field(default_factory=lambda: ["poisson", "nb"])
     spf: str | None = None  # a saved file or a name in the catalogue
     columns: dict[str, str] = Field(default_factory=dict)  # for a catalogue SPF's variables
@@ -39,7 +38,7 @@ class Model(Section):
     alpha: NonNegativeFloat | str | None = None
     valid_range: dict[str, tuple[float, float]] = Field(default_factory=dict)
     calibrate: bool = True
-    cmfs: Annotated[list[PositiveFloat | str], _one_or_more] = Field(default_factory=list)
+    cmfs: Annotated[list[PositiveFloat | str], one_or_more] = Field(default_factory=list)
 
     @property
     def given(self) -> bool:
@@ -68,14 +67,18 @@ class Models(Section):
     roundabouts: Model = Model()
     intersections: Model = Model()
 
+    def of(self, site_type: str) -> Model:
+        """The table of a type of site."""
+        return getattr(self, f"{site_type}s")
+
 
 class Subset(Section):
     """Crashes of one severity or type, screened beside the total."""
 
     label: str | None = None
     where: str | None = None
-    severity: Annotated[list[Literal["K", "A", "B", "C", "O"]], _one_or_more] = Field(default_factory=list)
-    site_types: Annotated[list[SiteType], _one_or_more] = Field(default_factory=list)
+    severity: Annotated[list[Literal["K", "A", "B", "C", "O"]], one_or_more] = Field(default_factory=list)
+    site_types: Annotated[list[SiteType], one_or_more] = Field(default_factory=list)
     method: Literal["auto", "spf", "share"] = "auto"
     formula: str | None = None
 
@@ -137,9 +140,7 @@ class Treatment(Section):
 
     name: str
     where: str
-    year: (
-        int | tuple[int, int] | str
-    )  # of the works, their first and last, or the sites' column that holds it
+    year: int | tuple[int, int] | str  # of the works, their first and last, or a column of the sites
     comparison: str | None = None
     odds_ratio_variance: NonNegativeFloat = 0
 
@@ -147,7 +148,6 @@ class Treatment(Section):
 class Screening(RankOptions):
     """How sites are ranked, and what else is worked out from the ranking."""
 
-    measures: Annotated[list[str], _one_or_more] = Field(default_factory=list)
     backtest: bool = True
     backtest_years: PositiveInt | None = None
     subsets: dict[str, Subset] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Which SPF judges which sites in a study: the groups, the default formulas, and what is done with few data."""
+"""Each group's SPF in a study: fitted or given, the default formulas, and what is done with few data."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from netscreen import models, notes
-from netscreen.errors import InputError, suggest
+from netscreen.errors import InputError
 from netscreen.models import SPF
-from netscreen.screening.frames import floats, members
+from netscreen.screening.frames import floats, members, positions
 from netscreen.study.screening_settings import Model, Models
 
-# Sites and crashes needed for a group of its own, for any SPF at all, and for each term of a default formula.
-OWN_GROUP, ANY_SPF, EACH_TERM = (20, 50), (5, 10), (10, 15)
+# Sites and crashes needed for any SPF at all, and for each term of a default formula.
+ANY_SPF, EACH_TERM = (5, 10), (10, 15)
 _CRASHES_A_YEAR = 5  # for year factors
 _SITES_FOR_LENGTH = 50  # for a dispersion that depends on length
 _DEFAULT_TERMS = {
@@ -35,80 +35,45 @@ class GroupModel:
     rows: pd.DataFrame  # the site-years that it was made from
     spf: SPF | None = None
     notes: list[str] = field(default_factory=list)
-    response: str = "crashes"
+    subset: str | None = None
+    free_sites: list[str] = field(default_factory=list)  # ids of those that cannot have the subset's crashes
+
+    @property
+    def response(self) -> str:
+        """The column of `rows` that holds its counts."""
+        return f"{self.subset}_crashes" if self.subset else "crashes"
 
 
-def settings_for(settings: Models, site_type: str) -> Model:
-    """The [model.*] table of a type of site."""
-    return getattr(settings, f"{site_type}s")
-
-
-def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> pd.Series:
-    """Name each site's group. Groups too small for their own SPF share one made from all sites of their type."""
-    names = (sites["site_type"].astype(object) + "s").to_numpy(dtype=object, copy=True)
-    crashes = table.groupby("site_id")["crashes"].sum().reindex(sites["site_id"], fill_value=0).to_numpy()
-    for site_type, at in members(sites, "site_type").items():
-        if not (columns := settings_for(settings, site_type).group_by):
-            continue
-        values = pd.DataFrame({column: _labels(sites.iloc[at], column, site_type) for column in columns})
-        taken, pooled = set(), []
-        for key, within in sorted(values.groupby(list(values.columns)).indices.items()):
-            label, rows = key if isinstance(key, str) else "_".join(key), at[within]
-            if len(rows) < OWN_GROUP[0] or crashes[rows].sum() < OWN_GROUP[1]:
-                pooled.append(label)
-                continue
-            # A group names its SPF's file, so it must differ from the others on any file system.
-            name = re.sub(r"[^\w.-]+", "_", f"{site_type}s_{label}")[:60].rstrip(".")
-            while name.casefold() in taken:
-                name += "_"
-            taken.add(name.casefold())
-            names[rows] = name
-        if blank := int(values.isna().any(axis=1).sum()):
-            notes.warn(
-                f"{blank:,} {site_type}s have no {' or '.join(columns)} to be grouped by. An SPF of all "
-                f"{site_type}s judges them."
-            )
-        if pooled:
-            notes.warn(
-                f"These groups of {site_type}s have under {OWN_GROUP[0]} sites or {OWN_GROUP[1]} crashes, too few "
-                f"for their own SPF, so one of all {site_type}s judges them: {', '.join(pooled[:10])}"
-                f"{f' and {len(pooled) - 10:,} more' if len(pooled) > 10 else ''}."
-            )
-    return pd.Series(names, index=sites.index, dtype=object)
-
-
-def _labels(sites: pd.DataFrame, column: str, site_type: str) -> np.ndarray:
-    alike = [name for name in sites.columns if str(name).casefold() in (column.casefold(), f"input_{column}")]
-    if not alike:
-        raise InputError(
-            f"The sites have no column '{column}' (model.{site_type}s.group_by). {suggest(column, sites.columns)}"
-        )
-    values = sites[column if column in alike else alike[0]].astype(object)
-    return values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore").to_numpy()
+def spfs_of(groups: dict[str, GroupModel]) -> dict[str, SPF | None]:
+    """Each group's SPF, if it has one."""
+    return {group: model.spf for group, model in groups.items()}
 
 
 def make_spfs(
     sites: pd.DataFrame, groups: pd.Series, table: pd.DataFrame, settings: Models, folder: Path
 ) -> dict[str, GroupModel]:
     """Fit, calibrate or load the SPF of each group."""
-    place = pd.Index(sites["site_id"]).get_indexer(table["site_id"])
+    place = positions(sites, table)
     found = {}
     for group, at in members(groups.to_frame("group"), "group").items():
         site_type = str(sites["site_type"].iloc[at[0]])
         if group == f"{site_type}s":
             at = np.flatnonzero(sites["site_type"] == site_type)
-        rows, model = table[np.isin(place, at)], settings_for(settings, site_type)
-        blank = GroupModel(site_type, group, "count", rows)
+        mine, model = np.isin(place, at), settings.of(site_type)
+        blank = GroupModel(site_type, group, "count", table if mine.all() else table[mine])
         try:
             found[group] = given_spf(blank, model, folder) if model.given else fitted_spf(blank, model)
         except InputError as error:
             raise InputError(f"model.{site_type}s: {error}") from error
-        tell(found[group], f"SPF for {group}")
+        tell(found[group])
     return found
 
 
-def tell(model: GroupModel, name: str) -> None:
+def tell(model: GroupModel) -> None:
     """Pass on what there is to know about a group's model, saying whose it is."""
+    name = (
+        f"SPF for the {model.subset} crashes of {model.group}" if model.subset else f"SPF for {model.group}"
+    )
     for sentence in model.notes:
         if sentence.startswith("The family "):  # the reason for an automatic choice is no fault
             notes.assume(f"{name}: {sentence}")
@@ -325,3 +290,8 @@ def _size(rows: pd.DataFrame, response: str) -> str:
 
 def _warnings(heard: list[notes.Note]) -> list[str]:
     return [note.message for note in heard if note.level != "assumption"]
+
+
+from netscreen.study.groups import group_sites as group_sites  # noqa: E402  TEMPORARY, for check.py
+
+settings_for = Models.of  # TEMPORARY, for check.py

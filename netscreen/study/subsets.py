@@ -1,6 +1,10 @@
 """Subsets of the crashes in a study, each with its own SPFs or as a share of the total."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,14 +12,19 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.screening.certainty import intervals
-from netscreen.screening.estimates import Estimates, add_columns, estimate, with_posteriors
-from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, count_at, floats
-from netscreen.screening.ranking import share_estimates
-from netscreen.screening.ranks import metric_name, ranking_columns, ranks, stem
-from netscreen.study.screening_settings import Model, Models, Screening, Subset
-from netscreen.study.spfs import GroupModel, fitted_spf, settings_for, tell
+from netscreen.screening.estimates import Estimates, TableEstimates, estimate, with_posteriors
+from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, add_columns, floats, positions, stem
+from netscreen.screening.options import DEFAULT_RANK_BY
+from netscreen.screening.ranks import ranking_columns, ranks
+from netscreen.screening.shares import share_estimates
+from netscreen.study.screening_settings import Model, Screening, Subset
+from netscreen.study.spfs import GroupModel, fitted_spf, spfs_of, tell
+
+if TYPE_CHECKING:
+    from netscreen.study.study_file import Study
 
 OWN_SPF = 50  # crashes with which a group's subset gets its own SPF, unless the study says otherwise
+_NO_CHANCE = 5  # where so many crashes were due and none came, there can be none
 _LOCATIONS = {
     "circulating": ("circulating", "On the circulating roadway"),
     "entry_exit": ("entry_exit", "At an entry or exit"),
@@ -23,8 +32,9 @@ _LOCATIONS = {
     "other_location": ("other", "Elsewhere at the roundabout"),
 }
 _ESTIMATES = ["observed", "predicted", "expected", "expected_sd", "excess", "p_excess"]
-_ESTIMATES += [name + per for per in (PER_YEAR, PER_KM_YEAR) for name in ("expected", "excess")]
-SUBSET_COLUMNS = [*_ESTIMATES, "expected_low", "expected_high", "rank"]
+_ESTIMATES += [name + per for per in (PER_YEAR, PER_KM_YEAR) for name in ("observed", "expected", "excess")]
+_INTERVAL = ["expected_low", "expected_high"]
+SUBSET_COLUMNS = [*_ESTIMATES, "expected_alone", *_INTERVAL, "rank"]
 
 
 @dataclass(frozen=True)
@@ -36,10 +46,18 @@ class ScreenedSubset:
     covered: np.ndarray  # which sites it applies to
     models: dict[str, GroupModel]
 
-    def columns(self, names: list[str] = _ESTIMATES) -> dict[str, np.ndarray]:
-        """Its estimates as columns of the study's sites."""
-        sites = self.estimates.sites
-        return {f"{self.name}_{name}": np.where(self.covered, floats(sites, name), np.nan) for name in names}
+    def columns(self, level: float) -> dict[str, object]:
+        """Its estimates, with their interval at a level, as columns of the study's sites."""
+        sites, ends = self.estimates.sites, intervals(self.estimates, level)
+        found = {name: floats(sites, name) for name in SUBSET_COLUMNS if name in sites.columns}
+        found |= {name: ends[name] for name in _INTERVAL}
+        if np.isnan(floats(sites, "length_km")[self.covered]).all():
+            found = {name: values for name, values in found.items() if not name.endswith(PER_KM_YEAR)}
+        columns: dict[str, object] = {
+            f"{self.name}_{name}": np.where(self.covered, values, np.nan) for name, values in found.items()
+        }
+        columns[f"{self.name}_observed"] = pd.array(columns[f"{self.name}_observed"], dtype="Int64")
+        return columns
 
 
 def subsets_of(sites: pd.DataFrame, crashes: pd.DataFrame, settings: Screening) -> dict[str, Subset]:
@@ -58,13 +76,13 @@ def subsets_of(sites: pd.DataFrame, crashes: pd.DataFrame, settings: Screening) 
     return subsets
 
 
-def subset_named(column: str, names: list[str]) -> str | None:
+def subset_named(column: str, names: Iterable[str]) -> str | None:
     """The subset that a column belongs to."""
     return next((name for name in names if column in {f"{name}_{each}" for each in SUBSET_COLUMNS}), None)
 
 
 def belongs(crashes: pd.DataFrame, name: str, subset: Subset) -> np.ndarray:
-    """Tell which crashes are in a subset."""
+    """Tell which crashes pass a subset's filters."""
     chosen = np.ones(len(crashes), dtype=bool)
     if subset.severity:
         if "severity" not in crashes.columns:
@@ -80,107 +98,135 @@ def belongs(crashes: pd.DataFrame, name: str, subset: Subset) -> np.ndarray:
 def screen_subset(
     name: str,
     subset: Subset,
-    total: Estimates,
+    total: TableEstimates,
     table: pd.DataFrame,
     crashes: pd.DataFrame,
     groups: dict[str, GroupModel],
-    settings: Models,
+    study: Study,
 ) -> ScreenedSubset:
     """Estimate a subset at every site that it covers. `table` has the index of the groups' rows."""
-    sites, response = total.sites, f"{name}_crashes"
-    covered = sites["site_type"].isin(subset.site_types or sites["site_type"].unique()).to_numpy()
-    chosen = crashes[belongs(crashes, name, subset)]
-    part = count_at(sites, chosen) * covered
-    if not part.any():
+    sites = total.sites
+    covered = sites["site_type"].isin(subset.site_types or sites["site_type"].unique()).to_numpy(copy=True)
+    chosen = crashes[belongs(crashes, name, subset) & covered[positions(sites, crashes)]]
+    if chosen.empty:
         notes.warn(f"No assigned crash belongs to the subset '{name}'. Check its filter.")
-    rows = pd.MultiIndex.from_frame(table[["site_id", "year"]]).get_indexer(
-        pd.MultiIndex.from_frame(chosen[["site_id", "year"]])
-    )
-    counts = pd.Series(np.bincount(rows, minlength=len(table)), index=table.index)
+    counts = {f"{name}_crashes": _count_by_row(sites, table, total.row_site, chosen)}
 
-    models = {}
+    models, own_spf = {}, np.zeros(len(sites), dtype=bool)
     for group, whole in groups.items():
-        if not subset.site_types or whole.site_type in subset.site_types:
-            blank = GroupModel(
-                whole.site_type, group, "share", whole.rows.assign(**{response: counts}), response=response
-            )
-            models[group] = _model(blank, whole, name, subset, settings_for(settings, whole.site_type))
-            tell(models[group], f"SPF for the {name} crashes of {group}")
+        if subset.site_types and whole.site_type not in subset.site_types:
+            continue
+        blank = GroupModel(whole.site_type, group, "share", whole.rows.assign(**counts), subset=name)
+        models[group] = model = _model(blank, whole, subset, study.model.of(whole.site_type))
+        tell(model)
+        in_group = (sites["group"] == group).to_numpy()
+        covered &= ~(in_group & sites["site_id"].isin(model.free_sites).to_numpy())
+        if model.spf is not None:
+            own_spf[positions(sites, model.rows)] |= in_group[positions(sites, model.rows)]
 
-    own = {group: model.spf for group, model in models.items() if model.spf is not None}
-    fitted = sites["group"].isin(list(own)).to_numpy()
-    left = covered & ~fitted
     # Sites outside the subset, or with their own SPF, have no estimate by share.
-    blanked = {column: np.where(left, floats(sites, column), np.nan) for column in ("predicted", "expected")}
+    by_share = covered & ~own_spf
+    blanked = {
+        column: np.where(by_share, floats(sites, column), np.nan) for column in ("predicted", "expected")
+    }
     found = share_estimates(
-        add_columns(sites, blanked | {"observed": floats(sites, "observed") * covered}), part
+        add_columns(sites, blanked | {"observed": floats(sites, "observed") * covered}), chosen
     )
-    if own:
+    if own_spf.any():
         with notes.collect():  # the total's screening has told of the sites that cannot be predicted
-            alone = estimate(sites, table.assign(**{response: counts}), own, groups=sites["group"])
-        merged = {
-            column: np.where(fitted, floats(alone.sites, column), floats(found.sites, column))
-            for column in ("predicted", "predicted_sd", "predicted_final_year")
-        }
-        posteriors = [*found.posteriors, *alone.posteriors]
-        merged_sites = add_columns(found.sites.drop(columns="expected_alone", errors="ignore"), merged)
-        found = Estimates(with_posteriors(merged_sites, posteriors), posteriors)
+            own = estimate(
+                sites,
+                table.assign(**counts)[own_spf[total.row_site]],
+                spfs_of(models),
+                neighbours=study.screening.neighbours,
+            )
+        found = _merged(found, own, own_spf)
     return ScreenedSubset(name, found, covered, models)
 
 
-def _model(blank: GroupModel, whole: GroupModel, name: str, subset: Subset, model: Model) -> GroupModel:
+def _count_by_row(
+    sites: pd.DataFrame, table: pd.DataFrame, row_site: np.ndarray, crashes: pd.DataFrame
+) -> pd.Series:
+    rows = pd.MultiIndex.from_arrays([row_site, floats(table, "year")])
+    at = rows.get_indexer(pd.MultiIndex.from_arrays([positions(sites, crashes), floats(crashes, "year")]))
+    return pd.Series(np.bincount(at, minlength=len(table)), index=table.index)
+
+
+def _merged(by_share: Estimates, own: Estimates, has_own: np.ndarray) -> Estimates:
+    columns = {
+        column: np.where(has_own, floats(own.sites, column), floats(by_share.sites, column))
+        for column in ("predicted", "predicted_sd", "predicted_final_year", "expected_alone")
+        if column in by_share.sites.columns
+    }
+    posteriors = [*by_share.posteriors, *own.posteriors]
+    return Estimates(with_posteriors(add_columns(by_share.sites, columns), posteriors), posteriors)
+
+
+def _model(blank: GroupModel, whole: GroupModel, subset: Subset, settings: Model) -> GroupModel:
     """Give the group's subset its own SPF if it can bear one, and otherwise leave it a share of the total."""
     if whole.spf is None:
         return replace(blank, method="count")
-    asked = subset.method == "spf" or subset.formula is not None
-    crashes = blank.rows[blank.response].sum()
-    why = ""
     if subset.method == "share":
         return blank
-    if not asked and (model.given or crashes < OWN_SPF):
-        why = "the total's SPF is not fitted here" if model.given else f"{crashes:,} are too few for an SPF"
-    else:
-        own = Model(year_factors=model.year_factors) if model.given else model
+    asked = subset.method == "spf" or subset.formula is not None
+    crashes = blank.rows[blank.response].sum()
+    why = f"{crashes:,} are too few for an SPF"
+    if settings.given and not asked:
+        why = "the total's SPF is not fitted here"
+    elif asked or crashes >= OWN_SPF:
+        own = Model(year_factors=settings.year_factors) if settings.given else settings
         if subset.formula is not None:
             own = own.model_copy(update={"formula": subset.formula, "random": None})
         try:
-            fitted = fitted_spf(blank, own)
+            fitted = _without_separation(fitted_spf(blank, own), whole, own)
         except InputError as error:
-            raise InputError(f"screening.subsets.{name}: {error}") from error
-        if fitted.spf is not None and (asked or fitted.spf.shrinks or not whole.spf.shrinks):
-            return fitted
-        why = (
-            f"{crashes:,} are too few for an SPF"
-            if fitted.spf is None
-            else "their own SPF cannot tell sites apart"
-        )
+            raise InputError(f"screening.subsets.{blank.subset}: {error}") from error
+        if fitted.spf is not None:
+            if asked or fitted.spf.shrinks or not whole.spf.shrinks:
+                return fitted
+            blank, why = replace(blank, free_sites=fitted.free_sites), "their own SPF cannot tell sites apart"
     (notes.warn if asked else notes.assume)(
-        f"The {name} crashes of {blank.group} are screened as a share of all crashes: {why}."
+        f"The {blank.subset} crashes of {blank.group} are screened as a share of all crashes: {why}."
     )
     return blank
 
 
-def finished_columns(subset: ScreenedSubset, settings: Screening) -> dict[str, object]:
-    """A subset's columns with its intervals, and its ranks by the same estimate as the total's, or by excess."""
-    own, prefix = subset.estimates.sites, f"{subset.name}_"
-    sure = intervals(subset.estimates, settings.interval)
-    columns: dict[str, object] = dict(subset.columns())
-    columns |= {prefix + name: sure[name] for name in SUBSET_COLUMNS if name in sure}
-    rank_by = metric_name(settings.rank_by).removeprefix(prefix)
-    rank_by = (
-        rank_by
-        if rank_by in _ESTIMATES and stem(rank_by) in ("expected", "excess")
-        else "excess" + PER_KM_YEAR
+def _without_separation(fitted: GroupModel, whole: GroupModel, settings: Model) -> GroupModel:
+    """Refit without a class of sites that has none of these crashes, and whose coefficient is therefore infinite.
+
+    If chance cannot explain that, as with crosswalk crashes where there is no crosswalk, the class is free of
+    them and gets no estimate. Otherwise its sites are screened by their share of all crashes.
+    """
+    if fitted.spf is None or whole.spf is None or not fitted.spf.notes:
+        return fitted
+    rows = fitted.rows
+    share = rows[fitted.response].sum() / rows["crashes"].sum()
+    none_due = fitted.spf.predict(rows) < 1e-5 * share * whole.spf.predict(rows)
+    apart = none_due.groupby(rows["site_id"], observed=True).transform("all")
+    if not apart.any():
+        return fitted
+    refitted = fitted_spf(replace(fitted, method="share", rows=rows[~apart], spf=None, notes=[]), settings)
+    ids, free = rows["site_id"][apart].unique(), share * rows["crashes"][apart].sum() >= _NO_CHANCE
+    notes.assume(
+        f"A term of the formula marks off {len(ids):,} of the {fitted.group} that have no {fitted.subset} crash. "
+        f"That SPF leaves them out, and they {'get no estimate' if free else 'are screened by share'}."
     )
-    keys = own[
-        ["site_id", "site_type", "group", "years", "unranked_reason", *({"length_km"} & set(own.columns))]
-    ]
-    frame = add_columns(keys, columns)[subset.covered]
-    places = (
-        ranks(frame, ranking_columns(frame, prefix + rank_by, prefix=prefix), prefix=prefix)
-        if len(frame)
-        else None
-    )
-    columns[prefix + "rank"] = pd.Series(places, dtype="Int64").reindex(own.index)
-    columns[prefix + "observed"] = pd.array(columns[prefix + "observed"], dtype="Int64")
-    return columns
+    if refitted.spf is not None:  # that the term is now constant is no news
+        told = [note for note in refitted.notes if " is constant" not in note]
+        kept = [note for note in refitted.spf.notes if note in told]
+        refitted = replace(refitted, spf=replace(refitted.spf, notes=kept), notes=told)
+    return replace(refitted, free_sites=list(ids) if free else [])
+
+
+def subset_ranks(sites: pd.DataFrame, subset: ScreenedSubset, settings: Screening) -> pd.arrays.IntegerArray:
+    """A subset's ranks, by the same estimate as the total's, or else by excess."""
+    prefix = f"{subset.name}_"
+    rank_by = settings.rank_by.removeprefix(prefix)
+    if rank_by not in _ESTIMATES or stem(rank_by) not in ("expected", "excess"):
+        rank_by = DEFAULT_RANK_BY
+    places = pd.array([pd.NA] * len(sites), dtype="Int64")
+    if len(covered := sites[subset.covered]):
+        places[subset.covered] = ranks(
+            covered, ranking_columns(covered, prefix + rank_by, prefix=prefix), prefix=prefix
+        )
+    return places

@@ -1,0 +1,199 @@
+"""A before-after study from a site-year table, by all three methods."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netscreen import notes
+from netscreen.errors import InputError
+from netscreen.models import SPF, fit
+from netscreen.screening.estimates import SPFs, estimate
+from netscreen.screening.frames import floats, require
+from netscreen.screening.treatments import (
+    TreatmentEffect,
+    comparison_before_after,
+    naive_before_after,
+    treatment_effect,
+)
+
+_CRASHES_A_YEAR = 30  # at untreated sites, for a factor that an SPF without years can borrow
+_ROUNDS = 10
+
+
+def before_after(
+    table: pd.DataFrame,
+    treated: Mapping[Any, int | tuple[int, int]],
+    model: str | SPFs | Callable[[pd.DataFrame], SPFs] | None = None,
+    *,
+    comparison: Iterable[Any] | None = None,
+    odds_ratio_variance: float = 0,
+    interval: float = 0.95,
+) -> pd.DataFrame:
+    """Evaluate a treatment: a row each for the `naive`, `comparison` and `eb` methods.
+
+    The columns are `method`, `sites` and the fields of `TreatmentEffect`.
+
+    Args:
+        table: The site-years of treated and untreated sites, from `site_years`.
+        treated: Each treated site's id, mapped to the year of its works or to their first and last year.
+            Those years are left out.
+        model: For the EB row: an SPF of untreated sites, or a formula or a function with which to fit one
+            to every row but the treated sites' from their works on.
+        comparison: The ids of the comparison group; by default all the untreated sites.
+        odds_ratio_variance: How far the two groups' trends part in ordinary years.
+        interval: The level of `cmf_low` and `cmf_high`.
+    """
+    require(table, ["site_id", "year", "crashes"], "The site-years", "site_years")
+    if not isinstance(treated, Mapping) or not treated:
+        raise InputError("No site is treated. Map each treated site's id to the year of its works.")
+    comparison = None if comparison is None else set(comparison)
+    if unknown := sorted(map(str, {*treated, *(comparison or ())} - set(table["site_id"]))):
+        raise InputError(f"The site-years have no site {', '.join(unknown[:5])}.")
+    table = table.assign(years=table.get("years", 1.0)).sort_values(["site_id", "year"], ignore_index=True)
+    first, last = (
+        table["site_id"].map({site: end(when) for site, when in treated.items()}).astype(float)
+        for end in (np.min, np.max)
+    )
+    earlier, later = _both_periods(table[table["year"] < first], table[table["year"] > last], len(treated))
+
+    others = table[first.isna()]
+    others = others if comparison is None else others[others["site_id"].isin(comparison)]
+    found = _from_counts(earlier, later, others, odds_ratio_variance, interval)
+    if model is not None:
+        untouched = table[~(table["year"] >= first)]
+        if isinstance(model, str):
+            model = fit(untouched, model)
+        found |= _empirical_bayes(
+            earlier, later, untouched, model(untouched) if callable(model) else model, interval
+        )
+    if not found:
+        raise InputError("The treated sites had no crash before the works, and no SPF predicts them.")
+    return pd.DataFrame(
+        [{"method": method, "sites": n} | asdict(effect) for method, (n, effect) in found.items()]
+    )
+
+
+def _both_periods(
+    earlier: pd.DataFrame, later: pd.DataFrame, treated: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Keep the sites that have years both before and after their works."""
+    ids = set(earlier["site_id"]) & set(later["site_id"])
+    if not ids:
+        raise InputError("No treated site has a year both before and after its works. Lengthen the period.")
+    if len(ids) < treated:
+        notes.warn(
+            f"{treated - len(ids)} treated sites lack a year before or after their works and are left out."
+        )
+    return earlier[earlier["site_id"].isin(ids)], later[later["site_id"].isin(ids)]
+
+
+def _from_counts(
+    earlier: pd.DataFrame,
+    later: pd.DataFrame,
+    others: pd.DataFrame,
+    odds_ratio_variance: float,
+    interval: float,
+) -> dict[str, tuple[int, TreatmentEffect]]:
+    """The naive and the comparison-group study, each with its number of sites."""
+    trend = _yearly_crashes(others, {*earlier["year"], *later["year"]})
+    then, now = (
+        rows.assign(comparison=rows["year"].map(trend).astype(float) * rows["years"])
+        .groupby("site_id", observed=True)[["crashes", "years", "comparison"]]
+        .sum()
+        for rows in (earlier, later)
+    )
+    counts = then["crashes"], now["crashes"]
+    if not then["crashes"].any():
+        notes.warn("The treated sites had no crash before the works, so only the EB method can judge them.")
+        return {}
+    found = {
+        "naive": naive_before_after(
+            *counts, before_years=then["years"], after_years=now["years"], interval=interval
+        )
+    }
+    if then["comparison"].all() and now["comparison"].all():
+        found["comparison"] = comparison_before_after(
+            *counts,
+            then["comparison"],
+            now["comparison"],
+            odds_ratio_variance=odds_ratio_variance,
+            interval=interval,
+        )
+    else:
+        notes.warn("The comparison sites lack crashes before or after the works, so that method is left out.")
+    return {method: (len(then), effect) for method, effect in found.items()}
+
+
+def _yearly_crashes(others: pd.DataFrame, years: set[int]) -> pd.Series:
+    """The comparison group's crashes in each year, as if it were a full one.
+
+    Only the sites that were open throughout count: one that opens or closes would fake a trend.
+    """
+    rows = others[others["year"].isin(years)]
+    whole = rows["years"] >= rows.groupby("year")["years"].transform("max") - 1e-9
+    rows = rows[whole.groupby(rows["site_id"], observed=True).transform("sum") == len(years)]
+    return (rows["crashes"] / rows["years"]).groupby(rows["year"]).sum()
+
+
+def _empirical_bayes(
+    earlier: pd.DataFrame, later: pd.DataFrame, untouched: pd.DataFrame, spf: SPFs, interval: float
+) -> dict[str, tuple[int, TreatmentEffect]]:
+    """The EB study, with each family's own posterior."""
+    sites = earlier.drop_duplicates("site_id")
+    factors = _year_factors(untouched, spf, {*earlier["year"], *later["year"]})
+    with notes.collect():  # these would speak of ranks
+        then, now = (estimate(sites, _weighted(rows, factors), spf).sites for rows in (earlier, later))
+    usable = (then["predicted"] > 0) & (now["predicted"] > 0)
+    if not usable.all():
+        notes.warn(
+            f"No SPF can predict {(~usable).sum()} of the treated sites, so the EB method leaves them out."
+        )
+    if not usable.any():
+        return {}
+    then, now = then[usable], now[usable]
+    if not then["expected_sd"].any():
+        notes.warn(
+            "The SPF allows no differences between like sites, so the EB method ignores the treated sites' own "
+            "crashes before the works, and its interval is too narrow. Use an SPF with dispersion (nb)."
+        )
+    growth = floats(now, "predicted") / floats(then, "predicted")
+    without, variance = growth @ floats(then, "expected"), growth**2 @ floats(then, "expected_sd") ** 2
+    effect = treatment_effect(floats(then, "observed"), floats(now, "observed"), without, variance, interval)
+    return {"eb": (len(then), effect)}
+
+
+def _weighted(rows: pd.DataFrame, factors: pd.Series) -> pd.DataFrame:
+    """Multiply each year's exposure by its factor."""
+    return rows.assign(years=rows["years"] * factors.reindex(rows["year"], fill_value=1.0).to_numpy())
+
+
+def _year_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Series:
+    """Factors for the years, where the SPF has none: without them a general trend passes for an effect.
+
+    Each year's crashes are set against the sites' EB estimates and not against the SPF. Otherwise the treated
+    sites, which are bad ones and are missing from the later years, would fake a fall.
+    """
+    factors = pd.Series(1.0, index=sorted(years))
+    spfs = [spf] if isinstance(spf, SPF) else [one for one in spf.values() if one is not None]
+    if any("year" in map(str.casefold, one.columns) for one in spfs):
+        return factors
+    rows = untouched[untouched["year"].isin(years)]
+    sites = rows.drop_duplicates("site_id")
+    for _ in range(_ROUNDS):
+        with notes.collect():
+            expected = estimate(sites, _weighted(rows, factors), spf).row_expected()
+        yearly = rows.assign(expected=expected).dropna(subset="expected").groupby("year")
+        totals = yearly[["crashes", "expected"]].sum().reindex(factors.index, fill_value=0)
+        if totals["crashes"].min() < _CRASHES_A_YEAR:
+            notes.warn(
+                "The SPF has no year factors and the untreated sites have too few crashes to give any, so the EB "
+                "method takes all years alike. A general trend would pass for an effect of the treatment."
+            )
+            return factors
+        factors *= totals["crashes"] / totals["expected"]
+        factors /= factors.mean()
+    notes.assume("The SPF has no year factors, so the EB before-after study takes them from untreated sites.")
+    return factors
