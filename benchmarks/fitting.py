@@ -1,8 +1,9 @@
 """Time the fits beside statsmodels: python benchmarks/fitting.py [CASE ...]
 
 The clock runs from the table to coefficients with standard errors; imports and making the table are outside
-it. The peer is statsmodels on standardised columns, started from a Poisson fit, with the faster of Newton's
-method and BFGS. It has no random-parameters or shared-effect NB, so those cases have no peer.
+it. The peer is statsmodels on standardised columns, started from a Poisson fit, with L-BFGS: here that is
+faster than its BFGS and Newton's method. It has no random-parameters or shared-effect NB, so those cases
+have no peer.
 """
 
 import argparse
@@ -29,7 +30,7 @@ CASES = {
     "random_panel": "The same with 3 years a site",
     "panel": "NB with year factors and dispersion by length, 20,000 sites of 5 years",
 }
-WITH_PEER = {"nb": "newton", "zip": "bfgs", "zinb": "bfgs"}  # with statsmodels' faster method
+WITH_PEER = ("nb", "zip", "zinb")
 
 SCALES = {"aadt": 20_000, "radius_m": 1_000, "grade": 2, "truck_share": 0.1, "width_m": 1, "accesses": 3}
 VARIABLES = [*SCALES, "ramp", "bridge"]
@@ -98,7 +99,7 @@ def time_peer(case):
     table, options = problem(case)
     importlib.import_module("statsmodels.discrete.count_model")
     zero = ZERO if "zero" in options else []
-    return timed(lambda: tuned_statsmodels(table, VARIABLES, case, zero=zero, method=WITH_PEER[case]))
+    return timed(lambda: tuned_statsmodels(table, VARIABLES, case, zero=zero, method="lbfgs"))
 
 
 def main():

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from netscreen.models import mixing, random_parameters
+from netscreen.models import conditional, mixing
 from netscreen.models.densities import density, log_factorial
 from netscreen.models.family import Array, Estimate, Mixture, ModelData
 from netscreen.models.likelihood import estimate_fixed
+from netscreen.models.random_parameters import estimate_random
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class CountFamily:
     def estimate(self, data: ModelData) -> Estimate:
         """Maximise the likelihood."""
         if data.random:
-            return random_parameters.estimate_random(data)
+            return estimate_random(data)
         if len(data.matrices) > 1 or data.site is None:
             return estimate_fixed(data)
         estimate = estimate_fixed(replace(data, site=None))
@@ -41,7 +42,7 @@ class CountFamily:
     def loglik(self, data: ModelData, estimate: Estimate) -> Array:
         """The log-probability of each site's counts."""
         if data.random:
-            return random_parameters.site_loglik(data, estimate)
+            return conditional.site_logliks(data, estimate)
         eta = data.predictor(estimate)
         total, log_mean = data.totals(data.y), np.log(data.totals(np.exp(eta)))
         others = {
@@ -70,7 +71,7 @@ class CountFamily:
         Without `informed`, the crashes are not looked at: that is the prior.
         """
         if data.random:
-            return random_parameters.posterior(data, estimate, informed=informed)
+            return conditional.posterior(data, estimate, informed=informed)
         mu, observed = data.totals(np.exp(data.predictor(estimate))), data.totals(data.y)
         log_alpha = data.means(data.predictor(estimate, "dispersion"))
         mean, variance, weight = mixing.gamma_update(mu, np.exp(log_alpha), observed if informed else None)

@@ -137,11 +137,6 @@ def fit_family(
     unbounded = {} if isinstance(model, LeastSquares) else diagnosis.unbounded_coefficients(data, estimate)
     told += [*left_out, *estimate.notes, *diagnosis.boundary_notes(estimate), *unbounded.values()]
     told += diagnosis.prediction_notes(data, model.mean(data, estimate))
-    if mixing.SIGNS.keys() & set(spec.random.values()):
-        told.append(
-            "A log-normal coefficient's tail can make the mean count infinite, so predictions cap the "
-            "coefficient at its 99.9th percentile."
-        )
     statistics = dict(estimate.statistics)
     if "dispersion" in estimate.coefficients:
         statistics["alpha"] = float(np.exp(data.predictor(estimate, "dispersion").mean()))

@@ -10,10 +10,10 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
+from netscreen.models import conditional
 from netscreen.models.family import Array, Estimate
 from netscreen.models.formula import INTERCEPT, Factor
 from netscreen.models.linear import LeastSquares
-from netscreen.models.random_parameters import conditional_coefficients
 from netscreen.models.spf import SPF
 from netscreen.models.variables import Variables
 
@@ -158,7 +158,7 @@ def site_coefficients(
     if not spf.specification.random:
         raise InputError("This SPF has no random coefficients. Fit it with `random`.")
     data, index = spf.by_site(spf.rows(table), site, counts=True)
-    means, sds = conditional_coefficients(data, spf.estimate)
+    means, sds = conditional.coefficients(data, spf.estimate)
     frames = pd.DataFrame(means, index, list(data.random)), pd.DataFrame(sds, index, list(data.random))
     return pd.concat([frames[0], frames[1].add_suffix("_sd")], axis=1)
 

@@ -5,15 +5,18 @@ and drawn as a function of a standard normal.
 """
 
 from functools import lru_cache
+from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import factorial, log_softmax, logsumexp, ndtr, ndtri, softmax
 
 from netscreen.models.family import Array, Estimate, ModelData
+from netscreen.models.newton import maximise
 
 DISTRIBUTIONS = ("normal", "lognormal", "negative_lognormal", "uniform", "triangular")
 SIGNS = {"lognormal": 1.0, "negative_lognormal": -1.0}
-_CAP = float(ndtri(0.999))
+CAP = float(ndtri(0.999))  # exp(x·β) has no mean under a log-normal's whole tail, so predictions end it here
 
 
 def gamma_update(mu: Array, alpha: Array, observed: Array | None) -> tuple[Array, Array, Array]:
@@ -30,19 +33,57 @@ def gamma_update(mu: Array, alpha: Array, observed: Array | None) -> tuple[Array
 def halton_rule(dimensions: int, draws: int, seed: int) -> tuple[Array, Array]:
     """Return standard normal Halton draws (dimensions × draws) and the logarithms of their weights.
 
-    All sites share them, so row order cannot matter. They are drawn too wide and weighted back, since the
-    sites with most crashes lie in the tails. Mirroring and rescaling make their first three moments exact.
+    All sites start from them, so row order cannot matter, but nor do their errors cancel between sites.
+    So they are mirrored, which makes every odd moment exact, and weighted to make the first even ones exact.
     """
     from scipy.stats import qmc
 
     points = qmc.Halton(dimensions, seed=seed).random((draws + 1) // 2).T - 0.5
     ranks = np.abs(points).argsort(axis=1).argsort(axis=1)  # evens out the spacing along each axis
-    half = np.sign(points) * ndtri(0.5 + (ranks + 0.5) / (2 * ranks.shape[1]))
-    narrow = np.hstack([half, -half])
-    z = narrow * (1 + 0.8 / dimensions**0.75)
-    weights = np.exp((narrow**2 - z**2).sum(axis=0) / 2)
-    weights /= weights.sum()
-    return np.linalg.solve(np.linalg.cholesky((z * weights) @ z.T), z), np.log(weights)
+    narrow = np.sign(points) * ndtri(0.5 + (ranks + 0.5) / (2 * ranks.shape[1]))
+    z = narrow * (1 + 0.8 / dimensions**0.75)  # too wide, and weighted back: a likelihood may have long tails
+    weights = softmax((narrow**2 - z**2).sum(axis=0) / 2)
+    z = np.linalg.solve(np.linalg.cholesky((z * weights) @ z.T), z)
+    log_weights = _match_moments(z, np.log(weights)) - np.log(2)
+    return np.hstack([z, -z]), np.tile(log_weights, 2)
+
+
+def _match_moments(z: Array, log_weights: Array) -> Array:
+    """Tilt the weights as little as will give the normal's even moments, to the order that the draws bear."""
+    for order in (8, 6, 4):
+        if sum(comb(len(z) + degree - 1, degree) for degree in range(2, order + 1, 2)) > z.shape[1] / 2:
+            continue
+        tilted = _tilt(_hermite_products(z, order), log_weights)
+        if tilted is not None:
+            return tilted
+    return log_weights
+
+
+def _hermite_products(z: Array, order: int) -> Array:
+    """The polynomials of even degree up to an order that have mean 0 and variance 1 under the normal."""
+    basis = np.polynomial.hermite_e.hermevander(z, order) / np.sqrt(factorial(np.arange(order + 1)))
+    axes = np.arange(len(z))
+    return np.array(
+        [
+            basis[axes, :, np.bincount(chosen, minlength=len(z))].prod(axis=0)
+            for degree in range(2, order + 1, 2)
+            for chosen in combinations_with_replacement(range(len(z)), degree)
+        ]
+    )
+
+
+def _tilt(functions: Array, log_weights: Array) -> Array | None:
+    """Return the weights nearest in entropy under which each function has mean 0, if there are any."""
+
+    def objective(tilt: Array) -> tuple[float, Array, Array]:
+        weights = softmax(log_weights + tilt @ functions)
+        means = functions @ weights
+        covariance = (functions * weights) @ functions.T - np.outer(means, means)
+        return -float(logsumexp(log_weights + tilt @ functions)), -means, -covariance
+
+    best = maximise(objective, np.zeros(len(functions)), tolerance=1e-14, steps=30)
+    # The loss of entropy is small unless the weights have gathered on a few draws.
+    return log_softmax(log_weights + best.point @ functions) if best.converged and best.value < 0.2 else None
 
 
 def unit_draws(distribution: str, z: Array) -> Array:
@@ -80,13 +121,17 @@ def share_positive(distribution: str, mean: float, sd: float) -> float:
     return float(ndtr(mean / sd))
 
 
+def positions(data: ModelData) -> list[int]:
+    """Return the places of the random coefficients among the count part's columns."""
+    return [data.names["count"].index(name) for name in data.random]
+
+
 def random_terms(data: ModelData, estimate: Estimate) -> list[tuple[Array, str, float, float]]:
     """List each random coefficient's variable, distribution, mean and standard deviation."""
-    positions = [data.names["count"].index(name) for name in data.random]
     return [
         (data.matrices["count"][:, i], distribution, estimate.coefficients["count"][i], sd)
         for i, distribution, sd in zip(
-            positions, data.random.values(), estimate.coefficients.get("sd", ()), strict=True
+            positions(data), data.random.values(), estimate.coefficients.get("sd", ()), strict=True
         )
     ]
 
@@ -103,14 +148,13 @@ def log_mean_shift(data: ModelData, estimate: Estimate, power: int) -> Array | f
         elif distribution == "triangular":
             shift += 2 * _log_sinhc(np.sqrt(6) / 2 * sd * x)
         else:
-            # exp(x·β) has no mean under a log-normal's whole tail, so β is capped at its 99.9th percentile.
             nodes, weights = np.polynomial.legendre.leggauss(48)
-            z = (nodes + 1) / 2 * (_CAP + 7) - 7
+            z = (nodes + 1) / 2 * (CAP + 7) - 7
             weights = weights * np.exp(-(z**2) / 2)
             weights = np.append(0.999 * weights / weights.sum(), 0.001)
             total = np.full(len(x), -np.inf)
             for value, weight in zip(
-                deviations(distribution, mean, sd, np.append(z, _CAP)), weights, strict=True
+                deviations(distribution, mean, sd, np.append(z, CAP)), weights, strict=True
             ):
                 total = np.logaddexp(total, x * value + np.log(weight))
             shift += total

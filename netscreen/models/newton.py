@@ -7,7 +7,7 @@ import numpy as np
 
 from netscreen.models.family import Array
 
-BLOCK = 8192  # rows at a time: their temporaries stay in the processor's cache
+BLOCK = 16_384  # rows at a time: their temporaries stay in the processor's cache
 Objective = Callable[[Array], tuple[float, Array, Array]]  # value, gradient, Hessian
 
 
@@ -27,8 +27,13 @@ class Optimum:
         return (directions / curvature) @ directions.T
 
 
-def maximise(objective: Objective, start: Array, *, tolerance: float = 1e-8, steps: int = 200) -> Optimum:
-    """Climb until a Newton step promises less than the tolerance."""
+def maximise(
+    objective: Objective, start: Array, *, tolerance: float = 1e-8, steps: int = 200, noise: float = 0.0
+) -> Optimum:
+    """Climb until a Newton step promises less than the tolerance.
+
+    A step is shortened until it gains height, or loses no more than the objective's `noise`.
+    """
     point = start
     with np.errstate(all="ignore"):
         value, gradient, hessian = objective(point)
@@ -42,9 +47,9 @@ def maximise(objective: Objective, start: Array, *, tolerance: float = 1e-8, ste
             promise = gradient @ step
             if promise < tolerance:
                 return Optimum(point + step if np.abs(step).max() < 1e-3 else point, value, hessian, True)
-            for _ in range(30):
+            for _ in range(12 if noise else 30):
                 trial = objective(point + step)
-                if trial[0] > value and np.isfinite(trial[0] + trial[2].sum()):
+                if trial[0] > value - noise and np.isfinite(trial[0] + trial[2].sum()):
                     break
                 if promise < 1e-11 * abs(value):  # less than the sum's rounding error
                     return Optimum(point, value, hessian, converged=True)
