@@ -1,4 +1,4 @@
-"""Time the fits beside statsmodels: python benchmarks/fitting.py [CASE ...]
+"""Time the fits beside statsmodels: python benchmarks/fitting.py [CASE [netscreen|peer]]
 
 The clock runs from the table to coefficients with standard errors; imports and making the table are outside
 it. The peer is statsmodels on standardised columns, started from a Poisson fit, with L-BFGS: here that is
@@ -8,6 +8,7 @@ have no peer.
 
 import argparse
 import importlib
+import json
 import sys
 import time
 from pathlib import Path
@@ -104,13 +105,17 @@ def time_peer(case):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
-    cases = parser.parse_args().cases or list(CASES)
-    if unknown := set(cases) - set(CASES):
-        parser.error(f"no such case: {', '.join(unknown)}")
+    parser.add_argument("case", nargs="?", choices=CASES, help="by default, all")
+    parser.add_argument("side", nargs="?", choices=["netscreen", "peer"], help="time one side, as JSON")
+    arguments = parser.parse_args()
+    if arguments.side == "peer" and arguments.case not in WITH_PEER:
+        parser.error(f"statsmodels has no model for the case {arguments.case}")
+    if arguments.side:
+        print(json.dumps((time_peer if arguments.side == "peer" else time_ours)(arguments.case)._asdict()))
+        return
     print("| case | netscreen, CPU s | statsmodels, CPU s | times as fast | our log-likelihood less theirs |")
     print("|---|---|---|---|---|")
-    for case in cases:
+    for case in [arguments.case] if arguments.case else CASES:
         ours, beside = time_ours(case), "| |"
         if case in WITH_PEER:
             peer = time_peer(case)
