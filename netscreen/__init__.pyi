@@ -9,14 +9,10 @@ from .models import Family as Family
 from .models import Mixture as Mixture
 from .models import ModelData as ModelData
 from .models import Posterior as Posterior
-from .models import accuracy as accuracy
 from .models import apply_cmfs as apply_cmfs
 from .models import calibrate as calibrate
-from .models import check_signs as check_signs
-from .models import choose_family as choose_family
 from .models import collinearity as collinearity
 from .models import compare as compare
-from .models import compare_families as compare_families
 from .models import correlations as correlations
 from .models import cure as cure
 from .models import define_spf as define_spf
@@ -33,7 +29,6 @@ from .models import plot_frequencies as plot_frequencies
 from .models import plot_observed as plot_observed
 from .models import published_spf as published_spf
 from .models import published_spfs as published_spfs
-from .models import scaled_cure as scaled_cure
 from .models import simulate as simulate
 from .models import site_coefficients as site_coefficients
 from .models import standardised_coefficients as standardised_coefficients
@@ -60,6 +55,7 @@ from .screening import worst_stretches as worst_stretches
 from .study.check import Check as Check
 from .study.check import check as check
 from .study.init import init as init
+from .study.model_study import ModelStudy as ModelStudy
 from .study.model_study import model_study as model_study
 from .study.registries import register as register
 from .study.results import Results as Results
