@@ -3,6 +3,7 @@
 from netscreen.inputs.crashes import Crashes, load_crashes
 from netscreen.inputs.dates import YEARS
 from netscreen.inputs.decoding import decode
+from netscreen.inputs.faults import Faults
 from netscreen.inputs.guessed_positions import Guess
 from netscreen.inputs.guessing import guess_study
 from netscreen.inputs.limits import refuse_over
@@ -17,6 +18,7 @@ __all__ = [
     "YEARS",
     "Crashes",
     "CrashesSource",
+    "Faults",
     "Guess",
     "RoadsSource",
     "Source",

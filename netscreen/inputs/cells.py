@@ -13,7 +13,7 @@ TEXT = "string[pyarrow]"
 
 # As programs write them. "None", "NA" and "Nan" can be real words, so they are missing only among numbers.
 _NO_TEXT = ["", "nan", "NaN", "NaT", "NULL", "null", "<Null>", "<NA>", "#N/A", "N/A", "n/a", "\\N"]
-_NO_VALUE = r"(?i)n\.?a\.?|n/a|nan|none|null|unknown|[-–—.?]+|#[a-z/0]+[!?]"
+_NO_VALUE = r"(?i)n\.?a\.?|n/a|nan|[+-]?inf(?:inity)?|none|null|unknown|[-–—.?]+|#[a-z/0]+[!?]"
 
 
 def by_value(column: pd.Series, work: Callable[[pd.Series], pd.Series]) -> pd.Series:

@@ -19,9 +19,9 @@ Period = tuple[int, int] | tuple[date, date] | None
 
 _ENOUGH = 40  # with fewer crashes expected, an empty area may be chance or just a safe road
 _GRIDS = (2, 4, 8, 16, 32)
-_SMALLEST_CELL_M = (
-    2_000  # a shorter stretch without crashes is a finding of the study, not a fault of its data
-)
+# A shorter stretch without crashes is a finding of the study, not a fault of its data.
+_SMALLEST_CELL_M = 2_000
+_AT_ONCE = 500_000  # vertices
 
 
 def covered_period(years: pd.Series, dates: pd.Series | None = None) -> tuple[int, int] | tuple[date, date]:
@@ -69,8 +69,11 @@ def check_coverage(
     thin = _thin_years(crashes, days, name)
     if "date" in crashes and crashes["date"].notna().all():
         _thin_months(crashes["date"], days[~days.year.isin(thin)], name)
-    if roads is not None and crashes.geometry.notna().mean() > 0.9:
-        _thin_areas(crashes[crashes.geometry.notna()], roads, name)
+    located = crashes.geometry.notna()
+    if roads is not None and located.mean() > 0.9:
+        _thin_areas(crashes[located], roads, name)
+    elif roads is not None and "route" in crashes and "aadt" in roads:
+        _thin_routes(crashes["route"], roads, name)
 
 
 def _thin_years(crashes: pd.DataFrame, days: pd.DatetimeIndex, name: str) -> list[int]:
@@ -110,7 +113,7 @@ def _thin_months(dates: pd.Series, days: pd.DatetimeIndex, name: str) -> None:
 
 def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -> None:
     """Compare crashes with traffic, and each year with the others, in square cells of several sizes."""
-    spots, row = _along(roads)
+    spots, row, spacing_m = _along(roads)
     corner, size = spots.min(axis=0), np.ptp(spots, axis=0).max() * 1.001
     xy = shapely.get_coordinates(crashes.geometry.to_numpy())
     among = ((xy >= corner) & (xy < corner + size)).all(axis=1)
@@ -141,26 +144,64 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
     for flagged, when in findings:
         if flagged.any():
             lon, lat = Reading(roads.crs).into(DEGREES, spots[flagged][[flagged.sum() // 2]])[0]
-            routes = listed(list(roads["route"].iloc[row[flagged]].value_counts().index), 3)
+            routes = listed(list(roads["route"].iloc[row[flagged]].value_counts().index), 5)
             notes.warn(
-                f"{flagged.mean():.0%} of the roads, such as those near latitude {lat:.2f}, longitude "
-                f"{lon:.2f}{f' ({routes})' if routes else ''}, have suspiciously few crashes {when}. If "
-                f"{name} lacks that area's records, its sites will look safe: add the records, or leave the "
-                "area out.",
+                f"{flagged.sum() * spacing_m / 1000:,.0f} km of the roads{f' ({routes})' if routes else ''} have "
+                f"suspiciously few crashes {when}. Some are near latitude {lat:.2f}, longitude {lon:.2f}. "
+                f"If {name} lacks their records, as it may beyond a boundary, they will look safe and lower "
+                "the SPF: add the records, or leave them out with roads.where or [[exclusions]].",
                 source="roads",
                 rows=roads.index[np.unique(row[flagged])],
             )
 
 
-def _along(roads: gpd.GeoDataFrame, count: int = 50_000) -> tuple[np.ndarray, np.ndarray]:
-    """Return evenly spaced spots on the roads, and the position in `roads` of each one's line."""
-    parts, row = shapely.get_parts(roads.geometry.to_numpy(), return_index=True)
+def _thin_routes(routes: pd.Series, roads: gpd.GeoDataFrame, name: str) -> None:
+    """Compare crashes with traffic route by route, where the crashes' positions are not yet known."""
+    weight = (_lengths_m(roads) * roads["aadt"] ** 0.5).groupby(roads["route"]).sum()
+    counts = routes.value_counts().reindex(weight.index, fill_value=0)
+    expected = weight * counts.sum() / max(weight.sum(), 1)
+    thin = expected[(expected >= _ENOUGH) & (counts <= 0.02 * expected)].sort_values(ascending=False).index
+    if len(thin):
+        notes.warn(
+            f"{len(thin):,} route(s) ({listed(list(thin))}) have suspiciously few crashes for their traffic. If "
+            f"{name} lacks their records or names them otherwise, they will look safe and lower the SPF: "
+            "mend the records, or leave them out with roads.where.",
+            source="roads",
+            rows=roads.index[roads["route"].isin(thin)],
+        )
+
+
+def _lengths_m(roads: gpd.GeoDataFrame) -> np.ndarray:
+    """Return lengths good to a few percent, without the cost of projecting every vertex."""
+    lines = roads.geometry.to_numpy()
+    lengths = np.nan_to_num(shapely.length(lines)) * metres_per_unit(roads.crs)
+    if not roads.crs.is_geographic:
+        return lengths
+    west, south, east, north = shapely.bounds(lines).T
+    heading = np.arctan2(north - south, east - west)
+    return lengths * np.nan_to_num(np.hypot(np.cos(heading) * np.cos(np.radians(south)), np.sin(heading)))
+
+
+def _along(roads: gpd.GeoDataFrame, count: int = 50_000) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return evenly spaced spots on the roads, the position in `roads` of each one's line, and the spacing."""
+    lines, lengths = roads.geometry.to_numpy(), _lengths_m(roads)
+    ends = np.cumsum(lengths)
+    at = (np.arange(count) + 0.5) * ends[-1] / count
+    row = np.searchsorted(ends, at)
+    shares, spots = 1 - (ends[row] - at) / lengths[row], np.empty((count, 2))
+    batch = (np.cumsum(shapely.get_num_coordinates(lines)) // _AT_ONCE)[row]
+    for part in np.split(np.arange(count), np.flatnonzero(np.diff(batch)) + 1):
+        spots[part] = _interpolated(
+            lines[row[part[0]] : row[part[-1]] + 1], row[part] - row[part[0]], shares[part]
+        )
+    return spots, row, ends[-1] / count
+
+
+def _interpolated(lines: np.ndarray, line: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Find positions at shares of lines' lengths. Shapely would walk a line anew for each one."""
+    parts, owner = shapely.get_parts(lines, return_index=True)
     xy, part = shapely.get_coordinates(parts, return_index=True)
-    step = np.diff(xy, axis=0)
-    if metres_per_unit(roads.crs) > 1000:
-        step[:, 0] *= np.cos(np.radians(xy[:, 1].mean()))
-    run = np.r_[0, np.cumsum(np.hypot(*step.T) * (np.diff(part) == 0))]
-    at = (np.arange(count) + 0.5) * run[-1] / count
-    before = np.searchsorted(run, at, side="right") - 1
-    share = (at - run[before]) / (run[before + 1] - run[before])
-    return xy[before] + share[:, None] * (xy[before + 1] - xy[before]), row[part[before]]
+    run = np.r_[0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T) * (np.diff(part) == 0))]
+    first, last = np.searchsorted(owner[part], line), np.searchsorted(owner[part], line, side="right") - 1
+    at = run[first] + shares * (run[last] - run[first])
+    return np.column_stack([np.interp(at, run, axis) for axis in xy.T])

@@ -11,13 +11,13 @@ import shapely
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.inputs.categories import read_location, read_severity
-from netscreen.inputs.cells import listed, plain, spell
+from netscreen.inputs.cells import filled, listed, matches, plain, quoted, spell
 from netscreen.inputs.coverage import Period, check_coverage
 from netscreen.inputs.crs import Ground
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
-from netscreen.inputs.repeats import merge_repeats, warn_of_repeats
+from netscreen.inputs.repeats import merge_repeats, warn_of_piles, warn_of_repeats
 from netscreen.inputs.route_ids import match_routes
 from netscreen.inputs.sources import CrashesSource
 from netscreen.inputs.table import Table
@@ -31,6 +31,7 @@ class Crashes:
     typed: pd.DataFrame  # the same, with text trimmed and numbers typed
     tidy: gpd.GeoDataFrame  # year, status, a point or None, and whichever other columns of ours are known
     row_numbers: np.ndarray  # as the user's spreadsheet or GIS counts them, and as messages name them
+    crash_row: np.ndarray  # the row that stands for each row's crash: itself, unless it is a duplicate_id
 
 
 def load_crashes(
@@ -53,7 +54,7 @@ def load_crashes(
         if column := _column(table, source, "route"):
             ours["route"] = table.text(column, "crashes.route")
             if roads is not None:
-                ours["route"] = match_routes(ours["route"], roads["route"].dropna().unique(), name=table.name)
+                ours["route"] = _on_known_routes(ours["route"], roads["route"].dropna(), table)
     with faults.held():
         if source.measure:
             ours["measure"] = table.measures(source.measure, "crashes.measure")
@@ -79,20 +80,32 @@ def load_crashes(
     status = np.where(~table.index.isin(table.kept), "filtered", np.where(ours["year"].isna(), "no_date", ""))
     tidy = gpd.GeoDataFrame({**ours, "status": pd.Series(status, table.index)}, geometry=points)
     if source.id:
-        tidy = merge_repeats(tidy, table, source.id)
+        tidy, crash_row = merge_repeats(tidy, table, source.id)
     else:
+        crash_row = tidy.index.to_numpy()
         warn_of_repeats(tidy, table)
+    warn_of_piles(tidy, table)
     table.warn(
         tidy["status"] == "no_date", "have no usable date", "They are left out, with the status no_date."
     )
     check_coverage(tidy[tidy["status"] == ""], roads, table.name, period, exclude_years)
     raw = pd.DataFrame({name: _one_type(column) for name, column in table.raw.items()}, index=table.index)
-    return Crashes(raw, table.typed, tidy, np.concatenate([sheet.row_numbers for sheet in table.sheets]))
+    return Crashes(raw, table.typed, tidy, table.row_numbers, crash_row)
 
 
 def _column(table: Table, source: CrashesSource, key: str) -> str | None:
     """Return the column that the study names for a role, or else one that bears the role's name."""
     return getattr(source, key) or (key if table.has(key) else None)
+
+
+def _on_known_routes(ids: pd.Series, known: pd.Series, table: Table) -> pd.Series:
+    matched = match_routes(ids, known.unique(), name=table.name)
+    if len(known) and ids.notna().any() and not matched.isin(known).any():
+        notes.warn(
+            f"{table.name}: no route in '{ids.name}' ({quoted(ids)}) is one of the roads' ({quoted(known)}). "
+            "Check crashes.route and roads.route."
+        )
+    return matched
 
 
 def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
@@ -105,7 +118,7 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
             f"{table.name} has no column 'date' or 'year'. Set crashes.date or crashes.year to one of its "
             f"columns: {listed(likely or list(table.raw), 20)}."
         )
-    if date and table.text(date, "crashes.date").dropna().astype(str).str.fullmatch(r"[0-9]{4}(\.0)?").all():
+    if date and _holds_years(table.raw[table.column(date, "crashes.date")]):
         date, year = None, year or date  # years alone must not pass for 1 January
     if not date:
         return {"year": table.years(year or "", "crashes.year")}
@@ -118,6 +131,11 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
         )
         years = years.fillna(stated)
     return {"year": years, "date": dates}
+
+
+def _holds_years(column: pd.Series) -> bool:
+    text = filled(column.dropna().drop_duplicates().head(300)).dropna()
+    return bool(matches(text, r"[12][., ]?[0-9]{3}(?:[.,]0+)?").mean() > 0.5) if len(text) else False
 
 
 def _severity(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
@@ -154,12 +172,13 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
     points[other] = None
     extra = shapely.has_z(points) | shapely.has_m(points)
     points[extra] = shapely.force_2d(points[extra])
-    points[np.isnan(shapely.get_x(points) + shapely.get_y(points))] = None
+    xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
+    points[np.isnan(xy).any(axis=1)] = None
     shapes = gpd.GeoSeries(points, index=table.index, crs=shapes.crs)
-    outcome = "Their route and milepost are used." if source.measure else "They cannot be assigned."
+    outcome = "They cannot be assigned, unless crashes.route and crashes.measure place them by milepost."
+    outcome = "Their route and milepost are used." if source.measure else outcome
     table.warn(shapes.isna(), "have no usable coordinates", outcome)
     if roads is not None:
-        xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
         far = shapes.notna() & ~Ground(roads).around(xy)
         table.warn(
             far,

@@ -56,8 +56,8 @@ def metres_per_unit(crs: CRS) -> float:
 
 def thinned(xy: np.ndarray) -> np.ndarray:
     """Pick enough positions to judge by, the same whatever the order of the rows."""
-    ordered = xy[np.argsort(xy[:, 0] + xy[:, 1] * 1e-3)]
-    return ordered[np.linspace(0, len(xy) - 1, min(len(xy), _SAMPLE)).astype(int)]
+    order = np.argsort(xy[:, 0] + xy[:, 1] * 1e-3)
+    return xy[order[np.linspace(0, len(xy) - 1, min(len(xy), _SAMPLE)).astype(int)]]
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _TIME = (
     r"(?i)[T ,:_]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.?m\.?)? ?"
     r"(?:Z|[A-Z]{2,3}T|UTC)?(?:[+-][0-9]{2}:?(?:[0-9]{2})?)?"
 )
+_COUNTED = r"([0-9]{5}|1[0-8][0-9]{8}|1[0-9]{12})([.,][0-9]*)?"
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "ym": "year and month only"}
 
 
@@ -38,6 +39,8 @@ def read_dates(
         unsettled = {text: reading for text, reading in readings.items() if "" not in reading}
         chosen = order or _choose_order(unsettled, place, key, years_only)
         days = {text: reading.get("", reading.get(chosen)) for text, reading in readings.items()}
+        if counted := [text for text, day in days.items() if day and re.fullmatch(_COUNTED, text)]:
+            notes.assume(f"{place} counts days or seconds, so '{counted[0]}' is {days[counted[0]]}.")
         left = [day.day for text in unsettled if (day := days[text])]
         converted = [day.day for text, day in days.items() if day and text not in unsettled]
         if not years_only and len(converted) > 10 and max(converted) <= 12 < min(left, default=0):
@@ -47,6 +50,9 @@ def read_dates(
             )
         return pd.Series([days.get(text) for text in values.fillna("")], dtype="datetime64[s]")
 
+    if column.dtype.kind == "M" and not isinstance(column.dtype, pd.ArrowDtype):
+        stored = column.dt.tz_localize(None).dt.normalize().astype("datetime64[s]")
+        return stored.where(stored.dt.year.between(YEARS[0], YEARS[-1]))
     return by_value(filled(column).str.replace(_TIME, " ", regex=True).str.strip(), read)
 
 
@@ -123,7 +129,8 @@ def _from_digits(digits: str) -> dict[str, date | None]:
     if size == 4:
         return {"": _day(digits, 1, 1)}
     if size == 5:  # a spreadsheet's count of days
-        return {"": _plausible(date(1899, 12, 30) + timedelta(int(digits)))}
+        day = date(1899, 12, 30) + timedelta(int(digits))
+        return {"": _plausible(day) if day.year >= 1950 else None}  # a lower number is more likely a code
     if size == 6:
         return _from_parts(digits[:2], digits[2:4], digits[4:]) | {"ym": _day(digits[:4], digits[4:], 1)}
     if size in (8, 10, 12, 14) and (day := _day(digits[:4], digits[4:6], digits[6:8])):

@@ -20,6 +20,8 @@ def decode(data: bytes, name: str, encoding: str | None = None, *, mend: str = "
     """Return a file's text. An encoding that is neither given nor certain is guessed, with a warning."""
     data = data.removeprefix(codecs.BOM_UTF8)
     certain = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _wide(data))
+    if encoding and certain == encoding:
+        _question(data, name, encoding)
     try:
         return data.decode(certain or "utf-8").removeprefix("\ufeff")
     except UnicodeError as error:
@@ -38,6 +40,22 @@ def decode(data: bytes, name: str, encoding: str | None = None, *, mend: str = "
         f"wrong, save the file as UTF-8, or {mend}."
     )
     return text
+
+
+def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
+    """Return a file's text in UTF-8: the same bytes, if that is what they plainly are."""
+    if not encoding and data.isascii() and not _wide(data):
+        return data
+    return decode(data, name, encoding).encode()
+
+
+def _question(data: bytes, name: str, encoding: str) -> None:
+    """Most encodings turn any bytes into some text, so a wrong one raises no error by itself."""
+    codec, head = codecs.lookup(encoding).name, data[:1_000_000].rpartition(b"\n")[0]
+    if codec.startswith(("utf-16", "utf-32")) and head and b"\0" not in head:
+        raise InputError(f"{name} is not {encoding} text. Leave out encoding.")
+    if not codec.startswith("utf") and not head.isascii() and "\ufffd" not in head.decode(errors="replace"):
+        notes.warn(f"{name} was read as {encoding}, but seems to be UTF-8. If so, leave out encoding.")
 
 
 def _wide(data: bytes) -> str | None:

@@ -13,41 +13,47 @@ from pyarrow import csv as arrow_csv
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.inputs.cells import listed
-from netscreen.inputs.decoding import decode
+from netscreen.inputs.decoding import as_utf8
 from netscreen.inputs.grids import HEAD_ROWS, Sheet, find_header, sheet_below
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.sources import Source
 
 _LONGEST_CELL = 2**31 - 1  # a road as WKT is far longer than the csv module allows by default
+_TOP_BYTES = 1_000_000  # in which the separator and the header are looked for
 
 
 def read_delimited(data: bytes, name: str, source: Source) -> Sheet:
     """Read a text table with every cell as text, so that nothing is changed by guessing its type."""
-    text = decode(data, name, source.encoding).replace("\0", "").rstrip("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if re.match(r"(?i)\s*<(!doctype|html|\?xml)", text):
+    # The file stays bytes, and is copied only where it needs mending: copies cost more than the parsing.
+    data = as_utf8(data, name, source.encoding).replace(b"\0", b"").rstrip(b"\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if re.match(rb"(?i)\s*<(!doctype|html|\?xml)", data):
         raise InputError(f"{name} is a web page or XML, not a table. Export or download it again.")
-    refuse_over("rows", text.count("\n"), name)
+    refuse_over("rows", data.count(b"\n"), name)
     separator = source.separator
-    if told := re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text):  # Excel's own hint
-        separator, text = separator or told[1], text[told.end() - 1 :]
+    if told := re.match(rb'(?i)"?sep=([\t -~])"?[,;\t]*\n', data):  # Excel's own hint
+        separator, data = separator or told[1].decode(), data[told.end() - 1 :]
     usual_limit = csv.field_size_limit(_LONGEST_CELL)
     try:
-        sheet = _read(text, separator or _find_separator(text), name, source)
+        return _read(data, separator, name, source)
     finally:
         csv.field_size_limit(usual_limit)
-    return sheet
 
 
-def _read(text: str, separator: str, name: str, source: Source) -> Sheet:
-    head = _head(text, separator, HEAD_ROWS + (source.header_row or 0))
+def _read(data: bytes, separator: str | None, name: str, source: Source) -> Sheet:
+    top = data[:_TOP_BYTES].decode(errors="ignore")
+    separator = separator or _find_separator(top)
+    head = _head(top, separator, HEAD_ROWS + (source.header_row or 0))
     position = find_header([row for row, _ in head], source, name)
     header, end = head[position]
+    if len(header) == 1 and source.separator and (other := _find_separator(top)) in header[0]:
+        raise InputError(f"{name} has one column with separator = {separator!r}. It seems to use {other!r}.")
     refuse_over("columns", len(header), name, "Export fewer columns.")
-    body = _regular(text[end:], separator, len(header))
+    start = len(top[:end].encode())
+    body = _regular(data, start, separator, len(header))
     if body is None:
-        body = _irregular(text[end:], separator, len(header), position + 2, name)
+        body = _irregular(data[start:].decode(), separator, len(header), position + 2, name)
     sheet = sheet_below(header, body.to_pandas(), position + 2, name)
     sheet.separator = separator
     return sheet
@@ -55,7 +61,7 @@ def _read(text: str, separator: str, name: str, source: Source) -> Sheet:
 
 def _head(text: str, separator: str, count: int) -> list[tuple[list[str], int]]:
     """Return the first rows, each with the place in the text where it ends."""
-    stream = io.StringIO(text[:2_000_000])
+    stream = io.StringIO(text)
     rows = csv.reader(iter(stream.readline, ""), delimiter=separator, skipinitialspace=True)
     return [(row, stream.tell()) for row in islice(rows, count)]
 
@@ -70,16 +76,19 @@ def _find_separator(text: str) -> str:
     return max(",;\t|", key=merit)
 
 
-def _regular(text: str, separator: str, width: int) -> pa.Table | None:
-    """Read quickly if each line is one row of the header's width. Otherwise return None."""
-    text = text.rstrip("\n")
-    last_line = text[text.rfind("\n") + 1 :]
-    if not text or f'{separator} "' in text or last_line.count('"') % 2 or not separator.isascii():
+def _regular(data: bytes, start: int, separator: str, width: int) -> pa.Table | None:
+    """Read quickly from `start` if each line is one row of the header's width. Otherwise return None."""
+    end = len(data)
+    while end > start and data[end - 1 : end] == b"\n":
+        end -= 1
+    last_line = data[data.rfind(b"\n", 0, end) + 1 : end]
+    spaced = f'{separator} "'.encode() in data
+    if start == end or spaced or last_line.count(b'"') % 2 or not separator.isascii():
         return None
     names = [str(position) for position in range(width)]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(memoryview(data)[start:end]),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
             arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
@@ -90,7 +99,7 @@ def _regular(text: str, separator: str, width: int) -> pa.Table | None:
         )
     except pa.ArrowInvalid:
         return None
-    return table if len(table) == text.count("\n") + 1 else None
+    return table if len(table) == data.count(b"\n", start, end) + 1 else None
 
 
 def _irregular(text: str, separator: str, width: int, first_row: int, name: str) -> pa.Table:

@@ -1,7 +1,7 @@
 """Finding the table in a grid of cells: under titles, above totals and among empty rows."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,9 +31,7 @@ class Sheet:
     frame: pd.DataFrame
     row_numbers: np.ndarray  # as the user's spreadsheet or GIS counts them
     separator: str | None = None  # of a text file
-    repeated: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # a column's name -> its namesakes' new names
+    repeated: dict[str, list[str]] = field(default_factory=dict)  # a name -> its namesakes' new names
 
 
 def sheet_of(frame: pd.DataFrame, name: str, row_numbers: np.ndarray | None = None) -> Sheet:
@@ -67,15 +65,18 @@ def find_header(head: Sequence[Sequence[Any]], source: Source, name: str) -> int
     if source.header_row:
         if source.header_row > len(rows) or not rows[source.header_row - 1]:
             raise InputError(f"header_row is {source.header_row}, but that row of {name} is empty.")
+        if not _are_names(row := rows[source.header_row - 1], most_figures=0.4):
+            notes.warn(
+                f"header_row is {source.header_row}, but that row of {name} looks like a record: {listed(row)}."
+            )
         return source.header_row - 1
     wanted = {fold(word) for word in (*_USUAL_NAMES, *_named_in(source))}
     full = max(len(set(row)) for row in rows)
 
     def merit(position: int) -> tuple[bool, int, bool]:
         row = rows[position]
-        figures = sum(bool(_FIGURE.fullmatch(cell)) and not _YEAR.fullmatch(cell) for cell in row)
         known = len(wanted & set(map(fold, row)))
-        return figures <= len(row) / 4 and len(row) > full / 3, known, len(set(row)) > 0.7 * full
+        return _are_names(row) and len(row) > full / 3, known, len(set(row)) > 0.7 * full
 
     best = max(range(len(rows)), key=merit)
     wordy, known, _ = merit(best)
@@ -95,23 +96,25 @@ def sheet_below(header: Sequence[Any], body: pd.DataFrame, first_row: int, name:
     labels = [spell(cell).strip() if cell is not None else "" for cell in header]
     labels += [""] * (body.shape[1] - len(labels))
     body = body.set_axis(np.arange(first_row, first_row + len(body)))
-    body = body.drop(_rows_where(body, lambda column, _: column.isna() | _stripped(column).eq("")))
+    body = _without(body, _rows_where(body, lambda column, _: _stripped(column).eq("")))
     used = [i for i, label in enumerate(labels) if label or _stripped(body.iloc[:, i].dropna()).ne("").any()]
-    body, labels = body.iloc[:, used], [labels[i] for i in used]
+    if len(used) < len(labels):
+        body, labels = body.iloc[:, used], [labels[i] for i in used]
 
     skipped = dict.fromkeys(
         _rows_where(body, lambda column, i: _stripped(column).eq(labels[i])), "the column names again"
     )
     if len(body) > 1 and _is_units(body.head(20)):
         skipped[body.index[0]] = "units"
-    for number in body.index[:0:-1][:20]:
-        if not (kind := _footer(body.loc[number], body.loc[: number - 1].tail(50))):
+    tail = body.tail(70)
+    for number in tail.index[:0:-1][:20]:
+        if not (kind := _footer(tail.loc[number], tail.loc[: number - 1].tail(50))):
             break
         skipped[number] = kind
     if skipped:
         what = listed([f"row {number} ({kind})" for number, kind in sorted(skipped.items())])
         notes.warn(f"{name}: skipped {what}, which hold no record.")
-    body = body.drop(list(skipped))
+    body = _without(body, list(skipped))
     return sheet_of(body.set_axis(labels, axis=1), name, body.index.to_numpy())
 
 
@@ -127,6 +130,12 @@ def _words(row: Iterable[Any]) -> list[str]:
     return [word for cell in row if not pd.isna(cell) and (word := spell(cell).strip())]
 
 
+def _are_names(row: list[str], most_figures: float = 0.25) -> bool:
+    """Years may name columns. Other figures seldom do."""
+    figures = sum(bool(_FIGURE.fullmatch(cell)) and not _YEAR.fullmatch(cell) for cell in row)
+    return figures <= most_figures * len(row)
+
+
 def _has_figures(row: list[str]) -> bool:
     return any(_FIGURE.fullmatch(cell) for cell in row)
 
@@ -135,13 +144,19 @@ def _stripped(column: pd.Series) -> pd.Series:
     return column.astype("string[pyarrow]").fillna("").str.strip()
 
 
-def _rows_where(body: pd.DataFrame, test: Any) -> pd.Index:
+def _rows_where(body: pd.DataFrame, test: Callable[[pd.Series, int], pd.Series]) -> list[int]:
     """Find the rows whose every cell passes. Few rows outlast the first column, so this is quick."""
+    rows = np.arange(len(body))
     for position in range(body.shape[1]):
-        body = body[test(body.iloc[:, position], position).to_numpy(bool)]
-        if body.empty:
+        column = body.iloc[:, position]
+        rows = rows[test(column.take(rows) if position else column, position).to_numpy(bool)]
+        if not len(rows):
             break
-    return body.index
+    return body.index[rows].tolist()
+
+
+def _without(body: pd.DataFrame, rows: list[int]) -> pd.DataFrame:
+    return body.drop(rows) if rows else body  # dropping nothing would still copy every column
 
 
 def _is_units(head: pd.DataFrame) -> bool:

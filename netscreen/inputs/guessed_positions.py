@@ -12,7 +12,13 @@ import shapely
 from netscreen.errors import InputError
 from netscreen.inputs.clues import axis_pairs
 from netscreen.inputs.crs import DEGREES, Ground, Reading, look_like_degrees, on_earth, thinned
-from netscreen.inputs.positions import best_reading, judge_alone, positions_of, shapes_of
+from netscreen.inputs.positions import (
+    best_reading,
+    judge_alone,
+    positions_of,
+    refuse_degrees_as_metres,
+    shapes_of,
+)
 from netscreen.inputs.table import Table
 
 
@@ -38,7 +44,8 @@ def guess_positions(roads: Table, crashes: Table) -> tuple[gpd.GeoSeries, list[G
     lines = lines.set_crs(lines.crs if on_earth(lines.crs) else None, allow_override=True)
     options = _options(crashes)
     try:
-        crs = judge_alone(lines, positions_of(lines), roads.name, "roads")
+        crs = judge_alone(lines.crs, positions_of(lines), roads.name, "roads")
+        refuse_degrees_as_metres(lines.set_crs(crs), roads.name, "roads")
         for_roads = [] if lines.crs else [Guess("crs", crs.to_string(), "the coordinates look like degrees")]
     except InputError:
         crs = _from_crashes(lines, options)

@@ -51,14 +51,13 @@ def read_parquet(path: Path) -> pd.DataFrame:
 def read_layer(path: Path, source: Source, role: str) -> pd.DataFrame:
     """Read a layer through GDAL. `role` is what the layer is for, and picks one among several."""
     with _gdal(path):
-        location, layer = _choose_layer(path, source.layer, role)
+        location, layer = _choose_layer(path, source.layer or source.sheet, role)
         about = pyogrio.read_info(location, layer=layer)
         refuse_over("rows", about["features"], path.name)
         frame = pyogrio.read_dataframe(location, layer=layer, encoding=source.encoding, on_invalid="ignore")
         if about["driver"] == "ESRI Shapefile" and about["encoding"] != "UTF-8" and not source.encoding:
-            with suppress(
-                UnicodeError
-            ):  # no .cpg file: text that is valid UTF-8 is hardly ever anything else
+            # With no .cpg file, text that is valid UTF-8 is hardly ever anything else.
+            with suppress(UnicodeError):
                 frame = pyogrio.read_dataframe(location, layer=layer, encoding="UTF-8", on_invalid="ignore")
         if getattr(source, "m_values", False) and isinstance(frame, gpd.GeoDataFrame):
             # Only the Arrow reader keeps M values.

@@ -15,10 +15,12 @@ from netscreen.inputs.crs import (
     Reading,
     label,
     look_like_degrees,
+    metres_per_unit,
     on_earth,
     parse_crs,
     thinned,
 )
+from netscreen.inputs.faults import Faults
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.table import Table
 
@@ -31,6 +33,7 @@ _USUAL_PAIRS = (
     ("easting", "northing"),
 )
 _WKT_COLUMNS = ("wkt", "geometry", "geom", "thegeom", "shape")
+_SET_CRS = 'Set {}.crs to its true coordinate system, written like "EPSG:32100".'
 
 
 def find_geometry(
@@ -40,46 +43,32 @@ def find_geometry(
 
     `on_roads` says that the shapes should lie on the roads, as crashes do, and not merely among them.
     """
-    pieces = shapes_of(table, guess_columns=on_roads or roads is not None)
-    if not pieces:
-        return None
+    layers = shapes_of(table)
+    if columns := _coordinate_columns(table, guess=(on_roads or roads is not None), layers=len(layers)):
+        return _from_columns(table, columns, roads, on_roads)
     placed = []
-    for name, shapes in pieces:
-        shapes = _stated(shapes, name, table)
-        xy = positions_of(shapes)
-        if not len(xy):
-            shapes = shapes.set_crs(
-                roads.crs if roads is not None else shapes.crs or DEGREES, allow_override=True
-            )
-        elif roads is None:
-            shapes = shapes.set_crs(judge_alone(shapes, xy, name, table.role), allow_override=True)
-        else:
-            crs = _judged(thinned(xy), shapes.crs, Ground(roads), name, table, on_roads)
-            shapes = shapes.set_crs(crs, allow_override=True)
-        placed.append(shapes)
-    crs = placed[0].crs if roads is None else roads.crs
-    shapes = pd.concat([_moved(shapes, crs, table) for shapes in placed])
-    return shapes.reindex(table.index)
+    for name, shapes in layers:
+        crs = _true_crs(shapes.crs, positions_of(shapes), name, table, roads, on_roads)
+        placed.append(shapes.set_crs(crs, allow_override=True))
+        if roads is None:
+            refuse_degrees_as_metres(placed[-1], name, table.role)
+    if not placed:
+        return None
+    target = placed[0].crs if roads is None else roads.crs
+    return pd.concat([_moved(shapes, target, table) for shapes in placed]).reindex(table.index)
 
 
-def shapes_of(table: Table, *, guess_columns: bool = False) -> list[tuple[str, gpd.GeoSeries]]:
-    """Return each file's name and shapes, as written."""
-    source, pieces, start = table.source, [], 0
-    if source.x and source.y:
-        return _from_columns(table, source.x, source.y)
+def shapes_of(table: Table) -> list[tuple[str, gpd.GeoSeries]]:
+    """Return the name and the shapes, as written, of each file that holds shapes."""
+    layers, start = [], 0
     for sheet in table.sheets:
         shapes = _stored(sheet.frame)
         if shapes is not None:
             refuse_over("vertices", shapely.get_num_coordinates(shapes.to_numpy()).sum(), sheet.name)
             shapes = shapes.set_axis(shapes.index + start)
-            pieces.append((sheet.name, shapes[shapes.index.isin(table.index)]))
+            layers.append((sheet.name, shapes[shapes.index.isin(table.index)]))
         start += len(sheet.frame)
-    pair = next((pair for pair in _USUAL_PAIRS if all(map(table.has, pair))), None)
-    if guess_columns and pair and len(pieces) < len(table.sheets):
-        x, y = map(table.column, pair)
-        notes.assume(f"{table.name}: positions come from '{x}' and '{y}'. To use others, set x and y.")
-        return _from_columns(table, x, y)
-    return pieces
+    return layers
 
 
 def positions_of(shapes: gpd.GeoSeries) -> np.ndarray:
@@ -107,31 +96,78 @@ def _stored(frame: pd.DataFrame) -> gpd.GeoSeries | None:
     return None
 
 
-def _from_columns(table: Table, x_name: str, y_name: str) -> list[tuple[str, gpd.GeoSeries]]:
-    x, y = table.numbers(x_name, f"{table.role}.x"), table.numbers(y_name, f"{table.role}.y")
-    known = (x.notna() & y.notna()).to_numpy()
-    points = np.full(len(x), None)
-    points[known] = shapely.points(x[known], y[known])
-    shapes = gpd.GeoSeries(points, index=table.index)
+def _coordinate_columns(table: Table, *, guess: bool, layers: int) -> tuple[str, str] | None:
+    if table.source.x and table.source.y:
+        return table.source.x, table.source.y
+    pair = next((pair for pair in _USUAL_PAIRS if all(map(table.has, pair))), None)
+    if not (guess and pair and layers < len(table.sheets)):
+        return None
+    x, y = map(table.column, pair)
+    notes.assume(f"{table.name}: positions come from '{x}' and '{y}'. To use others, set x and y.")
+    return x, y
+
+
+def _from_columns(
+    table: Table, columns: tuple[str, str], roads: gpd.GeoDataFrame | None, on_roads: bool
+) -> gpd.GeoSeries:
+    """Make points last, from converted numbers, since making them is most of the work."""
+    faults, axes = Faults(), []
+    for column, key in zip(columns, "xy", strict=True):
+        with faults.held():
+            axes.append(table.numbers(column, f"{table.role}.{key}"))
+    faults.release()
+    written = np.column_stack(axes)
     ends = np.cumsum([len(sheet.frame) for sheet in table.sheets])
-    sheet_of_row = np.searchsorted(ends, shapes.index, side="right")
-    return [(sheet.name, shapes[sheet_of_row == number]) for number, sheet in enumerate(table.sheets)]
+    sheet_of_row = np.searchsorted(ends, table.index, side="right")
+    target = None if roads is None else roads.crs
+    placed, in_degrees, rounded = written.copy(), np.zeros(len(written), bool), np.zeros(len(written), bool)
+    for number, sheet in enumerate(table.sheets):
+        rows = np.flatnonzero((sheet_of_row == number) & np.isfinite(written).all(axis=1))
+        xy = written[rows]
+        crs = _true_crs(None, xy[xy.any(axis=1)], sheet.name, table, roads, on_roads)
+        target = target or crs
+        placed[rows], in_degrees[rows] = Reading(crs).into(target, xy), crs.is_geographic
+        rounded[rows] = _rounded(xy, crs)
+    if on_roads:
+        table.warn(
+            pd.Series(rounded, table.index),
+            "have coordinates that are rounded to 100 m or more",
+            "They may go to the wrong site or to none. Export them with all their digits.",
+        )
+    zero, wild = (written == 0).all(axis=1), in_degrees & (np.abs(written) > [360, 90]).any(axis=1)
+    known = ~_unusable(table, table.index, zero, wild, placed) & np.isfinite(placed).all(axis=1)
+    points = np.full(len(placed), None)
+    points[known] = shapely.points(placed[known])
+    return gpd.GeoSeries(gpd.array.GeometryArray(points, target), index=table.index)
 
 
-def _stated(shapes: gpd.GeoSeries, name: str, table: Table) -> gpd.GeoSeries:
-    """Apply the study's `crs`, which outranks the file's own."""
-    own = shapes.crs if on_earth(shapes.crs) else None
+def _rounded(xy: np.ndarray, crs: CRS) -> np.ndarray:
+    """Find positions on a coarse grid, as a spreadsheet leaves them, if there are too many for chance."""
+    steps = xy / 10 ** np.ceil(np.log10(100 / metres_per_unit(crs)))
+    on_grid = (np.abs(steps - steps.round()) < 1e-6).all(axis=1) & xy.any(axis=1)
+    varied = min(len(np.unique(axis)) for axis in xy[on_grid].T) >= 10
+    return on_grid & (varied and on_grid.mean() > 0.1)
+
+
+def _true_crs(
+    own: CRS | None, xy: np.ndarray, name: str, table: Table, roads: gpd.GeoDataFrame | None, on_roads: bool
+) -> CRS:
+    """Return the coordinate system of one file's positions. The study's `crs` outranks the file's own."""
+    own = own if on_earth(own) else None
     crs = parse_crs(table.source.crs, f"{table.role}.crs") if table.source.crs else own
     if own and crs and not own.equals(crs, ignore_axis_order=True):
         notes.assume(f"{name} says that it is in {label(own)}, but {table.role}.crs says {label(crs)}.")
-    return shapes.set_crs(crs, allow_override=True)
+    if not len(xy):
+        return roads.crs if roads is not None else crs or DEGREES
+    if roads is None:
+        return judge_alone(crs, xy, name, table.role)
+    return _judged(thinned(xy), crs, Ground(roads), name, table, on_roads)
 
 
-def judge_alone(shapes: gpd.GeoSeries, xy: np.ndarray, name: str, role: str) -> CRS:
-    """Return the coordinate system of shapes with nothing to hold them against but common sense."""
-    crs, (x, y) = shapes.crs, np.median(xy, axis=0)
-    where = f"coordinates such as {x:.7g}, {y:.7g}"
-    mend = f'Set {role}.crs to its true coordinate system, written like "EPSG:32100".'
+def judge_alone(crs: CRS | None, xy: np.ndarray, name: str, role: str) -> CRS:
+    """Return the coordinate system of positions with nothing to hold them against but common sense."""
+    x, y = np.median(xy, axis=0)
+    where, mend = f"coordinates such as {x:.7g}, {y:.7g}", _SET_CRS.format(role)
     if crs is None and not look_like_degrees(xy):
         raise InputError(f"{name} has {where} and no coordinate system (a shapefile needs its .prj). {mend}")
     if crs is None:
@@ -141,17 +177,27 @@ def judge_alone(shapes: gpd.GeoSeries, xy: np.ndarray, name: str, role: str) -> 
         raise InputError(f"{name} has x and y swapped: {where} put the latitude first. Swap them.")
     if crs.is_geographic and (abs(y) > 90 or abs(x) > 360):
         raise InputError(f"{name} is said to be in degrees, {label(crs)}, but has {where}. {mend}")
-    if crs.is_projected:
-        lengths = shapely.length(shapes.to_numpy())
-        if look_like_degrees(xy) and 0 < np.nanmedian(lengths) < 1:
-            raise InputError(f"{name} is said to be in {label(crs)}, but {where} look like degrees. {mend}")
+    area = crs.area_of_use
+    if crs.is_projected and area and area.west < area.east:
         lon, lat = Reading(crs).into(DEGREES, np.array([[x, y]]))[0]
-        area = crs.area_of_use
-        if area and area.west < area.east:
-            off = max(area.west - lon, lon - area.east, area.south - lat, lat - area.north)
-            if not off < 5:
-                notes.warn(f"{name} has {where}, far outside the area that {label(crs)} is meant for. {mend}")
+        if not max(area.west - lon, lon - area.east, area.south - lat, lat - area.north) < 5:
+            notes.warn(f"{name} has {where}, far outside the area that {label(crs)} is meant for. {mend}")
     return crs
+
+
+def refuse_degrees_as_metres(lines: gpd.GeoSeries, name: str, role: str) -> None:
+    """Stop at lines that would be under a metre long, and lie where degrees do."""
+    xy = positions_of(lines)
+    if (
+        len(xy)
+        and lines.crs.is_projected
+        and look_like_degrees(xy)
+        and 0 < np.nanmedian(shapely.length(lines.to_numpy())) < 1
+    ):
+        raise InputError(
+            f"{name} is said to be in {label(lines.crs)}, but coordinates such as {xy[0, 0]:.7g}, "
+            f"{xy[0, 1]:.7g} look like degrees. {_SET_CRS.format(role)}"
+        )
 
 
 def best_reading(
@@ -190,7 +236,9 @@ def _judged(
             mends.append("the longitudes have the wrong sign: mend them in the file (west is negative)")
         if best.crs != implied.crs:
             mends.append(f'they fit {best.crs.name}: set {key} = "{best.crs.to_string()}"')
-        raise InputError(f"{taken} miss the roads. It seems that {', and '.join(mends)}.")
+        # Two wrong systems can agree with each other, so the advice must not be followed blindly.
+        unless = " If instead the roads are misplaced, mend roads.crs." * (best.crs != implied.crs)
+        raise InputError(f"{taken} miss the roads. It seems that {', and '.join(mends)}.{unless}")
     if not ground.share_around(xy, implied):
         message = (
             f"{taken} lie nowhere near the roads. Check {key}, roads.crs, and that both cover one region."
@@ -206,21 +254,20 @@ def _judged(
 def _moved(shapes: gpd.GeoSeries, crs: CRS, table: Table) -> gpd.GeoSeries:
     """Convert shapes, and leave out points that are placeholders or lie off the earth."""
     bounds = shapely.bounds(shapes.to_numpy())
-    points = shapely.get_type_id(shapes.to_numpy()) == shapely.GeometryType.POINT
-    zero = (bounds[:, :2] == 0).all(axis=1) & points
-    wild = np.zeros(len(shapes), bool)
-    if shapes.crs.is_geographic:
-        wild = (np.abs(bounds) > [360, 90, 360, 90]).any(axis=1)
+    zero = (bounds == 0).all(axis=1) & (shapely.get_type_id(shapes.to_numpy()) == shapely.GeometryType.POINT)
+    wild = shapes.crs.is_geographic & (np.abs(bounds) > [360, 90, 360, 90]).any(axis=1)
     if shapes.crs != crs:
         shapes = shapes.to_crs(crs)
         bounds = shapely.bounds(shapes.to_numpy())
-    wild |= (np.abs(bounds) > 1e9).any(axis=1)
-    table.warn(pd.Series(zero, shapes.index), "lie at 0, 0", "They count as having no coordinates.")
-    table.warn(
-        pd.Series(wild, shapes.index),
-        "have coordinates out of range, perhaps with x and y swapped",
-        "They count as having no coordinates.",
-    )
-    kept = shapes.to_numpy().copy()
-    kept[zero | wild] = None
+    kept = np.where(_unusable(table, shapes.index, zero, wild, bounds), None, shapes.to_numpy())
     return gpd.GeoSeries(kept, index=shapes.index, crs=crs)
+
+
+def _unusable(
+    table: Table, rows: pd.Index, zero: np.ndarray, wild: np.ndarray, converted: np.ndarray
+) -> np.ndarray:
+    wild = ~zero & (wild | (np.abs(converted) > 1e9).any(axis=1))
+    outcome = "They count as having no coordinates."
+    table.warn(pd.Series(zero, rows), "lie at 0, 0", outcome)
+    table.warn(pd.Series(wild, rows), "have coordinates out of range, perhaps with x and y swapped", outcome)
+    return zero | wild

@@ -18,9 +18,12 @@ ID_NAME = re.compile(
 )
 
 
-def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> pd.DataFrame:
-    """Let one row stand for each crash, with the worst severity of its rows, and mark the others."""
-    ids = table.text(column, "crashes.id")
+def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """Let one row stand for each crash, with the worst severity of its rows, and mark the others.
+
+    Also returns, for each row, the row that stands for it: itself unless it is marked.
+    """
+    ids, crash_row = table.text(column, "crashes.id"), tidy.index.to_numpy(copy=True)
     if (rounded := matches(clean(ids), r"[0-9][.,][0-9]+[eE]\+[0-9]+")).any():
         raise InputError(
             f"{table.name}: a spreadsheet has rounded the ids in '{column}' to {quoted(ids[rounded])}, so "
@@ -28,25 +31,13 @@ def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> pd.DataFrame
         )
     rows = tidy[ids.notna() & ids.duplicated(keep=False)]
     if rows.empty:
-        return tidy
-    number = pd.Series(pd.factorize(ids[rows.index])[0], rows.index)
-    # Some agencies start their numbers afresh each year.
-    year = rows["year"].fillna(rows["year"].groupby(number).transform("min")).fillna(0)
-    table.warn(
-        year.groupby(number).transform("nunique") > 1,
-        f"share their '{column}' with a crash of another year",
-        "Each year's rows count as a crash of their own.",
-    )
-    crash = number * 10_000 + year.astype("int64")
-    table.warn(
-        _places(rows).groupby(crash).transform("nunique") > 1,
-        f"share their '{column}' but not their date or position",
-        "They count as one crash. If they are not, leave out crashes.id.",
-    )
+        return tidy, crash_row
+    crash = _crash_numbers(rows, ids[rows.index], table)
     usable = rows[rows["status"] != "filtered"]
     located = usable["geometry"].notna() | (usable["measure"].notna() if "measure" in usable else False)
     best_first = (2 * (usable["status"] != "") + ~located).sort_values(kind="stable").index
-    extra = best_first[crash[best_first].duplicated()]
+    crash_row[best_first] = best_first.to_series().groupby(crash[best_first]).transform("first")
+    extra = tidy.index[crash_row != tidy.index]
     tidy = tidy.copy()
     tidy.loc[extra, "status"] = "duplicate_id"
     if "severity" in tidy:
@@ -58,7 +49,38 @@ def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> pd.DataFrame
             f"{table.name}: {len(extra):,} row(s) repeat the '{column}' of another row, as with one row for "
             "each vehicle or person. Each crash counts once, with its worst severity."
         )
-    return tidy
+    return tidy, crash_row
+
+
+def _crash_numbers(rows: pd.DataFrame, ids: pd.Series, table: Table) -> pd.Series:
+    """Number the crashes among rows with repeated ids.
+
+    Ids may start afresh each year or in each district, so only rows that share their date too are one crash.
+    """
+    number = pd.Series(pd.factorize(ids)[0], rows.index)
+    when = rows[[name for name in ("year", "date") if name in rows]]
+    when = when.fillna(when.groupby(number).transform("first"))  # often only the first row has them
+    crash = when.groupby([number, *when], dropna=False, sort=False).ngroup()
+    table.warn(
+        crash.groupby(number).transform("nunique") > 1,
+        f"share their '{ids.name}' with a crash of another {when.columns[-1]}",
+        "They count as separate crashes.",
+    )
+    points = rows["geometry"].to_numpy()
+    place = pd.DataFrame({"x": shapely.get_x(points), "y": shapely.get_y(points)}, rows.index)
+    apart = (place.join(rows.filter(["measure"])).groupby(crash).transform("nunique") > 1).any(axis=1)
+    if apart.sum() > max(len(table.index) / 2, 20):
+        raise InputError(
+            f"{table.name}: '{ids.name}' does not tell crashes apart, since {apart.sum():,} rows share it with "
+            f"a row at another place ({table.examples(rows.index[apart])}). Name another column as "
+            "crashes.id, or none."
+        )
+    table.warn(
+        apart,
+        f"share their '{ids.name}' but not their position",
+        "They count as one crash. If they are not, leave out crashes.id.",
+    )
+    return crash
 
 
 def warn_of_repeats(tidy: pd.DataFrame, table: Table) -> None:
@@ -77,6 +99,22 @@ def warn_of_repeats(tidy: pd.DataFrame, table: Table) -> None:
     ):
         outcome = "Each counts as a crash. If they are vehicles or persons, set crashes.id."
         table.warn(again, "repeat the date and position of an earlier row", outcome)
+
+
+def warn_of_piles(tidy: pd.DataFrame, table: Table) -> None:
+    """Point out a position with far more crashes than any busy junction: it would top the ranking."""
+    points = tidy["geometry"][(tidy["status"] == "") & tidy["geometry"].notna()]
+    xy = shapely.get_coordinates(points.to_numpy())
+    spot = pd.Series(xy[:, 0] + 1j * xy[:, 1], points.index)
+    counts = spot.value_counts()
+    if len(counts) >= 50:
+        piles = counts.index[counts >= max(20, 5 * counts.iloc[9])]
+        table.warn(
+            spot.isin(piles),
+            f"lie at {len(piles)} identical position(s), with five times as many crashes as other crowded ones",
+            "If those stand for an unknown place, such as a town's centre, they make false hot spots: empty "
+            "their coordinates, or leave them out with crashes.where.",
+        )
 
 
 def _places(rows: pd.DataFrame) -> pd.Series:

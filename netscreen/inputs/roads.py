@@ -117,9 +117,9 @@ def _oneway(table: Table, column: str, key: str) -> pd.Series:
     if unknown.any() and unknown.sum() == text.notna().sum():
         raise InputError(f"{table.name}: '{column}' ({key}) holds {quoted(text)}, not yes and no.")
     table.warn(
-        unknown, f"of '{column}' are neither yes nor no ({quoted(text[unknown])})", "They count as two-way."
+        unknown, f"of '{column}' are neither yes nor no ({quoted(text[unknown])})", "They count as unknown."
     )
-    return text.isin(_ONE_WAY).astype(bool)
+    return text.isin(_ONE_WAY).astype("boolean").mask(text.isna() | unknown)
 
 
 def _lines(table: Table) -> gpd.GeoSeries:

@@ -1,6 +1,7 @@
 """A user's table, and its columns read as what they are meant to be."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Literal
 
@@ -50,7 +51,7 @@ class Table:
 
     @cached_property
     def typed(self) -> pd.DataFrame:
-        """Every row, with text trimmed and columns that hold only numbers as numbers."""
+        """Every row, with text trimmed, columns of numbers as numbers, and the study's dates as dates."""
         return pd.DataFrame({name: self._typed(name) for name in self.raw}, index=self.raw.index)
 
     @cached_property
@@ -60,6 +61,11 @@ class Table:
         if self.geometry is None:
             return frame
         return gpd.GeoDataFrame(frame.rename(columns={"geometry": "input_geometry"}), geometry=self.geometry)
+
+    @property
+    def row_numbers(self) -> np.ndarray:
+        """The number of each row of `raw` in its file, as the user's spreadsheet or GIS counts them."""
+        return np.concatenate([sheet.row_numbers for sheet in self.sheets])
 
     def has(self, column: str) -> bool:
         """Tell whether there is such a column, whatever its case and spaces."""
@@ -83,7 +89,8 @@ class Table:
 
     def text(self, column: str, key: str = "") -> pd.Series:
         """Read a column as text, keeping leading zeros."""
-        return plain(clean(self._cells(self._use(column, key)))).loc[self.index]
+        name = self._use(column, key)
+        return plain(clean(self._cells(name))).loc[self.index].rename(name)
 
     def categories(self, column: str, key: str = "") -> pd.Series:
         """Read a column as text in which values that differ only in letter case are one."""
@@ -115,11 +122,11 @@ class Table:
         coded = (aadt <= 0) | (aadt > _MOST_AADT) | (aadt == 99_999) | nines
         self.warn(coded, f"of '{name}' cannot be an AADT ({quoted(aadt[coded])})", "They count as unknown.")
         aadt = aadt.mask(coded)
-        if aadt.quantile(0.9) < 200 and (aadt.dropna() % 1 > 0).any():
+        if aadt.quantile(0.9) < (200 if (aadt.dropna() % 1 > 0).any() else 50):
             notes.warn(
                 f"{self.name}: '{name}' is very low for vehicles a day (median {aadt.median():g}). If it is "
-                "in "
-                f'thousands, multiply it. If the point separates thousands, set {self.role}.decimal = ",".'
+                "in thousands, multiply it. If the point separates thousands, set "
+                f'{self.role}.decimal = ",".'
             )
         return aadt
 
@@ -172,6 +179,8 @@ class Table:
 
     def _use(self, column: str, key: str) -> str:
         name = self.column(column, key)
+        if self.raw[name].isna().all():
+            notes.warn(f"{self.name}: the column '{name}' is empty.")
         for sheet in self.sheets:
             if name not in sheet.frame:
                 notes.warn(f"{sheet.name} has no column '{name}' as the other files do, so its rows lack it.")
@@ -278,7 +287,16 @@ class Table:
                 if numbers.notna().any():
                     whole = (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
                     return numbers.astype("int64") if whole else numbers
+        if fold(name) in self._date_names:  # as text, 25/03/2021 would pass the filter date > '2022-01-01'
+            with suppress(InputError):  # raised again if the column is needed
+                if (dates := self._dates(name, cells)).count() > cells.count() / 2:
+                    return dates
         return self._one_spelling(name)
+
+    @cached_property
+    def _date_names(self) -> set[str]:
+        keys = [key for key in ("date", "opened", "closed") if hasattr(self.source, key)]
+        return {fold(getattr(self.source, key) or key) for key in keys}
 
     def _one_spelling(self, name: str) -> pd.Series:
         text = clean(self._cells(name))
@@ -292,9 +310,11 @@ class Table:
         """Report the cells that held something, but nothing that could be read."""
         lost = filled(self._cells(name).loc[self.kept][values.loc[self.kept].isna()]).dropna()
         if len(lost) > values.loc[self.kept].notna().sum() and lost.nunique() > (noun == "a date"):
+            key = "date_order" if noun == "a date" else "decimal"
+            setting = f"check {self.role}.{key}, " if getattr(self.source, key) else ""
             raise InputError(
                 f"{self.name}: most of column '{name}' is not {noun}, such as {quoted(lost)} "
-                f"({self.examples(lost.index, 3)}). Name another column, or mend the values."
+                f"({self.examples(lost.index, 3)}). Name another column, {setting}or mend the values."
             )
         self.warn(lost.notna(), f"of '{name}' are not {noun} ({quoted(lost)})", "They count as missing.")
         return values.loc[self.index].rename(name)

@@ -28,6 +28,12 @@ from netscreen.study.screening_settings import Models, Screening
 _LARGEST_FILE = 10_000_000
 _TYPOGRAPHY = ((r"[^\S \t]", " "), ("[“”„]", '"'), ("[‘’]", "'"))
 _FILE_NAME = re.compile(r'"[^"\n]*\\[^"\n]*\.[A-Za-z]{2,10}"')
+_SHAPES = {
+    "model_type": "should be one table, headed [TABLE]",
+    "dict_type": 'should be a table, written like { name = "value" }',
+    "list_type": "should be a list in [brackets]",
+    "tuple_type": "should be a list in [brackets]",
+}
 
 
 class Study(Section):
@@ -65,6 +71,8 @@ class Study(Section):
     def _first_and_last(cls, value: Any) -> Any:
         if value is None:
             return None
+        if isinstance(value, str) and (years := re.fullmatch(r"(\d{4}) ?(?:-|–|to) ?(\d{4})", value)):
+            value = years.groups()
         ends = [_year_or_date(end) for end in (value if isinstance(value, list | tuple) else [value])]
         if len(ends) == 1 and isinstance(ends[0], int):
             ends *= 2
@@ -81,7 +89,7 @@ class Study(Section):
     @field_validator("exclude_years", "attributes", "features", "exclusions", mode="before")
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
-        return [value] if isinstance(value, int | dict) else value
+        return [value] if isinstance(value, int | str | dict) else value
 
 
 def load_study(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Study:
@@ -219,13 +227,10 @@ def _explain(fault: Mapping[str, Any]) -> tuple[str, str]:
     if fault["type"] == "extra_forbidden":
         return key, f"unknown key '{key}'. {_where_it_belongs(str(fault['loc'][-1]), parent)}"
     if fault["type"] == "missing":
-        return key, f"the table [{key}] is missing." if key in (
-            "roads",
-            "crashes",
-        ) else f"'{key}' is missing."
+        return key, f"'{key}' is missing." if "." in key else f"the table [{key}] is missing."
     if fault["type"] == "value_error":
         return key, f"{key}: {str(fault['ctx']['error']).rstrip('.')}."
-    demand = "should be a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"]
+    demand = _SHAPES.get(fault["type"], fault["msg"]).replace("TABLE", key)
     demand = re.sub(
         r"^(Input|String|List|Tuple|Dictionary) |, (unable|got) .*| after validation.*", "", demand
     )
@@ -234,7 +239,14 @@ def _explain(fault: Mapping[str, Any]) -> tuple[str, str]:
         .replace("a valid ", "a ")
         .replace("a integer", "a whole number")
     )
-    return key, f"{key} {demand}, not {str(fault['input'])[:60]!r}."
+    return key, f"{key} {demand}, not {_as_typed(fault['input'])}."
+
+
+def _as_typed(value: Any) -> str:
+    """Show a value roughly as the study file has it, so that 5 and '5' can be told apart."""
+    if isinstance(value, dict):
+        return "a table"
+    return str(value).lower() if isinstance(value, bool | date) else repr(value)[:60]
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:
@@ -247,7 +259,12 @@ def _where_it_belongs(key: str, table: type[BaseModel]) -> str:
     if table is not Study and key in Study.model_fields:
         return f"Move '{key}' to the top of the file, above the first [table]."
     nearest = suggest(key, table.model_fields)
-    homes = [f"[{name}]" for name, model in _tables(Study) if key in model.model_fields]
+    below = [name for name, model in _tables(table) if key in model.model_fields]
+    homes = [
+        f"[{name}]"
+        for name, model in _tables(Study)
+        if key in model.model_fields and (not below or table is Study or name.endswith(tuple(below)))
+    ]
     if 0 < len(homes) <= 3:
         return f"It belongs under {' or '.join(homes)}." + f" {nearest}" * nearest.startswith("Did")
     return nearest

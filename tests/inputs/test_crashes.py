@@ -49,7 +49,7 @@ def test_a_row_for_each_person_is_one_crash_with_the_worst_severity():
 def test_ids_that_start_afresh_each_year_are_separate_crashes():
     crashes, found = crashes_of(crash_frame(2, no=[1, 1], date=["2020-01-05", "2021-01-07"]), id="no")
     assert listed(crashes.tidy["status"]) == ["", ""]
-    assert "another year" in warnings_in(found)
+    assert "another date" in warnings_in(found)
 
 
 def test_ids_rounded_by_a_spreadsheet_are_refused():
@@ -165,8 +165,8 @@ def test_complete_records_raise_no_alarm(seed):
     [
         ("date.dt.year == 2021 and index % 3 > 0", "few crashes in 2021 ("),
         ("date >= '2023-11-01'", "few crashes in 2023-11 (0), 2023-12 (0)"),
-        (f"x > {X + 6000}", "(002), have suspiciously few crashes for their traffic"),
-        (f"y > {Y + 4000} and date.dt.year == 2020", "(A1), have suspiciously few crashes in 2020"),
+        (f"x > {X + 6000}", "(002) have suspiciously few crashes for their traffic"),
+        (f"y > {Y + 4000} and date.dt.year == 2020", "(A1) have suspiciously few crashes in 2020"),
     ],
 )
 def test_missing_records_are_noticed(lost, alarm):

@@ -15,7 +15,7 @@ def test_named_columns_stand_beside_the_users_own():
     assert listed(roads["route"]) == ["2", "15"]
     assert listed(roads["aadt"]) == [1200, None]
     assert listed(roads["opened"]) == [pd.Timestamp("2020-01-01"), pd.Timestamp("2021-06-30")]
-    assert listed(roads["oneway"]) == [True, False]
+    assert listed(roads["oneway"]) == [True, None]
     assert roads[["input_route", "input_aadt", "Flow"]].to_numpy().tolist() == [
         ["002", 5000, 1200],
         ["A1", 800, -1],
