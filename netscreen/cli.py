@@ -140,18 +140,10 @@ def fit(
     """Carry out the model study alone, on a table of sites."""
     with terminal.progress() as step:
         step("Reading the table")
-        from netscreen.outputs import save_model_study
         from netscreen.study.model_study import model_study
         from netscreen.study.steps import read_table
 
-        spelling = {
-            "decimal": decimal,
-            "separator": separator,
-            "encoding": encoding,
-            "sheet": sheet,
-            "layer": sheet,
-        }
-        rows = read_table(table, **spelling)
+        rows = read_table(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
         step("Fitting the models")
         study = model_study(
             rows, formula, family=family, exposure=exposure, zero=zero, dispersion=dispersion,
@@ -160,7 +152,7 @@ def fit(
             what_if=_pairs(what_if, "--what-if"), folds=folds, draws=draws, seed=seed, title=title,
         )  # fmt: skip
         step("Writing the tables and the report")
-        save_model_study(study, out)
+        study.save(out)
     for spf in study.spfs.values():
         terminal.say(f"{spf.summary()}\n")
     terminal.say(f"Results are in {out}. Open report.html.")

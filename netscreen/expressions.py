@@ -54,6 +54,7 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 _TOKEN = re.compile(r"""'(?:[^']|'')*'|"[^"]*"|`[^`]*`|<>|[<>!=]=|=|[&|]|\b[^\W\d]\w*""")
 _SQL = {"=": "==", "<>": "!=", "&": " and ", "|": " or ", "null": "None", "true": "True", "false": "False"}
 _SQL |= {word: word for word in ("and", "or", "not", "in", "is")}
+_ISO_DATE, _ANY_DATE = r"\d{4}-\d\d-\d\d", r"\d{1,4}[/.-]\w{1,9}[/.-]\d{1,4}\b"
 
 
 def evaluate(text: str, frame: pd.DataFrame, *, what: str = "the expression") -> pd.Series:
@@ -188,10 +189,30 @@ class _Walk:
             raise ValueError("'is' only goes with 'null'. Compare values with ==.")
         right = pd.Series(self.value(second), index=self.frame.index)
         known = left.notna() & right.notna()
-        sides = [left[known], right[known]]
-        if "M" not in (left.dtype.kind, right.dtype.kind) and _is_text(sides[0]) != _is_text(sides[1]):
-            # lanes == '2' must not be quietly false on a column of numbers, nor code == 2 on one of text.
-            sides = [pd.to_numeric(side, errors="coerce") for side in sides]
-            if any(side.isna().all() for side in sides):
-                raise ValueError("it compares numbers with text. Check the column's name and the quotes.")
+        sides = _comparable([left[known], right[known]], ordered=not isinstance(op, ast.Eq | ast.NotEq))
         return _COMPARISONS[type(op)](*sides).astype("boolean").reindex(left.index)
+
+
+def _comparable(sides: list[pd.Series], *, ordered: bool) -> list[pd.Series]:
+    """Bring both sides to one type, and refuse a comparison that would quietly give the wrong answer."""
+    texts = [side for side in sides if _is_text(side)]
+    dated = any(side.dtype.kind == "M" for side in sides)
+    if dated or ordered:
+        for spellings in (pd.Series(text.unique(), dtype="string") for text in texts):
+            odd = spellings[~spellings.str.match(_ISO_DATE) & (dated | spellings.str.match(_ANY_DATE))]
+            if len(odd):
+                raise ValueError(
+                    f"the order of day and month in '{odd.iloc[0]}' is not known. Write dates as "
+                    "'2020-06-01', and compare them with the column that the study names as a date."
+                )
+    if dated or len(texts) != 1:
+        return sides
+    # lanes == '2' must not be quietly false on a column of numbers, nor code == 2 on one of text.
+    numbers = [pd.to_numeric(side, errors="coerce") for side in sides]
+    unread = numbers[0].isna() | numbers[1].isna()
+    if unread.all() or (ordered and unread.any()):
+        raise ValueError(
+            f"it compares numbers with text such as '{texts[0][unread].iloc[0]}'. "
+            "Check the column's name, its values and the quotes."
+        )
+    return numbers

@@ -73,3 +73,16 @@ def test_columns_in():
         "class",
         "speed limit",
     ]
+
+
+@pytest.mark.parametrize("text", ["day >= '01/06/2020'", "typed >= '2020-06-01'", "typed < '01/06/2020'"])
+def test_dates_are_not_compared_as_text_or_in_a_guessed_order(text):
+    with pytest.raises(InputError, match="order of day and month"):
+        mask(text, FRAME.assign(typed=["25/03/2019", "01/02/2021", None]))
+
+
+def test_text_among_numbers_does_not_quietly_fail_a_threshold():
+    frame = FRAME.assign(lanes=["2", "four", None])
+    assert list(mask("lanes == 2", frame)) == [True, False, False]
+    with pytest.raises(InputError, match="'four'"):
+        mask("lanes >= 2", frame)

@@ -17,7 +17,7 @@ from netscreen.network.columns import rename_clashes, yearly
 from netscreen.network.projection import project
 from netscreen.network.routes import Network
 from netscreen.study.prepare import Prepared, prepare
-from netscreen.study.ranking import rank_sites
+from netscreen.study.ranking import crash_rows, rank_sites
 from netscreen.study.results import Results
 from netscreen.study.study_file import Study, load_study
 from netscreen.study.summary import summarise
@@ -60,8 +60,7 @@ def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> 
     prepared = prepare(study, roads, crashes)
     crs, assigned = roads.crs, prepared.assigned
     del roads
-    used = assigned["status"] == "assigned"
-    if not used.any():
+    if not assigned["status"].eq("assigned").any():
         counts = ", ".join(
             f"{count:,} {status}" for status, count in assigned["status"].value_counts().items()
         )
@@ -73,10 +72,7 @@ def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> 
         )
 
     step("Fitting the models and ranking the sites")
-    ours = [name for name in ("site_id", "year", "severity", "location", "position_m") if name in assigned]
-    ranking = rank_sites(
-        prepared.sites, prepared.table, _beside(crashes.typed[used], assigned.loc[used, ours]), study
-    )
+    ranking = rank_sites(prepared.sites, prepared.table, crash_rows(crashes, assigned), study)
 
     step("Gathering the results")
     network, imperial = prepared.layout.network, study.units == "imperial"

@@ -1,6 +1,7 @@
 """The account of a run: what became of every crash and kilometre, and what it takes to repeat it."""
 
 import hashlib
+import os
 import platform
 from collections.abc import Iterator
 from importlib.metadata import PackageNotFoundError, version
@@ -56,6 +57,7 @@ def _version(package: str) -> str:
 
 def _name(file: Path, folder: Path) -> str:
     """Results are handed to clients, so they do not show where the analyst keeps the files."""
+    file, folder = Path(os.path.normpath(file)), Path(os.path.normpath(folder))
     return file.relative_to(folder).as_posix() if file.is_relative_to(folder) else file.name
 
 
