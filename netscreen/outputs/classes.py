@@ -12,6 +12,7 @@ import numpy as np
 from netscreen.outputs.words import number
 
 UNRANKED = "#8b9198"
+PROMINENT = 4  # the level from which a class is among the worst
 _SEQUENTIAL = ("#d5c9a3", "#f0b050", "#e4703a", "#b5244f", "#45105e")
 _DIVERGING = ("#2c6fad", "#92bcd9", "#c6c3ba", "#f2a75c", "#d8492f", "#730a2b")
 _WIDTHS = (1.3, 1.9, 2.8, 4.2, 6.0)

@@ -32,6 +32,17 @@ class Column:
         return self.stem if self.stem[:2].isupper() else self.stem[:1].lower() + self.stem[1:]
 
     @property
+    def in_full(self) -> str:
+        """The phrase with its unit: 'excess crashes per km per year'."""
+        unit = self.unit if self.unit.startswith(("per ", "in the ")) else f"({self.unit})"
+        return f"{self.phrase} {unit}" if self.unit else self.phrase
+
+    @property
+    def gist(self) -> str:
+        """The first sentence of the description, which holds whatever the unit."""
+        return self.description.split(". ")[0].rstrip(".") + "." if self.description else ""
+
+    @property
     def heading(self) -> str:
         """The label with its unit."""
         return f"{self.label} ({self.unit})" if self.unit else self.label
@@ -57,38 +68,53 @@ _ATTRIBUTES = {
     ),
     "curvature": Column("Curvature", "per km", "Mean absolute curvature; 0 on a tangent."),
     "radius_m": Column("Radius", "m", "The curve's radius; empty on a tangent."),
+    "curve_share": Column("Share on curves", "", "The share of the length that lies on curves, 0-1."),
+    "divided": Column("Divided", "", "1 if most of the segment has two carriageways, else 0."),
+    "direction": Column("Direction", "", "The direction of travel, where the roads or the study give one."),
+    "grade": Column("Grade", "%", "Mean absolute grade, from the roads' heights unless the input gives it."),
+    "uphill": Column("Uphill", "", "1 if the segment ends higher than it starts, by over 0.5%."),
+    "downhill": Column("Downhill", "", "1 if the segment ends lower than it starts, by over 0.5%."),
+    "flyover": Column(
+        "Flyover", "", "Whether the segment passes over or under a junction without meeting it."
+    ),
     "legs": Column("Legs", "", "How many roads meet at the junction."),
     "diameter_m": Column("Diameter", "m", "The diameter of the roundabout's ring."),
+    "influence_m": Column("Influence area", "m", "How far from the junction crashes count as its own."),
     "major_aadt": Column("Major-road AADT", "vehicles a day", "Traffic on the junction's busier road."),
     "minor_aadt": Column("Minor-road AADT", "vehicles a day", "Traffic on the junction's quieter road."),
     "group": Column("Model group", "", "The safety performance function (SPF) that judged the site."),
 }
 _COUNTS = {
-    "excess": Column("Excess crashes", "crashes", "Expected less predicted crashes", diverging=True),
-    "expected": Column("Expected crashes", "crashes", "The empirical Bayes estimate of the site's own mean"),
-    "observed": Column("Observed crashes", "crashes", "Crashes assigned to the site"),
-    "predicted": Column("Predicted crashes", "crashes", "What the SPF gives for a typical site of this kind"),
+    "excess": Column(
+        "Excess crashes", "", "Expected crashes less those typical of such a site.", diverging=True
+    ),
+    "expected": Column(
+        "Expected crashes", "", "The site's own long-run crashes, allowing for chance (empirical Bayes)."
+    ),
+    "observed": Column("Observed crashes", "", "The crashes recorded at the site."),
+    "predicted": Column("Predicted crashes", "", "The crashes typical of such a site, by its model (SPF)."),
 }
 _SPANS = {  # a count's suffix: its label, its unit and its description
-    RATE: (", yearly rate", "per km per year", "per km per year (segments only)"),
-    "": (", period total", "in the period", "over the whole period"),
-    YEARLY: (" per year", "per year", "per year"),
-    "_final_year": (", final year", "in the final year", "in the period's last year"),
+    RATE: (", yearly rate", "per km per year", "A rate per km per year; empty for junctions."),
+    "": (", period total", "in the period", "The total over the period."),
+    YEARLY: (" per year", "per year", "The mean per year."),
+    "_final_year": (", final year", "in the final year", "Per year, in the period's last year."),
 }
 _MEASURES = {
     stem + suffix: replace(
-        count, label=count.label + label, unit=unit, description=f"{count.description}, {span}."
+        count, label=count.label + label, unit=unit, description=f"{count.description} {span}"
     )
     for suffix, (label, unit, span) in _SPANS.items()
     for stem, count in _COUNTS.items()
-} | {"p_excess": Column("Probability of excess", "", "The probability that the site is worse than its SPF.")}
+} | {"p_excess": Column("Probability of excess", "", "The probability that the site is worse than typical.")}
 _RESULTS = {
-    "rank": Column("Rank", "", "1 is first. Sites are ranked within their type."),
+    "rank": Column(
+        "Rank", "", "1 is first. Sites are ranked within their type, and other rows within their table."
+    ),
     "rank_low": Column("Best rank", "", "The lower limit of the rank's interval."),
     "rank_high": Column("Worst rank", "", "The upper limit of the rank's interval."),
     "p_top": Column("Probability of a top rank", "", "The probability that the site belongs in the top N."),
     "flagged": Column("Flagged", "", "Worse than its SPF, at the chosen false discovery rate."),
-    "predicted_sd": Column("S.d. of predicted", "", "The standard deviation of `predicted`."),
     "expected_sd": Column("S.d. of expected", "", "The standard deviation of `expected`."),
     "expected_low": Column("Expected, low", "", "The lower limit of the interval of `expected`."),
     "expected_high": Column("Expected, high", "", "The upper limit of the interval of `expected`."),
@@ -98,7 +124,9 @@ _RESULTS = {
     "unranked_reason": Column("Why unranked", "", "Why the site has no rank; empty if it has one."),
 }
 _OTHERS = {
-    "distance_m": Column("Distance", "m", "How far the crash lies from its site."),
+    "distance_m": Column(
+        "Distance", "m", "How far the crash lies from its site or, if too far, from the nearest."
+    ),
     "status": Column("Status", "", "`assigned`, or why the crash has no site."),
     "located_by": Column("Located by", "", "Whether coordinates or a milepost placed the crash."),
     "milepost_gap_m": Column("Milepost gap", "m", "How far the crash's coordinates lie from its milepost."),
@@ -151,6 +179,17 @@ _OTHERS = {
     "rank_correlation": Column("Rank correlation", "", "The correlation of the earlier and the later ranks."),
     "top_5_kept": Column("Top 5% kept", "", "The share of the top 5% that is still there later, 0-1."),
 }
+COEFFICIENTS = {  # the columns of `SPF.tidy`, two of which are named like columns of the sites
+    "group": Column("Model", "", "The model's name, as in the folder spf."),
+    "part": Column("Part", "", "count, zero (logit of the zero state), dispersion (ln α) or sd (random)."),
+    "term": Column("Term", "", "The term of the formula."),
+    "estimate": Column("Estimate", "", "The coefficient."),
+    "std_error": Column("Standard error", "", "The coefficient's standard error."),
+    "z": Column("z", "", "The coefficient divided by its standard error."),
+    "p_value": Column("p", "", "The two-sided p-value against a coefficient of zero."),
+    "low": Column("Low", "", "The lower limit of the coefficient's 95% interval."),
+    "high": Column("High", "", "The upper limit of the coefficient's 95% interval."),
+}
 _KNOWN = _PLACE | _ATTRIBUTES | _MEASURES | _RESULTS | _OTHERS
 
 _IMPERIAL = {"km": ("mi", 1 / KM_PER_MILE), "m": ("ft", 1 / 0.3048)}
@@ -202,7 +241,7 @@ class Glossary:
         """A column's subset ("" for all crashes) and its name without the subset."""
         for subset in sorted(self.subsets, key=len, reverse=True):
             rest = name.removeprefix(f"{subset}_")
-            if rest != name and metric_twin(rest) in _MEASURES | _RESULTS:
+            if name not in _KNOWN and rest != name and (metric_twin(rest) in _MEASURES or rest in _RESULTS):
                 return subset, rest
         return "", name
 
@@ -213,12 +252,16 @@ class Glossary:
         subset, rest = self.split(name)
         if subset:
             whole, label = self.stored(rest), self.subsets[subset]
-            return replace(whole, label=f"{whole.label}: {label}", description=f"{label}: as `{rest}`.")
+            return replace(
+                whole, label=f"{whole.label} ({label})", description=f"{label}: {whole.description}"
+            )
         if name in _KNOWN:
             return _KNOWN[name]
         if given := self.summary.get("measures", {}).get(name):
-            return Column(given["label"], given["unit"], given["description"], given["diverging"])
-        return Column(name, description=self.summary.get("columns", {}).get(name, ""))
+            unit = "" if given["unit"] in ("probability", "ratio") else given["unit"]  # the label says it
+            return Column(given["label"], unit, given["description"], given["diverging"])
+        told = self.summary.get("columns", {}).get(name, "")
+        return Column(name, description=told.rstrip(".") + "." if told else "")
 
     def shown(self, name: str, *, junction: bool = False) -> Column:
         """Describe a column in the reader's units. A junction's traffic is entering vehicles, with no length."""

@@ -1,6 +1,6 @@
 """results.gpkg: every table that has a geometry, in the roads' CRS."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,6 +15,7 @@ from netscreen.outputs.folder import unique_names
 from netscreen.outputs.qgis import layer_styles
 from netscreen.outputs.tables import to_arrow
 
+_BATCH = 10_000  # rows: the geometry of a whole large network, as WKB, would double the memory of a run
 _LINE, _MULTILINE = shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING
 
 
@@ -47,10 +48,12 @@ def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str) -> str:
     order = sorted(range(len(given)), key=lambda position: not given[position].islower())
     *unique, fid, geom = unique_names([*(given[position] for position in order), "fid", "geom"])
     names = [name for _, name in sorted(zip(order, unique, strict=True))]
-    shapes, kind = _of_one_type(layer.geometry.to_numpy(), usual_type)
-    wkb = pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.binary())
+    shapes = layer.geometry.to_numpy()
+    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+    kind, table = _geometry_type(shapes, usual_type), table.rename_columns(names)
+    schema = table.schema.append(pa.field(geom, pa.binary()))
     pyogrio.write_arrow(
-        table.rename_columns(names).append_column(geom, wkb),
+        pa.RecordBatchReader.from_batches(schema, _batches(table, shapes, schema, kind)),
         path,
         layer=name,
         driver="GPKG",
@@ -63,15 +66,23 @@ def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str) -> str:
     return geom
 
 
-def _of_one_type(shapes: np.ndarray, usual_type: str) -> tuple[np.ndarray, str]:
-    """ArcGIS cannot open a layer that mixes lines and multi-lines."""
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+def _geometry_type(shapes: np.ndarray, usual_type: str) -> str:
+    """ArcGIS cannot open a layer that mixes lines and multi-lines, so such a layer is all multi-lines."""
     types = shapely.get_type_id(shapes)
     present = set(np.unique(types[types >= 0]))
-    if present == {_LINE, _MULTILINE}:
-        single = types == _LINE
-        shapes[single] = shapely.multilinestrings(shapes[single], indices=np.arange(single.sum()))
-    elif len(present) > 1:
-        return shapes, "Unknown"
-    kind = shapes[np.argmax(types >= 0)].geom_type if present else usual_type
-    return shapes, f"{kind} Z" if shapely.has_z(shapes).any() else kind
+    if len(present) > 1 and present != {_LINE, _MULTILINE}:
+        return "Unknown"
+    kind = shapes[np.argmax(types)].geom_type if present else usual_type
+    return f"{kind} Z" if shapely.has_z(shapes).any() else kind
+
+
+def _batches(table: pa.Table, shapes: np.ndarray, schema: pa.Schema, kind: str) -> Iterator[pa.RecordBatch]:
+    for start in range(0, len(shapes), _BATCH):
+        some = shapes[start : start + _BATCH].copy()
+        single = shapely.get_type_id(some) == _LINE
+        if kind.startswith("MultiLineString") and single.any():
+            some[single] = shapely.multilinestrings(some[single], indices=np.arange(single.sum()))
+        columns = [column.combine_chunks() for column in table.slice(start, _BATCH).columns]
+        yield pa.record_batch(
+            [*columns, pa.array(shapely.to_wkb(some, flavor="iso"), pa.binary())], schema=schema
+        )

@@ -13,7 +13,7 @@ from netscreen.outputs.mapdata import MapData
 from netscreen.outputs.options import MapOptions
 from netscreen.outputs.pages import asset
 
-_SCRIPTS = ("map/data.js", "map/layer.js", "map/labels.js", "map/list.js", "map/panel.js", "map/app.js")
+_SCRIPTS = ("map/data.js", "map/layer.js", "map/labels.js", "map/framing.js", "map/list.js", "map/panel.js", "map/app.js")
 
 
 class _Verbatim(folium.Element):
@@ -56,7 +56,7 @@ class OfflineMap(folium.Map):
     """Carries Leaflet inside the page, and whatever else the layers that a user adds rely on."""
 
     def __init__(self, data: MapData, title: str, options: MapOptions) -> None:
-        super().__init__(tiles=None, zoom_snap=0.25, max_zoom=19, font_size="13px")
+        super().__init__(tiles=None, zoom_snap=0.125, max_zoom=19, font_size="13px")
         self.default_js, self.default_css, self.glyphicons_css = [], [], ""
         if options.tiles:
             credit = html.escape(options.attribution or "").replace("{", "&#123;")

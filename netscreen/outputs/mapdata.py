@@ -3,7 +3,6 @@
 import base64
 import json
 import zlib
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -11,19 +10,21 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import is_numeric_dtype
 
-from netscreen.errors import InputError, suggest
+from netscreen.errors import InputError
 from netscreen.outputs import words
-from netscreen.outputs.classes import UNRANKED, lowest_first
+from netscreen.outputs.classes import PROMINENT, UNRANKED, lowest_first
 from netscreen.outputs.columns import RATE, YEARLY, Glossary, metric_twin
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.shapes import around, is_line, paths
 from netscreen.outputs.tables import arrow_column, plain_data
-from netscreen.outputs.views import view
+from netscreen.outputs.views import find_column, road_labels, view
 
 _TOLERANCE_M = 0.75
 _MICRODEGREES = 1e6
-_NOT_STUDIED = ["filtered", "duplicate_id", "outside_period"]
+_NOT_STUDIED = ["filtered", "duplicate_id", "outside_period", "no_date"]
 _PANEL = ["observed", "predicted", "expected", "excess", "expected_low", "expected_high", "p_excess", "rank"]
 _CERTAINTY = ["rank_low", "rank_high", "p_top", "flagged", "outside_range"]
 
@@ -31,7 +32,9 @@ _CERTAINTY = ["rank_low", "rank_high", "p_top", "flagged", "outside_range"]
 class MapData:
     """Collects what the page needs."""
 
-    def __init__(self, sites: gpd.GeoDataFrame, glossary: Glossary, *, first: str, title: str) -> None:
+    def __init__(
+        self, sites: gpd.GeoDataFrame, glossary: Glossary, *, first: str, title: str, label: str | None = None
+    ) -> None:
         self._chunks: list[bytes] = []
         self._size = 0
         self._sites, self._glossary = sites, glossary
@@ -50,6 +53,7 @@ class MapData:
             "top": summary.get("top", {}),
             "rankedBy": summary.get("ranked_by", {}),
             "unrankedColor": UNRANKED,
+            "prominent": PROMINENT,
             "count": len(sites),
             "lonlat": self._positions(lonlat),
             "sizes": self._array(drawn.sizes, "i4"),
@@ -58,7 +62,7 @@ class MapData:
             "subsets": [["", "All crashes"], *glossary.subsets.items()],
             "first": {"measure": measure, "subset": subset},
             "views": self._views(measure),
-            "sites": self._site_columns(),
+            "sites": self._site_columns(label),
             "attributes": [
                 asdict(glossary.shown(name)) | self._column(sites[name])
                 for name in glossary.attributes(sites)
@@ -86,7 +90,8 @@ class MapData:
             content["rows"] = self._array(points.rows, "i4")
             content["lonlat"] = self._positions(around(points.lonlat, self._middle))
             content["named"] = [
-                {"label": name} | self._column(crashes[_crash_column(crashes, name)])
+                {"label": name}
+                | self._column(crashes[find_column(crashes, name, "map.crash_columns", "crashes")])
                 for name in options.crash_columns
             ]
         self._header["crashes"] = content
@@ -127,6 +132,7 @@ class MapData:
                         "subset": subset,
                         "measure": measure,
                         "label": glossary.shown(measure).label,
+                        "about": glossary.shown(measure).gist,
                         "lowestFirst": lowest_first(measure),
                         "values": self._array(shown.values, "f4"),
                         "classes": self._array(shown.classes, "i1"),
@@ -135,12 +141,13 @@ class MapData:
                 )
         return views
 
-    def _site_columns(self) -> dict[str, Any]:
+    def _site_columns(self, label: str | None) -> dict[str, Any]:
         sites = self._sites
         given = {
             "site_id": pd.Series(sites.index.astype(str)),
             "site_type": pd.Series(np.where(is_line(sites), "segment", "junction")),
             "place": pd.Series(words.places(sites, self._glossary.units)),
+            "label": road_labels(sites, label),
         }
         texts = given | {
             n: sites[n] for n in ["site_id", "site_type", "route", "group", "unranked_reason"] if n in sites
@@ -148,12 +155,14 @@ class MapData:
         results = [*_PANEL, *(f"{subset}_{name}" for subset in self._glossary.subsets for name in _PANEL)]
         return {name: self._labels(arrow_column(column)) for name, column in texts.items()} | {
             name: self._array(sites[name].to_numpy(float, na_value=np.nan), "f4")
-            for name in [*results, *_CERTAINTY, "years", "length_km", "aadt"]
-            if name in sites
+            for name in [*results, *_CERTAINTY, "years", "aadt", "diameter_m", "influence_m"]
+            if name in sites and is_numeric_dtype(sites[name])
         }
 
     def _column(self, column: pd.Series) -> dict[str, Any]:
         array = arrow_column(column)
+        if pa.types.is_boolean(array.type):
+            array = pc.if_else(array, "yes", "no")
         if not (pa.types.is_floating(array.type) or pa.types.is_integer(array.type)):
             return self._labels(array)
         values = column.to_numpy(float, na_value=np.nan)
@@ -178,12 +187,3 @@ class MapData:
 
 def _has_rate(name: str, sites: pd.DataFrame) -> bool:
     return name.endswith(YEARLY) and name.removesuffix(YEARLY) + RATE in sites
-
-
-def _crash_column(crashes: gpd.GeoDataFrame, name: str) -> str:
-    columns: Sequence[str] = [str(column) for column in crashes if column != crashes.geometry.name]
-    for wanted in (f"input_{name}", name):
-        matches = [column for column in columns if column.strip().casefold() == wanted.strip().casefold()]
-        if matches:
-            return wanted if wanted in matches else matches[0]
-    raise InputError(f"map.crash_columns: the crashes have no column '{name}'. {suggest(name, columns)}")

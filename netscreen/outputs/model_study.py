@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from netscreen.outputs import words
 from netscreen.outputs.folder import files_in, replace_files
-from netscreen.outputs.report.blocks import Block, Items, Picture, Section, Text, write_page
-from netscreen.outputs.report.models import coefficients, kind_of, statistics
+from netscreen.outputs.report.blocks import Block, Items, Pictures, Section, Text, write_page
+from netscreen.outputs.report.statistics import (
+    NOTATION,
+    comparison,
+    equation_and_table,
+    family_name,
+    kind_of,
+    readable,
+    statistics,
+)
 from netscreen.outputs.tables import write_tables
 from netscreen.outputs.writers import write_spfs
 
@@ -21,7 +29,28 @@ if TYPE_CHECKING:
 
     from netscreen.models import SPF
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_PICTURES = 60, 4  # in a table, and under one caption
+_SECTIONS = {  # the kinds of table in each. A table's name is its kind, after its model's name if there are several.
+    "What the model says": (
+        "effects",
+        "what_if",
+        "standardised",
+        "random_coefficients",
+        "signs",
+        "variables",
+    ),
+    "Choice of model": ("comparison", "elimination", "distribution_test"),
+    "Checks of the fit": ("frequencies",),
+    "The data": ("descriptive", "correlations", "collinearity"),
+}
+_FILES_ONLY = (
+    "predictions",
+    "site_coefficients",
+    "coefficients",
+)  # a row for each site, or shown with the model
+_KINDS = sorted(
+    [*_FILES_ONLY, *(kind for kinds in _SECTIONS.values() for kind in kinds)], key=len, reverse=True
+)
 
 
 class _ModelStudy(Protocol):
@@ -44,36 +73,121 @@ def save_model_study(study: _ModelStudy, folder: str | Path) -> list[Path]:
     with replace_files(folder, job="fit") as stage:
         write_spfs(study.spfs, stage)
         write_tables(study.tables, stage / "tables")
-        write_page(stage / "report.html", study.title, "Crash model study", _sections(study))
+        write_page(stage / "report.html", study.title, "Crash prediction models", _sections(study))
         written = files_in(stage)
     return [Path(folder, name) for name in written]
 
 
+def _kind(name: str) -> str:
+    return next((kind for kind in _KINDS if name == kind or name.endswith(f"_{kind}")), "")
+
+
 def _sections(study: _ModelStudy) -> list[Section]:
-    models: list[Block] = []
+    models: list[Block] = [
+        Text(f"The coefficients describe associations in these data, not causes. {NOTATION}")
+    ]
     for name, spf in study.spfs.items():
         models += [Text(name, "heading")] if len(study.spfs) > 1 else []
-        models += [Text(kind_of(spf)), Text(spf.equation(), "equation"), coefficients(spf.tidy())]
-        models += [Items(own)] if (own := [note for note in spf.notes if note not in study.notes]) else []
-    tables: list[Block] = []
-    for name, frame in study.tables.items():
-        if {"part", "term", "estimate", "std_error"} <= set(frame):
-            continue  # shown with its model
-        more = f" The first {_MOST_ROWS} of {len(frame):,} rows; the CSV file has all." * (
-            len(frame) > _MOST_ROWS
-        )
-        parts = statistics(frame.head(_MOST_ROWS), study.captions.get(name, "") + more)
-        tables += [Text(words.spelled(name), "heading"), *parts] if parts else []
-    plots: list[Block] = [
-        Picture(_image(figure), study.captions.get(name, words.spelled(name)))
-        for name, figure in study.figures.items()
-    ]
+        models += [Text(kind_of(spf)), *equation_and_table(spf, name)]
+        untold = [note for note in spf.notes if not any(told.endswith(note) for told in study.notes)]
+        models += [Items(untold, "notes")] if untold else []
+    parts = {title: _tables(study, kinds) for title, kinds in (_SECTIONS | {"Other tables": ("",)}).items()}
+    parts["Checks of the fit"][:0] = _pictures(study)
     return [
-        Section("Findings", [Items(study.notes)] if study.notes else []),
+        Section("Findings", _findings(study)),
         Section("Models" if len(study.spfs) > 1 else "Model", models),
-        Section("Tables", tables),
-        Section("Plots", plots),
+        *(Section(title, blocks) for title, blocks in parts.items()),
     ]
+
+
+def _findings(study: _ModelStudy) -> list[Block]:
+    blocks: list[Block] = []
+    prefixes = [name.removesuffix("coefficients") for name in study.tables if _kind(name) == "coefficients"]
+    for number, (name, spf) in enumerate(study.spfs.items()):
+        prefix = prefixes[number] if len(prefixes) == len(study.spfs) else None
+        tables = {
+            kind: study.tables[f"{prefix}{kind}"] for kind in _KINDS if f"{prefix}{kind}" in study.tables
+        }
+        blocks += [Text(name, "heading")] if len(study.spfs) > 1 else []
+        blocks.append(Items([*_about_the_model(spf, tables), *_about_the_effects(tables)], "findings"))
+    if study.notes:
+        blocks += [
+            Text("Warnings and assumptions", "heading"),
+            Items([readable(note) for note in study.notes]),
+        ]
+    return blocks
+
+
+def _about_the_model(spf: SPF, tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
+    yield (
+        "The model.",
+        f"{family_name(spf.family)}, fitted to {words.counted(spf.nobs, 'row')}: {spf.formula}.",
+    )
+    rivals = tables.get("comparison")
+    if (
+        rivals is not None
+        and "bic" in rivals
+        and rivals["bic"].notna().sum() > 1
+        and rivals["bic"].notna().iloc[0]
+    ):
+        own, others = rivals.iloc[0], rivals.iloc[1:]
+        best = others.loc[others["bic"].idxmin()]
+        gap, rival = own["bic"] - best["bic"], f"“{family_name(best['model'])}”"
+        if gap <= 0:
+            text = f"It has the lowest BIC of the {rivals['bic'].notna().sum()} compared, {words.fixed(-gap)} below {rival}."
+        else:
+            text = f"{rival} fits better by BIC, which is {words.fixed(gap)} lower."
+        yield "Beside its rivals.", text
+    terms = spf.tidy().query("part == 'count' and term != 'Intercept'").dropna(subset="p_value")
+    clear = terms["p_value"] < 0.05
+    groups = {
+        "More crashes go with": terms[clear & (terms["estimate"] > 0)],
+        "Fewer go with": terms[clear & (terms["estimate"] < 0)],
+        "There is no clear association with": terms[~clear],
+    }
+    sentences = [
+        f"{lead} {words.listed(list(map(readable, rows['term'])))}."
+        for lead, rows in groups.items()
+        if len(rows)
+    ]
+    if sentences:
+        yield "The terms, at the 5% level.", " ".join(sentences)
+
+
+def _about_the_effects(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
+    if (changes := tables.get("what_if")) is not None:
+        sentences = [
+            f"With {change}, the predicted crashes {'rise' if percent > 0 else 'fall'} by {words.fixed(abs(percent))}%."
+            for change, percent in zip(changes["change"], changes["percent"], strict=True)
+        ]
+        yield "What if.", " ".join(sentences)
+
+
+def _tables(study: _ModelStudy, kinds: Sequence[str]) -> list[Block]:
+    blocks: list[Block] = []
+    for kind in kinds:
+        for name in (name for name in study.tables if _kind(name) == kind):
+            frame, caption = study.tables[name], study.captions.get(name, words.spelled(name))
+            if len(frame) > _MOST_ROWS:
+                caption += f" The first {_MOST_ROWS} of {len(frame):,} rows; the CSV file has all."
+            blocks += (comparison if kind == "comparison" else statistics)(frame.head(_MOST_ROWS), caption)
+    return blocks
+
+
+def _pictures(study: _ModelStudy) -> list[Block]:
+    """Figures with one caption stand together. Of those with a caption of their own, two share a row."""
+    groups: dict[str, list[str]] = {}
+    for name, figure in study.figures.items():
+        groups.setdefault(study.captions.get(name, words.spelled(name)), []).append(_image(figure))
+    rows: list[Pictures] = []
+    for caption, images in groups.items():
+        if len(images) == 1 and rows and len(rows[-1].sources) == 1:
+            left = rows.pop()
+            rows.append(Pictures(left.sources + images, f"Left: {left.caption} Right: {caption}"))
+        else:
+            starts = range(0, len(images), _MOST_PICTURES)
+            rows += [Pictures(images[start : start + _MOST_PICTURES], caption) for start in starts]
+    return list(rows)
 
 
 def _image(figure: Figure) -> str:

@@ -25,6 +25,7 @@ def _check_provider(name: str) -> None:
 class MapOptions(Section):
     """What the map shows beside the results."""
 
+    label: str | None = None  # a column of the sites that names the road for people, in the report too
     crashes: bool = True
     crash_columns: list[str] = Field(default_factory=list)
     tiles: str | None = None

@@ -1,6 +1,7 @@
 """The map for print: the web map's classes, with the top sites numbered and the main routes named."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import geopandas as gpd
 import numpy as np
@@ -8,22 +9,53 @@ import pandas as pd
 
 from netscreen.outputs import words
 from netscreen.outputs.charts import INK, PAGE_WIDTH, SOFT, Chart, Label, Mark, Panel, ticks
-from netscreen.outputs.classes import UNRANKED, Grade
+from netscreen.outputs.classes import PROMINENT, UNRANKED, Grade
 from netscreen.outputs.columns import KM_PER_MILE, Glossary
 from netscreen.outputs.shapes import around, is_line, paths
 from netscreen.outputs.svg import label_width
-from netscreen.outputs.views import View, view
+from netscreen.outputs.views import View, road_labels, view
 
-_MARGIN, _MOST_HEIGHT, _PINS, _NAMES = 34, 560, 10, 14
+_MARGIN, _MOST_HEIGHT, _PINS, _NAMES = 34, 520, 10, 14
+_ALONG = np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9, 0.02, 0.98])  # where to try a route's name
 _KM_PER_RADIAN = 6378.137
 _NO_VALUE = Grade("not ranked", UNRANKED, 1.2, -1)
 _Box = tuple[float, float, float, float]  # centre, width and height
 
 
+@dataclass
+class _Space:
+    """Finds room for labels."""
+
+    height: int
+    prominent: np.ndarray
+    taken: list[_Box] = field(default_factory=list)
+
+    def claim(self, boxes: Iterable[_Box], *, hiding: bool) -> _Box | None:
+        """Take the first free box that hides no prominent site or, if `hiding` will do, the fewest."""
+        best, fewest = None, np.inf if hiding else 1
+        for box in filter(self._is_free, boxes):
+            hidden = (np.abs(self.prominent - box[:2]) < np.divide(box[2:], 2) + 2).all(axis=1).sum()
+            if hidden < fewest:
+                best, fewest = box, hidden
+            if not fewest:
+                break
+        self.taken += [best] if best else []
+        return best
+
+    def _is_free(self, box: _Box) -> bool:
+        x, y, width, height = box
+        inside = width / 2 <= x <= PAGE_WIDTH - width / 2 and height / 2 <= y <= self.height - height / 2
+        return inside and not any(
+            abs(x - a) < (width + w) / 2 + 2 and abs(y - b) < (height + h) / 2 + 2
+            for a, b, w, h in self.taken
+        )
+
+
 class Sheet:
     """The sites laid out on the page. Made once for the maps of several measures."""
 
-    def __init__(self, sites: gpd.GeoDataFrame, glossary: Glossary) -> None:
+    def __init__(self, sites: gpd.GeoDataFrame, glossary: Glossary, label: str | None) -> None:
+        self._labels = road_labels(sites, label).to_numpy(object)
         self._sites, self._glossary, self._lines = sites, glossary, is_line(sites)
         drawn = paths(sites, tolerance_m=np.sqrt(sites["length_km"].sum()) / 4 if "length_km" in sites else 1)
         lon, lat = np.radians(around(drawn.lonlat, drawn.lonlat[0, 0])).T
@@ -41,16 +73,28 @@ class Sheet:
         middles = (self._xy[ends - 1 - drawn.sizes // 2] + self._xy[ends - (drawn.sizes + 1) // 2]) / 2
         self._middles[drawn.rows[::-1]] = middles[::-1]  # a site's first run is its main line
 
-    def chart(self, name: str) -> Chart:
-        """The map of one measure."""
+    def chart(self, name: str, *, pins: bool) -> Chart:
+        """The map of one measure, with or without the numbers of the first sites."""
         shown = view(self._sites, name, self._glossary)
         marks, keys = self._classes(shown)
-        taken: list[_Box] = [(70, 16, 140, 32)]
+        space = _Space(self._height, self._prominent(shown))
+        space.taken.append((70, 16, 140, 32))  # the scale bar
         bar, bar_label = self._scale_bar()
-        leaders, pins = self._pins(taken)
-        panel = Panel("", [*marks, leaders, bar], self._height, [bar_label, *self._route_names(taken), *pins])
-        numbered = f" Numbers are the ranks of the first {self._first_type()}s." if pins else ""
-        return Chart(f"{self._glossary.shown(name).label}.{numbered} North is up.", "", [panel], keys=keys)
+        leaders, badges = self._pins(space, _PINS if pins else 0)
+        labels = [bar_label, *self._route_names(space), *badges]
+        column = self._glossary.shown(name)
+        numbered = f" Numbers are the ranks of the first {self._first_type()}s." if badges else ""
+        caption = f"{column.stem}. {column.gist}{numbered} North is up."
+        return Chart(caption, "", [Panel("", [*marks, leaders, bar], self._height, labels)], keys=keys)
+
+    def _prominent(self, shown: View) -> np.ndarray:
+        """The points that a label should not hide: the junctions and the worst segments."""
+        grades = shown.shadings["line"].scale.grades if "line" in shown.shadings else ()
+        worst = np.isin(
+            shown.classes, [index for index, grade in enumerate(grades) if grade.level >= PROMINENT]
+        )
+        chosen = worst | ~self._lines
+        return np.concatenate([self._xy[chosen[self._rows]], self._middles[chosen]])
 
     def _classes(self, shown: View) -> tuple[list[Mark], dict[str, list[Mark]]]:
         layers, keys = [], {}
@@ -85,12 +129,7 @@ class Sheet:
                 who = words.listed(
                     [f"{each}s" + " (squares)" * (each == "intersection") for each in pd.unique(types[rows])]
                 )
-                what = (
-                    f": {shading.column.phrase}{f' ({shading.column.unit})' * bool(shading.column.unit)}"
-                    if shading
-                    else ""
-                )
-                keys[who.capitalize() + what] = entries
+                keys[who.capitalize() + (f": {shading.column.in_full}" if shading else "")] = entries
         return [mark for _, mark in sorted(layers, key=lambda layer: layer[0])], keys
 
     def _trace(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,55 +142,36 @@ class Sheet:
     def _first_type(self) -> str:
         return "segment" if self._lines.any() else str(self._sites["site_type"].iloc[0])
 
-    def _pins(self, taken: list[_Box]) -> tuple[Mark, list[Label]]:
+    def _pins(self, space: _Space, count: int) -> tuple[Mark, list[Label]]:
         ranks = self._sites["rank"].to_numpy(float, na_value=np.nan)
-        top = np.flatnonzero((self._sites["site_type"] == self._first_type()).to_numpy() & (ranks <= _PINS))
-        top = top[np.argsort(ranks[top], kind="stable")][:_PINS]
-        taken += [(x, y, 8, 8) for x, y in self._middles[top]]
+        top = np.flatnonzero((self._sites["site_type"] == self._first_type()).to_numpy() & (ranks <= count))
+        top = top[np.argsort(ranks[top], kind="stable")][:count]
+        space.taken += [(x, y, 6, 6) for x, y in self._middles[top]]
         angles = np.radians([50, 130, -50, -130, 90, 0, 180, -90, 20, 160, -20, -160])
         offsets = np.concatenate(
             [reach * np.column_stack([np.cos(angles), np.sin(angles)]) for reach in (20, 34, 48)]
         )
         pins, leaders = [], [np.full(2, np.nan)]
         for row in top:
-            spots = (
-                spot
-                for spot in self._middles[row] + offsets
-                if self._claim(taken, (spot[0], spot[1], 17, 17))
-            )
-            if (spot := next(spots, None)) is not None:
-                pins.append(Label(spot[0], spot[1], words.number(ranks[row]), "badge"))
-                leaders += [self._middles[row], spot, leaders[0]]
+            if box := space.claim(((x, y, 15, 15) for x, y in self._middles[row] + offsets), hiding=True):
+                pins.append(Label(*box[:2], words.number(ranks[row]), "badge"))
+                leaders += [self._middles[row], np.array(box[:2]), leaders[0]]
         return Mark("line", np.array(leaders)[:, 0], np.array(leaders)[:, 1], INK, width=0.7), pins
 
-    def _route_names(self, taken: list[_Box]) -> list[Label]:
-        roads = self._sites.reindex(columns=["route", "length_km", "aadt"]).reset_index(drop=True)[
-            self._lines
-        ]
-        weights = (
-            (roads["length_km"] * np.sqrt(roads["aadt"].astype(float).fillna(1)))
-            .groupby(roads["route"])
-            .sum()
-        )
+    def _route_names(self, space: _Space) -> list[Label]:
+        """The routes with most traffic, on the road where that hides nothing, else beside it."""
+        roads = self._sites.reindex(columns=["route", "from_m", "length_km", "aadt"]).reset_index(drop=True)
+        roads = roads.assign(route=np.where(self._labels == "", roads["route"], self._labels))[self._lines]
+        weights = roads["length_km"] * np.sqrt(roads["aadt"].astype(float).fillna(1))
         labels = []
-        for route in weights.nlargest(_NAMES).index:
-            rows, text = roads.index[roads["route"] == route], str(route)[:28]
-            for share in (0.5, 0.35, 0.65, 0.2, 0.8, 0.1, 0.9):
-                x, y = self._middles[rows[int(share * len(rows))]]
-                if self._claim(taken, (x, y, label_width(text) + 14, 26)):
-                    labels.append(Label(x, y, text, "plate"))
-                    break
+        for route in weights.groupby(roads["route"]).sum().nlargest(_NAMES).index:
+            rows, text = roads.loc[roads["route"] == route, "from_m"].sort_values().index, str(route)[:28]
+            spots = self._middles[rows[(_ALONG * len(rows)).astype(int)]]
+            boxes = ((x, y + lift, label_width(text), 12) for lift in (0, 11, -11) for x, y in spots)
+            if box := space.claim(boxes, hiding=False):
+                space.taken.append((*box[:2], box[2] + 16, 30))  # keep the next name at a distance
+                labels.append(Label(*box[:2], text, "plate"))
         return labels
-
-    def _claim(self, taken: list[_Box], box: _Box) -> bool:
-        x, y, width, height = box
-        inside = width / 2 <= x <= PAGE_WIDTH - width / 2 and height / 2 <= y <= self._height - height / 2
-        if not inside or any(
-            abs(x - a) < (width + w) / 2 and abs(y - b) < (height + h) / 2 for a, b, w, h in taken
-        ):
-            return False
-        taken.append(box)
-        return True
 
     def _scale_bar(self) -> tuple[Mark, Label]:
         unit, km = ("mi", KM_PER_MILE) if self._glossary.units == "imperial" else ("km", 1)

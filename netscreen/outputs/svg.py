@@ -41,7 +41,10 @@ def _plots(chart: Chart) -> tuple[list[str], int]:
     to_x, body, bottom = _linear(low, high, _LEFT, right), [], 0
     for panel in chart.panels:
         top, bottom = bottom + _ABOVE, bottom + _ABOVE + panel.height
-        heights = [array for mark in panel.marks for array in (mark.y, mark.low) if array is not None]
+        heights = [mark.y for mark in panel.marks]
+        heights += [
+            np.zeros(1) if mark.low is None else mark.low for mark in panel.marks if mark.kind == "area"
+        ]
         levels = ticks(
             *_range([*heights, np.array([label.y for label in panel.labels])]), max(panel.height // 30, 2)
         )

@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from geopandas.array import GeometryDtype
 
 from netscreen.outputs.folder import file_names
 
@@ -22,7 +23,7 @@ _NUMBER = r"^\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*$"
 
 def without_geometry(frame: pd.DataFrame) -> pd.DataFrame:
     """The table's plain columns, with a named index among them."""
-    plain = pd.DataFrame(frame).loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
+    plain = pd.DataFrame(frame).loc[:, [not isinstance(dtype, GeometryDtype) for dtype in frame.dtypes]]
     named = [name for name in plain.index.names if name is not None and name not in plain.columns]
     return plain.reset_index(named) if named else plain
 
@@ -93,6 +94,8 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
 
 def plain_data(value: Any) -> Any:
     """Reduce a value to what strict JSON can hold: a number that is not finite becomes null."""
+    if type(value) is str:  # by far the most common
+        return value
     if isinstance(value, pd.DataFrame):
         value = without_geometry(value).to_dict("records")
     if isinstance(value, Mapping | pd.Series):

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
+from netscreen.errors import InputError, suggest
 from netscreen.outputs.classes import Scale, scale_for
 from netscreen.outputs.columns import RATE, Column, Glossary, junction_twin, metric_twin
 from netscreen.outputs.shapes import is_line
@@ -45,6 +47,24 @@ def view(sites: gpd.GeoDataFrame, name: str, glossary: Glossary) -> View:
             scale = scale_for(glossary.split(own)[1], values[rows], diverging=column.diverging)
             classes[rows], shadings[kind] = scale.classify(values[rows]), Shading(own, column, scale)
     return View(values, classes, shadings)
+
+
+def road_labels(sites: pd.DataFrame, column: str | None) -> pd.Series:
+    """Each site's value in the column that names its road for people, or "" where there is none."""
+    if column is None:
+        return pd.Series("", index=sites.index)
+    labels = sites[find_column(sites, column, "map.label", "sites")].convert_dtypes()  # road 12, not 12.0
+    return labels.astype("string").fillna("").str.strip()
+
+
+def find_column(frame: pd.DataFrame, name: str, key: str, what: str) -> str:
+    """The column that a key of the study file means, in any case. One that clashed with ours is input_<name>."""
+    columns = [str(column) for column, dtype in frame.dtypes.items() if dtype.name != "geometry"]
+    for wanted in (f"input_{name}", name):
+        matches = [column for column in columns if column.strip().casefold() == wanted.strip().casefold()]
+        if matches:
+            return wanted if wanted in matches else matches[0]
+    raise InputError(f"{key}: the {what} have no column '{name}'. {suggest(name, columns)}")
 
 
 def leading_measure(glossary: Glossary) -> str:

@@ -64,7 +64,8 @@ def choropleth(
 def site_map(findings: Findings) -> folium.Map:
     """The map of a run: every measure and crash subset, with the crashes."""
     glossary = Glossary(findings.summary, findings.units)
-    data = MapData(findings.sites, glossary, first=leading_measure(glossary), title=findings.title)
+    first, label = leading_measure(glossary), findings.map_options.label
+    data = MapData(findings.sites, glossary, first=first, title=findings.title, label=label)
     data.add_crashes(findings)
     return _page(data, findings.title, findings.map_options)
 

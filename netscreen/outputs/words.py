@@ -2,11 +2,26 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import pandas as pd
 
 MISSING = "–"
+_MONTHS = (
+    "Jan",
+    "Feb",
+    "Mar",
+    "Apr",
+    "May",
+    "Jun",
+    "Jul",
+    "Aug",
+    "Sep",
+    "Oct",
+    "Nov",
+    "Dec",
+)  # in any locale
 
 STATUSES = {
     "assigned": "Assigned to a site",
@@ -14,6 +29,8 @@ STATUSES = {
     "no_location": "No usable location",
     "no_date": "No usable date",
     "outside_period": "Outside the study period",
+    "no_direction": "On a road screened by direction, with no direction of travel",
+    "site_not_open": "At a site that was not open at the time",
     "filtered": "Left out by the study's filter",
     "excluded_area": "In an excluded area",
     "duplicate_id": "Repeats another row's crash id",
@@ -24,6 +41,17 @@ SEVERITIES = {
     "B": "Minor injury",
     "C": "Possible injury",
     "O": "No injury",
+}
+LENGTHS = {
+    "segments": "Screened as segments",
+    "second_carriageways": "Second carriageways, screened together with the first",
+    "roundabout_rings": "Rings of roundabouts, screened as roundabouts",
+    "junction_areas": "Approaches to junctions, screened with their junction",
+    "slip_roads": "Slip roads, screened with the road that they serve",
+    "overlaps": "Drawn over another section, and counted once",
+    "repeated_lines": "Drawn twice, and counted once",
+    "excluded_areas": "In an excluded area",
+    "slivers": "Leftovers too short to screen",
 }
 LOCATIONS = {
     "circulating": "Circulating",
@@ -57,13 +85,16 @@ def amount(value: float) -> str:
     return fixed(value, 2 if abs(value) < 1 else 1 if abs(value) < 100 else 0)
 
 
-def percent(share: Any) -> str:
+def percent(share: Any, places: int | None = None) -> str:
     """A share that never rounds to none or all unless it is."""
     if pd.isna(share):
         return MISSING
-    if 0 < share < 0.001 or 0.999 < share < 1:
-        return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{fixed(100 * share, 0 if 0.1 <= share <= 0.99 or share in (0, 1) else 1)}%"
+    share = round(share, 12)
+    if 0 < share < 0.0001 or 0.999 < share < 1:
+        return "<0.01%" if share < 0.5 else ">99.9%"
+    if places is None:
+        places = 0 if 0.1 <= abs(share) <= 0.98 or share == 0 or share >= 1 else 1
+    return f"{fixed(100 * share, 2 if 0 < share < 0.001 else places)}%"
 
 
 def counted(count: float, noun: str) -> str:
@@ -83,33 +114,45 @@ def spelled(name: object) -> str:
     return text[:1].upper() + text[1:]
 
 
+def unbroken(text: str) -> str:
+    """Text that a page keeps on one line."""
+    return text.replace(" ", "\N{NO-BREAK SPACE}").replace("–", "–\N{WORD JOINER}")
+
+
 def span(first: object, last: object) -> str:
-    """'2019–2023', or two dates."""
-    if first == last:
-        return str(first)
-    return f"{first}–{last}" if str(first).isdigit() else f"{first} to {last}"
+    """'2019–2023', or one value if both are the same."""
+    return str(first) if first == last else f"{first}–{last}"
 
 
 def period(summary: Mapping[str, Any]) -> str:
-    """The study period. Whole calendar years are given as years."""
+    """The study period, with the years that it leaves out."""
     if not summary.get("period"):
         return ""
     first, last = map(str, summary["period"])
-    return span(first[:4], last[:4]) if (first[4:], last[4:]) == ("-01-01", "-12-31") else span(first, last)
+    text = span(first, last) if first.isdigit() else f"{_day(first)} to {_day(last)}"
+    excluded = sorted(summary.get("settings", {}).get("exclude_years") or [])
+    within = [str(year) for year in excluded if int(first[:4]) <= year <= int(last[:4])]
+    return f"{text} without {listed(within)}" if within else text
+
+
+def _day(iso: str) -> str:
+    day = date.fromisoformat(iso)
+    return f"{day.day} {_MONTHS[day.month - 1]} {day.year}"
 
 
 def places(frame: pd.DataFrame, units: str) -> list[str]:
     """Where along its route each row lies: in the agency's mileposts if given, else by distance."""
     unit, metres = ("mile", 1609.344) if units == "imperial" else ("km", 1000.0)
-    columns = frame.reindex(columns=["from_measure", "to_measure", "from_m", "to_m"])
-    gaps = columns.isna().to_numpy()
-    texts = []
-    for (first, last, start, end), gap in zip(columns.to_numpy(object), gaps, strict=True):
-        if not gap[:2].any():
-            word, a, b = "MP", *(m if isinstance(m, str) else f"{m:.3f}" for m in (first, last))
-        elif not gap[2:].any():
-            word, a, b = unit, f"{start / metres:.2f}", f"{end / metres:.2f}"
-        else:
-            word = a = b = ""
-        texts.append(f"{word} {a}".strip() if a == b else f"{word} {a} to {b}")
-    return texts
+
+    def values(name: str) -> list[Any]:
+        return frame[name].to_numpy(object, na_value=None).tolist() if name in frame else [None] * len(frame)
+
+    def place(first: Any, last: Any, start: Any, end: Any) -> str:
+        if first is not None and last is not None:
+            posts = (first, last) if isinstance(first, str) else (f"{first:.3f}", f"{last:.3f}")
+            return f"MP {span(*posts)}"
+        if start is not None and end is not None:
+            return f"{unit} {span(f'{start / metres:.2f}', f'{end / metres:.2f}')}"
+        return ""
+
+    return list(map(place, *map(values, ("from_measure", "to_measure", "from_m", "to_m"))))

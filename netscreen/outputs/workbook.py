@@ -8,6 +8,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ import pyarrow.compute as pc
 
 from netscreen import notes
 from netscreen.outputs import words
-from netscreen.outputs.columns import Column, Glossary
+from netscreen.outputs.columns import COEFFICIENTS, Column, Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import file_names, unique_names
 from netscreen.outputs.tables import to_arrow
@@ -29,37 +30,72 @@ _BATCH = 10_000
 _EXCEL_EPOCH = 25_569  # Excel's number for 1 January 1970
 _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"  # not 007, nor an id too long for Excel's precision
 _CRASH_RESULTS = {"site_id", "distance_m", "status", "located_by", "milepost_gap_m", "roundabout_location"}
-_WIDE_TEXT = {"description": 95, "text": 130}
+_WIDTHS = {"label": 45, "description": 90, "text": 110}  # in the sheets of prose
+_DECIMALS = ((1000, "#,##0"), (1, "#,##0.00"), (0.1, "#,##0.000"), (0.001, "#,##0.0000"))  # by the median
+_TAKEN = ("About", "Dictionary", "History")  # Excel keeps the last for itself
+_FROM_CRASHES, _FROM_ROADS = "From the crash file.", "From the inputs, or derived by the study file."
+_CONTENTS = {
+    "Sites": "every site, best rank first within its type",
+    "Stretches": "the worst sliding windows, merged where they overlap",
+    "Peaks": "the shortest windows whose estimate is precise enough",
+    "Corridors": "the high-injury network",
+    "Benefit cost": "each countermeasure at each site",
+    "Before after": "the effects of past treatments",
+    "Backtest": "how well each method foretold the later years",
+    "Models": "the coefficients of each safety performance function (SPF)",
+    "Crashes": "every row of the crash data, with its site or why it has none",
+    "Dictionary": "the unit and meaning of every column",
+}
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    table: pa.Table
+    formats: list[str] | None = None  # each column's number format; None for a sheet of prose
 
 
 def write_workbook(findings: Findings, folder: Path) -> None:
     """Write the workbook. A table too long for one sheet continues on the next."""
-    glossary = Glossary(findings.summary)
-    stems = file_names(findings.tables)
+    glossary, stems = Glossary(findings.summary), file_names(findings.tables)
     frames = [
         ("Sites", findings.sites),
         *((words.spelled(stems[name])[:24], table) for name, table in findings.tables.items()),
         *([("Models", _coefficients(findings))] if findings.spfs else []),
         ("Crashes", findings.crashes),
     ]
-    names = unique_names(["About", "Dictionary", "History", *(name for name, _ in frames)])[
-        3:
-    ]  # Excel keeps History
+    names = unique_names([*_TAKEN, *(name for name, _ in frames)])[len(_TAKEN) :]
     sheets, dictionary = {}, []
     for name, (_, frame) in zip(names, frames, strict=True):
-        table = _with_numbers(to_arrow(frame)) if frame is findings.crashes else to_arrow(frame)
+        table = _with_numbers(to_arrow(frame)) if name == "Crashes" else to_arrow(frame)
+        meanings = [_meaning(name, column, glossary) for column in table.column_names]
+        ours = [meaning.description not in (_FROM_CRASHES, _FROM_ROADS) for meaning in meanings]
+        formats = list(map(_number_format, table.columns, ours))
         for number, start in enumerate(range(0, max(len(table), 1), _MOST_ROWS), 1):
-            sheets[name if number == 1 else f"{name} ({number})"] = table.slice(start, _MOST_ROWS)
-        for column in table.column_names:
-            own = frame is findings.crashes and column not in _CRASH_RESULTS
-            meaning = Column(column, description="From the crash file.") if own else glossary.stored(column)
-            default = "From the inputs, or derived by the study file." if frame is findings.sites else ""
-            dictionary.append((name, column, meaning.label, meaning.unit, meaning.description or default))
-    sheets["Dictionary"] = to_arrow(
-        pd.DataFrame(dictionary, columns=["sheet", "column", "label", "unit", "description"])
+            sheets[name if number == 1 else f"{name} ({number})"] = _Sheet(
+                table.slice(start, _MOST_ROWS), formats
+            )
+        dictionary += [
+            (name, column, meaning.label, meaning.unit, meaning.description)
+            for column, meaning in zip(table.column_names, meanings, strict=True)
+        ]
+    headings = ["sheet", "column", "label", "unit", "description"]
+    sheets["Dictionary"] = _Sheet(to_arrow(pd.DataFrame(dictionary, columns=headings)))
+    _write(
+        {"About": _Sheet(to_arrow(_about(findings, sheets))), **sheets},
+        folder / "results.xlsx",
+        findings.title,
     )
-    sheets["About"] = to_arrow(_about(findings, sheets))
-    _write(sheets, folder / "results.xlsx", findings.title, glossary)
+
+
+def _meaning(sheet: str, column: str, glossary: Glossary) -> Column:
+    if sheet == "Crashes" and column not in _CRASH_RESULTS:
+        return Column(column, description=_FROM_CRASHES)
+    meaning = (
+        COEFFICIENTS[column] if sheet == "Models" and column in COEFFICIENTS else glossary.stored(column)
+    )
+    return (
+        Column(column, description=_FROM_ROADS) if sheet == "Sites" and not meaning.description else meaning
+    )
 
 
 def _coefficients(findings: Findings) -> pd.DataFrame:
@@ -67,10 +103,15 @@ def _coefficients(findings: Findings) -> pd.DataFrame:
     return pd.concat(tables, names=["group"]).reset_index("group")
 
 
-def _about(findings: Findings, sheets: dict[str, pa.Table]) -> pd.DataFrame:
+def _about(findings: Findings, sheets: dict[str, _Sheet]) -> pd.DataFrame:
     rows = [("Title", findings.title), ("Period", words.period(findings.summary))]
-    rows += [("Ranked by", findings.summary.get("rank_by", ""))]
-    rows += [(f"Sheet {name}", words.counted(len(table), "row")) for name, table in sheets.items()]
+    rows += [
+        (f"{kind.capitalize()}s ranked by", name)
+        for kind, name in findings.summary.get("ranked_by", {}).items()
+    ]
+    for name, sheet in sheets.items():
+        contents = f": {_CONTENTS[name]}" if name in _CONTENTS else ""
+        rows.append((f"Sheet {name}", f"{words.counted(len(sheet.table), 'row')}{contents}."))
     rows += [(words.spelled(note.level), note.message) for note in findings.notes]
     rows += [
         (f"Version of {name}", str(version)) for name, version in findings.summary.get("versions", {}).items()
@@ -83,23 +124,27 @@ def _with_numbers(table: pa.Table) -> pa.Table:
     for position, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
         if column.type == pa.string() and name not in _CRASH_RESULTS:
             filled = pc.if_else(pc.equal(column, ""), None, column)
-            if all(
-                pc.all(pc.match_substring_regex(part, _PLAIN_NUMBER)).as_py() is not False
-                for part in (filled[:50], filled)
-            ):
+            # A glance at the first rows rules out most text.
+            if _all_numbers(filled[:50]) and _all_numbers(filled):
                 table = table.set_column(position, name, filled.cast(pa.float64()))
     return table
 
 
-def _write(sheets: dict[str, pa.Table], path: Path, title: str, glossary: Glossary) -> None:
+def _all_numbers(text: pa.ChunkedArray) -> bool:
+    return pc.all(pc.match_substring_regex(text, _PLAIN_NUMBER)).as_py() is not False
+
+
+def _write(sheets: dict[str, _Sheet], path: Path, title: str) -> None:
     import xlsxwriter
 
     shell = io.BytesIO()
     with xlsxwriter.Workbook(shell, {"in_memory": True}) as book:
         book.set_properties({"title": title})
-        for name, table in sheets.items():
-            _lay_out(book, name, table, glossary)
-    tables = {f"xl/worksheets/sheet{number}.xml": table for number, table in enumerate(sheets.values(), 1)}
+        for name, sheet in sheets.items():
+            _lay_out(book, name, sheet)
+    tables = {
+        f"xl/worksheets/sheet{number}.xml": sheet.table for number, sheet in enumerate(sheets.values(), 1)
+    }
     with (
         zipfile.ZipFile(shell) as source,
         zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
@@ -114,40 +159,52 @@ def _write(sheets: dict[str, pa.Table], path: Path, title: str, glossary: Glossa
                 file.writelines(_spliced(source.read(name).decode(), table))
 
 
-def _lay_out(book: Any, name: str, table: pa.Table, glossary: Glossary) -> None:
-    sheet = book.add_worksheet(name)
+def _lay_out(book: Any, name: str, sheet: _Sheet) -> None:
+    page, table = book.add_worksheet(name), sheet.table
     heading = book.add_format({"bold": True, "font_color": "#FFFFFF", "bg_color": "#1D2530"})
     for position, (title, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        sample = column.slice(0, 200).to_pylist() if column.type == pa.string() else ["1,000,000.0"]
-        width = min(max(len(title) + 4, *(len(text or "") + 2 for text in sample), 9), 45)
-        style: dict[str, Any] = {
-            "num_format": _number_format(column, known=bool(glossary.stored(title).description))
-        }
-        if name in ("About", "Dictionary"):
-            width, style = _WIDE_TEXT.get(title, width), {"text_wrap": True, "valign": "top"}
-        sheet.set_column(
-            position, position, 19 if pa.types.is_timestamp(column.type) else width, book.add_format(style)
-        )
-        sheet.write_string(0, position, title, heading)
-    sheet.freeze_panes(1, 1)
-    sheet.repeat_rows(0)
-    sheet.set_landscape()
-    if table.num_columns:
-        sheet.autofilter(0, 0, len(table), table.num_columns - 1)
+        width = _width(title, column)
+        if sheet.formats is None:
+            width, style = _WIDTHS.get(title, width), book.add_format({"text_wrap": True, "valign": "top"})
+        else:
+            number_format = sheet.formats[position]
+            style = None if number_format == "General" else book.add_format({"num_format": number_format})
+        page.set_column(position, position, width, style)
+        page.write_string(0, position, title, heading)
+    page.freeze_panes(1, 1)
+    page.repeat_rows(0)
+    page.set_landscape()
+    if sheet.formats is None:
+        page.fit_to_pages(1, 0)
+    if table.num_columns and name != "About":
+        page.autofilter(0, 0, len(table), table.num_columns - 1)
 
 
-def _number_format(column: pa.ChunkedArray, *, known: bool) -> str:
+def _width(title: str, column: pa.ChunkedArray) -> int:
+    """Room for the heading with its filter button, and for the values: a number that does not fit shows as ###."""
+    if column.type == pa.string():
+        longest = pc.max(pc.utf8_length(column[:1000])).as_py() or 0
+    elif pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        largest = max(abs(limit or 0) for limit in pc.min_max(column).as_py().values())
+        longest = len(f"-{largest:,.2f}")
+    else:
+        longest = 19 if pa.types.is_timestamp(column.type) else 10
+    return min(max(len(title) + 4, longest + 2, 9), 45)
+
+
+def _number_format(column: pa.ChunkedArray, ours: bool) -> str:
     if pa.types.is_temporal(column.type):
         return "yyyy-mm-dd" if pa.types.is_date(column.type) else "yyyy-mm-dd hh:mm:ss"
     if column.type == pa.string():
         return "@"  # stays text even when someone edits the cell
-    if not (known and pa.types.is_floating(column.type)):
+    if not (ours and pa.types.is_floating(column.type)):
         return "General"
     values = np.abs(column.to_numpy())
     values = values[np.isfinite(values) & (values > 0)]
-    if (values == values.round()).all() or np.median(values) >= 100:
+    if (values == values.round()).all():
         return "#,##0"
-    return "#,##0.00" if np.median(values) >= 1 else "0.0000" if np.median(values) >= 0.001 else "General"
+    middle = np.median(values)
+    return next((form for least, form in _DECIMALS if middle >= least), "General")
 
 
 def _spliced(xml: str, table: pa.Table) -> Iterator[bytes]:
@@ -167,15 +224,19 @@ def _spliced(xml: str, table: pa.Table) -> Iterator[bytes]:
     yield head.encode()
     for start in range(0, len(table), _BATCH):
         batch = table.slice(start, _BATCH)
-        cells = [_cells(column.combine_chunks(), styles.get(i, "")) for i, column in enumerate(batch.columns)]
+        cells = [
+            piece
+            for position, column in enumerate(batch.columns)
+            for piece in _cells(column.combine_chunks(), styles.get(position, ""))
+        ]
         numbers = pa.array(np.arange(len(batch)) + start + 2).cast(pa.string())
         rows = pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "")
         yield pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer().to_pybytes()
     yield (end + tail).encode()
 
 
-def _cells(column: pa.Array, style: str) -> pa.Array:
-    """Text is marked as text, so nothing in it can become a formula."""
+def _cells(column: pa.Array, style: str) -> list[pa.Array | str]:
+    """The pieces that make each row's cell. Text is marked as text, so nothing in it can become a formula."""
     kind, opening, closing = column.type, f"<c{style}><v>", "</v></c>"
     if kind == pa.string():
         column = _escaped(column)
@@ -189,7 +250,8 @@ def _cells(column: pa.Array, style: str) -> pa.Array:
         column = pc.if_else(pc.is_finite(column), column, None)
     elif (pc.max(pc.abs(column)).as_py() or 0) >= 1e15:  # Excel would round a long id
         return _cells(column.cast(pa.string()), style)
-    return pc.binary_join_element_wise(opening, column.cast(pa.string()), closing, "").fill_null("<c/>")
+    pieces = [opening, column.cast(pa.string()), closing]
+    return [pc.binary_join_element_wise(*pieces, "").fill_null("<c/>")] if column.null_count else pieces
 
 
 def _escaped(text: pa.Array) -> pa.Array:
@@ -199,9 +261,11 @@ def _escaped(text: pa.Array) -> pa.Array:
             "results.xlsx cuts text at Excel's limit of 32,767 characters a cell. The CSV files have it whole."
         )
         text = pc.utf8_slice_codeunits(text, 0, _MOST_CHARACTERS)
-    if not pc.any(pc.match_substring_regex(text, r"[&<>\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]|_x")).as_py():
+    awkward = pc.match_substring_regex(text, r"[&<>\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]|_x").fill_null(False)
+    if not awkward.true_count:
         return text
-    return pa.array([value and _xml_text(value) for value in text.to_pylist()], pa.string())
+    mended = pa.array(map(_xml_text, text.filter(awkward).to_pylist()), pa.string())
+    return pc.replace_with_mask(text, awkward, mended)
 
 
 def _xml_text(text: str) -> str:

@@ -11,6 +11,7 @@ from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report import backtest, headlines, models, rankings, record, strips
 from netscreen.outputs.report.blocks import Drawing, Section, write_page
+from netscreen.outputs.static_map import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,21 +19,22 @@ if TYPE_CHECKING:
 
 def _sections(findings: Findings) -> list[Section]:
     glossary = Glossary(findings.summary, findings.units)
+    sheet = Sheet(findings.sites, glossary, findings.map_options.label)
     return [
         headlines.section(findings, glossary),
-        rankings.maps(findings, glossary),
-        rankings.top_sites(findings, glossary),
+        rankings.top_sites(findings, glossary, sheet),
         strips.section(findings, glossary),
         rankings.stretches(findings, glossary),
-        rankings.high_injury(findings, glossary),
+        rankings.concentration(findings, glossary, sheet),
         rankings.subsets(findings, glossary),
         rankings.treatments(findings, glossary),
         record.accounts(findings, glossary),
         models.section(findings, glossary),
         backtest.section(findings, glossary),
-        record.method(findings),
+        record.method(findings, glossary),
         record.cautions(findings),
         record.provenance(findings),
+        models.appendix(findings, glossary),
     ]
 
 

@@ -38,6 +38,11 @@ def _extent(kind: str) -> str:
     return "length" if kind == "segment" else f"{kind}s"
 
 
+def _beyond(scores: pd.Series) -> str:
+    excess = scores["excess_top_5"]
+    return f"{words.fixed(abs(excess), 0)} {'more' if excess >= 0 else 'fewer'}"
+
+
 def verdict(findings: Findings) -> str:
     """The study's method beside the plain count, whichever did better."""
     if (scores := _scores(findings)).empty:
@@ -45,10 +50,12 @@ def verdict(findings: Findings) -> str:
     kind, (earlier, later) = site_types(scores)[0], _years(findings)
     own = scores[scores["site_type"] == kind].set_index("method")
     chosen, count = own.loc["chosen"], own.loc["count"]
+    subset = findings.summary["backtest"].get("crashes", "all")
+    about = f" ({label})" if (label := Glossary(findings.summary).subsets.get(subset)) else ""
     text = (
-        f"Ranked on {earlier} alone, the top 5% of the {_extent(kind)} went on to have "
-        f"{words.percent(chosen['top_5'])} of the {kind} crashes of {later}; ranked by plain counts, "
-        f"{words.percent(count['top_5'])}."
+        f"Ranked on {earlier} alone, the study's top 5% of the {_extent(kind)} went on to have "
+        f"{words.percent(chosen['top_5'])} of the {kind} crashes{about} of {later}, {_beyond(chosen)} than typical. "
+        f"The top 5% by plain counts had {words.percent(count['top_5'])}, {_beyond(count)} than typical."
     )
     if count["mse"] > 0:
         change = chosen["mse"] / count["mse"] - 1
@@ -64,7 +71,11 @@ def section(findings: Findings, glossary: Glossary) -> Section:
     if (scores := _scores(findings)).empty:
         return Section(
             "Back-test",
-            [Text("There was no back-test. It needs enough years, sites and crashes, and a model.")],
+            [
+                Text(
+                    "There was no back-test. It needs a model and enough years, sites and crashes, and the study file may turn it off."
+                )
+            ],
         )
     (earlier, later), subset = _years(findings), findings.summary["backtest"].get("crashes", "all")
     about = f" It counts only the subset “{glossary.subsets[subset]}”." if subset in glossary.subsets else ""
@@ -76,24 +87,22 @@ def section(findings: Findings, glossary: Glossary) -> Section:
         own = scores[scores["site_type"] == kind]
         columns = {"Method": [_METHODS.get(method, method) for method in own["method"]]}
         columns |= {
-            glossary.shown(name).label: [words.percent(share) for share in own[name]] for name in _TOPS
+            glossary.shown(name).label: [words.percent(share, 1) for share in own[name]] for name in _TOPS
         }
-        columns |= {
-            glossary.shown(name).label: cells(own[name])
-            for name in ("excess_top_5", "mse", "rank_correlation")
-        }
-        columns["Top 5% kept"] = [words.percent(share) for share in own["top_5_kept"]]
+        columns["Later excess"] = [words.fixed(excess, 0) for excess in own["excess_top_5"]]
+        columns["Mean squared error"] = cells(own["mse"])
+        columns["Rank correlation"] = [words.fixed(value, 2) for value in own["rank_correlation"]]
+        columns["Top 5% kept"] = [words.percent(share, 0) for share in own["top_5_kept"]]
         caption = f"{kind.capitalize()}s: the share of the later crashes on the top 1, 5 and 10% of the {_extent(kind)}."
         blocks.append(Table(columns, caption))
         if kind == site_types(scores)[0]:
-            chart = _chart(own, columns["Method"], caption)
-            blocks.append(Drawing({"backtest": chart}, caption))
+            drawing = Drawing({"backtest": _chart(own, columns["Method"], caption)}, caption)
     guide = (
         "Later excess is the later crashes above the SPF on the top 5%. A ranking by excess aims at that, not at "
         "the most crashes, which busy roads have in any case. The last two columns tell how far a method gives the "
         "same ranks when it is applied afresh to the later years."
     )
-    return Section("Back-test", [*blocks, Text(guide, "note")])
+    return Section("Back-test", [*blocks, Text(guide, "note"), drawing])
 
 
 def _chart(scores: pd.DataFrame, names: list[str], caption: str) -> Chart:

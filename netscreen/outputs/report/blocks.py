@@ -1,5 +1,6 @@
 """What a report is made of, and the page that holds it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +16,8 @@ from netscreen.outputs.charts import PAGE_WIDTH, Chart
 from netscreen.outputs.pages import asset, render
 from netscreen.outputs.svg import svg
 
-_MOST_COLUMNS = 9  # that fit across a printed page
+_ROUND_OFF = 1e-11  # what is left of a sum that should be zero
+_MOST_COLUMNS = 10  # that fit across a printed page
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Items:
     """A list. Findings are pairs of a lead and a sentence; tiles are pairs of a figure and what it counts."""
 
     items: Sequence[Any]
-    kind: Literal["bullets", "findings", "tiles"] = "bullets"
+    kind: Literal["bullets", "notes", "findings", "tiles"] = "bullets"
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,15 @@ class Table:
     caption: str = ""
     text: int = 1
     total: bool = False  # whether the last row is a sum
-    kind: Literal["table", "listing"] = "table"
+    kind: str = "table"
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Names and their values, in small type."""
+
+    values: Mapping[str, str]
+    kind: str = "listing"
 
 
 @dataclass(frozen=True)
@@ -55,15 +65,15 @@ class Drawing:
 
 
 @dataclass(frozen=True)
-class Picture:
-    """An image made elsewhere."""
+class Pictures:
+    """Images made elsewhere, as data addresses, side by side under one caption."""
 
-    source: str
+    sources: list[str]
     caption: str
-    kind: str = "picture"
+    kind: str = "pictures"
 
 
-Block = Text | Items | Table | Drawing | Picture
+Block = Text | Items | Table | Listing | Drawing | Pictures
 
 
 @dataclass(frozen=True)
@@ -82,11 +92,12 @@ def cells(values: Any, factor: float = 1) -> list[str]:
     if not is_numeric_dtype(column):
         return [_cell(value) for value in column]
     numbers = column.to_numpy(float, na_value=np.nan) * factor
+    numbers = np.where(np.abs(numbers) < _ROUND_OFF, 0, numbers)
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     if (sizes == sizes.round()).all():
         return [words.number(value) for value in numbers]
     places = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, None))
-    if places > 5 or sizes.min() < 10.0**-places:
+    if places > 5 or sizes.min() < 10.0**-places or (places and sizes.max() >= 10.0 ** (6 - places)):
         return [words.number(value) for value in numbers]
     return [words.fixed(value, places) for value in numbers]
 
@@ -102,10 +113,12 @@ def p_values(values: Any) -> list[str]:
     return ["<0.001" if pd.notna(value) and value < 0.001 else words.fixed(value, 3) for value in values]
 
 
-def fitted(columns: Mapping[str, Sequence[str]], caption: str, text: int) -> list[Block]:
+def fitted(
+    columns: Mapping[str, Sequence[str]], caption: str, text: int, most: int = _MOST_COLUMNS
+) -> list[Block]:
     """A table in as many parts as the page's width needs, each repeating the first column."""
     first, *others = columns
-    parts = np.array_split(np.arange(len(others)), max(-(-len(others) // (_MOST_COLUMNS - 1)), 1))
+    parts = np.array_split(np.arange(len(others)), max(math.ceil(len(others) / (most - 1)), 1))
     return [
         Table(
             {name: columns[name] for name in [first, *(others[i] for i in part)]},
@@ -125,6 +138,7 @@ def write_page(path: Path, title: str, kicker: str, sections: list[Section]) -> 
         kicker=kicker,
         sections=shown,
         css=Markup(asset("report.css")),
+        footer="".join(f"\\{ord(letter):06x}" for letter in title[:90]),  # escaped whole, as it goes into CSS
         svg=svg,
         page_width=PAGE_WIDTH,
     )

@@ -1,15 +1,18 @@
 """The findings: what a reader with two minutes should take away."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.report import backtest
-from netscreen.outputs.report.blocks import Items, Section, Text
-from netscreen.outputs.report.sites import distance, ranked, ranking_measure, site_types, where
-from netscreen.outputs.words import amount, counted, listed, number, percent, period
+from netscreen.outputs.report import backtest, models
+from netscreen.outputs.report.blocks import Block, Items, Section, Table, Text, cells
+from netscreen.outputs.report.sites import distance, figures, first, ranking_measure, site_types, where
+from netscreen.outputs.words import STATUSES, amount, counted, listed, number, percent, period
+
+_SHORT_LIST = 5
 
 
 def section(findings: Findings, glossary: Glossary) -> Section:
@@ -35,30 +38,42 @@ def section(findings: Findings, glossary: Glossary) -> Section:
         *_harm(findings, glossary),
         *_best_buy(findings, glossary),
         *([("Tested on later years.", text)] if (text := backtest.verdict(findings)) else []),
+        *([("Where the model fits poorly.", text)] if (text := models.misfits(findings, glossary)) else []),
         *_gaps(findings),
     ]
-    return Section("Findings", [Text(scope), Items(tiles, "tiles"), Items(found, "findings")])
+    blocks: list[Block] = [Text(scope), Items(tiles, "tiles"), Items(found, "findings")]
+    return Section("Findings", blocks + _short_list(findings, glossary))
+
+
+def _short_list(findings: Findings, glossary: Glossary) -> list[Block]:
+    kind = site_types(findings.sites)[0]
+    top, (name, _) = first(findings.sites, kind, _SHORT_LIST), ranking_measure(findings, kind, glossary)
+    columns = {"Rank": cells(top["rank"]), "Site": where(top, findings)}
+    columns |= figures(top, ["observed", "predicted", "expected", name], glossary, junction=kind != "segment")
+    return [Table(columns, f"The first {counted(len(top), kind)}.", 2)] if len(top) > 1 else []
 
 
 def _leaders(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
     for position, kind in enumerate(site_types(findings.sites)):
-        own = findings.sites[findings.sites["site_type"] == kind]
-        top = ranked(own).head(findings.report_options.top)
+        top = first(findings.sites, kind, findings.report_options.top)
         if top.empty:
             continue
-        first, measure = top.iloc[0], ranking_measure(findings, kind, glossary)[1]
+        site, measure = top.iloc[0], ranking_measure(findings, kind, glossary)[1]
         text = (
-            f"Ranked by {measure.phrase}, it is {where(top.head(1), glossary)[0]}, "
-            f"with {counted(first['observed'], 'crash')}"
+            f"Ranked by {measure.in_full}, it is {where(top.head(1), findings)[0]}. "
+            f"It had {counted(site['observed'], 'crash')}"
         )
-        if pd.notna(first.get("expected")):
+        if pd.notna(site.get("expected")):
             text += (
-                f" where {amount(first['predicted'])} would be typical. Allowing for chance, "
-                f"{amount(first['expected'])} are expected there in a period of this length"
+                f" where {amount(site['predicted'])} would be typical; allowing for chance, "
+                f"{amount(site['expected'])} are expected there in a period of this length"
             )
         yield f"The first {kind} to look at.", f"{text}."
-        if position == 0 and len(top) < len(own) / 2 and own["observed"].sum():
-            yield f"The top {len(top)} {kind}s.", _concentration(top, own, kind, glossary)
+        own = findings.sites.loc[findings.sites["site_type"] == kind].reindex(
+            columns=["observed", "length_km"]
+        )
+        if position == 0 and 1 < len(top) < len(own) / 2 and own["observed"].sum():
+            yield f"The top {len(top):,} {kind}s.", _concentration(top, own, kind, glossary)
 
 
 def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, glossary: Glossary) -> str:
@@ -101,13 +116,13 @@ def _harm(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
         yield "The high-injury network.", harm_sentence(network, glossary)
 
 
-def harm_sentence(network: dict, glossary: Glossary) -> str:
+def harm_sentence(network: dict[str, Any], glossary: Glossary) -> str:
     """How little road holds how much of the harm."""
     subset, name = glossary.split(network["harm"])
     harm = glossary.stored(name).phrase
     return (
         f"{distance(network['length_km'], glossary)} of road in {counted(network['corridors'], 'corridor')}, "
-        f"{percent(network['length_share'])} of the length, hold {percent(network['harm_share'])} of the "
+        f"{percent(network['length_share'])} of the length, {'holds' if network['corridors'] == 1 else 'hold'} {percent(network['harm_share'])} of the "
         f"segments' {harm}{f' ({glossary.subsets[subset]})' if subset else ''}."
     )
 
@@ -117,7 +132,7 @@ def _best_buy(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str
     if options is None or not options["benefit_cost_ratio"].notna().any():
         return
     best = options.iloc[options["benefit_cost_ratio"].argmax()]
-    site = where(findings.sites[findings.sites["site_id"] == best["site_id"]], glossary)[0]
+    site = where(findings.sites[findings.sites["site_id"] == best["site_id"]], findings)[0]
     paying = options.loc[options["benefit_cost_ratio"] > 1, "site_id"].nunique()
     yield (
         "Value for money.",
@@ -131,6 +146,9 @@ def _gaps(findings: Findings) -> Iterator[tuple[str, str]]:
     assigned = int((status == "assigned").sum())
     text = f"Of the {counted(len(status), 'row')} of crash data, {number(assigned)} "
     text += f"({percent(assigned / max(len(status), 1))}) belong to a site."
+    if len(others := status[status != "assigned"].value_counts()):
+        reason = STATUSES.get(others.index[0], others.index[0])
+        text += f" The main reason for the rest: {reason[0].lower()}{reason[1:]} ({counted(others.iloc[0], 'row')})."
     if len(unranked := sites[sites["rank"].isna()]):
         text += f" {counted(len(unranked), 'site')} with {counted(unranked['observed'].sum(), 'crash')} could not be ranked."
     if warnings := sum(note.level != "assumption" for note in findings.notes):

@@ -6,68 +6,72 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from netscreen.outputs import words
 from netscreen.outputs.charts import PAGE_WIDTH, RED, Chart, Mark, Panel
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.folder import unique_names
-from netscreen.outputs.report.blocks import (
-    Block,
-    Drawing,
-    Items,
-    Section,
-    Table,
-    Text,
-    cells,
-    fitted,
-    p_values,
-)
+from netscreen.outputs.report.blocks import Block, Drawing, Items, Section, Text
+from netscreen.outputs.report.statistics import NOTATION, comparison, equation_and_table, kind_of
 
 if TYPE_CHECKING:
     from netscreen.models import SPF
 
-_PARTS = {"count": "", "zero": "Zero state: ", "dispersion": "ln α: ", "sd": "S.d. of "}
 _METHODS = {
     "fitted": "Fitted to {}.",
     "calibrated": "A given SPF, calibrated to {}.",
     "given": "A given SPF, applied as it is to {}.",
-    "share": "Taken as a share of all crashes, from {}.",
+    "share": "Too few for a model of their own: taken as a share of the model for all crashes, from {}.",
     "count": "No SPF: ranked by count, from {}.",
 }
-_STATISTICS = {
-    "llf": "Log-likelihood", "aic": "AIC", "bic": "BIC", "rho2": "ρ²", "alpha": "α", "rmse": "RMSE", "mpb": "MPB",
-    "mad": "MAD", "vif": "VIF", "sd": "s.d.", "cv": "CV", "p": "p", "n": "n", "z": "z", "df": "df", "vuong": "Vuong",
-}  # fmt: skip
 _CURE_POINTS = 600
+_POOR_FIT = (
+    0.5  # of a CURE plot outside its band. Less is common even for the true model, as the line wanders.
+)
 
 
 def section(findings: Findings, glossary: Glossary) -> Section:
-    """The models for all crashes first, then those of the subsets."""
-    described = {name: {} for name in findings.spfs} | findings.summary.get("models", {})
-    blocks: list[Block] = []
-    for name, model in sorted(described.items(), key=lambda item: bool(item[1].get("subset"))):
-        subset = model.get("subset")
-        title = words.spelled(model.get("group", name)) + (
-            f": {glossary.subsets.get(subset, subset)}" if subset else ""
-        )
-        blocks += [Text(title, "heading"), Text(_origin(model, findings.spfs.get(name)))]
-        if name in findings.spfs:
-            blocks += [
-                Text(findings.spfs[name].equation(), "equation"),
-                coefficients(findings.spfs[name].tidy()),
-            ]
-        blocks += [Items(model["notes"])] if model.get("notes") else []
-        blocks += _diagnostics(name, findings.diagnostics.get(name, {}), glossary)
+    """The models for all crashes."""
     intro = (
         "A safety performance function (SPF) gives the typical number of crashes at a site from its traffic and "
-        "design. Its coefficients describe associations in these data, not the effect of changing a road."
+        f"design. Its coefficients describe associations in these data, not the effect of changing a road. {NOTATION}"
     )
-    metric = (
-        " The equations take netscreen's columns in metric units." if findings.units == "imperial" else ""
+    if findings.units == "imperial":
+        intro += " They take the columns of sites.csv as they are there: lengths in km, and curvature per km."
+    blocks = _models(findings, glossary, of_subsets=False)
+    return Section("Models", [Text(intro), *blocks] if blocks else [])
+
+
+def appendix(findings: Findings, glossary: Glossary) -> Section:
+    """The models for the subsets of the crashes."""
+    return Section("Models for the kinds of crash", _models(findings, glossary, of_subsets=True))
+
+
+def _models(findings: Findings, glossary: Glossary, *, of_subsets: bool) -> list[Block]:
+    described: dict[str, dict[str, Any]] = {name: {} for name in findings.spfs} | findings.summary.get(
+        "models", {}
     )
-    return Section("Models", [Text(intro + metric), *blocks] if blocks else [])
+    subsets = [None, *glossary.subsets]
+
+    def order(name: str) -> tuple[int, bool]:
+        return subsets.index(described[name].get("subset")), described[name].get("site_type") != "segment"
+
+    blocks: list[Block] = []
+    for name in sorted(described, key=order):
+        model, spf = described[name], findings.spfs.get(name)
+        if bool(model.get("subset")) != of_subsets:
+            continue
+        title = _title(model.get("group", name))
+        title += f" ({glossary.subsets[model['subset']]})" if of_subsets else ""
+        blocks += [Text(title, "heading"), Text(_origin(model, spf))]
+        blocks += equation_and_table(spf, title) if spf else []
+        blocks += [Items(model["notes"], "notes")] if model.get("notes") else []
+        blocks += _diagnostics(name, title, findings.diagnostics.get(name, {}), glossary)
+    return blocks
+
+
+def _title(group: str) -> str:
+    return group[:1].upper() + group[1:]  # the rest may be the user's own text
 
 
 def _origin(model: dict[str, Any], spf: SPF | None) -> str:
@@ -78,86 +82,36 @@ def _origin(model: dict[str, Any], spf: SPF | None) -> str:
     return f"{text} {kind_of(spf)}".strip() if spf else text
 
 
-def kind_of(spf: SPF) -> str:
-    """The family, the fit and the source, in a line."""
-    from netscreen.models.presentation import FAMILY_NAMES
-
-    text = f"{FAMILY_NAMES.get(spf.family, spf.family)} model"
-    if np.isfinite(spf.llf):
-        text += (
-            f"; log-likelihood {words.fixed(spf.llf)}, AIC {words.fixed(spf.aic)}, BIC {words.fixed(spf.bic)}"
-        )
-    return f"{text}. Source: {spf.source.rstrip('.')}." if spf.source else f"{text}."
+def _cures(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {name.removeprefix("cure:"): frame for name, frame in frames.items() if name.startswith("cure:")}
 
 
-def coefficients(tidy: pd.DataFrame, caption: str = "Coefficients.") -> Table:
-    """The table of `SPF.tidy`."""
-    terms = [
-        _PARTS.get(part, f"{part}: ") + term for part, term in zip(tidy["part"], tidy["term"], strict=True)
-    ]
-    columns = {"Term": terms, "Estimate": [words.number(value, digits=4) for value in tidy["estimate"]]}
-    if tidy["std_error"].notna().any():
-        limits = zip(tidy["low"], tidy["high"], strict=True)
-        columns |= {
-            "Standard error": [words.number(value) for value in tidy["std_error"]],
-            "95% interval": [
-                words.MISSING if pd.isna(a) else f"{words.number(a)} to {words.number(b)}" for a, b in limits
-            ],
-            "z": [words.fixed(value, 2) for value in tidy["z"]],
-            "p": p_values(tidy["p_value"]),
-        }
-    return Table(columns, caption)
-
-
-def statistics(frame: pd.DataFrame, caption: str) -> list[Block]:
-    """Any table of statistics. One with few rows and many columns is turned on its side."""
-    frame = frame.loc[:, frame.notna().any().to_numpy()]
-    if frame.empty:
-        return []
-    columns = {}
-    for name, heading in zip(frame, unique_names(map(_heading, frame)), strict=True):
-        is_p = is_numeric_dtype(frame[name]) and (
-            name in ("p", "p_value") or str(name).endswith(("_p", "_p_value"))
-        )
-        is_fit = name in ("llf", "aic", "bic", "log_likelihood")
-        columns[heading] = (
-            p_values(frame[name])
-            if is_p
-            else [words.fixed(v) for v in frame[name]]
-            if is_fit
-            else cells(frame[name])
-        )
-    if len(frame) <= 6 and len(columns) > 9:
-        first, *others = columns
-        rows = enumerate(unique_names(columns[first]))
-        return [
-            Table(
-                {first: others} | {name: [columns[other][row] for other in others] for row, name in rows},
-                caption,
-            )
-        ]
-    numeric = [is_numeric_dtype(dtype) and not is_bool_dtype(dtype) for dtype in frame.dtypes]
-    return fitted(columns, caption, max([*numeric, True].index(True), 1))
-
-
-def _heading(name: object) -> str:
+def misfits(findings: Findings, glossary: Glossary) -> str:
+    """A caution about the models whose residuals mostly lie outside their band, or "" if none does."""
+    found = []
+    for group, frames in findings.diagnostics.items():
+        poor = [name for name, frame in _cures(frames).items() if frame["outside"].mean() > _POOR_FIT]
+        if poor:
+            found.append(f"for {group} along {words.listed([glossary.shown(name).phrase for name in poor])}")
+    if not found:
+        return ""
     return (
-        words.spelled(" ".join(_STATISTICS.get(word, word) for word in str(name).split("_")))
-        if name not in _STATISTICS
-        else _STATISTICS[str(name)]
+        f"The cumulative residuals lie mostly outside their band {'; '.join(found)}. In those ranges part of a "
+        "site's excess is the model's error, so compare it with sites like it (see “Models”)."
     )
 
 
-def _diagnostics(group: str, frames: dict[str, pd.DataFrame], glossary: Glossary) -> list[Block]:
-    blocks = (
-        statistics(frames["comparison"], "The model beside its rivals.") if "comparison" in frames else []
-    )
-    cures = {name.removeprefix("cure:"): frame for name, frame in frames.items() if name.startswith("cure:")}
-    if cures:
+def _diagnostics(group: str, title: str, frames: dict[str, pd.DataFrame], glossary: Glossary) -> list[Block]:
+    blocks: list[Block] = []
+    if "comparison" in frames:
+        blocks += comparison(
+            frames["comparison"], f"{title}: the model beside its rivals. A lower AIC or BIC is better."
+        )
+    if cures := _cures(frames):
         charts = {f"cure_{group}_{name}": _cure(name, frame, glossary) for name, frame in cures.items()}
         caption = (
-            "Cumulative residuals (CURE). Where the model fits, the line mostly stays within the band of two "
-            "standard deviations. A rise means more crashes than predicted in that range, and a fall fewer."
+            f"{title}: cumulative residuals (CURE). Where the model fits, the line mostly stays within the band of "
+            "two standard deviations. A rise means more crashes than predicted in that range, and a fall fewer."
         )
         blocks.append(Drawing(charts, caption))
     return blocks

@@ -1,197 +1,219 @@
-"""The maps, and the lists of sites, stretches, corridors and treatments."""
+"""The maps, and the lists of sites, stretches, corridors, kinds of crash and treatments."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
 from netscreen.outputs import words
-from netscreen.outputs.columns import RATE, Glossary, junction_twin
+from netscreen.outputs.columns import RATE, YEARLY, Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Table, Text, cells
 from netscreen.outputs.report.headlines import harm_sentence
-from netscreen.outputs.report.sites import ranked, ranking_measure, site_types, where
+from netscreen.outputs.report.sites import crash_places, figures, first, ranking_measure, site_types, where
 from netscreen.outputs.static_map import Sheet
 from netscreen.outputs.views import leading_measure
 
-_SHORT_LIST = 10
-_HEADINGS = {"observed": "Observed", "predicted": "Typical", "expected": "Expected", "excess": "Excess"}
+_SHORT_LIST, _SUBSET_LIST = 10, 5
 _METHODS = {"naive": "Naive", "comparison": "Comparison group", "eb": "Empirical Bayes"}
 
 
-def maps(findings: Findings, glossary: Glossary) -> Section:
-    """The measure that ranks the sites, and the expected crashes."""
-    sheet, sites = Sheet(findings.sites, glossary), findings.sites
-    names = [leading_measure(glossary), *([f"expected{RATE}"] if sites["expected"].notna().any() else [])]
-    charts = {f"map_{name}": sheet.chart(name) for name in dict.fromkeys(names)}
-    return Section("Maps", [Drawing({name: chart}, chart.caption) for name, chart in charts.items()])
+def _head(shown: int, total: int, noun: str) -> str:
+    """'The first 10 of 45 peaks', or 'The 9 peaks'."""
+    return (
+        f"The first {shown:,} of {words.counted(total, noun)}"
+        if shown < total
+        else f"The {words.counted(total, noun)}"
+    )
 
 
-def _columns(
-    frame: pd.DataFrame, names: Sequence[str], glossary: Glossary, *, junction: bool = False
-) -> dict[str, list[str]]:
-    columns = {}
-    for name in names:
-        if name in frame and frame[name].notna().any():
-            column, plain = glossary.shown(name, junction=junction), glossary.split(name)[1]
-            label = glossary.shown(plain).stem
-            heading = _HEADINGS.get(plain, f"{label} ({column.unit})" if column.unit else label)
-            values = frame[name].round() if name == "aadt" else frame[name]
-            columns["AADT" if name == "aadt" else heading] = cells(values, column.factor)
-    return columns
-
-
-def _intervals(low: pd.Series, high: pd.Series, spell: Sequence[str]) -> list[str]:
+def _intervals(low: pd.Series, high: pd.Series, places: int) -> list[str]:
     return [
-        text if pd.isna(a) else f"{text} ({words.number(a, digits=2)}–{words.number(b, digits=2)})"
-        for text, a, b in zip(spell, low, high, strict=True)
+        words.MISSING if pd.isna(a) else words.span(words.fixed(a, places), words.fixed(b, places))
+        for a, b in zip(low, high, strict=True)
     ]
 
 
-def top_sites(findings: Findings, glossary: Glossary) -> Section:
-    """The head of each type's ranking."""
-    blocks: list[Block] = []
-    for kind in site_types(findings.sites):
-        own = ranked(findings.sites[findings.sites["site_type"] == kind])
-        if own.empty:
-            continue
-        top, (name, measure) = (
-            own.head(findings.report_options.top),
-            ranking_measure(findings, kind, glossary),
-        )
-        flags = top["flagged"].fillna(False) if "flagged" in top else [False] * len(top)
-        columns = {
-            "Rank": cells(top["rank"]),
-            "Site": [
-                text + " ▲" * bool(flag) for text, flag in zip(where(top, glossary), flags, strict=True)
-            ],
-        }
-        shown = ["length_km", "aadt", "observed", "predicted", "expected", name]
-        columns |= _columns(top, shown, glossary, junction=kind != "segment")
-        if "Expected" in columns and "expected_low" in top:
-            columns["Expected"] = _intervals(top["expected_low"], top["expected_high"], columns["Expected"])
-        if "rank_low" in top and top["rank_low"].notna().any():
-            columns["Likely rank"] = list(map(words.span, cells(top["rank_low"]), cells(top["rank_high"])))
-        by = " ".join([measure.phrase, f"({measure.unit})" * bool(measure.unit)])
-        blocks.append(
-            Table(
-                columns,
-                f"The first {len(top)} of {words.counted(len(own), 'ranked ' + kind)}, by {by.strip()}.",
-                2,
-            )
-        )
-    level = words.percent(findings.summary["interval"]) + " " if findings.summary.get("interval") else ""
-    guide = (
-        "Observed, typical and expected crashes are totals for the period. Typical is the model's prediction for "
-        "such a site. Expected is the best estimate of the site's own long-run crashes, which allows for chance, "
-        f"and excess is expected less typical. Brackets and the likely rank are {level}intervals. ▲ marks a flagged site."
-    )
-    return Section("Top sites", [Text(guide), *blocks] if blocks else [])
+def _map(sheet: Sheet, name: str, *, pins: bool) -> Drawing:
+    chart = sheet.chart(name, pins=pins)
+    return Drawing({f"map_{name}": chart}, chart.caption)
 
 
-def _along_routes(frame: pd.DataFrame, names: Sequence[str], glossary: Glossary) -> dict[str, list[str]]:
-    return {"Rank": cells(frame["rank"]), "Where": where(frame, glossary)} | _columns(
-        frame, ["length_km", *names], glossary
-    )
+def top_sites(findings: Findings, glossary: Glossary, sheet: Sheet) -> Section:
+    """The map of the measure that ranks the sites, and the head of each type's ranking."""
+    sites = findings.sites
+    tables = [table for kind in site_types(sites) for table in _top_table(findings, kind, glossary)]
+    guide = ["Observed crashes are those recorded in the period."]
+    if sites["expected"].notna().any():
+        guide.append(
+            "Typical is what the model predicts for such a site over the same time. Expected is the best estimate "
+            "of the site's own long-run crashes, which allows for chance. Excess is expected less typical."
+        )
+    if any("Likely rank" in table.columns for table in tables):
+        guide.append(
+            f"The likely rank is a {words.percent(findings.summary['interval'])} interval: where two sites' "
+            "overlap, their order may be chance."
+        )
+    if any(text.endswith("▲") for table in tables for text in table.columns["Site"]):
+        guide.append("▲ marks a site that is flagged as worse than typical.")
+    drawing = _map(sheet, leading_measure(glossary), pins=True)
+    return Section("Top sites", [drawing, Text(" ".join(guide)), *tables] if tables else [drawing])
+
+
+def _top_table(findings: Findings, kind: str, glossary: Glossary) -> list[Table]:
+    sites, junction = findings.sites, kind != "segment"
+    top = first(sites, kind, findings.report_options.top)
+    if top.empty:
+        return []
+    name, measure = ranking_measure(findings, kind, glossary)
+    flags = top["flagged"].fillna(False) if "flagged" in top else [False] * len(top)
+    names = [
+        text + words.unbroken(" ▲") * bool(flag)
+        for text, flag in zip(where(top, findings), flags, strict=True)
+    ]
+    columns = {"Rank": cells(top["rank"]), "Site": names}
+    shown = ["length_km", "aadt", "observed", "predicted", "expected"]
+    columns |= figures(top, shown, glossary, junction=junction)
+    if "Expected" in columns and "expected_low" in top:
+        places = crash_places(top["expected"]) - (top["expected"].median() >= 10)
+        heading = f"{words.percent(findings.summary['interval'])} interval"
+        columns[heading] = _intervals(top["expected_low"], top["expected_high"], places)
+    columns |= figures(top, [name], glossary, junction=junction)
+    if "rank_low" in top and top["rank_low"].notna().any():
+        columns["Likely rank"] = _intervals(top["rank_low"], top["rank_high"], 0)
+    ranked = int(sites.loc[sites["site_type"] == kind, "rank"].notna().sum())
+    return [Table(columns, f"{_head(len(top), ranked, f'ranked {kind}')}, by {measure.in_full}.", 2)]
+
+
+def _along_routes(
+    rows: pd.DataFrame, names: Sequence[str], findings: Findings, glossary: Glossary
+) -> dict[str, list[str]]:
+    place = {"Rank": cells(rows["rank"]), "Where": where(rows, findings)}
+    return place | figures(rows, ["length_km", *names], glossary)
 
 
 def stretches(findings: Findings, glossary: Glossary) -> Section:
     """What the windows found, regardless of where the segments happen to end."""
-    captions = {
-        "stretches": "stretches, made by merging the worst sliding windows where they overlap",
-        "peaks": "peaks: the shortest windows whose estimate is precise enough",
+    kinds = {
+        "stretches": (
+            "stretch",
+            ": the worst windows, merged where they overlap, in the order of their worst",
+        ),
+        "peaks": ("peak", ": the shortest windows whose estimate is precise enough"),
     }
+    shown = ["observed", "predicted", "expected", f"excess{RATE}", f"peak{RATE}"]
     blocks: list[Block] = []
-    for name, caption in captions.items():
+    for name, (noun, meaning) in kinds.items():
         if len(table := findings.tables.get(name, pd.DataFrame())):
             top = table.head(_SHORT_LIST)
-            columns = _along_routes(
-                top, ["observed", "predicted", "expected", f"excess{RATE}", f"peak{RATE}"], glossary
-            )
-            blocks.append(Table(columns, f"The first {len(top)} of {words.number(len(table))} {caption}.", 2))
-    intro = Text(
+            caption = f"{_head(len(top), len(table), noun)}{meaning}."
+            blocks.append(Table(_along_routes(top, shown, findings, glossary), caption, 2))
+    intro = (
         "A problem can straddle two segments. Windows moved along the road find it wherever the cuts fall."
     )
-    return Section("Worst stretches", [intro, *blocks] if blocks else [])
+    return Section("Worst stretches", [Text(intro), *blocks] if blocks else [])
 
 
-def high_injury(findings: Findings, glossary: Glossary) -> Section:
-    """The corridors that hold most of the harm."""
+def concentration(findings: Findings, glossary: Glossary, sheet: Sheet) -> Section:
+    """The map of the expected crashes, and the corridors that hold most of the harm."""
+    blocks: list[Block] = []
+    if findings.sites["expected"].notna().any() and leading_measure(glossary) != f"expected{RATE}":
+        intro = (
+            "A busy road can have many crashes and be no worse than typical. This map shows where most are to be "
+            "expected, whatever is typical."
+        )
+        blocks += [Text(intro), _map(sheet, f"expected{RATE}", pins=False)]
     network, corridors = findings.summary.get("high_injury"), findings.tables.get("corridors")
-    if not network or corridors is None or corridors.empty:
-        return Section("High-injury network")
-    top = corridors.head(_SHORT_LIST)
-    columns = _along_routes(top, ["segments", "observed"], glossary)
-    columns["Share of harm"] = [words.percent(share) for share in top["harm_share"]]
-    table = Table(columns, f"The first {len(top)} of {words.counted(len(corridors), 'corridor')}.", 2)
-    return Section("High-injury network", [Text(harm_sentence(network, glossary)), table])
+    if network and corridors is not None and len(corridors):
+        top = corridors.head(_SHORT_LIST)
+        columns = _along_routes(top, ["segments", "observed"], findings, glossary)
+        columns["Share of harm"] = [words.percent(share, 1) for share in top["harm_share"]]
+        blocks += [
+            Text("The high-injury network", "heading"),
+            Text(harm_sentence(network, glossary)),
+            Table(columns, f"{_head(len(top), len(corridors), 'corridor')}, by their share of that harm.", 2),
+        ]
+    return Section("Where the harm is", blocks)
 
 
 def subsets(findings: Findings, glossary: Glossary) -> Section:
-    """The worst sites for each kind of crash."""
-    blocks: list[Block] = []
-    sites = findings.sites
+    """Each kind of crash's share and worst sites. The kinds that only roundabouts have share one table."""
+    sites, overview, of_roundabouts = findings.sites, [], []
+    lists: list[Block] = []
     for subset, label in glossary.subsets.items():
         if f"{subset}_rank" not in sites:
             continue
-        covered = sites[sites[f"{subset}_observed"].notna()]
+        covered = sites.loc[
+            sites[f"{subset}_observed"].notna(), ["site_type", "observed", f"{subset}_observed"]
+        ]
         count, whole = covered[f"{subset}_observed"].sum(), covered["observed"].sum()
         kinds = site_types(covered)
-        blocks.append(Text(label, "heading"))
-        share = (
-            f", {words.percent(count / whole)} of all crashes at {words.listed([f'{k}s' for k in kinds])}"
-            if whole
-            else ""
+        among = words.listed([f"{kind}s" for kind in kinds])
+        overview.append(
+            (label, among, words.number(count), words.percent(count / whole if whole else None, 1))
         )
-        blocks.append(Text(f"{words.counted(count, 'crash')}{share}."))
-        for kind in kinds if count else ():
-            top = ranked(covered[covered["site_type"] == kind], f"{subset}_rank").head(_SHORT_LIST // 2)
-            rate = f"excess{RATE}" if kind == "segment" else junction_twin(f"excess{RATE}")
-            names = [f"{subset}_{name}" for name in ("observed", "predicted", "expected", rate)]
-            columns = {"Rank": cells(top[f"{subset}_rank"]), "Site": where(top, glossary)}
-            columns |= _columns(top, names, glossary) | {"Rank for all crashes": cells(top["rank"])}
-            blocks += (
-                [Table(columns, f"{label}: the first {words.counted(len(top), kind)}.", 2)]
-                if len(top)
-                else []
-            )
+        if kinds == ["roundabout"]:
+            of_roundabouts.append(subset)
+        elif count:
+            lists += [table for kind in kinds for table in _subset_table(findings, subset, kind, glossary)]
+    if not overview:
+        return Section("Kinds of crash")
+    columns = dict(
+        zip(["Kind", "Counted at", "Crashes", "Share of all there"], zip(*overview, strict=True), strict=True)
+    )
+    intro = (
+        "Each kind of crash is screened on its own, since a site can stand out for one and not for the total."
+    )
+    blocks: list[Block] = [
+        Text(intro),
+        Table(columns, "The kinds of crash. A crash can be of several.", 2),
+        *lists,
+    ]
+    if of_roundabouts and len(top := first(sites, "roundabout", _SHORT_LIST)):
+        split = {"Rank": cells(top["rank"]), "Site": where(top, findings)}
+        for subset in of_roundabouts:
+            pairs = zip(top[f"{subset}_observed"], top[f"{subset}_predicted"], strict=True)
+            split[glossary.subsets[subset]] = [f"{words.number(a)} ({words.fixed(b)})" for a, b in pairs]
+        blocks.append(
+            Table(split, "The first roundabouts' crashes by kind: observed, with typical in brackets.", 2)
+        )
     return Section("Kinds of crash", blocks)
+
+
+def _subset_table(findings: Findings, subset: str, kind: str, glossary: Glossary) -> list[Table]:
+    top = first(findings.sites, kind, _SUBSET_LIST, f"{subset}_rank")
+    rate = f"excess{RATE if kind == 'segment' else YEARLY}"
+    names = [f"{subset}_{name}" for name in ("observed", "predicted", "expected", rate)]
+    columns = {"Rank": cells(top[f"{subset}_rank"]), "Site": where(top, findings)}
+    columns |= figures(top, names, glossary, subset=subset) | {"Rank in the study": cells(top["rank"])}
+    caption = f"{glossary.subsets[subset]}: the first {words.counted(len(top), kind)}."
+    return [Table(columns, caption, 2)] if len(top) else []
 
 
 def treatments(findings: Findings, glossary: Glossary) -> Section:
     """What countermeasures would save, and what past ones did."""
     blocks: list[Block] = []
     if len(options := findings.tables.get("benefit_cost", pd.DataFrame())):
-        top = options.sort_values("benefit_cost_ratio", ascending=False, kind="stable").head(
-            findings.report_options.top
-        )
-        sites = findings.sites.set_index("site_id", drop=False).loc[top["site_id"]]
-        columns = {"Countermeasure": cells(top["countermeasure"]), "Site": where(sites, glossary)}
-        columns |= _columns(
-            top, ["crashes_saved_per_year", "benefit", "cost", "benefit_cost_ratio"], glossary
-        )
+        top = options.nlargest(findings.report_options.top, "benefit_cost_ratio")
+        sites = findings.sites.iloc[pd.Index(findings.sites["site_id"]).get_indexer(top["site_id"])]
+        columns = {"Countermeasure": cells(top["countermeasure"]), "Site": where(sites, findings)}
+        columns |= figures(top, ["crashes_saved_per_year", "benefit", "cost", "benefit_cost_ratio"], glossary)
         money = findings.summary.get("currency", "the study's currency")
-        blocks.append(
-            Table(
-                columns, f"The {len(top)} best returns. Benefits and costs are present values in {money}.", 2
-            )
-        )
-        blocks.append(
-            Text("The figures assume that a countermeasure suits the site. Only a visit can tell.", "note")
-        )
+        blocks += [
+            Table(columns, f"The best returns. Benefits and costs are present values in {money}.", 2),
+            Text("The figures assume that a countermeasure suits the site. Only a visit can tell.", "note"),
+        ]
     if len(studies := findings.tables.get("before_after", pd.DataFrame())):
-        columns = {
-            "Treatment": cells(studies["treatment"]),
-            "Method": [_METHODS.get(m, m) for m in studies["method"]],
-        }
-        columns |= _columns(studies, ["sites", "before", "after", "expected_without"], glossary)
-        columns["CMF (interval)"] = _intervals(studies["cmf_low"], studies["cmf_high"], cells(studies["cmf"]))
-        blocks.append(
-            Table(columns, "Crashes before and after treatment. A CMF below 1 means fewer crashes.", 2)
-        )
-        blocks.append(
+        methods = [_METHODS.get(method, method) for method in studies["method"]]
+        columns = {"Treatment": cells(studies["treatment"]), "Method": methods}
+        columns |= figures(studies, ["sites", "before", "after", "expected_without"], glossary)
+        columns["CMF"] = [words.fixed(value, 2) for value in studies["cmf"]]
+        columns["Interval"] = _intervals(studies["cmf_low"], studies["cmf_high"], 2)
+        caption = "Crashes before and after treatment. A crash modification factor (CMF) below 1 means fewer."
+        blocks += [
+            Table(columns, caption, 2),
             Text(
                 "Where sites were treated for their high counts, the naive method overstates the benefit.",
                 "note",
-            )
-        )
+            ),
+        ]
     return Section("Treatments", blocks)

@@ -7,10 +7,15 @@ from typing import Any
 from netscreen.outputs import words
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.report.blocks import Block, Items, Section, Table, Text, cells
+from netscreen.outputs.report.blocks import Block, Items, Listing, Section, Table, Text, cells
+from netscreen.outputs.report.sites import distance, site_types
 from netscreen.outputs.tables import plain_data
 
-_LENGTHS = {"segments": "Screened as segments"}
+_CUTS = {
+    "homogeneous": "cut into segments where the curvature, the traffic or a chosen attribute changes",
+    "fixed": "cut into segments of a fixed length",
+    "as_given": "screened in the sections that the input has",
+}
 
 
 def _account(
@@ -20,8 +25,8 @@ def _account(
     whole = all(float(amount).is_integer() for amount in amounts)
     columns = {
         heading: [*parts, total[0]],
-        unit: [words.fixed(amount, 0 if whole else 1) for amount in amounts],
-        "Share": [words.percent(amount / total[1]) if total[1] else words.MISSING for amount in amounts],
+        unit: ["<0.1" if 0 < amount < 0.05 else words.fixed(amount, 0 if whole else 1) for amount in amounts],
+        "Share": [words.percent(amount / total[1], 1) if total[1] else words.MISSING for amount in amounts],
     }
     return Table(columns, caption, total=True)
 
@@ -37,11 +42,14 @@ def accounts(findings: Findings, glossary: Glossary) -> Section:
         length = glossary.shown("length_km")
         total = "All roads in the input", lengths.pop("input") * length.factor
         parts = {
-            _LENGTHS.get(key, words.spelled(key)): km * length.factor for key, km in lengths.items() if km
+            words.LENGTHS.get(key, words.spelled(key)): km * length.factor
+            for key, km in lengths.items()
+            if km
         }
+        parts = dict(sorted(parts.items(), key=lambda part: -part[1]))
         blocks.append(_account("Roads", length.heading, parts, total, "What became of the roads' length."))
     if unranked := findings.summary.get("unranked"):
-        columns = {"Reason": list(map(words.spelled, unranked))}
+        columns = {"Reason": [reason[:1].upper() + reason[1:] for reason in unranked]}
         columns |= {
             key.capitalize(): cells([each[key] for each in unranked.values()]) for key in ("sites", "crashes")
         }
@@ -52,41 +60,41 @@ def accounts(findings: Findings, glossary: Glossary) -> Section:
     )
 
 
-def method(findings: Findings) -> Section:
+def method(findings: Findings, glossary: Glossary) -> Section:
     """The steps that this run took."""
-    summary = findings.summary
-    junctions = [f"{kind}s" for kind in findings.sites["site_type"].unique() if kind != "segment"]
-    steps = [
-        "Sites. The roads were chained into routes and cut into segments by the settings below."
-        + (
-            f" The {words.listed(junctions)} are sites of their own, whose areas were taken out of the segments."
-            if junctions
-            else ""
-        ),
-        "Crashes. Each crash was given to one site at most, or to none with the reason recorded.",
-    ]
-    if findings.spfs:
-        steps += [
-            "Typical crashes. An SPF predicts each site's crashes in each year, from its exposure and attributes.",
-            "Expected crashes. A few years' count is partly chance, so the sites with the highest counts tend to "
-            "have fewer later even if nothing is done. The empirical Bayes (EB) method corrects for that by "
-            "combining the count with the SPF. Under a negative binomial model, expected = w × predicted + "
-            "(1 − w) × observed, with w = 1 / (1 + α × predicted); other families use their own posterior.",
-        ]
-    if neighbours := summary.get("neighbours"):
-        reach = Glossary(units=findings.units).shown("length_km")
-        steps.append(
-            "Neighbours. Each segment's estimate also learns from the adjoining segments, with a fitted reach of "
-            f"{words.number(neighbours['reach_km'] * reach.factor)} {reach.unit}. Excess is still measured against the SPF."
+    summary, settings = findings.summary, findings.summary.get("settings", {})
+    cut = _CUTS.get(settings.get("segmentation", {}).get("method"), "cut into segments by the settings below")
+    sites = f"The roads were chained into routes and {cut}."
+    if junctions := [f"{kind}s" for kind in site_types(findings.sites) if kind != "segment"]:
+        sites += f" The {words.listed(junctions)} are sites of their own, whose areas were taken out of the segments."
+    crashes = "Each crash was given to one site at most, or to none with the reason recorded."
+    if metres := settings.get("crashes", {}).get("max_distance_m"):
+        reach = glossary.shown("distance_m")
+        crashes += (
+            f" {'Outside a junction’s area, it' if junctions else 'It'} went to the nearest segment within "
+            f"{words.fixed(metres * reach.factor, 0)} {reach.unit}, on its own route where it names one."
         )
-    steps.append(
-        "Limits. Only reported crashes count, and errors in their positions move them between sites. The "
-        "intervals allow for chance in the counts, not for errors in the traffic figures or in the form of the model."
+    steps = [("Sites.", sites), ("Crashes.", crashes)]
+    if findings.spfs:
+        typical = "An SPF predicts each site's crashes in each year, from its exposure and attributes."
+        expected = (
+            "A few years' count is partly chance, so the sites with the highest counts tend to have fewer later "
+            "even if nothing is done. The empirical Bayes (EB) method corrects for that by combining the count "
+            "with the SPF. Under a negative binomial model, expected = w × predicted + (1 − w) × observed, with "
+            "w = 1 / (1 + α × predicted); other families use their own posterior."
+        )
+        steps += [("Typical crashes.", typical), ("Expected crashes.", expected)]
+    if neighbours := summary.get("neighbours"):
+        learning = (
+            "Each segment's estimate also learns from the adjoining segments, with a fitted reach of "
+            f"{distance(neighbours['reach_km'], glossary)}. Excess is still measured against the SPF."
+        )
+        steps.append(("Neighbours.", learning))
+    limits = (
+        "Only reported crashes count, and errors in their positions move them between sites. The intervals allow "
+        "for chance in the counts, not for errors in the traffic figures or in the form of the model."
     )
-    return Section(
-        "Method",
-        [Items([(f"{lead}.", text) for lead, text in (step.split(". ", 1) for step in steps)], "findings")],
-    )
+    return Section("Method", [Items([*steps, ("Limits.", limits)], "findings")])
 
 
 def cautions(findings: Findings) -> Section:
@@ -105,6 +113,8 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
     elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
         for number, item in enumerate(value, 1):
             yield from _flattened(item, f"{key}[{number}]")
+    elif isinstance(value, float):
+        yield key, f"{value:.15g}"
     elif value not in (None, []):
         yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
@@ -114,8 +124,7 @@ def provenance(findings: Findings) -> Section:
     summary = plain_data({key: findings.summary.get(key) for key in ("settings", "inputs", "versions")})
     blocks: list[Block] = []
     if settings := dict(_flattened(summary["settings"])):
-        columns = {"Setting": list(settings), "Value": list(settings.values())}
-        blocks += [Text("Settings, defaults included", "heading"), Table(columns, kind="listing")]
+        blocks += [Text("Settings, defaults included", "heading"), Listing(settings)]
     if inputs := summary["inputs"]:
         columns = {
             name: cells([each.get(key) for each in inputs])

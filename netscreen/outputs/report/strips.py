@@ -8,40 +8,54 @@ from netscreen.outputs.charts import BLUE, GREY, RED, SOFT, Chart, Label, Mark, 
 from netscreen.outputs.columns import RATE, Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Text
-from netscreen.outputs.report.sites import ranked, where
+from netscreen.outputs.report.sites import first, where
 
 _MOST_SEGMENTS = 50  # more would be too thin to read
 
 
 def section(findings: Findings, glossary: Glossary) -> Section:
-    """A chart for each of the first routes to appear in the ranking."""
-    sites = findings.sites
-    segments = pd.DataFrame(sites[(sites["site_type"] == "segment") & sites["route"].notna()])
-    leaders = ranked(segments).drop_duplicates("route").head(findings.report_options.routes)
+    """A chart for each of the routes that hold the highest-ranked segments."""
+    sites, options = findings.sites, findings.report_options
+    segments = sites.loc[
+        (sites["site_type"] == "segment") & sites["route"].notna(), ["site_type", "route", "rank"]
+    ]
+    ranked = first(segments, "segment", len(segments))
+    # Several high ranks on one route outweigh a slightly higher one on a short spur.
+    weights = (1 / ranked["rank"]).where(ranked["rank"] <= options.top, 0).astype(float)
+    worst = weights.groupby(ranked["route"], sort=False, observed=True).sum().nlargest(options.routes).index
     blocks: list[Block] = []
-    for number, (_, worst) in enumerate(leaders.iterrows(), 1):
-        route = segments[segments["route"] == worst["route"]]
-        line = (route[route["part"] == worst["part"]] if "part" in route else route).sort_values("from_m")
-        middle = int(np.argmax(line["site_id"].to_numpy() == worst["site_id"]))
-        start = max(min(middle - _MOST_SEGMENTS // 2, len(line) - _MOST_SEGMENTS), 0)
-        chart = _strip(line.iloc[start : start + _MOST_SEGMENTS], findings.report_options.top, glossary)
+    for number, route in enumerate(worst, 1):
+        line = pd.DataFrame(sites[(sites["site_type"] == "segment") & (sites["route"] == route)])
+        chart = _strip(_around_its_worst(line), findings, glossary)
         blocks.append(Drawing({f"route_{number}": chart}, chart.caption))
     intro = Text(
-        "Each chart follows a route around its highest-ranked segment. Where the expected line runs above the "
-        "typical one, the road has more crashes than the model can explain. Numbers are ranks."
+        "Each chart follows one of the routes with the highest-ranked segments, around its worst. Where the expected line runs above the "
+        "typical one, the road has more crashes than the model can explain. Numbers are ranks. "
+        "Gaps are junctions, or breaks in the route."
     )
     return Section("Along the worst routes", [intro, *blocks] if blocks else [])
 
 
-def _strip(segments: pd.DataFrame, top: int, glossary: Glossary) -> Chart:
+def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
+    """As many segments as fit, of one direction where the directions are screened apart."""
+    worst, line = first(route, "segment", 1).iloc[0], route.sort_values("from_m")
+    for column in ("direction", "part"):
+        overlaps = (line["from_m"].to_numpy()[1:] < line["to_m"].to_numpy()[:-1] - 0.01).any()
+        if overlaps and column in line:
+            line = line[line[column].eq(worst[column]).fillna(False) | line[column].isna()]
+    middle = int(np.argmax(line["site_id"].to_numpy() == worst["site_id"]))
+    start = max(min(middle - _MOST_SEGMENTS // 2, len(line) - _MOST_SEGMENTS), 0)
+    return line.iloc[start : start + _MOST_SEGMENTS]
+
+
+def _strip(segments: pd.DataFrame, findings: Findings, glossary: Glossary) -> Chart:
     length = glossary.shown("length_km")
     starts, ends = (segments[name].to_numpy(float) / 1000 * length.factor for name in ("from_m", "to_m"))
 
     def values(name: str) -> np.ndarray:
-        return (
-            segments.reindex(columns=[name])[name].to_numpy(float, na_value=np.nan)
-            * glossary.shown(name).factor
-        )
+        if name not in segments:
+            return np.full(len(segments), np.nan)
+        return segments[name].to_numpy(float, na_value=np.nan) * glossary.shown(name).factor
 
     def marks(*wanted: tuple[str, str, str, str]) -> list[Mark]:
         return [
@@ -57,7 +71,7 @@ def _strip(segments: pd.DataFrame, top: int, glossary: Glossary) -> Chart:
     )
     peaks, ranks = np.fmax(values(f"observed{RATE}"), values(f"expected{RATE}")), values("rank")
     labels: list[Label] = []
-    for i in np.argsort(ranks)[: max(int((ranks <= top).sum()), 1)]:
+    for i in np.argsort(ranks)[: max(int((ranks <= findings.report_options.top).sum()), 1)]:
         x, y = (starts[i] + ends[i]) / 2, peaks[i] + 0.09 * np.nanmax(peaks)
         if all(
             abs(x - other.x) > 0.03 * (ends[-1] - starts[0]) or abs(y - other.y) > 0.15 * np.nanmax(peaks)
@@ -68,7 +82,8 @@ def _strip(segments: pd.DataFrame, top: int, glossary: Glossary) -> Chart:
     for name, color in (("aadt", "#d3dde8"), ("curvature", SOFT)):
         if drawn := marks(("area", name, color, "")):
             panels.append(Panel(glossary.shown(name).heading, drawn, 40))
-    whole = segments.head(1).assign(
-        **{n: segments[n].iloc[-1] for n in ("to_m", "to_measure") if n in segments}
+    ends_at = {"from_m": 0, "from_measure": 0, "to_m": -1, "to_measure": -1}
+    whole = first(segments, "segment", 1).assign(
+        **{name: segments[name].iloc[at] for name, at in ends_at.items() if name in segments}
     )
-    return Chart(f"{where(whole, glossary)[0]}.", f"Distance along the route ({length.unit})", panels)
+    return Chart(f"{where(whole, findings)[0]}.", f"Distance along the route ({length.unit})", panels)

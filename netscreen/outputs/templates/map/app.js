@@ -16,8 +16,7 @@ function start(map, bounds, base64) {
   container.setAttribute("aria-label", "Map. Arrow keys pan, plus and minus zoom.");
   map.createPane("netscreen").style.zIndex = 350; // over the tiles, under the user's own layers
   map.attributionControl.setPrefix("netscreen · Leaflet");
-  page.home = () => map.invalidateSize().fitBounds(bounds, { padding: [24, 24], maxZoom: 17, animate: false });
-  page.home();
+  map.invalidateSize().fitBounds(bounds, { padding: [24, 24], maxZoom: 17, animate: false });
 
   const [centre, zoom] = [map.getCenter(), map.getZoom()];
   page.moved = () => !map.getCenter().equals(centre) || map.getZoom() !== zoom;
@@ -36,9 +35,15 @@ function run(map, page, data) {
   const key = el("details.legend");
   const crashes = el("div.crashkey");
   const keyBox = el("div.key", {}, key, crashes);
-  const state = { selected: -1, type: types[0], showCrashes: true, covers: () => [keyBox, page.panel, map.zoomControl.getContainer()] };
+  const state = { selected: -1, type: types[0], showCrashes: true };
   const layer = new SiteLayer(data, state);
+  const inset = locator(map, layer.shapes, data.count);
   const narrow = () => page.app.clientWidth <= 720;
+  const onMap = (node) => {
+    const [own, frame] = [node, map.getContainer()].map((each) => each.getBoundingClientRect());
+    return L.bounds([own.left - frame.left, own.top - frame.top], [own.right - frame.left, own.bottom - frame.top]);
+  };
+  state.covers = () => [page.panel, ...map.getContainer().querySelectorAll(".leaflet-control")].map(onMap);
 
   const choices = (select, pairs) => select.replaceChildren(...pairs.map(([value, text]) => el("option", { value }, text)));
   const menu = (name, pairs, onchange) => {
@@ -60,6 +65,7 @@ function run(map, page, data) {
   search.addEventListener("keydown", (event) => event.key === "Enter" && state.listed.length && select(state.listed[0], true));
   const tabs = types.map((type) => el("button", { type: "button", value: type, onclick: () => refilter(false, type) }));
   const heading = el("div.heading");
+  const about = el("p.about");
   const list = rankedList({ id: map.getContainer().id, state, describe, choose: (i) => select(i, true) });
 
   function describe(i) {
@@ -67,7 +73,8 @@ function run(map, page, data) {
     return {
       rank: state.ranks[i] ? number(state.ranks[i]) : "–",
       name: siteName(data, i),
-      detail: [sitePlace(data, i), Number.isFinite(observed) && counted(observed, "crash")].filter(Boolean).join(" · "),
+      place: sitePlace(data, i),
+      count: Number.isFinite(observed) ? counted(observed, "crash") : "",
       value: number(state.view.values.at(i)),
       color: layer.grade(i).color,
     };
@@ -94,6 +101,7 @@ function run(map, page, data) {
       reached[type.data[i]]++;
       state.ranks[i] = official ? studied[i] : reached[type.data[i]];
     }
+    about.textContent = view.about;
     key.replaceChildren(...legend(data, state, layer));
     refilter();
     if (state.selected >= 0) fillPanel();
@@ -101,7 +109,7 @@ function run(map, page, data) {
   }
 
   function matcher() {
-    const searched = [sites.site_id, sites.route, sites.place, ...data.attributes].filter((column) => column?.labels);
+    const searched = [sites.site_id, sites.label, sites.route, sites.place, ...data.attributes].filter((column) => column?.labels);
     const terms = search.value.toLowerCase().split(/\s+/).filter(Boolean).map((term) =>
       searched.map((column) => [column.data, column.labels.map((label) => label.toLowerCase().includes(term))]),
     );
@@ -133,19 +141,21 @@ function run(map, page, data) {
     const shading = state.type === "segment" ? state.view.line : state.view.point;
     heading.replaceChildren(el("span", {}, "Rank"), el("span", {}, [shading?.label, shading?.unit].filter(Boolean).join(", ")));
     list.sync();
-    if (zoom) route.value ? frame([...found.values()].flat()) : page.home();
+    if (zoom) frame([...found.values()].flat());
     if (map.hasLayer(layer)) layer.draw();
   }
 
   function frame(chosen) {
-    const { box } = layer.shapes;
-    const corners = chosen.flatMap((i) => [0, 2].map((k) => [box[4 * i + k], box[4 * i + k + 1]])).filter(([x]) => Number.isFinite(x));
-    if (!corners.length) return;
-    const { min, max } = L.bounds(corners);
-    const right = page.panel.hidden || narrow() ? 0 : page.panel.offsetWidth;
-    const margin = Math.min(map.getSize().x - right, map.getSize().y) * (chosen.length > 1 ? 0.06 : 0.28);
-    const padding = { paddingTopLeft: [margin, margin], paddingBottomRight: [margin + right, margin] };
-    map.fitBounds([toLatLng(min.x, min.y), toLatLng(max.x, max.y)], { ...padding, maxZoom: 17, animate: false });
+    const right = page.panel.hidden || narrow() ? 0 : page.panel.offsetWidth + 10;
+    const room = map.invalidateSize().getSize().subtract([right, 0]);
+    const single = chosen.length === 1;
+    const margin = single ? 0.25 * Math.min(room.x, room.y) : narrow() ? 16 : 34;
+    const closest = single && !data.isLine.data[chosen[0]] ? 17.5 : 16.5;
+    frameSites(map, layer.shapes, chosen, L.bounds([margin, margin], room.subtract([margin, margin])), onMap(keyBox), closest);
+  }
+
+  function home() {
+    frame([...Array(data.count).keys()]);
   }
 
   function fillPanel() {
@@ -189,6 +199,7 @@ function run(map, page, data) {
   function follow() {
     const link = new URLSearchParams(window.location.hash.slice(1));
     show(link.get("measure") ?? data.first.measure, (link.get("subset") ?? data.first.subset).replace(/^all$/, ""));
+    if (!map.hasLayer(layer) && !moved) home(); // only now is the legend's size known
     layer.addTo(map);
     const i = sites.site_id.data.indexOf(sites.site_id.labels.indexOf(link.get("site")));
     if (i >= 0) select(i, true);
@@ -202,6 +213,7 @@ function run(map, page, data) {
     el("h1", { title: data.title }, data.title),
     el("p", {}, facts.filter(Boolean).join(" · ")),
     el("div.fields", {}, field("Measure", measure), field("Crashes", subset)),
+    about,
   );
   page.finder.replaceChildren(
     el("div.filters", {}, search, el("div.fields", {}, field("Route", route), field("Group", group), field("Show", top))),
@@ -210,10 +222,10 @@ function run(map, page, data) {
     list.node,
   );
   key.open = !narrow();
-  addControls(map, page, keyBox, data.imperial);
-  if (!moved) page.home(); // on a phone the heading has just taken some of the map's height
-  let near;
-  layer.on("drawn", () => {
+  addControls(map, { home, keyBox, inset, imperial: data.imperial });
+  let near = false;
+  crashes.append(...crashKey(data, state, layer));
+  layer.on("drawing", () => {
     if (near !== layer.near) crashes.replaceChildren(...crashKey(data, state, layer));
     near = layer.near;
   });
@@ -225,12 +237,13 @@ function run(map, page, data) {
   page.app.dataset.ready = "true";
 }
 
-function addControls(map, page, keyBox, imperial) {
+function addControls(map, { home, keyBox, inset, imperial }) {
   const whole = el("a.whole", { href: "#", role: "button", title: "Show the whole network", "aria-label": "Show the whole network" }, el("i"));
-  L.DomEvent.on(whole, "click", L.DomEvent.stop).on(whole, "click", page.home).disableClickPropagation(whole);
+  L.DomEvent.on(whole, "click", L.DomEvent.stop).on(whole, "click", home).disableClickPropagation(whole);
   map.zoomControl.getContainer().append(whole);
   L.DomEvent.disableClickPropagation(keyBox).disableScrollPropagation(keyBox);
   Object.assign(L.control({ position: "bottomleft" }), { onAdd: () => keyBox }).addTo(map);
+  Object.assign(L.control({ position: "topleft" }), { onAdd: () => inset }).addTo(map);
   L.control.scale({ position: "bottomright", metric: !imperial, imperial, maxWidth: 130 }).addTo(map);
 }
 
@@ -241,8 +254,8 @@ function followPointer(map, layer, describe, select) {
     const { site, crashes } = onMap ? layer.pick(layerPoint) : { site: -1, crashes: [] };
     layer._container.style.cursor = site >= 0 || crashes.length ? "pointer" : "";
     if (site < 0 || crashes.length) return tip.remove();
-    const { name, detail, value } = describe(site);
-    tip.setLatLng(latlng).setContent(el("div", {}, el("b", {}, `${name}: ${value}`), el("br"), detail)).addTo(map);
+    const { name, place, count, value } = describe(site);
+    tip.setLatLng(latlng).setContent(el("div", {}, el("b", {}, `${name}: ${value}`), el("br"), [place, count].filter(Boolean).join(" · "))).addTo(map);
   });
   map.on("mouseout movestart click", () => tip.remove());
   map.on("click", ({ layerPoint, latlng, originalEvent }) => {

@@ -3,6 +3,9 @@
 const PAPER = "#f7f6f2";
 const INK = "#1d2530";
 const CRASH_ZOOM = 13;
+const NUMBER_ZOOM = 15;
+const NUMBERED = 4; // crashes on one spot, from which their number is shown
+const EQUATOR_M = 40075017;
 const MUTED = { color: "#dddbd4", width: 1, level: -2 };
 
 const SiteLayer = L.Renderer.extend({
@@ -22,6 +25,10 @@ const SiteLayer = L.Renderer.extend({
 
   _destroyContainer() {
     this._container.remove();
+  },
+
+  _reset() {
+    this._update(); // Leaflet's own would then shift the canvas by part of a pixel, which blurs it
   },
 
   _update() {
@@ -70,8 +77,10 @@ const SiteLayer = L.Renderer.extend({
     context.clearRect(0, 0, size.x, size.y);
     context.lineJoin = "round";
     this.near = this._zoom >= CRASH_ZOOM;
+    this.fire("drawing");
     this.growth = Math.min(Math.max((this._zoom - 9) / 5, 0), 1.4);
     const grades = [...byGrade].sort((a, b) => a[0].level - b[0].level);
+    if (this.near) this.fillAreas(grades.flatMap(([, { points }]) => points));
     for (const [grade, { lines, points }] of grades) {
       this.strokeLines(lines, grade);
       if (!this.near) this.fillPoints(points, grade);
@@ -83,7 +92,6 @@ const SiteLayer = L.Renderer.extend({
     this.drawSelection();
     this.drawCrashes();
     this.pins = drawLabels(this);
-    this.fire("drawn");
   },
 
   width(grade) {
@@ -92,6 +100,27 @@ const SiteLayer = L.Renderer.extend({
 
   radius(grade) {
     return 1.8 + 0.85 * grade.width + 3.5 * this.growth ** 2;
+  },
+
+  // Close up, a roundabout has its true size.
+  siteRadius(i) {
+    return Math.max(this.radius(this.grade(i)), this.pixels(i, "diameter_m") / 2);
+  },
+
+  pixels(i, column) {
+    const perMetre = (this.scale * Math.cosh(Math.PI * (1 - 2 * this.shapes.box[4 * i + 1]))) / EQUATOR_M;
+    return perMetre * this.data.sites[column]?.at(i) || 0;
+  },
+
+  // A junction's influence area is cut out of its legs, which would otherwise seem to stop short of it.
+  fillAreas(sites) {
+    this.context.fillStyle = "#e9e6dd";
+    for (const i of sites) {
+      const path = new Path2D();
+      const radius = this.pixels(i, "diameter_m") / 2 + this.pixels(i, "influence_m");
+      path.arc(...this.pixel(this.shapes.box[4 * i], this.shapes.box[4 * i + 1]), radius, 0, 2 * Math.PI);
+      this.context.fill(path);
+    }
   },
 
   // Skips the vertices within a pixel of the last one, and joins sites that follow each other.
@@ -127,7 +156,7 @@ const SiteLayer = L.Renderer.extend({
     context.lineCap = this.near || grade.dashed ? "butt" : "round";
     const paths = [];
     for (let k = 0; k < sites.length; k += 500) paths.push(this.trace(sites.slice(k, k + 500)));
-    if (grade.level >= 4) for (const path of paths) this.stroke(path, "#fff", this.width(grade) + 2);
+    if (grade.level >= this.data.prominent) for (const path of paths) this.stroke(path, "#fff", this.width(grade) + 2);
     context.setLineDash(grade.dashed ? [3 + 3 * this.growth, 2 + 2 * this.growth] : []);
     for (const path of paths) this.stroke(path, grade.color, this.width(grade));
     context.setLineDash([]);
@@ -162,9 +191,15 @@ const SiteLayer = L.Renderer.extend({
     this.context.fillStyle = grade.dashed ? "#fff" : grade.color;
     const outline = grade.dashed ? grade.color : grade === MUTED ? PAPER : "#1d2530b0";
     for (const i of sites) {
-      const path = this.symbol(i, this.radius(grade));
-      this.context.fill(path);
-      this.stroke(path, outline, 0.9);
+      const radius = this.siteRadius(i);
+      const path = this.symbol(i, radius);
+      if (radius > this.radius(grade) + 4) {
+        this.stroke(path, outline, this.width(grade) + 2);
+        this.stroke(path, this.context.fillStyle, this.width(grade));
+      } else {
+        this.context.fill(path);
+        this.stroke(path, outline, 0.9);
+      }
     }
   },
 
@@ -172,7 +207,7 @@ const SiteLayer = L.Renderer.extend({
     const i = this.state.selected;
     if (i < 0) return;
     const grade = this.grade(i);
-    if (!this.data.isLine.data[i]) return this.stroke(this.symbol(i, this.radius(grade) + 4), INK, 2.5);
+    if (!this.data.isLine.data[i]) return this.stroke(this.symbol(i, this.siteRadius(i) + 4 + this.width(grade) / 2), INK, 2.5);
     const path = this.trace([i]);
     this.context.lineCap = "round";
     this.stroke(path, INK, this.width(grade) + 9);
@@ -180,36 +215,60 @@ const SiteLayer = L.Renderer.extend({
     this.stroke(path, grade.color, this.width(grade));
   },
 
-  drawCrashes() {
-    this.crashesShown = [];
-    if (!this.crashes || !this.near || !this.state.showCrashes) return;
-    const { context, size, crashes } = this;
+  // Crashes are often recorded at one point. Those on one spot are drawn once, larger, with their number.
+  crashSpots() {
+    const { size, crashes, state } = this;
     const { site, facts } = this.data.crashes;
-    const base = this._zoom < 15 ? 2.2 : 3;
-    const drawn = new Set();
+    const spots = new Map();
     for (let k = 0; k < crashes.rows.length; k++) {
       const px = crashes.x[k] * this.scale - this.origin.x;
       const py = crashes.y[k] * this.scale - this.origin.y;
       if (px < 0 || py < 0 || px > size.x || py > size.y) continue;
       const row = crashes.rows[k];
-      const severe = ["K", "A"].includes(facts.severity?.at(row));
       const assigned = site.data[row] >= 0;
-      this.crashesShown.push({ row, px, py });
-      const spot = 4 * (Math.round(px) * 8192 + Math.round(py)) + 2 * severe + assigned;
-      if (drawn.has(spot)) continue;
-      drawn.add(spot);
-      const r = severe ? base + 1.6 : base;
+      const faint = state.selected >= 0 && assigned && site.data[row] !== state.selected;
+      const key = 4 * (Math.round(px / 4) * 8192 + Math.round(py / 4)) + 2 * faint + assigned;
+      if (!spots.has(key)) spots.set(key, { px, py, assigned, faint, severe: false, rows: [] });
+      const spot = spots.get(key);
+      spot.rows.push(row);
+      spot.severe ||= ["K", "A"].includes(facts.severity?.at(row));
+    }
+    const all = [...spots.values()].sort((a, b) => b.rows.length - a.rows.length);
+    for (const large of this._zoom >= NUMBER_ZOOM ? all.filter((spot) => spot.rows.length >= NUMBERED) : []) {
+      const isHidden = (spot) =>
+        spot !== large && spot.assigned === large.assigned && spot.faint === large.faint &&
+        Math.hypot(spot.px - large.px, spot.py - large.py) < (spot.rows.length >= NUMBERED ? 16 : 8);
+      for (const spot of large.rows.length ? all.filter(isHidden) : []) {
+        large.severe ||= spot.severe && spot.rows.length > 0;
+        large.rows = large.rows.concat(spot.rows.splice(0));
+      }
+    }
+    return all.filter((spot) => spot.rows.length).sort((a, b) => b.faint - a.faint || a.rows.length - b.rows.length || a.severe - b.severe);
+  },
+
+  drawCrashes() {
+    this.crashesShown = this.crashes && this.near && this.state.showCrashes ? this.crashSpots() : [];
+    const context = Object.assign(this.context, { font: `700 9px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+    const close = this._zoom >= NUMBER_ZOOM;
+    for (const spot of this.crashesShown) {
+      const { px, py, assigned, faint, severe, rows } = spot;
+      const numbered = close && rows.length >= NUMBERED;
+      const dot = (close ? 3 : 2.2) + (severe ? 1.2 : 0) + 0.5 * Math.min(Math.log2(rows.length), 4);
+      const r = (spot.radius = numbered ? 4 + 2.2 * String(rows.length).length : dot);
+      const ink = !assigned ? "#0b7a75" : faint ? "#8b9198" : INK;
       const path = new Path2D();
-      if (assigned) {
+      if (assigned || numbered) {
+        const dark = severe && assigned;
         path.arc(px, py, r, 0, 2 * Math.PI);
-        Object.assign(context, { fillStyle: severe ? INK : "#fff" }).fill(path);
-        this.stroke(path, severe ? "#fff" : INK, 1);
+        Object.assign(context, { fillStyle: dark ? ink : "#fff" }).fill(path);
+        this.stroke(path, dark ? "#fff" : ink, 1);
+        if (numbered) Object.assign(context, { fillStyle: dark ? "#fff" : ink }).fillText(rows.length, px, py + 0.5);
       } else {
         for (const side of [-r, r]) {
           path.moveTo(px - r, py - side);
           path.lineTo(px + r, py + side);
         }
-        this.stroke(path, "#0b7a75", 1.5);
+        this.stroke(path, ink, 1.5);
       }
     }
   },
@@ -234,15 +293,16 @@ const SiteLayer = L.Renderer.extend({
     const pin = this.pins.find(within(11));
     if (pin) return { site: pin.site, crashes: [] };
     const { box } = this.shapes;
-    const [x, y, reach] = [(px + this.origin.x) / this.scale, (py + this.origin.y) / this.scale, 18 / this.scale];
+    const [x, y] = [(px + this.origin.x) / this.scale, (py + this.origin.y) / this.scale];
     let [site, best] = [-1, 8];
     for (const i of this.visible) {
       const b = 4 * i;
-      if (x < box[b] - reach || x > box[b + 2] + reach || y < box[b + 1] - reach || y > box[b + 3] + reach) continue;
-      const grade = this.grade(i);
-      const gap = this.distance(i, px, py) - (this.data.isLine.data[i] ? this.width(grade) / 2 : this.radius(grade));
+      const isLine = this.data.isLine.data[i];
+      const reach = (18 + (isLine ? 0 : this.siteRadius(i))) / this.scale;
+      if (!(x >= box[b] - reach && x <= box[b + 2] + reach && y >= box[b + 1] - reach && y <= box[b + 3] + reach)) continue;
+      const gap = this.distance(i, px, py) - (isLine ? this.width(this.grade(i)) / 2 : this.siteRadius(i));
       if (gap < best) [site, best] = [i, gap];
     }
-    return { site, crashes: this.crashesShown.filter(within(5)).map((mark) => mark.row) };
+    return { site, crashes: this.crashesShown.findLast((spot) => within(spot.radius + 2)(spot))?.rows ?? [] };
   },
 });

@@ -21,7 +21,7 @@ function rankedList({ id, state, describe, choose }) {
 
   function row(position) {
     const site = state.listed[position];
-    const { rank, name, detail, value, color } = describe(site);
+    const { rank, name, place, count, value, color } = describe(site);
     const attributes = {
       id: `${id}-${position}`,
       role: "option",
@@ -31,9 +31,10 @@ function rankedList({ id, state, describe, choose }) {
       style: `top:${position * ROW_HEIGHT}px;height:${ROW_HEIGHT}px;--grade:${color}`,
       onclick: () => choose(site),
     };
-    const text = el("span.what", {}, el("span.name", {}, name), el("span.detail", {}, detail));
+    const text = el("span.what", {}, el("span.name", {}, name), el("span.detail", {}, place));
+    const figures = el("span.figures", {}, el("span.value", {}, value), el("span.detail", {}, count));
     const tag = position === active ? "div.row.active" : "div.row";
-    return el(tag, attributes, el("span.rank", {}, rank), text, el("span.value", {}, value));
+    return el(tag, attributes, el("span.rank", {}, rank), text, figures);
   }
 
   function reveal(position) {
@@ -76,9 +77,12 @@ function legend(data, state, layer) {
     const keys = view[kind].grades.filter((_, k) => counts.has(k)).map((grade) => key(grade, grade.label));
     if (!view.lowestFirst) keys.reverse();
     if (counts.has(-1)) keys.push(key(layer.unranked, "not ranked"));
-    return el("div", {}, el("h3", {}, heading), el("p", {}, view[kind].label === (view.line ?? view.point).label ? view[kind].unit : `${view[kind].label} ${view[kind].unit}`), el("ul", {}, keys));
+    const { label, unit } = view[kind];
+    const measure = label === (view.line ?? view.point).label ? unit : `${label} ${unit}`;
+    return el("div", {}, el("h3", {}, heading), el("p", {}, measure), el("ul", {}, keys));
   };
-  const junctions = types.includes("intersection") ? (types.includes("roundabout") ? "● Roundabouts, ■ intersections" : "Intersections") : types.includes("roundabout") ? "Roundabouts" : "Junctions";
+  const others = types.filter((type) => type !== "segment");
+  const junctions = others.length > 1 ? "● Roundabouts, ■ intersections" : `${capital(others[0] ?? "")}s`;
   const subset = data.subsets.find(([name]) => name && name === view.subset)?.[1];
   return [
     el("summary", {}, subset ? `${view.label}: ${subset}` : view.label),
@@ -100,5 +104,6 @@ function crashKey(data, state, layer) {
     el("label", {}, box, "Crashes"),
     data.crashes.facts.severity ? [key("severe", "fatal or serious"), key("crash", "other")] : key("crash", "assigned"),
     key("unassigned", "not assigned"),
+    el("span", {}, el("i.several", {}, 5), "several on one spot"),
   ].flat();
 }

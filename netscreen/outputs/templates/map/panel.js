@@ -1,15 +1,18 @@
 // What the page says about one site, or about the crashes under the pointer.
 
 function siteName(data, i) {
-  const { route, site_id: id, site_type: type } = data.sites;
-  if (!route?.at(i)) return id.at(i);
-  return data.isLine.data[i] ? route.at(i) : `${capital(type.at(i))} on ${route.at(i)}`;
+  const { label, route, site_id: id, site_type: type } = data.sites;
+  const road = label.at(i) || route?.at(i);
+  if (!road || road === id.at(i)) return id.at(i);
+  return data.isLine.data[i] ? road : `${id.at(i)} on ${road}`;
 }
 
+// Mileposts belong to a route, so one that the name leaves out is given here.
 function sitePlace(data, i) {
-  const { place, route, site_id: id, site_type: type } = data.sites;
+  const { label, place, route, site_id: id, site_type: type } = data.sites;
   if (!route?.at(i)) return capital(type.at(i));
-  return place.at(i) || id.at(i);
+  const unnamed = label.at(i) && label.at(i) !== route.at(i) && route.at(i);
+  return [unnamed, place.at(i) || id.at(i)].filter(Boolean).join(", ");
 }
 
 function percent(share) {
@@ -24,7 +27,7 @@ function sentence(data, i, result, subset) {
   const [observed, predicted, expected] = ["observed", "predicted", "expected"].map(result);
   if (!Number.isFinite(observed)) return subset ? `This site is not screened for the subset “${subset}”.` : "";
   const years = data.sites.years?.at(i);
-  const span = years > 0 ? ` in ${counted(Number(years.toFixed(1)), "year")}` : "";
+  const span = years > 0 ? ` in ${Number(years.toFixed(1))} ${years === 1 ? "year" : "years"}` : "";
   const seen = `${counted(observed, "crash")}${subset ? ` (${subset})` : ""} ${observed === 1 ? "was" : "were"} recorded here${span}`;
   if (!Number.isFinite(expected)) return `${seen}.`;
   const level = data.interval ? `${fixed(100 * data.interval, 0)}% interval` : "interval";
@@ -47,7 +50,7 @@ function given(column, i) {
   const value = column.at(i);
   if (column.labels) return value;
   if (!Number.isFinite(value)) return "";
-  if (column.unit) return `${number(value * column.factor)} ${column.unit}`;
+  if (column.description) return `${number(value * column.factor)} ${column.unit}`.trim();
   return String(Number.isInteger(value) ? value : Number(value.toPrecision(column.array === "f4" ? 6 : 12)));
 }
 
@@ -55,12 +58,12 @@ function standing(data, state, i, result) {
   const { sites } = data;
   const type = sites.site_type.at(i);
   const all = !state.view.subset;
-  const range = all && sites.rank_low?.at(i) > 0 ? ` (${number(sites.rank_low.at(i))} to ${number(sites.rank_high.at(i))})` : "";
+  const range = all && sites.rank_low?.at(i) < sites.rank_high?.at(i) ? ` (likely ${number(sites.rank_low.at(i))} to ${number(sites.rank_high.at(i))})` : "";
   const shading = data.isLine.data[i] ? state.view.line : state.view.point;
   const value = state.view.values.at(i);
   return facts([
-    Number.isFinite(value) && [shading.label, `${number(value)} ${shading.unit}`],
-    result("rank") > 0 && [range ? "Rank in the study (interval)" : "Rank in the study", number(result("rank")) + range],
+    Number.isFinite(value) && shading.name !== "p_excess" && shading.name !== "p_top" && [shading.label, `${number(value)} ${shading.unit}`.trim()],
+    result("rank") > 0 && [all ? "Rank in the study" : "Rank for these crashes", number(result("rank")) + range],
     Number.isFinite(result("p_excess")) && ["Chance it is worse than typical", percent(result("p_excess"))],
     all && data.top[type] && sites.p_top?.at(i) >= 0 && [`Chance it is in the top ${number(data.top[type])}`, percent(sites.p_top.at(i))],
   ]);
@@ -93,7 +96,7 @@ function crashSections(data, i) {
   crashes?.site.data.forEach((site, row) => site === i && rows.push(row));
   if (!rows.length) return [];
   const { location, severity } = crashes.facts;
-  const sections = [el("h3", {}, severity ? "Crashes by year and severity" : "Crashes by year"), crashTable(crashes, rows)];
+  const sections = [el("h3", {}, `All crashes by year${severity ? " and severity" : ""}`), crashTable(crashes, rows)];
   if (location && data.sites.site_type.at(i) === "roundabout" && rows.some((row) => location.at(row))) {
     const split = Object.entries({ ...crashes.words.location, "": "Unknown" })
       .map(([key, label]) => [key, label, rows.filter((row) => location.at(row) === key).length])
