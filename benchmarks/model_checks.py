@@ -15,7 +15,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from netscreen.errors import DataWarning
-from netscreen.models import distribution_test, fit, scaled_cure
+from netscreen.models import cure, distribution_test, fit
 from tests.models.problems import COVERAGE, FORMULA, coverage, road_table, shortfall
 
 
@@ -46,7 +46,7 @@ def main():
         rng = np.random.default_rng(seed)
         table = road_table(rng, 300, years=3, alpha=0.5)
         for name, rows in {"scaled CURE, one year": table[::3], "scaled CURE, three years": table}.items():
-            band = scaled_cure(fit(rows, FORMULA), rows, "aadt", simulations=99, seed=seed)
+            band = cure(fit(rows, FORMULA), rows, "aadt", scaled=True, simulations=99, seed=seed)
             rejected.setdefault(name, []).append(band["outside"].any())
         for row, counts in enumerate([rng.poisson(1.5, 300), rng.negative_binomial(2, 0.5, 300)]):
             found = distribution_test(table[::3].assign(crashes=counts), simulations=39, seed=seed)

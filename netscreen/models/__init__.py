@@ -2,7 +2,7 @@
 
 from netscreen.models.calibration import calibrate, simulate
 from netscreen.models.catalogue import apply_cmfs, define_spf, published_spf, published_spfs
-from netscreen.models.comparison import accuracy, compare, compare_families
+from netscreen.models.comparison import compare
 from netscreen.models.counts import COUNT_FAMILIES
 from netscreen.models.elimination import Elimination, eliminate
 from netscreen.models.estimation import common_rows, usable_rows
@@ -15,8 +15,7 @@ from netscreen.models.linear import LINEAR_FAMILIES
 from netscreen.models.mixing import gamma_update
 from netscreen.models.plots import plot_cure, plot_frequencies, plot_observed
 from netscreen.models.posterior import Posterior
-from netscreen.models.residuals import cure, frequencies, scaled_cure
-from netscreen.models.signs import check_signs
+from netscreen.models.residuals import cure, frequencies
 from netscreen.models.spf import SPF, load_spf
 
 _BUILT_IN: dict[str, Family] = {**COUNT_FAMILIES, **LINEAR_FAMILIES}
@@ -34,15 +33,12 @@ __all__ = [
     "ModelData",
     "Posterior",
     "SPFSet",
-    "accuracy",
     "apply_cmfs",
     "calibrate",
-    "check_signs",
     "choose_family",
     "collinearity",
     "common_rows",
     "compare",
-    "compare_families",
     "correlations",
     "cure",
     "define_spf",
@@ -62,7 +58,6 @@ __all__ = [
     "plot_observed",
     "published_spf",
     "published_spfs",
-    "scaled_cure",
     "shared_variables",
     "simulate",
     "site_coefficients",

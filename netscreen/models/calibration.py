@@ -14,6 +14,7 @@ from netscreen.models.estimation import site_column
 from netscreen.models.family import Estimate
 from netscreen.models.linear import LeastSquares
 from netscreen.models.residuals import count_distribution
+from netscreen.models.rows import Rows
 from netscreen.models.spf import SPF
 from netscreen.models.variables import Variables
 
@@ -31,22 +32,16 @@ def calibrate(
     """
     if isinstance(spf.model, LeastSquares):
         raise InputError("A linear model is for comparison only and cannot be calibrated. Use a count model.")
-    table = spf.rows(table)
-    if (good := (spf.usable(table) == "").to_numpy()).any():
-        good = good & np.isfinite(spf.variables(table).numbers(spf.response))
-    told = []
-    if good.any() and not good.all():
-        told.append(
-            f"Calibration left out {(~good).sum():,} of {len(table):,} rows that lack a value or a count."
-        )
-        table = table[good]
+    with notes.collect() as heard:
+        table = Rows(spf, table, counts=True).usable().table
+    told = [note.message for note in heard]
     spf = replace(spf, specification=replace(spf.specification, site=site_column(Variables(table), site)))
-    data = spf.data(table)
+    data = Rows(spf, table, counts=True).data()
     observed, predicted = data.totals(data.y), data.totals(spf.model.mean(data, spf.estimate))
     if not observed.any() or not 0 < predicted.sum() < np.inf:
         raise InputError(
-            f"Cannot calibrate with {observed.sum():,.0f} crashes observed and {predicted.sum():.3g} predicted. "
-            "Use more sites, and check that the columns have the SPF's units."
+            f"Cannot calibrate with {observed.sum():,.0f} crashes observed and {predicted.sum():.3g} "
+            "predicted. Use more sites, and check that the columns have the SPF's units."
         )
     ratio = observed.sum() / predicted.sum()
     spec = replace(spf.specification, factor=float(spf.specification.factor * ratio))
@@ -101,7 +96,7 @@ def _refit_dispersion(spf: SPF) -> SPF:
     from scipy.optimize import minimize_scalar
 
     shaped = with_dispersion(spf, 0)
-    model, data = count_distribution(shaped, "Calibration"), shaped.data()
+    model, data = count_distribution(shaped, "Calibration"), Rows(shaped, None, counts=True).data()
     shape = data.predictor(shaped.estimate, "dispersion").mean()
 
     def cost(log_alpha: float) -> float:
@@ -123,7 +118,6 @@ def simulate(spf: SPF, table: pd.DataFrame, *, alpha: float | None = None, seed:
         if spf.unpublished != ("dispersion",) or alpha <= 0:
             raise InputError("`alpha` must be above 0, and is only for an SPF that lacks nothing but its α.")
         spf = with_dispersion(spf, np.log(alpha))
-    site = spf.site or ("site_id" if spf.source else None)
-    data, _ = spf.by_site(spf.rows(table), site, counts=False)
+    data, _ = Rows(spf, table, counts=False).by_site("auto" if spf.site or spf.source else None)
     counts = count_distribution(spf, "Simulation").simulate(data, spf.estimate, np.random.default_rng(seed))
-    return pd.Series(counts.astype(np.int64), index=table.index, name=spf.response)
+    return pd.Series(counts.astype(np.int64), index=table.index, name=spf.response.strip("`"))

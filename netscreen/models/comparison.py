@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.models import diagnosis, nested
-from netscreen.models.counts import COUNT_FAMILIES, CountFamily
-from netscreen.models.estimation import common_rows
-from netscreen.models.family import CountDistribution, ModelData
-from netscreen.models.fitting import fit_families
+from netscreen.models.counts import CountFamily
+from netscreen.models.family import Array, CountDistribution, ModelData
 from netscreen.models.linear import LeastSquares
 from netscreen.models.residuals import was_fitted_to
-from netscreen.models.signs import sign_table, wrong_signs
+from netscreen.models.rows import Rows
+from netscreen.models.signs import check_terms, sign_table, wrong_signs
 from netscreen.models.spf import SPF
 
 _ACCURACY = ("rmse", "percent_rmse", "mpb", "mad", "correlation")
@@ -27,21 +25,24 @@ _COLUMNS = (
 )
 
 
-def accuracy(observed: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
+def accuracy(y: Array, fitted: Array) -> dict[str, float]:
     """Return RMSE, %RMSE of the mean count, MPB = mean(observed − predicted), MAD and Pearson's r.
 
     A prediction that is the same everywhere has r = 0.
     """
-    y, fitted = np.asarray(observed, float), np.asarray(predicted, float)
-    if y.shape != fitted.shape or not y.any():
-        raise InputError("`observed` and `predicted` must be equally long, and some crash must be observed.")
+    if not y.any():
+        raise InputError("The table has no crashes to judge the predictions by.")
     error = y - fitted
     rmse = np.sqrt(np.mean(error**2))
     varies = np.ptp(y) > 0 and np.ptp(fitted) > 1e-12 * np.abs(fitted).max()
-    figures = rmse, 100 * rmse / y.mean(), error.mean(), np.abs(error).mean()
-    return dict(
-        zip(_ACCURACY, map(float, (*figures, np.corrcoef(y, fitted)[0, 1] if varies else 0)), strict=True)
-    )
+    correlation = np.corrcoef(y, fitted)[0, 1] if varies else 0
+    figures = rmse, 100 * rmse / y.mean(), error.mean(), np.abs(error).mean(), correlation
+    return dict(zip(_ACCURACY, map(float, figures), strict=True))
+
+
+def model_name(spf: SPF) -> str:
+    """What a comparison calls a model."""
+    return f"random {spf.family}" if spf.specification.random else spf.family
 
 
 def compare(
@@ -56,58 +57,40 @@ def compare(
 
     The table defaults to each SPF's own rows. With `folds`, each is refitted without a share of the sites
     and judged on them (`cv_` columns). A cell is empty where its figure does not apply; `note` says why
-    when that is not plain from the family.
+    when that is not plain from the family. `signs` are the expected ones, like `{"lanes": "-"}`: a model
+    that breaks one has `signs_agree` False.
     """
     if not isinstance(spfs, Mapping):
-        unique = len({spf.family for spf in spfs}) == len(spfs)
-        spfs = {spf.family if unique else f"{spf.family} {i}": spf for i, spf in enumerate(spfs, 1)}
+        names = [model_name(spf) for spf in spfs]
+        unique = len(set(names)) == len(names)
+        spfs = {
+            name if unique else f"{name} {i}": spf
+            for i, (name, spf) in enumerate(zip(names, spfs, strict=True), 1)
+        }
     if not spfs:
         raise InputError("There is no SPF to compare.")
     if folds < 0 or folds == 1:
         raise InputError("`folds` must be at least 2, or 0 for no cross-validation.")
-    rows, counts = [], set()
+    check_terms(spfs.values(), signs or {})
+    lines, counts = [], set()
     for name, spf in spfs.items():
-        data = spf.data(table)
+        rows = Rows(spf, table, counts=True).usable()
+        data = rows.data()
         counts.add((len(data.y), round(data.y.sum(), 6)))
-        row, told = _figures(spf, data, folds, seed, spf.rows(table))
+        row, told = _figures(rows, data, folds, seed)
         if signs:
             wrong = wrong_signs(sign_table(spf, signs))
             row["signs_agree"] = not wrong
             told += wrong
-        rows.append({"model": name, **row, "note": " ".join(told)})
+        lines.append({"model": name, **row, "note": " ".join(told)})
     if len(counts) > 1:
         notes.warn("These models are of different rows or counts, so their figures cannot be compared.")
-    frame = pd.DataFrame(rows)
+    frame = pd.DataFrame(lines)
     return frame[[column for column in _COLUMNS if column in frame.columns]]
 
 
-def compare_families(
-    table: pd.DataFrame,
-    formulas: str | Sequence[str],
-    *,
-    families: Sequence[str] = tuple(COUNT_FAMILIES),
-    folds: int = 0,
-    signs: Mapping[str, str] | None = None,
-    **options: Any,
-) -> pd.DataFrame:
-    """Fit each family with each formula, on the rows that all can use, and `compare` them.
-
-    Other options are those of `fit`; each family gets the ones that it takes.
-    """
-    formulas = [formulas] if isinstance(formulas, str) else list(formulas)
-    table, options = common_rows(table, formulas, options)
-    spfs = {
-        family if len(formulas) == 1 else f"{family} {number}": spf
-        for number, formula in enumerate(formulas, 1)
-        for family, spf in fit_families(table, formula, families, **options).items()
-    }
-    return compare(spfs, folds=folds, signs=signs, seed=options.get("seed", 0))
-
-
-def _figures(
-    spf: SPF, data: ModelData, folds: int, seed: int, table: pd.DataFrame
-) -> tuple[dict[str, Any], list[str]]:
-    model = spf.model
+def _figures(rows: Rows, data: ModelData, folds: int, seed: int) -> tuple[dict[str, Any], list[str]]:
+    spf, model = rows.spf, rows.spf.model
     row: dict[str, Any] = {"family": spf.family, "formula": spf.formula, "rows": len(data.y)}
     row |= {"parameters": spf.n_parameters, **accuracy(data.y, model.mean(data, spf.estimate))}
     if spf.dispersion and spf.alpha is not None:
@@ -134,15 +117,15 @@ def _figures(
             row["random_lr"], row["random_p"] = nested.boundary_test(spf, data, "random")
     if folds:
         try:
-            row |= _cross_validate(spf, data, _folds(spf, table, folds, seed))
+            row |= _cross_validate(spf, data, _folds(rows, folds, seed))
         except InputError as error:
             told.append(f"Not cross-validated: {error}")
     return row, told
 
 
-def _folds(spf: SPF, table: pd.DataFrame, folds: int, seed: int) -> np.ndarray:
+def _folds(rows: Rows, folds: int, seed: int) -> np.ndarray:
     """Deal whole sites into folds, also for a model that takes its rows as independent."""
-    data, index = spf.by_site(table, spf.site or "site_id", counts=False)
+    data, index = rows.by_site("auto")
     order = np.arange(len(index)) if data.site is None else np.argsort(index.astype(str).to_numpy())
     dealt = np.empty(len(index), dtype=int)
     dealt[order] = np.random.default_rng(seed).permutation(len(index)) % folds

@@ -24,6 +24,7 @@ class CountFamily:
             return estimate_random(data)
         if len(data.matrices) > 1 or data.site is None:
             return estimate_fixed(data)
+        # Poisson has no site effect, so a site's rows only cluster its standard errors.
         estimate = estimate_fixed(replace(data, site=None))
         residual = data.y - self.mean(data, estimate)
         scores = np.array([data.totals(column * residual) for column in data.matrices["count"].T])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 from math import prod
 
@@ -16,6 +16,7 @@ from netscreen.models.formula import INTERCEPT, Factor, Term, same_name, term_na
 from netscreen.models.variables import Variables, label
 
 _MOST_COLUMNS = 1000
+UNSEEN_LEVEL = "a level that the SPF was not fitted to"
 
 
 @dataclass(frozen=True)
@@ -82,16 +83,20 @@ class Design:
                 columns.append(Column(name, term, tuple(level for _, level in parts)))
         return [column for column in columns if column.name not in self.dropped]
 
+    def has(self, name: str) -> bool:
+        """Tell whether a name is that of a term or of a coefficient, estimated or not."""
+        known = [*self.names, *map(term_name, self.terms), *self.dropped]
+        return any(same_name(INTERCEPT if name == "1" else name, each) for each in known)
+
     def find(self, name: str, what: str) -> list[str]:
         """Return the coefficients that a term's or a coefficient's name stands for."""
+        if not self.has(name):
+            advice = suggest(name, map(term_name, self.terms))
+            raise InputError(f"'{name}' in {what} is not a term of the formula. {advice}")
         name = INTERCEPT if name == "1" else name
-        found = [c.name for c in self.columns if c.name == name] or [
+        return [c.name for c in self.columns if c.name == name] or [
             c.name for c in self.columns if same_name(name, c.name) or same_name(name, term_name(c.term))
         ]
-        terms = [*map(term_name, self.terms), *self.dropped]
-        if not found and not any(same_name(name, term) for term in terms):
-            raise InputError(f"'{name}' in {what} is not a term of the formula. {suggest(name, terms)}")
-        return found
 
     def learn(self, variables: Variables, counts: Array) -> Design:
         """Fix the levels of the categorical factors."""
@@ -119,7 +124,7 @@ class Design:
                 name = factor.expression.strip("`")
                 found.append((codes < 0, f"{name} is missing"))
                 found += [
-                    (codes == i, f"{name} is '{level}', a level that the SPF was not fitted to")
+                    (codes == i, f"{name} is '{level}', {UNSEEN_LEVEL}")
                     for i, level in enumerate(levels)
                     if known and level not in known
                 ]
@@ -130,15 +135,17 @@ class Design:
     def matrix(self, variables: Variables) -> Array:
         """Build the matrix, with each column contiguous in memory."""
         codes = {f: self._codes(f, variables) for f in self.factors if f.name in self.levels}
-        matrix = np.ones((len(self.columns), len(variables)))
-        for values, column in zip(matrix, self.columns, strict=True):
-            for factor, level in zip(column.term, column.levels, strict=True):
-                if level is None:
-                    values *= variables.numbers(factor.expression)
-                else:
-                    known = self.levels[factor.name]
-                    indicator = np.append(np.arange(len(known)) == known.index(level), 1 / len(known))
-                    values *= indicator[codes[factor]]  # the code -1, another year, is the average year
+
+        def values(factor: Factor, level: str | None) -> Array:
+            if level is None:
+                return variables.numbers(factor.expression)
+            known = self.levels[factor.name]
+            indicator = np.append(np.arange(len(known)) == known.index(level), 1 / len(known))
+            return indicator[codes[factor]]  # the code -1, another year, is the average year
+
+        matrix = np.empty((len(self.columns), len(variables)))
+        for row, column in zip(matrix, self.columns, strict=True):
+            row[:] = reduce(np.multiply, map(values, column.term, column.levels)) if column.term else 1
         return matrix.T
 
     def _codes(self, factor: Factor, variables: Variables) -> Array:

@@ -1,6 +1,7 @@
 """What went wrong in a fit, in plain words."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from netscreen.models.family import Array, Estimate, ModelData
 from netscreen.models.newton import BLOCK
@@ -69,8 +70,9 @@ def _separation(data: ModelData, part: str, name: str, column: Array, *, loose: 
     if part != "count":
         what = "the zero share runs to 0 or 1" if part == "zero" else "α runs to 0"
         return (
-            f"In {PART_NAMES[part]}, {name} lies on a boundary (separation): {what} for some rows. Predictions "
-            "hold, but that part's coefficients and standard errors mean little. Try it without that term."
+            f"In {PART_NAMES[part]}, {name} lies on a boundary (separation): {what} for some rows. "
+            "Predictions hold, but that part's coefficients and standard errors mean little. Try it without "
+            "that term."
         )
     with_crashes = column[data.y > 0]
     if np.ptp(with_crashes) == 0 and with_crashes[0] in (column.min(), column.max()):
@@ -79,7 +81,9 @@ def _separation(data: ModelData, part: str, name: str, column: Array, *, loose: 
             f"{with_crashes[0]:g} (separation). Its coefficient has no finite estimate, and those rows are "
             "predicted almost no crashes. Merge that level with another, or leave the term out."
         )
-    return loose * (
+    if not loose:
+        return ""
+    return (
         f"The data do not determine the coefficient of {name}: it is nearly collinear with other terms, or "
         "with them it marks off rows that have no crashes (separation). Use fewer terms."
     )
@@ -90,13 +94,13 @@ def boundary_notes(estimate: Estimate) -> list[str]:
     told = {
         "alpha": "α is at its boundary of 0: the counts show no overdispersion beyond the rest of the model, "
         "so the fit is that of the Poisson form, and α has no standard error.",
-        "zero": "The zero share is at its boundary of 0: there are no excess zeros, so the fit is that of the "
-        "model without zero inflation, and the zero part has no coefficients.",
+        "zero": "The zero share is at its boundary of 0: there are no excess zeros, so the fit is that of "
+        "the model without zero inflation, and the zero part has no coefficients.",
     }
     sentences = [told[name] for name in estimate.boundary if name in told]
     sentences += [
-        f"The standard deviation of {name[3:]} is at its boundary of 0: the coefficient does not vary between "
-        "sites, so it is in effect fixed, and that deviation has no standard error."
+        f"The standard deviation of {name[3:]} is at its boundary of 0: the coefficient does not vary "
+        "between sites, so it is in effect fixed, and that deviation has no standard error."
         for name in estimate.boundary
         if name.startswith("sd:")
     ]
@@ -106,6 +110,22 @@ def boundary_notes(estimate: Estimate) -> list[str]:
             "Use fewer terms or a simpler family, and look for extreme values in the variables."
         )
     return sentences
+
+
+def poisson_notes(data: ModelData, predicted: Array) -> list[str]:
+    """Say when a Poisson model's standard errors are too small to be trusted."""
+    if data.site is not None:
+        sites = int(data.site.max()) + 1
+        few = f"With only {sites} sites, standard errors that are clustered by site tend to be too small."
+        return [few] if sites < 20 else []
+    rest = len(data.y) - len(data.names["count"])
+    pearson = ((data.y - predicted) ** 2 / np.maximum(predicted, 1e-300)).sum()
+    if pearson < 2 * rest or chdtrc(rest, pearson) > 0.001:
+        return []
+    return [
+        f"The counts vary {pearson / rest:.3g} times as much as a Poisson model allows, so its standard "
+        "errors and p-values are too small. Use the family nb."
+    ]
 
 
 def prediction_notes(data: ModelData, predicted: Array) -> list[str]:

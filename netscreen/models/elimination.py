@@ -44,9 +44,9 @@ def eliminate(
     if not 0 < level < 1:
         raise InputError(f"The elimination level is a p-value between 0 and 1, like 0.05, not {level}.")
     table, options = common_rows(table, [formula], options)
-    family, why = options.pop("family", "nb"), []
+    family, rule, why = options.pop("family", "nb"), options.pop("rule", "bic"), []
     if family == "auto":
-        spf = choose_family(table, formula, **options)
+        spf = choose_family(table, formula, rule=rule, **options)
         options, why = options_for(spf.family, options), spf.notes[:1]
     else:
         spf = fit_family(table, formula, family=family, **options)
@@ -61,9 +61,8 @@ def eliminate(
         }
         random = {name: kind for name, kind in spec.random.items() if (step.part, step.name) != ("sd", name)}
         right = sides.pop("count")
-        return fit_family(
-            table, f"{spf.response} ~ {right}", family=spf.family, **options | sides | {"random": random}
-        )
+        sides["random"] = random
+        return fit_family(table, f"{spf.response} ~ {right}", family=spf.family, **options | sides)
 
     rows = [_row(spf, "full model", "", "", np.nan)]
     while True:
@@ -80,11 +79,8 @@ def eliminate(
             frame = pd.DataFrame(rows).rename_axis("step").reset_index()
             return Elimination(replace(tell(spf), notes=list(dict.fromkeys([*why, *spf.notes]))), frame)
         spf = without(spf, worst)
-        rows.append(
-            _row(
-                spf, "made fixed" if worst.part == "sd" else "removed", worst.part, worst.name, worst.p_value
-            )
-        )
+        action = "made fixed" if worst.part == "sd" else "removed"
+        rows.append(_row(spf, action, worst.part, worst.name, worst.p_value))
 
 
 def _row(spf: SPF, action: str, part: str, term: str, p_value: float) -> dict[str, Any]:

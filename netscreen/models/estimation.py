@@ -14,6 +14,7 @@ from netscreen.models.design import Design
 from netscreen.models.family import FAMILIES, Array, Estimate, Family, ModelData
 from netscreen.models.formula import parse_terms, split_response
 from netscreen.models.linear import LeastSquares
+from netscreen.models.rows import with_exposure
 from netscreen.models.specification import (
     EXPOSURES,
     GIVEN,
@@ -24,7 +25,7 @@ from netscreen.models.specification import (
     site_codes,
     without_problems,
 )
-from netscreen.models.spf import SPF, with_exposure
+from netscreen.models.spf import SPF
 from netscreen.models.variables import Variables, find_column, quoted
 
 Exposure: TypeAlias = "str | pd.Series | None"
@@ -48,7 +49,7 @@ def usable_rows(
 def common_rows(
     table: pd.DataFrame, formulas: Sequence[str], options: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Keep the rows that every formula can use, so that likelihoods can be compared. Return the options too."""
+    """Keep the rows that every formula can use, so that likelihoods can be compared, and the options."""
     table, exposure = _name_exposure(table, options.get("exposure", "km_years"))
     sides = {"exposure": exposure, "zero": options.get("zero"), "dispersion": options.get("dispersion")}
     why = np.full(len(table), "", dtype=object)
@@ -85,7 +86,7 @@ def _recognise(variables: Variables, values: Array, name: object) -> str:
     for candidate in [*([quoted(variables.table, name)] if isinstance(name, str) else []), *EXPOSURES]:
         try:
             scales = Specification("", {}, candidate).scales(variables)
-            product = np.prod([variables.numbers(text) for text in scales], axis=0)
+            product = np.prod([variables.numbers(text) for text in scales], axis=0)  # 1 if there are none
         except InputError:
             continue
         if np.allclose(product, values, rtol=1e-12, atol=0, equal_nan=True):
@@ -136,7 +137,10 @@ def fit_family(
 
     unbounded = {} if isinstance(model, LeastSquares) else diagnosis.unbounded_coefficients(data, estimate)
     told += [*left_out, *estimate.notes, *diagnosis.boundary_notes(estimate), *unbounded.values()]
-    told += diagnosis.prediction_notes(data, model.mean(data, estimate))
+    predicted = model.mean(data, estimate)
+    told += diagnosis.prediction_notes(data, predicted)
+    if family == "poisson" and not data.random:
+        told += diagnosis.poisson_notes(data, predicted)
     statistics = dict(estimate.statistics)
     if "dispersion" in estimate.coefficients:
         statistics["alpha"] = float(np.exp(data.predictor(estimate, "dispersion").mean()))
@@ -194,12 +198,12 @@ def _random_columns(design: Design, random: Mapping[str, str], draws: int, seed:
     for term, written in random.items():
         distribution = str(written).casefold().replace("log-", "log")
         if distribution not in mixing.DISTRIBUTIONS:
-            raise InputError(
-                f"There is no distribution '{written}' for {term}. {suggest(distribution, mixing.DISTRIBUTIONS)}"
-            )
+            advice = suggest(distribution, mixing.DISTRIBUTIONS)
+            raise InputError(f"There is no distribution '{written}' for {term}. {advice}")
         chosen |= dict.fromkeys(design.find(term, "`random`"), distribution)
-    if chosen and not (4 * len(chosen) + 10 <= draws <= 100_000 and seed >= 0):
-        raise InputError(f"`draws` must be {4 * len(chosen) + 10} to 100,000, and `seed` at least 0.")
+    if chosen and seed < 0:
+        raise InputError(f"`seed` must be 0 or more, not {seed}.")
+    mixing.check_draws(len(chosen), draws)
     return {name: chosen[name] for name in design.names if name in chosen}
 
 
@@ -212,8 +216,9 @@ def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, Mod
         )
     designs, told = dict(spec.designs), []
     for part, design in spec.designs.items():
+        place = diagnosis.PART_NAMES[part]
         told += [
-            f"{name} is constant ('{levels[0]}' in every row), so it was left out of {diagnosis.PART_NAMES[part]}."
+            f"{name} is constant ('{levels[0]}' in every row), so it was left out of {place}."
             for name, levels in design.levels.items()
             if len(levels) == 1 and () in design.terms and name != "C(year)"
         ]
@@ -221,9 +226,7 @@ def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, Mod
             designs[part] = replace(design, dropped=tuple(found))
             told += found.values()
         if not designs[part].names:
-            raise InputError(
-                f"Every term of {diagnosis.PART_NAMES[part]} is zero in every row. Add a constant."
-            )
+            raise InputError(f"Every term of {place} is zero in every row. Add a constant.")
     data = data.select({part: design.names for part, design in designs.items()})
     return replace(spec, designs=designs, random=data.random), data, told
 
@@ -250,12 +253,12 @@ def _estimate(model: Family, name: str, data: ModelData) -> Estimate:
 
 
 def _ranges(spec: Specification, variables: Variables) -> dict[str, tuple[float, float]]:
-    """The span of each numeric column that the terms were fitted over."""
+    """The span of each numeric column that the terms were fitted over, and of the traffic in the exposure."""
+    factors = [f for design in spec.designs.values() for f in design.factors if f.name not in design.levels]
+    columns = [column for factor in factors for column in expressions.columns_in(factor.expression)]
     ranges = {}
-    for design in spec.designs.values():
-        for factor in design.factors:
-            for column in [] if factor.name in design.levels else expressions.columns_in(factor.expression):
-                values = variables.series(f"`{column}`")
-                if values.dtype.kind in "fiu" and values.notna().any():
-                    ranges[column] = (float(values.min()), float(values.max()))
+    for column in dict.fromkeys([*columns, *(name for name in spec.inputs if name == "aadt")]):
+        if variables.series(f"`{column}`").dtype.kind in "fiu":
+            values = variables.numbers(f"`{column}`")
+            ranges[column] = (float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
     return {column: span for column, span in ranges.items() if np.isfinite(span).all()}

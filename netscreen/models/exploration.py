@@ -73,7 +73,7 @@ def correlations(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
 def collinearity(table: pd.DataFrame, formula: str | Sequence[str]) -> pd.DataFrame:
     """Tabulate the tolerance 1 − R² and the VIF of each column of a formula, or of a list of variables.
 
-    `collinear` marks a VIF of 10 or more. A constant column, or one that others reproduce, has an infinite VIF.
+    `collinear` marks a VIF of 10 or more. It is infinite for a constant column, or one that others reproduce.
     """
     if isinstance(formula, str):
         design, variables = Design(tuple(dict.fromkeys([(), *parse_terms(formula)]))), Variables(table)

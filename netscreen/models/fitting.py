@@ -13,6 +13,7 @@ from netscreen.models.estimation import Exposure, common_rows, fit_family, tell
 from netscreen.models.family import FAMILIES
 from netscreen.models.linear import LINEAR_FAMILIES
 from netscreen.models.nested import alpha_t_ratio, vuong
+from netscreen.models.rows import Rows
 from netscreen.models.spf import SPF
 
 RULES = ("bic", "aic", "vuong")
@@ -28,6 +29,7 @@ def fit(
     dispersion: str | None = None,
     random: Mapping[str, str] | None = None,
     site: str | None = "auto",
+    rule: str = "bic",
     draws: int = 500,
     seed: int = 0,
 ) -> SPF:
@@ -41,15 +43,19 @@ def fit(
             a column, an expression, a Series or None. Vehicle exposures are in millions.
         zero: The right-hand side of logit p₀.
         dispersion: The right-hand side of ln α.
-        random: The distribution of each term whose coefficient varies between sites.
-        site: The column that ties a site's rows together; `auto` takes `site_id` where it repeats.
+        random: The distribution of each term whose coefficient varies between sites: `normal`,
+            `lognormal`, `negative_lognormal`, `uniform` or `triangular`. For `poisson` and `nb`.
+        site: The column that ties a site's rows together; `auto` takes `site_id` where it repeats. They
+            then share one gamma effect, zero state or draw of the coefficients. None: no rows share any.
+        rule: How `auto` chooses among the four count families: the lowest `bic` or `aic`, or `vuong`, the
+            decision table of Washington, Karlaftis and Mannering. The result's first note says why.
         draws: The number of Halton draws for random coefficients.
         seed: Their seed.
     """
     options: dict[str, Any] = {"exposure": exposure, "zero": zero, "dispersion": dispersion, "random": random}
     options |= {"site": site, "draws": draws, "seed": seed}
     if family == "auto":
-        return choose_family(table, formula, **options)
+        return choose_family(table, formula, rule=rule, **options)
     return tell(fit_family(table, formula, family=family, **options))
 
 
@@ -125,20 +131,21 @@ def _decision_table(fits: dict[str, SPF], families: Sequence[str]) -> tuple[str,
         raise InputError(
             "The rule 'vuong' needs fixed-parameter fits of poisson, nb, zip and zinb. Use 'bic'."
         )
-    t, v = alpha_t_ratio(fits["nb"]), vuong(fits["zinb"])["vuong"]
+    data = {family: Rows(spf, None, counts=True).data() for family, spf in fits.items()}
+    t, v = alpha_t_ratio(fits["nb"], data["nb"]), vuong(fits["zinb"], data["zinb"])["vuong"]
     why = f"the t-ratio of α is {t:.2f} and Vuong's statistic of zinb against nb is {v:.2f}"
     if t > 1.96:
         name = "zinb" if v > 1.96 else "nb"
     elif v > 1.96:
         name = "zip"
     else:  # the table leaves ZIP or Poisson open
-        v = vuong(fits["zip"])["vuong"]
+        v = vuong(fits["zip"], data["zip"])["vuong"]
         name, why = "zip" if v > 1.96 else "poisson", f"{why}, and of zip against poisson {v:.2f}"
     why += ", each set against 1.96"
     if name not in families:
         other = min(fits.keys() & set(families), key=lambda family: fits[family].bic)
         return (
             other,
-            f"the decision table gives {name} ({why}), which is ruled out, and it has the lowest BIC left",
+            f"it has the lowest BIC after {name}, the decision table's choice ({why}), was ruled out",
         )
     return name, why

@@ -14,6 +14,7 @@ from netscreen.models import conditional
 from netscreen.models.family import Array, Estimate
 from netscreen.models.formula import INTERCEPT, Factor
 from netscreen.models.linear import LeastSquares
+from netscreen.models.rows import Rows
 from netscreen.models.spf import SPF
 from netscreen.models.variables import Variables
 
@@ -28,8 +29,7 @@ def effects(spf: SPF, table: pd.DataFrame | None = None) -> pd.DataFrame:
     Both are taken at the mean of a random coefficient, as is usual. `marginal_effect` is in crashes a row,
     for one more unit or for the change from 0 to 1, averaged over the rows and the random coefficients.
     """
-    base = spf.variables(table)
-    spf.data(table, counts=False)  # refuses rows that cannot be predicted
+    base = _predictable(spf, table)
     designs = spf.specification.designs.values()
     levels = {factor: d.levels.get(factor.name) for d in designs for factor in d.factors}
     levels = {f: known for f, known in levels.items() if not known or all(map(base.has, _inputs(f)))}
@@ -63,6 +63,12 @@ def effects(spf: SPF, table: pd.DataFrame | None = None) -> pd.DataFrame:
     return pd.DataFrame([(name, *row) for name, row in rows.items()], columns=columns)
 
 
+def _predictable(spf: SPF, table: pd.DataFrame | None) -> Variables:
+    rows = Rows(spf, table, counts=False).usable()
+    rows.data()  # says why, if no row can be predicted
+    return rows.variables
+
+
 def _inputs(factor: Factor) -> list[str]:
     return expressions.columns_in(factor.expression)
 
@@ -82,7 +88,7 @@ def _means(spf: SPF, variables: Variables) -> Array:
 
 
 def _relative(spf: SPF, change: Array, mean: Array) -> float:
-    """Average a ratio over the rows. A linear prediction may be 0 or less, so there the ratio is of the means."""
+    """Average a ratio over the rows. Where a prediction may be 0 or less, take the ratio of the means."""
     if isinstance(spf.model, LeastSquares) or not (mean > 0).all():
         return float(change.mean() / mean.mean())
     return float((change / mean).mean())
@@ -110,7 +116,7 @@ def what_if(spf: SPF, table: pd.DataFrame | None, changes: Mapping[str, str]) ->
     exposure; for a zero-inflated model `count_part_percent` is what the count part alone would say.
     The answer is the model's association, which is not proof of a treatment's effect.
     """
-    base = spf.variables(table)
+    base = _predictable(spf, table)
     known = {name.casefold() for name in spf.specification.inputs}
     values, told = {}, []
     for column, change in changes.items():
@@ -122,7 +128,7 @@ def what_if(spf: SPF, table: pd.DataFrame | None, changes: Mapping[str, str]) ->
         told.append(words)
     plain = replace(spf, specification=replace(spf.specification, aliases={}))
     tables = base.table, base.changed(values, {}).table
-    data = [plain.data(each, counts=False) for each in tables]
+    data = [Rows(plain, each, counts=False).data() for each in tables]
     before, after = (spf.model.mean(each, spf.estimate).sum() for each in data)
     outside = [plain.outside_range(each) != "" for each in tables]
     if moved := int((outside[1] & ~outside[0]).sum()):
@@ -151,13 +157,11 @@ def _changed(base: Variables, column: str, change: str) -> tuple[Any, str]:
     return value, f"{column} {sign} {rest}"
 
 
-def site_coefficients(
-    spf: SPF, table: pd.DataFrame | None = None, site: str | None = "site_id"
-) -> pd.DataFrame:
-    """Tabulate each site's random coefficients given its crashes: their means, and as `<term>_sd` their s.d."""
+def site_coefficients(spf: SPF, table: pd.DataFrame | None = None, site: str | None = "auto") -> pd.DataFrame:
+    """Tabulate each site's random coefficients given its crashes: the mean, and as `<term>_sd` the s.d."""
     if not spf.specification.random:
         raise InputError("This SPF has no random coefficients. Fit it with `random`.")
-    data, index = spf.by_site(spf.rows(table), site, counts=True)
+    data, index = Rows(spf, table, counts=True).usable().by_site(site)
     means, sds = conditional.coefficients(data, spf.estimate)
     frames = pd.DataFrame(means, index, list(data.random)), pd.DataFrame(sds, index, list(data.random))
     return pd.concat([frames[0], frames[1].add_suffix("_sd")], axis=1)
@@ -165,7 +169,7 @@ def site_coefficients(
 
 def standardised_coefficients(spf: SPF, table: pd.DataFrame | None = None) -> pd.Series:
     """Return a linear model's β·sd(x) / sd(y). For a count model, return β·sd(x): the change in ln μ."""
-    model, data = spf.model, spf.data(table)
+    model, data = spf.model, Rows(spf, table, counts=True).usable().data()
     scale = model.target(data).std(ddof=1) if isinstance(model, LeastSquares) else 1
     values = spf.params * data.matrices["count"].std(axis=0, ddof=1) / scale
     return values.drop(INTERCEPT, errors="ignore").rename("standardised")

@@ -5,6 +5,7 @@ and its split between the rows is multinomial. Independent rows are the case of 
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,8 +42,8 @@ class Likelihood:
 
     def without(self, *parts: str) -> "Likelihood":
         """The simpler model whose α or zero share is 0."""
-        simpler = object.__new__(Likelihood)
-        vars(simpler).update(vars(self), sizes={p: n for p, n in self.sizes.items() if p not in parts})
+        simpler = copy(self)  # shares the blocks
+        simpler.sizes = {part: size for part, size in self.sizes.items() if part not in parts}
         return simpler
 
     def split(self, point: Array) -> dict[str, Array]:
@@ -70,12 +71,14 @@ class Likelihood:
             if block.starts is None:
                 found = density(y, eta, **others)
             else:
+                # ln(Σμ) takes the place of ln μ, and its slope is the mean of x weighted by μ.
                 rows = np.diff(block.starts, append=len(y))
                 mu = np.exp(eta)
                 total, mean = np.add.reduceat(y, block.starts), np.add.reduceat(mu, block.starts)
                 shared = x * (mu / mean.repeat(rows))
                 matrices[0] = centre = np.add.reduceat(shared, block.starts, axis=1)
                 found = density(total, np.log(mean), **others)
+                # The multinomial split of each total, and the curvature of ln(Σμ).
                 pull = found.first[0] - total
                 value += y @ eta - total @ np.log(mean)
                 gradient[spans[0]] += x @ y - centre @ total
@@ -147,6 +150,7 @@ def _search(likelihood: Likelihood, data: ModelData, *, tolerance: float) -> Opt
     """Climb from the Poisson fit. A zero part can make several peaks, so it gets several starts."""
 
     def level(part: str, value: float | Array) -> Array:
+        """The coefficients that bring a part's predictor nearest to a value."""
         x = data.matrices[part]
         return np.linalg.lstsq(x.T @ x, x.T @ np.broadcast_to(value, len(x)), rcond=None)[0]
 
@@ -157,13 +161,9 @@ def _search(likelihood: Likelihood, data: ModelData, *, tolerance: float) -> Opt
     if len(likelihood.sizes) > 1:
         start = climb(likelihood.without("dispersion", "zero"), start, 1.0)
     if "dispersion" in likelihood.sizes:
-        y, mu = (
-            data.totals(data.y),
-            data.totals(np.exp(data.matrices["count"] @ start["count"] + data.offset)),
-        )
-        start["dispersion"] = level(
-            "dispersion", np.log(np.clip(((y - mu) ** 2 - y).sum() / (mu @ mu), 0.05, 5))
-        )
+        y, mu = data.totals(data.y), data.totals(np.exp(data.predictor(Estimate(start))))
+        by_moments = ((y - mu) ** 2 - y).sum() / (mu @ mu)
+        start["dispersion"] = level("dispersion", np.log(np.clip(by_moments, 0.05, 5)))
     if "zero" not in likelihood.sizes:
         return maximise(likelihood, likelihood.join(start), tolerance=tolerance)
 

@@ -19,9 +19,8 @@ class LeastSquares:
 
     def target(self, data: ModelData) -> Array:
         """What is regressed."""
-        rate = data.y / np.exp(
-            data.offset
-        )  # as an offset to ln(count + 1), exposure would scale the 1 as well
+        # Not an offset to ln(count + 1), where the exposure would scale the 1 as well.
+        rate = data.y / np.exp(data.offset)
         return np.log1p(rate) if self.logarithmic else rate
 
     def regress(self, data: ModelData, matrix: Any) -> Any:

@@ -11,6 +11,7 @@ from math import comb
 import numpy as np
 from scipy.special import factorial, log_softmax, logsumexp, ndtr, ndtri, softmax
 
+from netscreen.errors import InputError
 from netscreen.models.family import Array, Estimate, ModelData
 from netscreen.models.newton import maximise
 
@@ -27,6 +28,12 @@ def gamma_update(mu: Array, alpha: Array, observed: Array | None) -> tuple[Array
     rest = alpha * mu * weight
     mean = weight * mu + rest * observed
     return mean, rest * mean, weight
+
+
+def check_draws(dimensions: int, draws: int) -> None:
+    """Refuse too few draws to span the random coefficients, and more than memory would hold."""
+    if dimensions and not (least := 4 * dimensions + 10) <= draws <= 100_000:
+        raise InputError(f"`draws` must be {least} to 100,000, not {draws}.")
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,6 @@ from math import comb
 import numpy as np
 from scipy.special import chdtrc
 
-from netscreen.errors import InputError
 from netscreen.models.counts import COUNT_FAMILIES
 from netscreen.models.family import Array, ModelData
 from netscreen.models.spf import SPF
@@ -21,14 +20,11 @@ def _simpler_loglik(data: ModelData, part: str) -> Array:
     return _COUNTS.loglik(simpler, _COUNTS.estimate(simpler))
 
 
-def vuong(spf: SPF, data: ModelData | None = None) -> dict[str, float]:
+def vuong(spf: SPF, data: ModelData) -> dict[str, float]:
     """Set a zero-inflated model against its plain form: Vuong's statistic, raw and corrected as AIC and BIC.
 
-    Above 1.96 favours zero inflation. The test is not valid for such nested models, but the literature uses it.
+    Above 1.96 favours zero inflation. It is not valid for such nested models, but the literature uses it.
     """
-    data = data or spf.data()
-    if "zero" not in data.names:
-        raise InputError("Vuong's test needs a zero-inflated model.")
     gain = _COUNTS.loglik(data, spf.estimate) - _simpler_loglik(data, "zero")
     extra = len(data.names["zero"])
     penalties = {"vuong": 0, "vuong_aic": extra, "vuong_bic": extra * np.log(len(gain)) / 2}
@@ -64,10 +60,10 @@ def null_loglik(data: ModelData) -> float:
     return _COUNTS.estimate(null).llf
 
 
-def alpha_t_ratio(spf: SPF, data: ModelData | None = None) -> float:
+def alpha_t_ratio(spf: SPF, data: ModelData) -> float:
     """Return α over its standard error, which is 1 over that of ln α; if α varies, at the mean row."""
     own = (spf.tidy()["part"] == "dispersion").to_numpy()
     if not own.any() or spf.estimate.covariance is None:
         return 0.0
-    centre = (data or spf.data()).matrices["dispersion"].mean(axis=0)
+    centre = data.matrices["dispersion"].mean(axis=0)
     return float((centre @ spf.estimate.covariance[np.ix_(own, own)] @ centre) ** -0.5)

@@ -11,6 +11,7 @@ import pandas as pd
 from netscreen.errors import InputError
 from netscreen.models.counts import COUNT_FAMILIES
 from netscreen.models.linear import LeastSquares
+from netscreen.models.rows import Rows
 
 if TYPE_CHECKING:
     from netscreen.models.spf import SPF
@@ -24,7 +25,7 @@ def to_statsmodels(spf: SPF) -> Any:
         raise InputError(
             "statsmodels needs the rows of a fit, which a loaded, published or adjusted SPF lacks."
         )
-    data, coefficients = spf.data(), spf.estimate.coefficients
+    data, coefficients = Rows(spf, None, counts=True).data(), spf.estimate.coefficients
     frames = {part: pd.DataFrame(matrix, columns=data.names[part]) for part, matrix in data.matrices.items()}
     if isinstance(spf.model, LeastSquares):
         return spf.model.regress(data, frames["count"])

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from netscreen.models.comparison import accuracy
+from netscreen.models.residuals import cure, frequencies
+from netscreen.models.rows import Rows
 from netscreen.models.spf import SPF
 
 if TYPE_CHECKING:
@@ -29,8 +31,21 @@ def _figure(title: str, x: str, y: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def plot_cure(frame: pd.DataFrame, *, label: str = "value") -> Figure:
-    """Draw the result of `cure` or `scaled_cure`. `label` names its variable."""
+def plot_cure(
+    spf: SPF,
+    table: pd.DataFrame | None = None,
+    variable: str = "predicted",
+    *,
+    scaled: bool = False,
+    simulations: int = 200,
+    seed: int = 0,
+) -> Figure:
+    """Draw what `cure` tabulates."""
+    return draw_cure(cure(spf, table, variable, scaled=scaled, simulations=simulations, seed=seed), variable)
+
+
+def draw_cure(frame: pd.DataFrame, label: str) -> Figure:
+    """Draw a result of `cure`. `label` names its variable."""
     scaled, x = "root_n" in frame.columns, frame["value"]
     title = f"{'Scaled CURE' if scaled else 'CURE'}: {frame['outside'].mean():.0%} outside the limits"
     figure, axes = _figure(title, label, f"Cumulative {'scaled ' if scaled else ''}residual")
@@ -51,7 +66,7 @@ def plot_cure(frame: pd.DataFrame, *, label: str = "value") -> Figure:
 
 def plot_observed(spf: SPF, table: pd.DataFrame | None = None) -> Figure:
     """Draw each row's count against its prediction."""
-    data = spf.data(table)
+    data = Rows(spf, table, counts=True).usable().data()
     predicted = spf.model.mean(data, spf.estimate)
     title = f"Observed against predicted: r = {accuracy(data.y, predicted)['correlation']:.2f}"
     figure, axes = _figure(title, "Predicted crashes", "Observed crashes")
@@ -71,8 +86,9 @@ def plot_observed(spf: SPF, table: pd.DataFrame | None = None) -> Figure:
     return figure
 
 
-def plot_frequencies(frame: pd.DataFrame) -> Figure:
-    """Draw the result of `frequencies`."""
+def plot_frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | None = None) -> Figure:
+    """Draw what `frequencies` tabulates."""
+    frame = frequencies(spf, table, up_to=up_to)
     figure, axes = _figure("Rows with each number of crashes", "Crashes", "Rows")
     if "observed" in frame.columns:
         axes.bar(frame["crashes"], frame["observed"], color=_DATA, label="Observed")

@@ -60,10 +60,11 @@ def tidy(spf: SPF, level: float) -> pd.DataFrame:
 
 def equation(spf: SPF) -> str:
     """The mean on the first line, then a line for each other part."""
-    spec, terms = spf.specification, _sum(spf.params)
+    spec, table = spf.specification, spf.tidy()
+    terms = _sum(table, "count")
     scales = [] if spec.factor == 1 else [f"{spec.factor:.4g}"]
     if spec.exposure in EXPOSURES:
-        scales.append(f"{EXPOSURES[spec.exposure]} * years".removeprefix("1 * ").replace("*", "×"))
+        scales.append(f"{EXPOSURES[spec.exposure]} * years".removeprefix(" * ").replace("*", "×"))
     elif spec.exposure:
         scales.append(f"({spec.exposure})")
     scales += [f"({cmf})" for cmf in spec.cmfs]
@@ -76,19 +77,22 @@ def equation(spf: SPF) -> str:
         scales.append(f"exp({terms})")
     lines = [f"{spf.response} = {' × '.join(scales)}"]
     if len(spf.zero_params):
-        lines.append(f"logit p₀ = {_sum(spf.zero_params)}")
+        lines.append(f"logit p₀ = {_sum(table, 'zero')}")
     if spf.dispersion not in (None, "1") and len(spf.dispersion_params):
-        lines.append(f"ln α = {_sum(spf.dispersion_params)}")
+        lines.append(f"ln α = {_sum(table, 'dispersion')}")
     elif spf.dispersion and spf.alpha is not None:
         lines.append(f"α = {spf.alpha:.4g}")
     lines += [
-        f"coefficient of {term}: {spec.random[term]}, s.d. {spf.random_sd[term]:.4g}, above zero at {share:.1%} of sites"
+        f"coefficient of {term}: {spec.random[term]}, s.d. {spf.random_sd[term]:.4g}, "
+        f"above zero at {share:.1%} of sites"
         for term, share in spf.share_positive.items()
     ]
     return "\n".join([*lines, *(f"{name} = {text}" for name, text in spec.aliases.items())])
 
 
-def _sum(coefficients: pd.Series) -> str:
+def _sum(table: pd.DataFrame, part: str) -> str:
+    rows = table[table["part"] == part].set_index("term")
+    coefficients = rows["estimate"].mask(rows["z"].abs() < 1e-8, 0)  # so that round-off reads as 0
     text = " ".join(
         f"{'−' if value < 0 else '+'} {abs(value):.5g}{'' if name == INTERCEPT else f'·{name}'}"
         for name, value in coefficients.items()
@@ -121,6 +125,9 @@ def summary(spf: SPF) -> str:
         for row in rows.itertuples():
             test = f" {row.std_error:>11.4g} {row.z:>8.2f} {row.p_value:>7.4f}" if np.isfinite(row.z) else ""
             lines.append(f"  {row.term:<{width - 2}} {row.estimate:>11.5g}{test}")
+        if part == "dispersion" and spf.dispersion == "1" and np.isfinite(error := rows["std_error"].iloc[0]):
+            alpha = np.exp(rows["estimate"].iloc[0])
+            lines.append(f"  {'as α':<{width - 2}} {alpha:>11.5g} {alpha * error:>11.4g}")
     lines += [""] if spf.notes else []
     lines += [textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ") for note in spf.notes]
     return _Page("\n".join(lines))

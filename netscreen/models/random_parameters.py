@@ -154,7 +154,7 @@ def _notes(data: ModelData, fixed: Estimate, noise: float) -> tuple[str, ...]:
         )
     if noise > _TOLERABLE_NOISE:
         told.append(
-            f"Another set of {data.draws:,} draws changes the log-likelihood by {noise:.1f}, so the estimates "
-            "depend on the draws. Raise `draws`, or make fewer coefficients random."
+            f"Another set of {data.draws:,} draws changes the log-likelihood by {noise:.1f}, so the "
+            "estimates depend on the draws. Raise `draws`, or make fewer coefficients random."
         )
     return tuple(told)

@@ -1,16 +1,26 @@
 """Checks of a model against the counts: cumulative residuals and frequencies."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from netscreen import expressions
 from netscreen.errors import InputError
 from netscreen.models.family import Array, CountDistribution, ModelData
 from netscreen.models.newton import standardise
+from netscreen.models.rows import Rows
 from netscreen.models.spf import SPF
-from netscreen.models.variables import Variables, quoted
+from netscreen.models.variables import quoted
+
+
+class _Ordered(NamedTuple):
+    data: ModelData
+    predicted: Array
+    position: Array  # each site's place among the values
+    values: Array  # distinct and ascending
 
 
 def count_distribution(spf: SPF, purpose: str) -> CountDistribution:
@@ -27,24 +37,42 @@ def count_distribution(spf: SPF, purpose: str) -> CountDistribution:
 
 
 def was_fitted_to(spf: SPF, data: ModelData) -> bool:
-    """Tell whether these are the rows of the fit, as far as their number and likelihood show."""
+    """Tell whether these are the rows of the fit, as far as their likelihood or their counts show."""
     if spf.source or spf.nobs != len(data.y) or np.isnan(spf.llf):
         return False
-    model = spf.model
-    return (
-        not isinstance(model, CountDistribution)
-        or abs(model.loglik(data, spf.estimate).sum() - spf.llf) < 1e-3
-    )
+    if isinstance(model := spf.model, CountDistribution):
+        return abs(model.loglik(data, spf.estimate).sum() - spf.llf) < 1e-3
+    if spf.fitted_to is None:
+        return False
+    return np.array_equal(np.sort(data.y), np.sort(Rows(spf, None, counts=True).data().y))
 
 
-def cure(spf: SPF, table: pd.DataFrame | None = None, variable: str = "predicted") -> pd.DataFrame:
-    """Cumulate the residuals along a variable, with Hauer's limits of two standard deviations.
+def cure(
+    spf: SPF,
+    table: pd.DataFrame | None = None,
+    variable: str = "predicted",
+    *,
+    scaled: bool = False,
+    simulations: int = 200,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Cumulate the residuals along a column, an expression or the prediction, with limits.
 
-    With s² the running sum of squared residuals and S² its total, the limits are ±2·s·√(1 − s²/S²).
-    There is a row for each distinct value; the mean of `outside` is the share outside the limits.
-    A site's rows count as one residual, at their mean value, since they are not independent.
+    There is a row for each distinct value; the mean of `outside` is the share outside the limits. A site's
+    rows stay together, at their mean value, since they are not independent.
+
+    Hauer's limits are ±2·s·√(1 − s²/S²), with s² the running sum of squared residuals and S² its total.
+
+    With `scaled`, the residuals are (y − ŷ) / √Var y, and the limits come from `simulations` of the model:
+    a correct one stays wholly inside them 95 times in 100. `root_n` is the ±√n line of Kwak et al., which is
+    one standard deviation only.
     """
-    data, predicted, position, values = _ordered(spf, table, variable)
+    ordered = _ordered(Rows(spf, table, counts=True).usable(), variable)
+    return _scaled_cure(spf, ordered, simulations, seed) if scaled else _hauer_cure(ordered)
+
+
+def _hauer_cure(ordered: _Ordered) -> pd.DataFrame:
+    data, predicted, position, values = ordered
     residual = data.totals(data.y - predicted)
     squares = np.cumsum(np.bincount(position, residual**2))
     limit = 2 * np.sqrt(squares * (1 - squares / max(squares[-1], 1e-300)))
@@ -53,33 +81,18 @@ def cure(spf: SPF, table: pd.DataFrame | None = None, variable: str = "predicted
     return frame
 
 
-def scaled_cure(
-    spf: SPF,
-    table: pd.DataFrame | None = None,
-    variable: str = "predicted",
-    *,
-    simulations: int = 200,
-    seed: int = 0,
-) -> pd.DataFrame:
-    """Cumulate (y − ŷ) / √Var y along a variable, against a band simulated from the model.
-
-    A correct model stays wholly inside the band 95 times in 100. `root_n` is the ±√n line of Kwak et al.,
-    which is one standard deviation only.
-    """
+def _scaled_cure(spf: SPF, ordered: _Ordered, simulations: int, seed: int) -> pd.DataFrame:
     model = count_distribution(spf, "A scaled CURE plot")
     if simulations < 20:
         raise InputError("A 95% band needs at least 20 simulations.")
-    data, predicted, position, values = _ordered(spf, table, variable)
-    sd = np.sqrt(model.variance(data, spf.estimate))
+    data, predicted, position, values = ordered
+    sd = np.sqrt(np.maximum(model.variance(data, spf.estimate), 1e-300))
     rows, rng = data.spread(position), np.random.default_rng(seed)
     # Fitting takes out the part of the residuals that the terms explain. On the rows that the SPF was
     # fitted to, one projection does the same to each simulation, and to the data, in place of a refit.
-    own = was_fitted_to(spf, data)
-    basis = (
-        orth(standardise(data.matrices["count"])[0] * (predicted / sd)[:, None])
-        if own
-        else np.zeros((len(sd), 0))
-    )
+    basis = np.zeros((len(sd), 0))
+    if was_fitted_to(spf, data):
+        basis = orth(standardise(data.matrices["count"])[0] * (predicted / sd)[:, None])
 
     def steps(y: Array) -> Array:
         scaled = (y - predicted) / sd
@@ -98,11 +111,14 @@ def scaled_cure(
 def frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | None = None) -> pd.DataFrame:
     """Count the rows with 0, 1, 2, … crashes, beside the number that the model predicts.
 
-    `up_to` defaults to the largest count, but at most 30. A table without the counts gets `predicted` alone.
+    `up_to` defaults to the largest count, but at most 30. With it, a table without counts gets `predicted`.
     """
-    model, table = count_distribution(spf, "A table of frequencies"), spf.rows(table)
-    counted = up_to is None or Variables(table).has(spf.response.strip("`")) or spf.fitted_to is not None
-    data = replace(spf.data(table, counts=counted), site=None)
+    model, variables = (
+        count_distribution(spf, "A table of frequencies"),
+        Rows(spf, table, counts=False).variables,
+    )
+    counted = up_to is None or all(map(variables.has, expressions.columns_in(spf.response)))
+    data = replace(Rows(spf, table, counts=counted).usable().data(), site=None)
     counts = np.arange((int(min(data.y.max(), 30)) if up_to is None else up_to) + 1)
     frame = pd.DataFrame({"crashes": counts})
     if counted:
@@ -114,15 +130,13 @@ def frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | Non
     return frame
 
 
-def _ordered(spf: SPF, table: pd.DataFrame | None, variable: str) -> tuple[ModelData, Array, Array, Array]:
-    """Return the data, the predictions, each site's place among the distinct values, and those values."""
-    table = spf.rows(table)
-    data = spf.data(table)
-    predicted = spf.model.mean(data, spf.estimate)
-    variables = spf.variables(table)
-    values = predicted if variable == "predicted" else variables.numbers(quoted(table, variable))
+def _ordered(rows: Rows, variable: str) -> _Ordered:
+    data = rows.data()
+    predicted = rows.spf.model.mean(data, rows.spf.estimate)
+    values = predicted if variable == "predicted" else rows.variables.numbers(quoted(rows.table, variable))
     if not (finite := np.isfinite(values)).all():
-        raise InputError(f"'{variable}' has no value in row {table.index[~finite][0]}. Leave such rows out.")
+        row = rows.table.index[~finite][0]
+        raise InputError(f"'{variable}' has no value in row {row}. Leave such rows out.")
     if variable.casefold() == "year":
         data = replace(data, site=None)
     # Rounded, so that the order in which a site's rows were summed cannot split a tie.
@@ -130,7 +144,7 @@ def _ordered(spf: SPF, table: pd.DataFrame | None, variable: str) -> tuple[Model
     _, first, position = np.unique(
         np.ldexp(fraction.round(11), exponent), return_index=True, return_inverse=True
     )
-    return data, predicted, position, data.means(values)[first]
+    return _Ordered(data, predicted, position, data.means(values)[first])
 
 
 def _frame(values: Array, residual: Array, limit: Array, centre: Array | float = 0.0) -> pd.DataFrame:

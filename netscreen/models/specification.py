@@ -18,7 +18,7 @@ EXPOSURES = {
     "km_years": "length_km",
     "vehicle_km": "aadt * 365 * length_km / 1e6",
     "entering_vehicles": "aadt * 365 / 1e6",
-    "years": "1",
+    "years": "",
     "mile_years": "length_km / 1.609344",
     "vehicle_miles": "aadt * 365 * length_km / 1.609344 / 1e6",
 }
@@ -60,9 +60,10 @@ class Specification:
                 raise InputError(
                     f"The exposure '{self.exposure}' needs the column '{column}', which the table lacks. "
                     f"{suggest(column, choices)} The exposure may be {', '.join(EXPOSURES)}, a column, "
-                    "an expression, or None."
+                    "an expression, or None. Put a column that has one of those names in `backticks`."
                 )
-        return [text, *(["years"] if named and variables.has("years") else []), *self.cmfs]
+        years = "years" if named and variables.has("years") else ""
+        return [scale for scale in (text, years, *self.cmfs) if scale]
 
     def problems(self, variables: Variables, *, learned: bool, counts: bool) -> list[tuple[Array, str]]:
         """List the rows that cannot be used, each under its first reason."""
@@ -113,7 +114,7 @@ def site_codes(variables: Variables, site: str | None) -> tuple[Array | None, pd
             f"The table has no site column '{site}'. {suggest(site, variables.table.columns)} "
             "With site=None each row is a site."
         )
-    codes, index = pd.factorize(variables.series(f"`{site}`"))
+    codes, index = variables.codes(f"`{site}`")
     if (codes < 0).any():
         raise InputError(f"'{site}' is empty in row {variables.index[codes < 0][0]}. Give each row a site.")
     return codes, pd.Index(index, name=site)
@@ -143,8 +144,9 @@ def check_counts(y: Array, name: str, index: pd.Index) -> None:
     """Refuse what is not a number of crashes."""
     if (wrong := (y < 0) | (y != np.floor(y))).any():
         value = y[wrong][0]
+        kind = "negative" if value < 0 else "fractional"
         mend = "Empty such cells." if value < 0 else "For a rate, model the count and give an exposure."
         raise InputError(
-            f"'{name}' must hold whole numbers of crashes, but has {'negative' if value < 0 else 'fractional'} "
-            f"counts: {value:g} in row {index[wrong][0]}. {mend}"
+            f"'{name}' must hold whole numbers of crashes, but has {kind} counts: {value:g} in row "
+            f"{index[wrong][0]}. {mend}"
         )

@@ -13,25 +13,23 @@ from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.models import mixing, presentation, storage
 from netscreen.models.counts import CountFamily
-from netscreen.models.family import FAMILIES, Estimate, Family, ModelData
+from netscreen.models.design import UNSEEN_LEVEL
+from netscreen.models.family import FAMILIES, Estimate, Family
 from netscreen.models.linear import LeastSquares
 from netscreen.models.peer import to_statsmodels
 from netscreen.models.posterior import Posterior
-from netscreen.models.specification import (
-    GIVEN,
-    Specification,
-    check_counts,
-    describe_problems,
-    reasons,
-    site_codes,
-    without_problems,
-)
-from netscreen.models.variables import Variables, quoted
+from netscreen.models.rows import Rows, with_exposure
+from netscreen.models.specification import GIVEN, Specification, describe_problems, reasons, without_problems
+from netscreen.models.variables import Variables
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SPF:
-    """A crash model that reads like a statsmodels result. Get one from `fit`, `load_spf` or `published_spf`."""
+    """A crash model that reads like a statsmodels result.
+
+    Get one from `fit`, `load_spf`, `published_spf` or `define_spf`. It never changes: `calibrate` and
+    `apply_cmfs` return a new one. `specification`, `estimate`, `model` and `fitted_to` are internal.
+    """
 
     family: str
     specification: Specification
@@ -199,23 +197,17 @@ class SPF:
         """Return the statsmodels result at these coefficients."""
         return to_statsmodels(self)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return what `save` writes."""
-        return storage.to_dict(self)
-
     def save(self, path: str | Path) -> None:
         """Write it as JSON, for `load_spf`."""
         storage.save(self, Path(path))
 
     def usable(self, table: pd.DataFrame) -> pd.Series:
         """Give each row the reason why it cannot be predicted, or the empty text."""
-        return reasons(
-            self.specification.problems(self.variables(table), learned=True, counts=False), table.index
-        )
+        return reasons(Rows(self, table, counts=False).problems, table.index)
 
     def outside_range(self, table: pd.DataFrame) -> pd.Series:
         """Say for each row which variable lies outside the SPF's valid range, or give the empty text."""
-        variables, found = self.variables(table), []
+        variables, found = Variables(table, self.specification.aliases), []
         for name, (low, high) in self.ranges.items():
             if variables.has(name):
                 values = variables.numbers(f"`{name}`")
@@ -226,119 +218,62 @@ class SPF:
     def predict(self, table: pd.DataFrame | None = None, *, exposure: pd.Series | None = None) -> pd.Series:
         """Predict each row's crashes, exposure included. A row that lacks a value gets NaN, with a warning.
 
-        `exposure` replaces the SPF's own; it is needed for new rows if the fit's was a Series.
+        The table defaults to the rows of the fit. `exposure` replaces the SPF's own; new rows need it if the
+        fit's was a Series.
         """
-        table = self.rows(table)
         if exposure is not None:
             given = replace(self, specification=replace(self.specification, exposure=GIVEN))
+            table = Rows(self, None, counts=False).table if table is None else table
             return given.predict(with_exposure(table, exposure))
         if "zero" in self.unpublished:
-            notes.warn(
-                "This SPF's zero part was not published, so it predicts too many crashes. Calibrate it."
-            )
-        variables = self.variables(table)
-        problems = self.specification.problems(variables, learned=True, counts=False)
-        good = without_problems(problems, len(table))
-        if unseen := [problem for problem in problems if problem[1].endswith("not fitted to")]:
-            raise InputError(
-                f"Cannot predict {describe_problems(unseen, table.index)}. Recode those rows, or refit with them."
-            )
-        if problems:
-            notes.warn(f"There is no prediction for {describe_problems(problems, table.index)}.")
-            variables = self.variables(table[good])
-        predicted = np.full(len(table), np.nan)
+            notes.warn("This SPF's zero part is not known, so it predicts too many crashes. Calibrate it.")
+        rows = Rows(self, table, counts=False)
+        index, good = rows.table.index, without_problems(rows.problems, len(rows.table))
+        if unseen := [problem for problem in rows.problems if problem[1].endswith(UNSEEN_LEVEL)]:
+            told = describe_problems(unseen, index)
+            raise InputError(f"Cannot predict {told}. Recode those rows, or refit with them.")
+        if rows.problems:
+            notes.warn(f"There is no prediction for {describe_problems(rows.problems, index)}.")
+            rows = Rows(self, rows.table[good], counts=False)
+        predicted = np.full(len(index), np.nan)
         if good.any():
-            predicted[good] = self.model.mean(self.specification.data(variables, counts=False), self.estimate)
-        return pd.Series(predicted, index=table.index, name="predicted")
+            predicted[good] = self.model.mean(rows.data(), self.estimate)
+        return pd.Series(predicted, index=index, name="predicted")
 
     def alphas(self, table: pd.DataFrame | None = None) -> pd.Series:
         """Return each row's α."""
         self._require_whole()
-        table = self.rows(table)
-        values = np.exp(self.data(table, counts=False).predictor(self.estimate, "dispersion"))
+        rows = Rows(self, table, counts=False)
+        values = np.exp(rows.data().predictor(self.estimate, "dispersion"))
         if "dispersion" not in self.estimate.coefficients:
             values[:] = np.nan if self.alpha is None else self.alpha
-        return pd.Series(values, index=table.index, name="alpha")
+        return pd.Series(values, index=rows.table.index, name="alpha")
 
-    def posterior(
-        self, table: pd.DataFrame | None = None, site: str | None = "site_id", *, observed: str | None = None
-    ) -> Posterior:
-        """Combine the prediction with each site's crashes (the column `observed`, if not the SPF's own count).
+    def posterior(self, table: pd.DataFrame | None = None, site: str | None = "auto") -> Posterior:
+        """Combine the prediction with each site's crashes, over all of the site's rows.
 
-        For NB this is Hauer's estimate: w·P + (1 − w)·O, with w = 1 / (1 + α·P).
+        For NB this is Hauer's estimate: w·P + (1 − w)·O, with w = 1 / (1 + α·P). `site="auto"` takes the
+        fit's site column or `site_id`; without one, each row is a site.
         """
         self._require_whole()
-        table = self.rows(table)
-        spf = self if observed is None else self.counting(quoted(table, observed))
-        data, index = spf.by_site(table, site, counts=True)
+        data, index = Rows(self, table, counts=True).by_site(site)
         mixture = self.model.posterior(data, self.estimate)
-        return Posterior(
-            index, data.totals(self.model.mean(data, self.estimate)), data.totals(data.y), mixture
-        )
+        predicted = data.totals(self.model.mean(data, self.estimate))
+        return Posterior(index, predicted, data.totals(data.y), mixture)
 
-    def prior(self, table: pd.DataFrame | None = None, site: str | None = "site_id") -> Posterior:
+    def prior(self, table: pd.DataFrame | None = None, site: str | None = "auto") -> Posterior:
         """Return the distribution of the true totals of sites like these, before their crashes are seen."""
         self._require_whole()
         if not isinstance(model := self.model, CountFamily):
             raise InputError(f"The family '{self.family}' does not give a prior. Use nb, zip or zinb.")
-        data, index = self.by_site(self.rows(table), site, counts=False)
+        data, index = Rows(self, table, counts=False).by_site(site)
         predicted = data.totals(model.mean(data, self.estimate))
-        return Posterior(
-            index, predicted, predicted * np.nan, model.posterior(data, self.estimate, informed=False)
-        )
+        mixture = model.posterior(data, self.estimate, informed=False)
+        return Posterior(index, predicted, predicted * np.nan, mixture)
 
     def counting(self, response: str) -> SPF:
         """Return the same SPF, held against another count column."""
         return replace(self, specification=replace(self.specification, response=response))
-
-    def rows(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
-        """Return the table, or else the fitted one, with the exposure of a fit that was given a Series."""
-        if table is None:
-            if self.fitted_to is None:
-                raise InputError("This SPF does not hold the rows that it was fitted to. Give it a table.")
-            return self.fitted_to
-        if self.exposure != GIVEN or Variables(table).has(GIVEN):
-            return table
-        # Equal index labels alone could belong to other sites, so the values must be the fitted ones too.
-        if (own := self.fitted_to) is not None:
-            if own.index.is_unique and not own.index.equals(table.index):
-                own = own.reindex(table.index)
-            known = own[GIVEN].notna().to_numpy()
-            shared = [column for column in own.columns if column in table.columns]
-            if own.index.equals(table.index) and known.any() and shared:
-                ours, theirs = (frame.loc[known, shared].astype(object) for frame in (own, table))
-                if ours.equals(pd.DataFrame(theirs)):
-                    return table.assign(**{GIVEN: own[GIVEN].to_numpy()})
-        raise InputError(
-            "This SPF's exposure was given as a Series, which it does not have for these rows. "
-            f"Pass `exposure=` to predict, or add the column '{GIVEN}' to the table."
-        )
-
-    def data(self, table: pd.DataFrame | None = None, *, counts: bool = True) -> ModelData:
-        """Return a table as the numbers that the family sees. Every row must be usable."""
-        variables = self.variables(self.rows(table))
-        if not len(variables):
-            raise InputError("The table has no rows.")
-        if problems := self.specification.problems(variables, learned=True, counts=counts):
-            raise InputError(
-                f"The SPF cannot use {describe_problems(problems, variables.index)}. Mend them or leave them out."
-            )
-        data = self.specification.data(variables, counts=counts)
-        if not isinstance(self.model, LeastSquares):
-            check_counts(data.y, self.response, variables.index)
-        return data
-
-    def by_site(self, table: pd.DataFrame, site: str | None, *, counts: bool) -> tuple[ModelData, pd.Index]:
-        """Return `data` with its rows tied by a column, and those sites. `site_id` may be absent."""
-        variables = Variables(table)
-        if site == "site_id" and not variables.has(site):
-            site = self.site
-        codes, index = site_codes(variables, site)
-        return replace(self.data(table, counts=counts), site=codes), index
-
-    def variables(self, table: pd.DataFrame | None = None) -> Variables:
-        """Return a table under the SPF's own variable names."""
-        return Variables(self.rows(table), self.specification.aliases)
 
     def _column(self, part: str, column: str) -> pd.Series:
         table = self.tidy()
@@ -347,23 +282,11 @@ class SPF:
     def _require_whole(self) -> None:
         if self.unpublished:
             raise InputError(
-                f"This SPF's source does not give its {' or '.join(self.unpublished)} part, which empirical Bayes "
-                "needs. Calibrate it to your own sites first."
+                f"This SPF's source does not give its {' or '.join(self.unpublished)} part, which empirical "
+                "Bayes needs. Calibrate it to your own sites first."
             )
 
 
-def with_exposure(table: pd.DataFrame, exposure: Any) -> pd.DataFrame:
-    """Add an exposure as a column. A Series is matched by its index."""
-    if isinstance(exposure, pd.Series) and not exposure.index.equals(table.index):
-        if exposure.index.has_duplicates or not table.index.isin(exposure.index).all():
-            raise InputError("The exposure Series must have the table's index.")
-        exposure = exposure.reindex(table.index)
-    try:
-        return table.assign(**{GIVEN: np.broadcast_to(np.asarray(exposure, dtype=float), len(table)).copy()})
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The exposure must be one number for each of the {len(table):,} rows.") from error
-
-
 def load_spf(path: str | Path) -> SPF:
-    """Read an SPF that `save` wrote."""
+    """Read an SPF that `SPF.save` or a run wrote. It predicts as it did, but no longer holds its rows."""
     return SPF(**storage.load(Path(path)))

@@ -44,8 +44,8 @@ class _Saved(Section):
     site: str | None = None
     parts: dict[Literal["count", "dispersion", "zero"], _Part]
     random: dict[str, _Random] = Field(default_factory=dict)
-    draws: int = Field(500, gt=0, le=100_000)
-    seed: int = Field(0, ge=0)
+    draws: int = 500
+    seed: int = Field(default=0, ge=0)
     aliases: dict[str, str] = Field(default_factory=dict)
     cmfs: tuple[str, ...] = ()
     factor: PositiveFloat = 1.0
@@ -69,7 +69,7 @@ _OF_SPF = ("family", "calibration", "ranges", "source", "unpublished", "notes", 
 _OF_ESTIMATE = ("n_parameters", "converged", "boundary")
 
 
-def to_dict(spf: SPF) -> dict[str, Any]:
+def _to_dict(spf: SPF) -> dict[str, Any]:
     """Describe an SPF with JSON's own types."""
     spec, estimate = spf.specification, spf.estimate
     named = {
@@ -105,7 +105,7 @@ def save(spf: SPF, path: Path) -> None:
         )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(to_dict(spf), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        path.write_text(json.dumps(_to_dict(spf), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 
@@ -147,6 +147,7 @@ def _fields(saved: _Saved) -> dict[str, Any]:
             raise ValueError(
                 f"the random coefficient '{term}' needs a term of the formula and a known distribution"
             )
+    mixing.check_draws(len(saved.random), saved.draws)
     if saved.random:
         coefficients["sd"] = np.array([random.sd for random in saved.random.values()])
     covariance = None if saved.covariance is None else np.array(saved.covariance, dtype=float)

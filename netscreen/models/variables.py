@@ -8,16 +8,22 @@ import numpy as np
 import pandas as pd
 
 from netscreen import expressions
-from netscreen.errors import InputError
+from netscreen.errors import InputError, suggest
 from netscreen.models.family import Array
+
+# Figures that pandas does not read, like "1,234" or "12%". As categories they would make a wrong model.
+_NUMERAL = re.compile(r"[-+−]?\d[\d.,' ]*%?")
 
 
 def find_column(table: pd.DataFrame, name: str) -> str | None:
-    """Return the table's own spelling of a column, forgiving case and spaces as expressions do."""
+    """Return the table's own spelling of a column, forgiving case, spaces and underscores."""
     if name in table.columns:
         return name
-    alike = [column for column in table.columns if str(column).strip().casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
+    for plain in (lambda text: text.strip(), lambda text: re.sub(r"[\s_]", "", text)):
+        wanted = plain(name).casefold()
+        if len(alike := [column for column in table.columns if plain(str(column)).casefold() == wanted]) == 1:
+            return alike[0]
+    return None
 
 
 def quoted(table: pd.DataFrame, text: str) -> str:
@@ -40,6 +46,7 @@ class Variables:
         self.table = pd.DataFrame(table).reset_index(drop=True) if table.index.has_duplicates else table
         self._series: dict[str, pd.Series] = {}
         self._levels: dict[str, tuple[Array, list[str]]] = {}
+        self._codes: dict[str, tuple[Array, pd.Index]] = {}
         if aliases:
             values = {name: self.series(quoted(table, text)) for name, text in aliases.items()}
             self.table, self._series = self.table.assign(**values), {}
@@ -54,15 +61,27 @@ class Variables:
     def series(self, expression: str) -> pd.Series:
         """Compute an expression."""
         if expression not in self._series:
-            for column in expressions.columns_in(expression):
-                if (self.table.columns == column).sum() > 1:
-                    raise InputError(f"The table has two columns named '{column}'. Rename one.")
-            name = expression.strip("`")
-            plain = name in self.table.columns and (name != expression or name.isidentifier())
-            self._series[expression] = (
-                self.table[name] if plain else expressions.evaluate(expression, self.table, what="the term")
-            )
+            columns = {name: self._column(name) for name in expressions.columns_in(expression)}
+            if (name := expression.strip("`")) in columns:
+                self._series[expression] = columns[name]
+            else:
+                respelled = {name: values for name, values in columns.items() if name != values.name}
+                table = self.table.assign(**respelled) if respelled else self.table
+                self._series[expression] = expressions.evaluate(expression, table, what="the term")
         return self._series[expression]
+
+    def _column(self, name: str) -> pd.Series:
+        if (own := find_column(self.table, name)) is None:
+            raise InputError(f"The table has no column '{name}'. {suggest(name, self.table.columns)}")
+        if isinstance(values := self.table[own], pd.DataFrame):
+            raise InputError(f"The table has two columns named '{own}'. Rename one.")
+        return values
+
+    def codes(self, expression: str) -> tuple[Array, pd.Index]:
+        """Number a variable's distinct values in order of first appearance, with -1 where it is missing."""
+        if expression not in self._codes:
+            self._codes[expression] = pd.factorize(self.series(expression))
+        return self._codes[expression]
 
     def changed(self, columns: Mapping[str, Any], held: Mapping[str, Any]) -> "Variables":
         """Return the table with other values in some columns, and with some expressions held at values."""
@@ -79,8 +98,9 @@ class Variables:
             return True
         if values.dtype.kind != "O":
             return False
-        distinct = pd.Series(values.dropna().unique(), dtype=object)
-        return bool(pd.to_numeric(distinct, errors="coerce").isna().mean() >= 0.5)
+        distinct = pd.Series(self.codes(expression)[1], dtype=object)
+        numerals = distinct.map(lambda value: bool(_NUMERAL.fullmatch(str(value).strip()))).astype(bool)
+        return bool((pd.to_numeric(distinct, errors="coerce").isna() & ~numerals).mean() >= 0.5)
 
     def numbers(self, expression: str) -> Array:
         """Compute an expression as floats, with NaN where it is missing."""

@@ -5,21 +5,28 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from netscreen import models, notes
+from netscreen import models, notes, outputs
 from netscreen.errors import InputError
+from netscreen.models.comparison import model_name
 from netscreen.models.counts import COUNT_FAMILIES
 from netscreen.models.formula import split_response
-from netscreen.models.signs import sign_table, wrong_signs
+from netscreen.models.linear import LINEAR_FAMILIES
+from netscreen.models.plots import draw_cure
+from netscreen.models.rows import Rows
+from netscreen.models.signs import check_terms, sign_table, wrong_signs
+from netscreen.models.specification import GIVEN
 from netscreen.models.variables import Variables, quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURES = 8
+_LENGTH = re.compile(r"length|^(len|miles?|km)$", re.IGNORECASE)
 _CAPTIONS = {
     "descriptive": "The counts and the variables. Kurtosis is 0 for a normal distribution.",
     "correlations": "Pearson's r for each pair, with its p-value for independent rows.",
@@ -32,7 +39,7 @@ _CAPTIONS = {
     "random_coefficients": "How each random coefficient varies between sites.",
     "site_coefficients": "Each site's own coefficients, given its crashes.",
     "signs": "The coefficients against their expected signs.",
-    "effects": "Elasticities (pseudo-elasticities for 0/1 variables and levels) and average marginal effects.",
+    "effects": "Elasticities (pseudo-elasticities for 0/1 variables and levels) and mean marginal effects.",
     "what_if": "Total predicted crashes before and after each change, through every part of the model.",
     "frequencies": "How many rows have each number of crashes, and how many the model predicts.",
     "observed": "Each row's crashes against its prediction.",
@@ -53,6 +60,10 @@ class ModelStudy:
     figures: dict[str, Figure] = field(default_factory=dict)
     captions: dict[str, str] = field(default_factory=dict)  # by the name of a table or figure
     notes: list[str] = field(default_factory=list)
+
+    def save(self, folder: str | Path) -> list[Path]:
+        """Write report.html, tables/<name>.csv and spf/<name>.json, all or nothing. Return their paths."""
+        return outputs.save_model_study(self, folder)
 
     def __repr__(self) -> str:
         return f"<ModelStudy {self.title!r}: {', '.join(self.spfs)}; tables {', '.join(self.tables)}>"
@@ -105,6 +116,7 @@ def model_study(
             f"{count} ~ {split_response(f)[1]}" for count in counts.values() for f in (formula, *candidates)
         ]
         table, options = models.common_rows(table, formulas, options)
+        _doubt_independence(table, options["site"])
     study.notes.extend(note.message for note in told)
     plan = _Plan(
         family, compare or tuple(COUNT_FAMILIES), candidates, rule, eliminate, signs or {}, folds, options
@@ -190,22 +202,38 @@ def _slug(name: str, number: int, names: Sequence[str] | Mapping[str, str]) -> s
 def _exposure(table: pd.DataFrame, exposure: Any) -> Any:
     if not isinstance(exposure, str) or exposure != "auto":
         return _or_none(exposure)
-    for column, name in (("length_km", "km_years"), ("years", "years")):
-        if Variables(table).has(column):
-            notes.assume(f"The exposure is {name}, since the table has the column {column}.")
-            return name
-    notes.assume(
-        "The table has no column length_km or years, so the model has no exposure: every row counts as "
-        "equally long and as observed for equally long. If they are not, name the exposure."
-    )
-    return None
+    variables = Variables(table)
+    if variables.has("length_km"):
+        notes.assume("The exposure is km_years, since the table has the column length_km.")
+        return "km_years"
+    years = variables.has("years")
+    chosen = "the exposure is years" if years else "the model has no exposure"
+    if lengths := [column for column in table.columns if _LENGTH.search(str(column))]:
+        notes.warn(
+            f"The table has no column length_km, so {chosen}. If '{lengths[0]}' is each site's length, name "
+            "it as the exposure, or add length_km."
+        )
+    else:
+        notes.assume(f"The table has no column length_km, so {chosen}: every site counts as equally long.")
+    return "years" if years else None
+
+
+def _doubt_independence(table: pd.DataFrame, site: str | None) -> None:
+    variables = Variables(table)
+    if site != "auto" or variables.has("site_id") or not variables.has("year"):
+        return
+    if variables.series("year").nunique() > 1:
+        notes.warn(
+            "The table has several years but no column site_id, so its rows count as independent sites. If "
+            "they are years of the same sites, the standard errors are too small: name the site column."
+        )
 
 
 def _choose(table: pd.DataFrame, formula: str, plan: _Plan) -> tuple[models.SPF, pd.DataFrame]:
     """Fit the study's own model. A zero or dispersion formula that it lacks serves the compared families."""
     options = plan.options
     if plan.family == "auto":
-        families = [name for name in plan.families if name not in ("linear", "loglinear")]
+        families = [name for name in plan.families if name not in LINEAR_FAMILIES] or list(COUNT_FAMILIES)
         spf = models.choose_family(table, formula, families=families, rule=plan.rule, **options)
         options = models.options_for(spf.family, options)
     else:
@@ -217,8 +245,7 @@ def _choose(table: pd.DataFrame, formula: str, plan: _Plan) -> tuple[models.SPF,
                 )
         with notes.collect():  # the final model's own notes are told below
             spf = models.fit(table, formula, family=plan.family, **options)
-    for term in plan.signs:
-        spf.specification.designs["count"].find(term, "the expected signs")
+    check_terms([spf], plan.signs)
     if plan.level is None:
         for sentence in spf.notes:
             notes.warn(sentence)
@@ -230,9 +257,9 @@ def _choose(table: pd.DataFrame, formula: str, plan: _Plan) -> tuple[models.SPF,
 def _compare(page: _Page, table: pd.DataFrame, spf: models.SPF, steps: pd.DataFrame, plan: _Plan) -> None:
     options: dict[str, Any] = plan.options | {"random": None}
     options |= {part: text for part, text in (("zero", spf.zero), ("dispersion", spf.dispersion)) if text}
-    own = f"random {spf.family}" if spf.specification.random else spf.family
+    own = model_name(spf)
     others = [family for family in plan.families if family != own]
-    counted = (spf.data().y % 1 == 0).all()
+    counted = (Variables(table).numbers(spf.response) % 1 == 0).all()
     if counted:
         site, seed = options["site"], options["seed"]
         page.table("distribution_test", models.distribution_test(table, spf.response, site=site, seed=seed))
@@ -272,29 +299,30 @@ def _read(page: _Page, spf: models.SPF, plan: _Plan, changes: Mapping[str, str],
 
 
 def _check(page: _Page, spf: models.SPF, seed: int) -> None:
-    distributed, rows = isinstance(spf.model, models.CountDistribution), spf.rows()
+    distributed, rows = isinstance(spf.model, models.CountDistribution), Rows(spf, None, counts=True)
     page.figure("observed", models.plot_observed(spf))
     if distributed:
-        frequencies = models.frequencies(spf)
-        page.table("frequencies", frequencies)
-        page.figure("frequencies", models.plot_frequencies(frequencies))
-    numeric = [
-        name
-        for name in spf.ranges
-        if (v := Variables(rows).series(f"`{name}`")).nunique() > 2 and v.notna().all()
-    ]
-    names = ["predicted", *numeric[: _MOST_CURES - 1]]
+        page.table("frequencies", models.frequencies(spf))
+        page.figure("frequencies", models.plot_frequencies(spf))
+    columns = {name: rows.variables.series(f"`{name}`") for name in spf.columns if name != GIVEN}
+    ordered = [name for name, values in columns.items() if _is_measured(values) and name.casefold() != "year"]
+    names, astray = ["predicted", *ordered][:_MOST_CURES], []
     for number, name in enumerate(names, 1):
-        suffix = f"_{_slug(name, number, names)}"
-        page.figure("cure", models.plot_cure(models.cure(spf, None, name), label=name), suffix)
+        suffix, variable = f"_{_slug(name, number, names)}", f"`{name}`" if number > 1 else name
+        page.figure("cure", draw_cure(models.cure(spf, None, variable), name), suffix)
         if distributed:
-            frame = models.scaled_cure(spf, None, name, seed=seed)
-            page.figure("scaled_cure", models.plot_cure(frame, label=name), suffix)
-            if frame["outside"].any():
-                notes.warn(
-                    f"The scaled CURE along {name} leaves its 95% band: the model's form may be wrong there."
-                )
-    page.table(
-        "predictions",
-        rows.assign(predicted=spf.predict()).rename_axis("row").reset_index(allow_duplicates=True),
-    )
+            frame = models.cure(spf, None, variable, scaled=True, seed=seed)
+            page.figure("scaled_cure", draw_cure(frame, name), suffix)
+            astray += [name] if frame["outside"].any() else []
+    if astray:
+        notes.warn(
+            f"The scaled CURE leaves its 95% band along {', '.join(astray)}, in {len(astray)} of "
+            f"{len(names)} plots: the model's form may be wrong there."
+        )
+    predictions = rows.table.assign(predicted=spf.predict())
+    page.table("predictions", predictions.rename_axis("row").reset_index(allow_duplicates=True))
+
+
+def _is_measured(values: pd.Series) -> bool:
+    """Tell whether residuals can be put in the order of a column."""
+    return bool(values.dtype.kind in "fiu" and values.notna().all() and values.nunique() > 2)
