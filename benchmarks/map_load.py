@@ -2,8 +2,8 @@
 
     python benchmarks/map_load.py results/map.html
 
-Prints one line of JSON. Usable means that the sites are painted and the ranked list is filled. Each figure is the
-median of three loads in fresh pages.
+Prints one line of JSON. Usable means that the sites are painted and the ranked list is filled. Each figure is
+the median of three loads in fresh pages.
 """
 
 import json
@@ -24,8 +24,8 @@ def since(start: float, page: Page) -> float:
 
 
 def load(browser: Browser, path: Path) -> dict[str, float]:
-    page = browser.new_page(viewport={"width": 1400, "height": 850}, offline=True)
-    page.on("pageerror", lambda error: sys.exit(f"The page failed: {error}"))
+    page, faults = browser.new_page(viewport={"width": 1400, "height": 850}, offline=True), []
+    page.on("pageerror", lambda error: faults.append(error.message))
     start = time.perf_counter()
     page.goto(path.resolve().as_uri(), timeout=120_000)
     page.wait_for_selector("[data-ready] [role=option]", timeout=120_000)
@@ -34,20 +34,28 @@ def load(browser: Browser, path: Path) -> dict[str, float]:
     page.select_option("select[name=measure]", index=1)
     switch = since(start, page)
     page.close()
+    if faults:
+        raise RuntimeError(f"The page failed: {faults[0]}")
     return {"seconds": usable, "switch_seconds": switch}
 
 
-def main() -> None:
-    chromium = shutil.which("chromium")
-    if len(sys.argv) != 2 or not chromium:
-        sys.exit("Usage: python benchmarks/map_load.py PATH, with chromium on PATH")
-    path = Path(sys.argv[1])
+def measure(path: Path) -> dict[str, float]:
+    """The seconds until the map is usable, and to switch it to another measure."""
+    if not (chromium := shutil.which("chromium")):
+        raise RuntimeError("This benchmark needs chromium on PATH.")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         loads = [load(browser, path) for _ in range(3)]
-    medians = {name: round(statistics.median(each[name] for each in loads), 2) for name in loads[0]}
-    print(json.dumps({"mb": round(path.stat().st_size / 1e6, 2), **medians}))
+    return {name: round(statistics.median(each[name] for each in loads), 2) for name in loads[0]}
+
+
+def seconds_until_usable(path: str | Path) -> float:
+    """The first figure of `measure`, for other benchmarks."""
+    return measure(Path(path))["seconds"]
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) != 2:
+        sys.exit("Usage: python benchmarks/map_load.py PATH")
+    page_file = Path(sys.argv[1])
+    print(json.dumps({"mb": round(page_file.stat().st_size / 1e6, 2), **measure(page_file)}))

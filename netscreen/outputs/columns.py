@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from netscreen.outputs.words import lowered
+
 KM_PER_MILE = 1.609344
 RATE, YEARLY = "_per_km_year", "_per_year"
 
@@ -28,8 +30,8 @@ class Column:
 
     @property
     def phrase(self) -> str:
-        """The stem as it reads inside a sentence. An abbreviation keeps its capitals."""
-        return self.stem if self.stem[:2].isupper() else self.stem[:1].lower() + self.stem[1:]
+        """The stem as it reads inside a sentence."""
+        return lowered(self.stem)
 
     @property
     def in_full(self) -> str:

@@ -13,7 +13,15 @@ from netscreen.outputs.mapdata import MapData
 from netscreen.outputs.options import MapOptions
 from netscreen.outputs.pages import asset
 
-_SCRIPTS = ("map/data.js", "map/layer.js", "map/labels.js", "map/framing.js", "map/list.js", "map/panel.js", "map/app.js")
+_SCRIPTS = (
+    "map/data.js",
+    "map/layer.js",
+    "map/labels.js",
+    "map/framing.js",
+    "map/list.js",
+    "map/panel.js",
+    "map/app.js",
+)
 
 
 class _Verbatim(folium.Element):

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from netscreen.models import SPF
 
 _MOST_ROWS, _MOST_PICTURES = 60, 4  # in a table, and under one caption
+_PICTURE_INCHES = 4.8
 _SECTIONS = {  # the kinds of table in each. A table's name is its kind, after its model's name if there are several.
     "What the model says": (
         "effects",
@@ -88,7 +89,7 @@ def _sections(study: _ModelStudy) -> list[Section]:
     ]
     for name, spf in study.spfs.items():
         models += [Text(name, "heading")] if len(study.spfs) > 1 else []
-        models += [Text(kind_of(spf)), *equation_and_table(spf, name)]
+        models += [Text(kind_of(spf)), *equation_and_table(spf, f"The coefficients of the model for {name}.")]
         untold = [note for note in spf.notes if not any(told.endswith(note) for told in study.notes)]
         models += [Items(untold, "notes")] if untold else []
     parts = {title: _tables(study, kinds) for title, kinds in (_SECTIONS | {"Other tables": ("",)}).items()}
@@ -134,16 +135,19 @@ def _about_the_model(spf: SPF, tables: Mapping[str, pd.DataFrame]) -> Iterator[t
         best = others.loc[others["bic"].idxmin()]
         gap, rival = own["bic"] - best["bic"], f"“{family_name(best['model'])}”"
         if gap <= 0:
-            text = f"It has the lowest BIC of the {rivals['bic'].notna().sum()} compared, {words.fixed(-gap)} below {rival}."
+            text = (
+                f"It has the lowest BIC of the {rivals['bic'].notna().sum()} compared, {words.fixed(-gap)} "
+                f"below {rival}."
+            )
         else:
             text = f"{rival} fits better by BIC, which is {words.fixed(gap)} lower."
         yield "Beside its rivals.", text
     terms = spf.tidy().query("part == 'count' and term != 'Intercept'").dropna(subset="p_value")
     clear = terms["p_value"] < 0.05
     groups = {
-        "More crashes go with": terms[clear & (terms["estimate"] > 0)],
-        "Fewer go with": terms[clear & (terms["estimate"] < 0)],
-        "There is no clear association with": terms[~clear],
+        "The prediction rises with": terms[clear & (terms["estimate"] > 0)],
+        "The prediction falls with": terms[clear & (terms["estimate"] < 0)],
+        "No clear association is found with": terms[~clear],
     }
     sentences = [
         f"{lead} {words.listed(list(map(readable, rows['term'])))}."
@@ -157,7 +161,8 @@ def _about_the_model(spf: SPF, tables: Mapping[str, pd.DataFrame]) -> Iterator[t
 def _about_the_effects(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
     if (changes := tables.get("what_if")) is not None:
         sentences = [
-            f"With {change}, the predicted crashes {'rise' if percent > 0 else 'fall'} by {words.fixed(abs(percent))}%."
+            f"With {change}, the predicted crashes {'rise' if percent > 0 else 'fall'} by "
+            f"{words.fixed(abs(percent))}%."
             for change, percent in zip(changes["change"], changes["percent"], strict=True)
         ]
         yield "What if.", " ".join(sentences)
@@ -192,6 +197,10 @@ def _pictures(study: _ModelStudy) -> list[Block]:
 
 def _image(figure: Figure) -> str:
     """A raster stays small however many sites the figure shows."""
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=170)
+    image, size = io.BytesIO(), figure.get_size_inches()
+    figure.set_size_inches(size * _PICTURE_INCHES / size[0])  # so that its text is legible at half the page
+    try:
+        figure.savefig(image, format="png", dpi=200)
+    finally:
+        figure.set_size_inches(size)
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

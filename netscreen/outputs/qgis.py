@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from netscreen.outputs import words
 from netscreen.outputs.classes import UNRANKED, Grade
 from netscreen.outputs.columns import RATE, Glossary
 from netscreen.outputs.pages import render
@@ -13,15 +14,14 @@ from netscreen.outputs.views import Shading, view
 def layer_styles(
     layers: dict[str, gpd.GeoDataFrame], columns: dict[str, str], glossary: Glossary
 ) -> pd.DataFrame:
-    """The rows of QGIS's `layer_styles` table, for layers of sites and the names of their geometry columns."""
+    """The rows of QGIS's `layer_styles` table. `columns` names each layer's geometry column."""
     rows = []
     for name, sites in layers.items():
         views = [
             view(sites, f"{count}{RATE}", glossary).shadings for count in ("excess", "expected", "observed")
         ]
-        found = [item for shadings in views for item in shadings.items()][
-            :2
-        ]  # observed only for want of a model
+        # Observed crashes stand in only for want of a model.
+        found = [item for shadings in views for item in shadings.items()][:2]
         for position, (kind, shading) in enumerate(found):
             rows.append(
                 {
@@ -33,17 +33,17 @@ def layer_styles(
                     "styleQML": render("style.qml", kind=kind, rules=_rules(shading)),
                     "styleSLD": "",
                     "useAsDefault": position == 0,
-                    "description": shading.column.heading,
+                    "description": words.capital(shading.column.in_full),
                     "owner": "",
                     "ui": "",
-                    "update_time": "",
+                    "update_time": pd.NaT,
                 }
             )
     return pd.DataFrame(rows)
 
 
 def _rules(shading: Shading) -> list[dict[str, object]]:
-    """A filter and a symbol for each class, the worst first. Unlike ranges, rules can show the unranked too."""
+    """A filter and a symbol for each class, the worst first. Unlike ranges, rules can show the unranked."""
     limits = np.array([-np.inf, *shading.scale.breaks, np.inf]) / shading.column.factor
     field, rules = f'"{shading.name}"', []
     for low, high, grade in zip(limits, limits[1:], shading.scale.grades, strict=False):

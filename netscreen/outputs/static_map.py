@@ -84,7 +84,7 @@ class Sheet:
         labels = [bar_label, *self._route_names(space), *badges]
         column = self._glossary.shown(name)
         numbered = f" Numbers are the ranks of the first {self._first_type()}s." if badges else ""
-        caption = f"{column.stem}. {column.gist}{numbered} North is up."
+        caption = f"{column.stem}: {words.lowered(column.gist)}{numbered} North is up."
         return Chart(caption, "", [Panel("", [*marks, leaders, bar], self._height, labels)], keys=keys)
 
     def _prominent(self, shown: View) -> np.ndarray:

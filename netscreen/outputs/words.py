@@ -110,8 +110,17 @@ def listed(items: Sequence[str]) -> str:
 
 def spelled(name: object) -> str:
     """An identifier as words."""
-    text = str(name).replace("_", " ")
+    return capital(str(name).replace("_", " "))
+
+
+def capital(text: str) -> str:
+    """Text to start a sentence with. The rest of it, which may be the user's own, stays as it is."""
     return text[:1].upper() + text[1:]
+
+
+def lowered(text: str) -> str:
+    """Text as it reads inside a sentence. An abbreviation keeps its capitals."""
+    return text if text[:2].isupper() else text[:1].lower() + text[1:]
 
 
 def unbroken(text: str) -> str:

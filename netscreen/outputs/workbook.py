@@ -258,7 +258,8 @@ def _escaped(text: pa.Array) -> pa.Array:
     text = pc.if_else(pc.equal(text, ""), None, text)
     if (pc.max(pc.utf8_length(text)).as_py() or 0) > _MOST_CHARACTERS:
         notes.warn(
-            "results.xlsx cuts text at Excel's limit of 32,767 characters a cell. The CSV files have it whole."
+            "results.xlsx cuts text at Excel's limit of 32,767 characters a cell. The CSV files have it "
+            "whole."
         )
         text = pc.utf8_slice_codeunits(text, 0, _MOST_CHARACTERS)
     awkward = pc.match_substring_regex(text, r"[&<>\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]|_x").fill_null(False)

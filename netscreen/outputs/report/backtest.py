@@ -39,8 +39,8 @@ def _extent(kind: str) -> str:
 
 
 def _beyond(scores: pd.Series) -> str:
-    excess = scores["excess_top_5"]
-    return f"{words.fixed(abs(excess), 0)} {'more' if excess >= 0 else 'fewer'}"
+    excess = round(scores["excess_top_5"])
+    return f"{words.counted(abs(excess), 'crash')} {'more' if excess >= 0 else 'fewer'} than typical"
 
 
 def verdict(findings: Findings) -> str:
@@ -54,8 +54,8 @@ def verdict(findings: Findings) -> str:
     about = f" ({label})" if (label := Glossary(findings.summary).subsets.get(subset)) else ""
     text = (
         f"Ranked on {earlier} alone, the study's top 5% of the {_extent(kind)} went on to have "
-        f"{words.percent(chosen['top_5'])} of the {kind} crashes{about} of {later}, {_beyond(chosen)} than typical. "
-        f"The top 5% by plain counts had {words.percent(count['top_5'])}, {_beyond(count)} than typical."
+        f"{words.percent(chosen['top_5'])} of the {kind} crashes{about} of {later}: {_beyond(chosen)}. "
+        f"The top 5% by plain counts had {words.percent(count['top_5'])}: {_beyond(count)}."
     )
     if count["mse"] > 0:
         change = chosen["mse"] / count["mse"] - 1
@@ -69,14 +69,11 @@ def verdict(findings: Findings) -> str:
 def section(findings: Findings, glossary: Glossary) -> Section:
     """Every method's scores."""
     if (scores := _scores(findings)).empty:
-        return Section(
-            "Back-test",
-            [
-                Text(
-                    "There was no back-test. It needs a model and enough years, sites and crashes, and the study file may turn it off."
-                )
-            ],
+        text = (
+            "There was no back-test. It needs a model and enough years, sites and crashes, and can be "
+            "turned off."
         )
+        return Section("Back-test", [Text(text)])
     (earlier, later), subset = _years(findings), findings.summary["backtest"].get("crashes", "all")
     about = f" It counts only the subset “{glossary.subsets[subset]}”." if subset in glossary.subsets else ""
     blocks: list[Block] = [
@@ -93,14 +90,17 @@ def section(findings: Findings, glossary: Glossary) -> Section:
         columns["Mean squared error"] = cells(own["mse"])
         columns["Rank correlation"] = [words.fixed(value, 2) for value in own["rank_correlation"]]
         columns["Top 5% kept"] = [words.percent(share, 0) for share in own["top_5_kept"]]
-        caption = f"{kind.capitalize()}s: the share of the later crashes on the top 1, 5 and 10% of the {_extent(kind)}."
+        caption = (
+            f"{kind.capitalize()}s: the share of the later crashes on the top 1, 5 and 10% of the "
+            f"{_extent(kind)}."
+        )
         blocks.append(Table(columns, caption))
         if kind == site_types(scores)[0]:
             drawing = Drawing({"backtest": _chart(own, columns["Method"], caption)}, caption)
     guide = (
-        "Later excess is the later crashes above the SPF on the top 5%. A ranking by excess aims at that, not at "
-        "the most crashes, which busy roads have in any case. The last two columns tell how far a method gives the "
-        "same ranks when it is applied afresh to the later years."
+        "Later excess is the later crashes above the SPF on the top 5%. A ranking by excess aims at that, "
+        "not at the most crashes, which busy roads have in any case. The last two columns tell how far a "
+        "method gives the same ranks when it is applied afresh to the later years."
     )
     return Section("Back-test", [*blocks, Text(guide, "note"), drawing])
 

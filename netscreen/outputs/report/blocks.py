@@ -96,7 +96,8 @@ def cells(values: Any, factor: float = 1) -> list[str]:
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     if (sizes == sizes.round()).all():
         return [words.number(value) for value in numbers]
-    places = int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, None))
+    # Three digits for the largest, and at least two for most.
+    places = int(max(2 - np.floor(np.log10(sizes.max())), 1 - np.floor(np.log10(np.median(sizes))), 0))
     if places > 5 or sizes.min() < 10.0**-places or (places and sizes.max() >= 10.0 ** (6 - places)):
         return [words.number(value) for value in numbers]
     return [words.fixed(value, places) for value in numbers]

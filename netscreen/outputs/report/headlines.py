@@ -10,7 +10,7 @@ from netscreen.outputs.findings import Findings
 from netscreen.outputs.report import backtest, models
 from netscreen.outputs.report.blocks import Block, Items, Section, Table, Text, cells
 from netscreen.outputs.report.sites import distance, figures, first, ranking_measure, site_types, where
-from netscreen.outputs.words import STATUSES, amount, counted, listed, number, percent, period
+from netscreen.outputs.words import STATUSES, amount, counted, listed, lowered, number, percent, period
 
 _SHORT_LIST = 5
 
@@ -29,8 +29,8 @@ def section(findings: Findings, glossary: Glossary) -> Section:
         tiles.append((number(summary["flagged"]["sites"]), "sites flagged"))
     span = f" from the crashes of {period(summary)}" if period(summary) else ""
     scope = (
-        f"This report screens {kinds}{span}. It shows where a closer look is most likely to repay the effort; "
-        "it does not say why a site has crashes, or what would prevent them."
+        f"This report screens {kinds}{span}. It shows where a closer look is most likely to repay the "
+        "effort; it does not say why a site has crashes, or what would prevent them."
     )
     found = [
         *_leaders(findings, glossary),
@@ -50,7 +50,7 @@ def _short_list(findings: Findings, glossary: Glossary) -> list[Block]:
     top, (name, _) = first(findings.sites, kind, _SHORT_LIST), ranking_measure(findings, kind, glossary)
     columns = {"Rank": cells(top["rank"]), "Site": where(top, findings)}
     columns |= figures(top, ["observed", "predicted", "expected", name], glossary, junction=kind != "segment")
-    return [Table(columns, f"The first {counted(len(top), kind)}.", 2)] if len(top) > 1 else []
+    return [Table(columns, f"The {len(top)} highest-ranked {kind}s.", 2)] if len(top) > 1 else []
 
 
 def _leaders(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
@@ -121,9 +121,9 @@ def harm_sentence(network: dict[str, Any], glossary: Glossary) -> str:
     subset, name = glossary.split(network["harm"])
     harm = glossary.stored(name).phrase
     return (
-        f"{distance(network['length_km'], glossary)} of road in {counted(network['corridors'], 'corridor')}, "
-        f"{percent(network['length_share'])} of the length, {'holds' if network['corridors'] == 1 else 'hold'} {percent(network['harm_share'])} of the "
-        f"segments' {harm}{f' ({glossary.subsets[subset]})' if subset else ''}."
+        f"{distance(network['length_km'], glossary)} of road in {counted(network['corridors'], 'corridor')} "
+        f"make up {percent(network['length_share'])} of the length and hold {percent(network['harm_share'])} "
+        f"of the segments' {harm}{f' ({glossary.subsets[subset]})' if subset else ''}."
     )
 
 
@@ -136,8 +136,9 @@ def _best_buy(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str
     paying = options.loc[options["benefit_cost_ratio"] > 1, "site_id"].nunique()
     yield (
         "Value for money.",
-        f"At the given costs and effects, a countermeasure repays its cost at {counted(paying, 'site')}. The best "
-        f"return is from “{best['countermeasure']}” at {site}: {amount(best['benefit_cost_ratio'])} times its cost.",
+        f"At the given costs and effects, a countermeasure repays its cost at {counted(paying, 'site')}. "
+        f"The best return is from “{best['countermeasure']}” at {site}: "
+        f"{amount(best['benefit_cost_ratio'])} times its cost.",
     )
 
 
@@ -148,9 +149,12 @@ def _gaps(findings: Findings) -> Iterator[tuple[str, str]]:
     text += f"({percent(assigned / max(len(status), 1))}) belong to a site."
     if len(others := status[status != "assigned"].value_counts()):
         reason = STATUSES.get(others.index[0], others.index[0])
-        text += f" The main reason for the rest: {reason[0].lower()}{reason[1:]} ({counted(others.iloc[0], 'row')})."
-    if len(unranked := sites[sites["rank"].isna()]):
-        text += f" {counted(len(unranked), 'site')} with {counted(unranked['observed'].sum(), 'crash')} could not be ranked."
+        text += f" The main reason for the rest: {lowered(reason)} ({counted(others.iloc[0], 'row')})."
+    if len(unranked := sites.loc[sites["rank"].isna(), "observed"]):
+        text += (
+            f" {counted(len(unranked), 'site')} with {counted(unranked.sum(), 'crash')} could not be ranked."
+        )
     if warnings := sum(note.level != "assumption" for note in findings.notes):
-        text += f" The run gave {counted(warnings, 'warning')}: see “Warnings and assumptions” before acting on the list."
+        text += f" The run gave {counted(warnings, 'warning')}: "
+        text += "see “Warnings and assumptions” before acting on the list."
     yield "What the results rest on.", text

@@ -33,8 +33,9 @@ _POOR_FIT = (
 def section(findings: Findings, glossary: Glossary) -> Section:
     """The models for all crashes."""
     intro = (
-        "A safety performance function (SPF) gives the typical number of crashes at a site from its traffic and "
-        f"design. Its coefficients describe associations in these data, not the effect of changing a road. {NOTATION}"
+        "A safety performance function (SPF) gives the typical number of crashes at a site from its traffic "
+        "and design. Its coefficients describe associations in these data, not the effect of changing a "
+        f"road. {NOTATION}"
     )
     if findings.units == "imperial":
         intro += " They take the columns of sites.csv as they are there: lengths in km, and curvature per km."
@@ -61,23 +62,22 @@ def _models(findings: Findings, glossary: Glossary, *, of_subsets: bool) -> list
         model, spf = described[name], findings.spfs.get(name)
         if bool(model.get("subset")) != of_subsets:
             continue
-        title = _title(model.get("group", name))
+        title = words.capital(model.get("group", name))
         title += f" ({glossary.subsets[model['subset']]})" if of_subsets else ""
         blocks += [Text(title, "heading"), Text(_origin(model, spf))]
-        blocks += equation_and_table(spf, title) if spf else []
+        blocks += equation_and_table(spf, f"{title}: the coefficients.") if spf else []
         blocks += [Items(model["notes"], "notes")] if model.get("notes") else []
         blocks += _diagnostics(name, title, findings.diagnostics.get(name, {}), glossary)
     return blocks
 
 
-def _title(group: str) -> str:
-    return group[:1].upper() + group[1:]  # the rest may be the user's own text
-
-
 def _origin(model: dict[str, Any], spf: SPF | None) -> str:
     text = ""
     if model:
-        data = f"{words.counted(model['crashes'], 'crash')} at {words.counted(model['sites'], model['site_type'])}"
+        data = (
+            f"{words.counted(model['crashes'], 'crash')} at "
+            f"{words.counted(model['sites'], model['site_type'])}"
+        )
         text = _METHODS.get(model["method"], "From {}.").format(data)
     return f"{text} {kind_of(spf)}".strip() if spf else text
 
@@ -96,8 +96,8 @@ def misfits(findings: Findings, glossary: Glossary) -> str:
     if not found:
         return ""
     return (
-        f"The cumulative residuals lie mostly outside their band {'; '.join(found)}. In those ranges part of a "
-        "site's excess is the model's error, so compare it with sites like it (see “Models”)."
+        f"The cumulative residuals lie mostly outside their band {'; '.join(found)}. In those ranges part of "
+        "a site's excess is the model's error, so compare it with sites like it (see “Models”)."
     )
 
 
@@ -110,8 +110,9 @@ def _diagnostics(group: str, title: str, frames: dict[str, pd.DataFrame], glossa
     if cures := _cures(frames):
         charts = {f"cure_{group}_{name}": _cure(name, frame, glossary) for name, frame in cures.items()}
         caption = (
-            f"{title}: cumulative residuals (CURE). Where the model fits, the line mostly stays within the band of "
-            "two standard deviations. A rise means more crashes than predicted in that range, and a fall fewer."
+            f"{title}: cumulative residuals (CURE). Where the model fits, the line mostly stays within the "
+            "band of two standard deviations. A rise means more crashes than predicted in that range, and a "
+            "fall fewer."
         )
         blocks.append(Drawing(charts, caption))
     return blocks

@@ -45,8 +45,9 @@ def top_sites(findings: Findings, glossary: Glossary, sheet: Sheet) -> Section:
     guide = ["Observed crashes are those recorded in the period."]
     if sites["expected"].notna().any():
         guide.append(
-            "Typical is what the model predicts for such a site over the same time. Expected is the best estimate "
-            "of the site's own long-run crashes, which allows for chance. Excess is expected less typical."
+            "Typical is what the model predicts for such a site over the same time. Expected is the best "
+            "estimate of the site's own long-run crashes, which allows for chance. Excess is expected less "
+            "typical."
         )
     if any("Likely rank" in table.columns for table in tables):
         guide.append(
@@ -118,8 +119,8 @@ def concentration(findings: Findings, glossary: Glossary, sheet: Sheet) -> Secti
     blocks: list[Block] = []
     if findings.sites["expected"].notna().any() and leading_measure(glossary) != f"expected{RATE}":
         intro = (
-            "A busy road can have many crashes and be no worse than typical. This map shows where most are to be "
-            "expected, whatever is typical."
+            "A busy road can have many crashes and be no worse than typical. This map shows where most are "
+            "to be expected, whatever is typical."
         )
         blocks += [Text(intro), _map(sheet, f"expected{RATE}", pins=False)]
     network, corridors = findings.summary.get("high_injury"), findings.tables.get("corridors")

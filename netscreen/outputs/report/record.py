@@ -49,7 +49,7 @@ def accounts(findings: Findings, glossary: Glossary) -> Section:
         parts = dict(sorted(parts.items(), key=lambda part: -part[1]))
         blocks.append(_account("Roads", length.heading, parts, total, "What became of the roads' length."))
     if unranked := findings.summary.get("unranked"):
-        columns = {"Reason": [reason[:1].upper() + reason[1:] for reason in unranked]}
+        columns = {"Reason": list(map(words.capital, unranked))}
         columns |= {
             key.capitalize(): cells([each[key] for each in unranked.values()]) for key in ("sites", "crashes")
         }
@@ -66,7 +66,10 @@ def method(findings: Findings, glossary: Glossary) -> Section:
     cut = _CUTS.get(settings.get("segmentation", {}).get("method"), "cut into segments by the settings below")
     sites = f"The roads were chained into routes and {cut}."
     if junctions := [f"{kind}s" for kind in site_types(findings.sites) if kind != "segment"]:
-        sites += f" The {words.listed(junctions)} are sites of their own, whose areas were taken out of the segments."
+        sites += (
+            f" The {words.listed(junctions)} are sites of their own, whose areas were taken out of the "
+            "segments."
+        )
     crashes = "Each crash was given to one site at most, or to none with the reason recorded."
     if metres := settings.get("crashes", {}).get("max_distance_m"):
         reach = glossary.shown("distance_m")
@@ -78,10 +81,10 @@ def method(findings: Findings, glossary: Glossary) -> Section:
     if findings.spfs:
         typical = "An SPF predicts each site's crashes in each year, from its exposure and attributes."
         expected = (
-            "A few years' count is partly chance, so the sites with the highest counts tend to have fewer later "
-            "even if nothing is done. The empirical Bayes (EB) method corrects for that by combining the count "
-            "with the SPF. Under a negative binomial model, expected = w × predicted + (1 − w) × observed, with "
-            "w = 1 / (1 + α × predicted); other families use their own posterior."
+            "A few years' count is partly chance, so the sites with the highest counts tend to have fewer "
+            "later even if nothing is done. The empirical Bayes (EB) method corrects for that by combining "
+            "the count with the SPF. Under a negative binomial model, expected = w × predicted + (1 − w) × "
+            "observed, with w = 1 / (1 + α × predicted); other families use their own posterior."
         )
         steps += [("Typical crashes.", typical), ("Expected crashes.", expected)]
     if neighbours := summary.get("neighbours"):
@@ -91,8 +94,8 @@ def method(findings: Findings, glossary: Glossary) -> Section:
         )
         steps.append(("Neighbours.", learning))
     limits = (
-        "Only reported crashes count, and errors in their positions move them between sites. The intervals allow "
-        "for chance in the counts, not for errors in the traffic figures or in the form of the model."
+        "Only reported crashes count, and errors in their positions move them between sites. The intervals "
+        "allow for chance in the counts, not for errors in the traffic figures or in the form of the model."
     )
     return Section("Method", [Items([*steps, ("Limits.", limits)], "findings")])
 

@@ -72,7 +72,7 @@ def distance(km: float, glossary: Glossary) -> str:
 
 def crash_places(values: pd.Series) -> int:
     """The decimals for a column of estimated crashes."""
-    return 2 if values.abs().median() < 1 else 1
+    return 2 if (values.abs() < 1).mean() > 0.5 else 1
 
 
 def figures(
@@ -80,6 +80,8 @@ def figures(
 ) -> dict[str, list[str]]:
     """Columns of a table, by heading, in the reader's units. The headings leave `subset` unsaid."""
     columns = {}
+    estimates = [name for name in names if name in rows and glossary.split(name)[1] in _ESTIMATES]
+    places = max((crash_places(rows[name]) for name in estimates), default=1)
     for name in names:
         if name not in rows or rows[name].isna().all():
             continue
@@ -90,7 +92,6 @@ def figures(
         if name == "aadt":
             columns["Entering AADT" if junction else "AADT"] = cells(rows[name].round())
         elif plain in _ESTIMATES:
-            places = crash_places(rows[name])
             columns[heading] = [words.fixed(value, places) for value in rows[name]]
         elif name == "length_km":
             columns[heading] = [words.fixed(value * column.factor, 2) for value in rows[name]]

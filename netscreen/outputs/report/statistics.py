@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
+from pandas.api.types import is_numeric_dtype
 
 from netscreen.outputs import words
 from netscreen.outputs.folder import unique_names
@@ -17,7 +17,10 @@ from netscreen.outputs.report.blocks import Block, Items, Table, Text, cells, fi
 if TYPE_CHECKING:
     from netscreen.models import SPF
 
-NOTATION = "In the equations, log is the natural logarithm, and a condition in square brackets is 1 where it holds, else 0."
+NOTATION = (
+    "In the equations, log is the natural logarithm, and a condition in square brackets is 1 where it "
+    "holds, else 0."
+)
 _LEVEL = re.compile(
     r"(?:C\(([^(),]+)(?:,[^()]*(?:\([^()]*\))?)?\)|(\w+))\[(?:T\.)?([^\]]*)\]"
 )  # C(year)[T.2021]
@@ -66,7 +69,7 @@ def kind_of(spf: SPF) -> str:
     return f"{text}. Source: {spf.source.rstrip('.')}." if spf.source else f"{text}."
 
 
-def equation_and_table(spf: SPF, name: str) -> list[Block]:
+def equation_and_table(spf: SPF, caption: str) -> list[Block]:
     """The SPF as an equation, and its coefficients with as many decimals as their standard errors warrant."""
     tidy = spf.tidy()
     terms = [
@@ -87,7 +90,7 @@ def equation_and_table(spf: SPF, name: str) -> list[Block]:
             "z": [words.fixed(value, 2) for value in tidy["z"]],
             "p": p_values(tidy["p_value"]),
         }
-    return [Text(readable(spf.equation()), "equation"), Table(columns, f"{name}: the coefficients.")]
+    return [Text(readable(spf.equation()), "equation"), Table(columns, caption)]
 
 
 def comparison(frame: pd.DataFrame, caption: str) -> list[Block]:
@@ -107,8 +110,8 @@ def statistics(frame: pd.DataFrame, caption: str) -> list[Block]:
     frame = _filled(frame)
     if frame.empty:
         return []
-    numeric = [is_numeric_dtype(dtype) and not is_bool_dtype(dtype) for dtype in frame.dtypes]
-    return fitted(_spelled(frame), caption, max([*numeric, True].index(True), 1))
+    numeric = [is_numeric_dtype(dtype) for dtype in frame.dtypes.iloc[1:]]  # the first column names the row
+    return fitted(_spelled(frame), caption, 1 + [*numeric, True].index(True))
 
 
 def _filled(frame: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Text
 from netscreen.outputs.report.sites import first, where
 
-_MOST_SEGMENTS = 50  # more would be too thin to read
+_FEWEST_SEGMENTS, _MOST_SEGMENTS = 5, 50  # more would be too thin to read
 
 
 def section(findings: Findings, glossary: Glossary) -> Section:
@@ -20,18 +20,20 @@ def section(findings: Findings, glossary: Glossary) -> Section:
         (sites["site_type"] == "segment") & sites["route"].notna(), ["site_type", "route", "rank"]
     ]
     ranked = first(segments, "segment", len(segments))
-    # Several high ranks on one route outweigh a slightly higher one on a short spur.
+    # Several high ranks on one route outweigh a slightly higher one, and a mere spur makes a poor chart.
     weights = (1 / ranked["rank"]).where(ranked["rank"] <= options.top, 0).astype(float)
-    worst = weights.groupby(ranked["route"], sort=False, observed=True).sum().nlargest(options.routes).index
+    routes = weights.groupby(ranked["route"], sort=False, observed=True).agg(["sum", "size"])
+    routes["long"] = (routes["size"] >= _FEWEST_SEGMENTS) & (routes["sum"] > 0)
+    worst = routes.sort_values(["long", "sum"], ascending=False, kind="stable").index[: options.routes]
     blocks: list[Block] = []
     for number, route in enumerate(worst, 1):
         line = pd.DataFrame(sites[(sites["site_type"] == "segment") & (sites["route"] == route)])
         chart = _strip(_around_its_worst(line), findings, glossary)
         blocks.append(Drawing({f"route_{number}": chart}, chart.caption))
     intro = Text(
-        "Each chart follows one of the routes with the highest-ranked segments, around its worst. Where the expected line runs above the "
-        "typical one, the road has more crashes than the model can explain. Numbers are ranks. "
-        "Gaps are junctions, or breaks in the route."
+        "Each chart follows one of the routes with the highest-ranked segments, around its worst. Where the "
+        "expected line runs above the typical one, the road has more crashes than the model can explain. "
+        "Numbers are ranks. Gaps are junctions, or breaks in the route."
     )
     return Section("Along the worst routes", [intro, *blocks] if blocks else [])
 
