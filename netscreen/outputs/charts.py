@@ -1,6 +1,6 @@
 """A chart as plain data, so that the report's SVG and the matplotlib figures show the same thing.
 
-The report draws its own SVG because loading matplotlib alone takes as long as the rest of the report, and because
+The report draws its own SVG because loading matplotlib takes as long as the rest of the report, and because
 a browser has fonts for any road name. Sizes are in CSS pixels.
 """
 

@@ -36,7 +36,8 @@ class Column:
     @property
     def in_full(self) -> str:
         """The phrase with its unit: 'excess crashes per km per year'."""
-        unit = self.unit if self.unit.startswith(("per ", "in the ")) else f"({self.unit})"
+        unit = self.unit.removeprefix("crashes ")
+        unit = unit if unit.startswith(("per ", "in the ")) else f"({unit})"
         return f"{self.phrase} {unit}" if self.unit else self.phrase
 
     @property
@@ -255,7 +256,9 @@ class Glossary:
         if subset:
             whole, label = self.stored(rest), self.subsets[subset]
             return replace(
-                whole, label=f"{whole.label} ({label})", description=f"{label}: {whole.description}"
+                whole,
+                label=f"{whole.label} ({label})",
+                description=f"{whole.description} Only “{label}” crashes count.",
             )
         if name in _KNOWN:
             return _KNOWN[name]
@@ -266,7 +269,7 @@ class Glossary:
         return Column(name, description=told.rstrip(".") + "." if told else "")
 
     def shown(self, name: str, *, junction: bool = False) -> Column:
-        """Describe a column in the reader's units. A junction's traffic is entering vehicles, with no length."""
+        """Describe a column in the reader's units. A junction has entering vehicles, and no length."""
         column = self.stored(name)
         if "vehicle-km" in column.unit:
             unit = "crashes per million entering vehicles" if junction else "crashes per million vehicle-km"

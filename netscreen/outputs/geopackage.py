@@ -20,7 +20,7 @@ _LINE, _MULTILINE = shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTIL
 
 
 def write_geopackage(findings: Findings, folder: Path) -> None:
-    """Write results.gpkg. The four main layers are there even when empty, so that a GIS project keeps working."""
+    """Write results.gpkg. The four main layers are there even when empty, for GIS projects that use them."""
     path, sites = folder / "results.gpkg", findings.sites
     kinds = dict.fromkeys(["segment", "roundabout", *sites["site_type"].unique()])
     site_layers = {f"{kind}s": sites[sites["site_type"] == kind] for kind in kinds}
@@ -43,13 +43,13 @@ def write_layers(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> dict[str
 def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str) -> str:
     usual_type = "Point" if name in ("roundabouts", "crashes") else "LineString"
     table = to_arrow(layer)
-    # Field names ignore case. Ours are in lower case and keep their names; the format's own two give way to all.
+    # Field names ignore case. Ours are in lower case and keep their names; fid and geom give way to all.
     given = [column or "unnamed" for column in table.column_names]
     order = sorted(range(len(given)), key=lambda position: not given[position].islower())
     *unique, fid, geom = unique_names([*(given[position] for position in order), "fid", "geom"])
     names = [name for _, name in sorted(zip(order, unique, strict=True))]
-    shapes = layer.geometry.to_numpy()
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+    shapes = layer.geometry.to_numpy().copy()
+    shapes[shapely.is_empty(shapes)] = None
     kind, table = _geometry_type(shapes, usual_type), table.rename_columns(names)
     schema = table.schema.append(pa.field(geom, pa.binary()))
     pyogrio.write_arrow(

@@ -1,4 +1,4 @@
-"""A folium map that needs no network. Importing folium takes a while, so only `webmap` does it, when asked."""
+"""A folium map that needs no network. Importing folium takes a while, so `webmap` does it when asked."""
 
 import base64
 import html
@@ -46,11 +46,12 @@ class _Screening(folium.MacroElement):
     def _get_self_bounds(self) -> Any:
         return self.bounds
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         page: Any = self.get_root()
         head = (
             f"<title>{html.escape(self.title)}</title>"
-            '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            '<link rel="icon" href="data:,">'
             f"<style>{asset('map/map.css')}</style>"
             f"<script>const netscreen = (() => {{\n{asset(*_SCRIPTS)}\nreturn start;\n}})();</script>"
         )
@@ -71,7 +72,7 @@ class OfflineMap(folium.Map):
             folium.TileLayer(options.tiles, attr=credit or None, name="Base map", opacity=0.6).add_to(self)
         self.add_child(_Screening(data, title))
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         page: Any = self.get_root()
         page.header.add_child(_Verbatim(_leaflet()), name="leaflet")
         added = [

@@ -1,4 +1,4 @@
-"""The data inside map.html: typed arrays behind a JSON header, compressed, as templates/map/data.js reads them."""
+"""The data inside map.html: typed arrays behind a JSON header, compressed. See templates/map/data.js."""
 
 import base64
 import json
@@ -70,7 +70,7 @@ class MapData:
         }
 
     def add_crashes(self, findings: Findings) -> None:
-        """Add each studied crash's site, year and severity, and of its own columns only those the user named."""
+        """Add each studied crash's site, year and severity, and only the columns that the user named."""
         options = findings.map_options
         studied = ~findings.crashes["status"].isin(_NOT_STUDIED).to_numpy()
         crashes, facts = findings.crashes[studied], findings.crash_facts[studied]
@@ -105,7 +105,7 @@ class MapData:
 
     def _views(self, first: str) -> list[dict[str, Any]]:
         sites, glossary = self._sites, self._glossary
-        # Junctions' rates are the per-year columns already, and the final year's figures belong in the tables.
+        # Junctions' rates are the per-year columns already, and the final year's belong in the tables.
         measures = [
             name
             for name in dict.fromkeys([first, *glossary.measures])
@@ -178,7 +178,7 @@ class MapData:
         return self._array(np.diff(np.round(lonlat * _MICRODEGREES), axis=0, prepend=0).ravel(), "i4")
 
     def _array(self, values: np.ndarray, kind: str) -> dict[str, Any]:
-        """Store all first bytes, then all second bytes, and so on: like bytes side by side compress better."""
+        """Store all first bytes, then all second bytes, and so on: like bytes together compress better."""
         typed = np.ascontiguousarray(values, dtype=f"<{kind}")
         self._chunks.append(typed.view(np.uint8).reshape(-1, typed.itemsize).T.tobytes())
         self._size += typed.nbytes

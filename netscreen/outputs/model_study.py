@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _MOST_PICTURES = 60, 4  # in a table, and under one caption
 _PICTURE_INCHES = 4.8
-_SECTIONS = {  # the kinds of table in each. A table's name is its kind, after its model's name if there are several.
+_SECTIONS = {  # the kinds of table in each. A table's name ends in its kind.
     "What the model says": (
         "effects",
         "what_if",
@@ -137,7 +137,7 @@ def _about_the_model(spf: SPF, tables: Mapping[str, pd.DataFrame]) -> Iterator[t
         if gap <= 0:
             text = (
                 f"It has the lowest BIC of the {rivals['bic'].notna().sum()} compared, {words.fixed(-gap)} "
-                f"below {rival}."
+                f"below that of {rival}."
             )
         else:
             text = f"{rival} fits better by BIC, which is {words.fixed(gap)} lower."
@@ -197,10 +197,11 @@ def _pictures(study: _ModelStudy) -> list[Block]:
 
 def _image(figure: Figure) -> str:
     """A raster stays small however many sites the figure shows."""
-    image, size = io.BytesIO(), figure.get_size_inches()
-    figure.set_size_inches(size * _PICTURE_INCHES / size[0])  # so that its text is legible at half the page
+    image, (width, height) = io.BytesIO(), figure.get_size_inches()
+    # Made small, so that its text is still legible at half the page's width.
+    figure.set_size_inches(_PICTURE_INCHES, height * _PICTURE_INCHES / width)
     try:
         figure.savefig(image, format="png", dpi=200)
     finally:
-        figure.set_size_inches(size)
+        figure.set_size_inches(width, height)
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,5 +1,7 @@
 """Draws a chart as a matplotlib figure, for papers."""
 
+from typing import Any
+
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,12 +37,13 @@ def figure(chart: Chart) -> Figure:
     grid[-1].set_xlabel(_literal(chart.x_label), fontsize=8.5)
     if chart.x_names:
         grid[-1].set_xticks(range(len(chart.x_names)), [_literal(name) for name in chart.x_names])
-    for side, (title, marks) in zip(("left", "right"), legends.items(), strict=False):
+    corners: tuple[Any, ...] = ("outside lower left", "outside lower right")
+    for corner, (title, marks) in zip(corners, legends.items(), strict=False):
         result.legend(
             [_key(mark) for mark in marks],
             [_literal(mark.label) for mark in marks],
             title=_literal(title),
-            loc=f"outside lower {side}",
+            loc=corner,
             ncols=2 if chart.keys else len(marks),
             frameon=False,
             fontsize=7.5,

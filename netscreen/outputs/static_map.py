@@ -101,7 +101,7 @@ class Sheet:
         types = self._sites["site_type"].to_numpy()
         for kind, rows in (("line", self._lines), ("point", ~self._lines)):
             shading = shown.shadings.get(kind)
-            entries = []
+            entries: list[Mark] = []
             for index, grade in [(-1, _NO_VALUE), *enumerate(shading.scale.grades if shading else ())]:
                 chosen = rows & (shown.classes == index)
                 if not chosen.any():
@@ -118,9 +118,8 @@ class Sheet:
                     ]
                 else:
                     color, square = grade.color if index >= 0 else "#ffffff", types == "intersection"
-                    dots = Mark(
-                        "dots", *self._middles[chosen & ~square].T, color, width=3 + 1.2 * grade.width
-                    )
+                    x, y = self._middles[chosen & ~square].T
+                    dots = Mark("dots", x, y, color, width=3 + 1.2 * grade.width)
                     x, y = self._middles[chosen & square].T
                     marks = [dots, replace(dots, kind="squares", x=x, y=y, width=0.85 * dots.width)]
                 layers += [(grade.level, mark) for mark in marks]

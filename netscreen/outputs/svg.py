@@ -108,10 +108,9 @@ def _label(label: Label, x: float, y: float) -> str:
         return _text(x, y, label.text)
     badge = label.style == "badge"
     width, height = (max(15, 6 * len(label.text) + 4), 15) if badge else (label_width(label.text), 12)
-    return (
-        f'<g class="{label.style}"><rect x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.0f}" '
-        f'height="{height}" rx="{7.5 if badge else 2}"/>{_text(x, y, label.text, color="#fff" if badge else SOFT)}</g>'
-    )
+    box = f'x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.0f}" height="{height}"'
+    text = _text(x, y, label.text, color="#fff" if badge else SOFT)
+    return f'<g class="{label.style}"><rect {box} rx="{7.5 if badge else 2}"/>{text}</g>'
 
 
 def label_width(text: str) -> float:
@@ -120,4 +119,5 @@ def label_width(text: str) -> float:
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle", color: str = SOFT) -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" dy=".35em" text-anchor="{anchor}" fill="{color}">{escape(text)}</text>'
+    place = f'x="{x:.1f}" y="{y:.1f}" dy=".35em" text-anchor="{anchor}"'
+    return f'<text {place} fill="{color}">{escape(text)}</text>'

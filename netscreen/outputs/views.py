@@ -58,7 +58,7 @@ def road_labels(sites: pd.DataFrame, column: str | None) -> pd.Series:
 
 
 def find_column(frame: pd.DataFrame, name: str, key: str, what: str) -> str:
-    """The column that a key of the study file means, in any case. One that clashed with ours is input_<name>."""
+    """The column that a study key means, in any case. One that clashed with ours is input_<name>."""
     columns = [str(column) for column, dtype in frame.dtypes.items() if dtype.name != "geometry"]
     for wanted in (f"input_{name}", name):
         matches = [column for column in columns if column.strip().casefold() == wanted.strip().casefold()]

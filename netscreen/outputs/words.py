@@ -133,6 +133,12 @@ def span(first: object, last: object) -> str:
     return str(first) if first == last else f"{first}–{last}"
 
 
+def years(values: Sequence[int]) -> str:
+    """'2019–2021', or each year if some are missing between them."""
+    whole_run = values[-1] - values[0] == len(values) - 1
+    return span(values[0], values[-1]) if whole_run else listed([str(year) for year in values])
+
+
 def period(summary: Mapping[str, Any]) -> str:
     """The study period, with the years that it leaves out."""
     if not summary.get("period"):

@@ -1,11 +1,12 @@
 """results.xlsx: the tables as formatted sheets, with a data dictionary.
 
-XlsxWriter makes the workbook, its headings and its formats. Cell by cell it would need ten seconds for a state,
+XlsxWriter makes the workbook, its headings and its formats. Cell by cell it is far too slow for a state,
 so the rows of the tables are spelled as XML by Arrow, a column at a time, and spliced in.
 """
 
 import io
 import re
+import textwrap
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"  # not 007, nor an id too long 
 _CRASH_RESULTS = {"site_id", "distance_m", "status", "located_by", "milepost_gap_m", "roundabout_location"}
 _WIDTHS = {"label": 45, "description": 90, "text": 110}  # in the sheets of prose
 _DECIMALS = ((1000, "#,##0"), (1, "#,##0.00"), (0.1, "#,##0.000"), (0.001, "#,##0.0000"))  # by the median
+_HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1D2530"}
 _TAKEN = ("About", "Dictionary", "History")  # Excel keeps the last for itself
 _FROM_CRASHES, _FROM_ROADS = "From the crash file.", "From the inputs, or derived by the study file."
 _CONTENTS = {
@@ -112,7 +114,8 @@ def _about(findings: Findings, sheets: dict[str, _Sheet]) -> pd.DataFrame:
     for name, sheet in sheets.items():
         contents = f": {_CONTENTS[name]}" if name in _CONTENTS else ""
         rows.append((f"Sheet {name}", f"{words.counted(len(sheet.table), 'row')}{contents}."))
-    rows += [(words.spelled(note.level), note.message) for note in findings.notes]
+    by_weight = sorted(findings.notes, key=lambda note: note.level == "assumption")
+    rows += [(words.spelled(note.level), note.message) for note in by_weight]
     rows += [
         (f"Version of {name}", str(version)) for name, version in findings.summary.get("versions", {}).items()
     ]
@@ -120,7 +123,7 @@ def _about(findings: Findings, sheets: dict[str, _Sheet]) -> pd.DataFrame:
 
 
 def _with_numbers(table: pa.Table) -> pa.Table:
-    """The crash file's columns are kept as given, which from a CSV file is text. Its numbers become numbers here."""
+    """The crash file's columns are kept as given, which from CSV is text. Here numbers become numbers."""
     for position, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
         if column.type == pa.string() and name not in _CRASH_RESULTS:
             filled = pc.if_else(pc.equal(column, ""), None, column)
@@ -143,7 +146,9 @@ def _write(sheets: dict[str, _Sheet], path: Path, title: str) -> None:
         for name, sheet in sheets.items():
             _lay_out(book, name, sheet)
     tables = {
-        f"xl/worksheets/sheet{number}.xml": sheet.table for number, sheet in enumerate(sheets.values(), 1)
+        f"xl/worksheets/sheet{number}.xml": sheet.table
+        for number, sheet in enumerate(sheets.values(), 1)
+        if sheet.formats is not None
     }
     with (
         zipfile.ZipFile(shell) as source,
@@ -161,27 +166,44 @@ def _write(sheets: dict[str, _Sheet], path: Path, title: str) -> None:
 
 def _lay_out(book: Any, name: str, sheet: _Sheet) -> None:
     page, table = book.add_worksheet(name), sheet.table
-    heading = book.add_format({"bold": True, "font_color": "#FFFFFF", "bg_color": "#1D2530"})
+    widths = []
     for position, (title, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        width = _width(title, column)
+        is_text = column.type == pa.string()
+        side: dict[str, Any] = {"align": "left", "indent": 1} if is_text else {"align": "right"}
         if sheet.formats is None:
-            width, style = _WIDTHS.get(title, width), book.add_format({"text_wrap": True, "valign": "top"})
+            widths.append(_WIDTHS.get(title) or _width(title, column))
+            style = book.add_format(side | {"text_wrap": True, "valign": "top"})
         else:
-            number_format = sheet.formats[position]
-            style = None if number_format == "General" else book.add_format({"num_format": number_format})
-        page.set_column(position, position, width, style)
-        page.write_string(0, position, title, heading)
+            widths.append(_width(title, column))
+            form = sheet.formats[position]
+            style = None if form == "General" else book.add_format(side | {"num_format": form})
+        page.set_column(position, position, widths[-1], style)
+        clear = {} if is_text else {"indent": 2}  # of the filter's button
+        page.write_string(0, position, title, book.add_format(_HEADING | side | clear))
     page.freeze_panes(1, 1)
     page.repeat_rows(0)
     page.set_landscape()
     if sheet.formats is None:
-        page.fit_to_pages(1, 0)
+        _write_prose(page, table, widths)
     if table.num_columns and name != "About":
         page.autofilter(0, 0, len(table), table.num_columns - 1)
 
 
+def _write_prose(page: Any, table: pa.Table, widths: list[int]) -> None:
+    """Not every spreadsheet program makes a row taller for its wrapped text."""
+    page.fit_to_pages(1, 0)
+    for number, row in enumerate(table.to_pylist(), 1):
+        lines = max(
+            len(textwrap.wrap(text or "", width - 3))
+            for text, width in zip(row.values(), widths, strict=True)
+        )
+        page.set_row(number, min(15 * max(lines, 1), 400))
+        for position, text in enumerate(row.values()):
+            page.write_string(number, position, text or "")
+
+
 def _width(title: str, column: pa.ChunkedArray) -> int:
-    """Room for the heading with its filter button, and for the values: a number that does not fit shows as ###."""
+    """Room for the heading with its filter button, and for the values: a cramped number shows as ###."""
     if column.type == pa.string():
         longest = pc.max(pc.utf8_length(column[:1000])).as_py() or 0
     elif pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
@@ -189,7 +211,7 @@ def _width(title: str, column: pa.ChunkedArray) -> int:
         longest = len(f"-{largest:,.2f}")
     else:
         longest = 19 if pa.types.is_timestamp(column.type) else 10
-    return min(max(len(title) + 4, longest + 2, 9), 45)
+    return min(max(len(title) + 5, longest + 3, 9), 45)
 
 
 def _number_format(column: pa.ChunkedArray, ours: bool) -> str:
@@ -212,7 +234,7 @@ def _spliced(xml: str, table: pa.Table) -> Iterator[bytes]:
     if not len(table) or not table.num_columns:
         yield xml.encode()
         return
-    styles = {}
+    styles: dict[int, str] = {}
     for first, last, style in re.findall(r'<col min="(\d+)" max="(\d+)"[^>]*? style="(\d+)"', xml):
         styles |= dict.fromkeys(range(int(first) - 1, int(last)), f' s="{style}"')
     xml = re.sub(

@@ -30,7 +30,7 @@ def _scores(findings: Findings) -> pd.DataFrame:
 
 def _years(findings: Findings) -> tuple[str, str]:
     test = findings.summary["backtest"]
-    earlier, later = (words.span(test[key][0], test[key][-1]) for key in ("fit_years", "test_years"))
+    earlier, later = (words.years(test[key]) for key in ("fit_years", "test_years"))
     return earlier, later
 
 
@@ -69,10 +69,7 @@ def verdict(findings: Findings) -> str:
 def section(findings: Findings, glossary: Glossary) -> Section:
     """Every method's scores."""
     if (scores := _scores(findings)).empty:
-        text = (
-            "There was no back-test. It needs a model and enough years, sites and crashes, and can be "
-            "turned off."
-        )
+        text = "There was no back-test: it was turned off, or lacked a model or enough years or crashes."
         return Section("Back-test", [Text(text)])
     (earlier, later), subset = _years(findings), findings.summary["backtest"].get("crashes", "all")
     about = f" It counts only the subset “{glossary.subsets[subset]}”." if subset in glossary.subsets else ""

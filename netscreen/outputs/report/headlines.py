@@ -9,7 +9,15 @@ from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report import backtest, models
 from netscreen.outputs.report.blocks import Block, Items, Section, Table, Text, cells
-from netscreen.outputs.report.sites import distance, figures, first, ranking_measure, site_types, where
+from netscreen.outputs.report.sites import (
+    distance,
+    figures,
+    first,
+    model_alone,
+    ranking_measure,
+    site_types,
+    where,
+)
 from netscreen.outputs.words import STATUSES, amount, counted, listed, lowered, number, percent, period
 
 _SHORT_LIST = 5
@@ -25,7 +33,8 @@ def section(findings: Findings, glossary: Glossary) -> Section:
     ]
     if length := sites["length_km"].sum() if "length_km" in sites else 0:
         tiles.insert(0, (distance(length, glossary), "of road"))
-    if summary.get("flagged"):
+    flagging = summary.get("flagged") and sites["expected"].notna().any() and not model_alone(sites)
+    if flagging:
         tiles.append((number(summary["flagged"]["sites"]), "sites flagged"))
     span = f" from the crashes of {period(summary)}" if period(summary) else ""
     scope = (
@@ -34,7 +43,7 @@ def section(findings: Findings, glossary: Glossary) -> Section:
     )
     found = [
         *_leaders(findings, glossary),
-        *_flagged(findings),
+        *([_flagged(summary["flagged"])] if flagging else []),
         *_harm(findings, glossary),
         *_best_buy(findings, glossary),
         *([("Tested on later years.", text)] if (text := backtest.verdict(findings)) else []),
@@ -49,8 +58,10 @@ def _short_list(findings: Findings, glossary: Glossary) -> list[Block]:
     kind = site_types(findings.sites)[0]
     top, (name, _) = first(findings.sites, kind, _SHORT_LIST), ranking_measure(findings, kind, glossary)
     columns = {"Rank": cells(top["rank"]), "Site": where(top, findings)}
-    columns |= figures(top, ["observed", "predicted", "expected", name], glossary, junction=kind != "segment")
-    return [Table(columns, f"The {len(top)} highest-ranked {kind}s.", 2)] if len(top) > 1 else []
+    subset = glossary.split(name)[0]
+    columns |= figures(top, [*_counts(subset), name], glossary, junction=kind != "segment", subset=subset)
+    about = f", with their “{glossary.subsets[subset]}” crashes" if subset else ""
+    return [Table(columns, f"The {len(top)} highest-ranked {kind}s{about}.", 2)] if len(top) > 1 else []
 
 
 def _leaders(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
@@ -58,22 +69,30 @@ def _leaders(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]
         top = first(findings.sites, kind, findings.report_options.top)
         if top.empty:
             continue
-        site, measure = top.iloc[0], ranking_measure(findings, kind, glossary)[1]
-        text = (
-            f"Ranked by {measure.in_full}, it is {where(top.head(1), findings)[0]}. "
-            f"It had {counted(site['observed'], 'crash')}"
-        )
-        if pd.notna(site.get("expected")):
-            text += (
-                f" where {amount(site['predicted'])} would be typical; allowing for chance, "
-                f"{amount(site['expected'])} are expected there in a period of this length"
-            )
-        yield f"The first {kind} to look at.", f"{text}."
+        yield f"The first {kind} to look at.", _leader(top, kind, findings, glossary)
         own = findings.sites.loc[findings.sites["site_type"] == kind].reindex(
             columns=["observed", "length_km"]
         )
         if position == 0 and 1 < len(top) < len(own) / 2 and own["observed"].sum():
             yield f"The top {len(top):,} {kind}s.", _concentration(top, own, kind, glossary)
+
+
+def _leader(top: pd.DataFrame, kind: str, findings: Findings, glossary: Glossary) -> str:
+    name, measure = ranking_measure(findings, kind, glossary)
+    subset = glossary.split(name)[0]
+    observed, predicted, expected = (top.iloc[0].get(each) for each in _counts(subset))
+    text = f"Ranked by {measure.in_full}, it is {where(top.head(1), findings)[0]}. "
+    text += f"It had {counted(observed, 'such crash' if subset else 'crash')}"
+    if pd.isna(expected):
+        return f"{text}."
+    text += f" where {amount(predicted)} would be typical"
+    if model_alone(top):
+        return f"{text}. The model puts all such differences down to chance, so no {kind} has an excess."
+    return f"{text}; allowing for chance, {amount(expected)} are expected there in a period of this length."
+
+
+def _counts(subset: str) -> list[str]:
+    return [f"{subset}_{name}" if subset else name for name in ("observed", "predicted", "expected")]
 
 
 def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, glossary: Glossary) -> str:
@@ -96,9 +115,7 @@ def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, glossary: Gl
     return text
 
 
-def _flagged(findings: Findings) -> Iterator[tuple[str, str]]:
-    if not (flagged := findings.summary.get("flagged")):
-        return
+def _flagged(flagged: dict[str, Any]) -> tuple[str, str]:
     than = (
         "typical" if flagged["ratio"] == 1 else f"{number(flagged['ratio'], trim=True)} times what is typical"
     )
@@ -108,7 +125,7 @@ def _flagged(findings: Findings) -> Iterator[tuple[str, str]]:
         text += f"If the model holds, at most {rate} of such flags are expected to be false alarms."
     else:
         text = f"No site can be called worse than {than} with a false discovery rate of {rate}."
-    yield "More than bad luck." if count else "No site stands out for certain.", text
+    return "More than bad luck." if count else "No site stands out for certain.", text
 
 
 def _harm(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,15 @@ from netscreen.outputs.columns import RATE, YEARLY, Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Table, Text, cells
 from netscreen.outputs.report.headlines import harm_sentence
-from netscreen.outputs.report.sites import crash_places, figures, first, ranking_measure, site_types, where
+from netscreen.outputs.report.sites import (
+    crash_places,
+    figures,
+    first,
+    model_alone,
+    ranking_measure,
+    site_types,
+    where,
+)
 from netscreen.outputs.static_map import Sheet
 from netscreen.outputs.views import leading_measure
 
@@ -42,7 +50,7 @@ def top_sites(findings: Findings, glossary: Glossary, sheet: Sheet) -> Section:
     """The map of the measure that ranks the sites, and the head of each type's ranking."""
     sites = findings.sites
     tables = [table for kind in site_types(sites) for table in _top_table(findings, kind, glossary)]
-    guide = ["Observed crashes are those recorded in the period."]
+    guide = ["Observed counts all the crashes recorded in the period."]
     if sites["expected"].notna().any():
         guide.append(
             "Typical is what the model predicts for such a site over the same time. Expected is the best "
@@ -74,7 +82,7 @@ def _top_table(findings: Findings, kind: str, glossary: Glossary) -> list[Table]
     columns = {"Rank": cells(top["rank"]), "Site": names}
     shown = ["length_km", "aadt", "observed", "predicted", "expected"]
     columns |= figures(top, shown, glossary, junction=junction)
-    if "Expected" in columns and "expected_low" in top:
+    if "Expected" in columns and "expected_low" in top and not model_alone(top):
         places = crash_places(top["expected"]) - (top["expected"].median() >= 10)
         heading = f"{words.percent(findings.summary['interval'])} interval"
         columns[heading] = _intervals(top["expected_low"], top["expected_high"], places)

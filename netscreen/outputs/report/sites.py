@@ -36,6 +36,11 @@ def ranking_measure(findings: Findings, kind: str, glossary: Glossary) -> tuple[
     return name, glossary.shown(name, junction=kind != "segment")
 
 
+def model_alone(sites: pd.DataFrame) -> bool:
+    """Whether the model leaves these sites no differences of their own, as Poisson's does."""
+    return "excess" in sites and sites["excess"].notna().any() and not (sites["excess"].abs() > 1e-9).any()
+
+
 def where(rows: pd.DataFrame, findings: Findings) -> list[str]:
     """'A14, km 3.20–4.10'. A junction goes by its id, with its road if it has one."""
     names = rows.reindex(columns=["route", "site_id", "site_type"]).astype(object).fillna("").to_numpy()

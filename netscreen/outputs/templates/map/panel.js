@@ -32,7 +32,7 @@ function sentence(data, i, result, subset) {
   if (!Number.isFinite(expected)) return `${seen}.`;
   const level = data.interval ? `${fixed(100 * data.interval, 0)}% interval` : "interval";
   const low = result("expected_low");
-  const interval = Number.isFinite(low) ? ` (${level} ${amount(low)} to ${amount(result("expected_high"))})` : "";
+  const interval = low < result("expected_high") ? ` (${level} ${amount(low)} to ${amount(result("expected_high"))})` : "";
   const type = data.sites.site_type.at(i);
   return (
     `${seen}; ${amount(predicted)} would be typical of ${/^[aeiou]/.test(type) ? "an" : "a"} ${type} like this, ` +
