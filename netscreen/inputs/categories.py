@@ -49,8 +49,7 @@ def severity_of(text: str) -> str | None:
 
 def read_severity(table: Table, column: str, codes: Mapping[str, str]) -> pd.Series:
     """Return K, A, B, C, O or missing for each row."""
-    example = '{ 1 = "K", 2 = "A", 3 = "B", 4 = "C", 5 = "O" }'
-    severity = _translate(table, column, "severity", codes, severity_of, example)
+    severity = _translate(table, column, "severity", codes, severity_of, list(_SEVERITY_WORDS))
     return severity.mask(severity == "unknown")
 
 
@@ -60,8 +59,7 @@ def read_location(table: Table, column: str, codes: Mapping[str, str]) -> pd.Ser
     def usual(text: str) -> str | None:
         return _LOCATIONS.get(re.sub(r"[\W_]", "", text.casefold()))
 
-    example = '{ 1 = "circulating", 2 = "entry_exit", 3 = "crosswalk", 4 = "other" }'
-    return _translate(table, column, "location", codes, usual, example)
+    return _translate(table, column, "location", codes, usual, list(_LOCATION_WORDS))
 
 
 def _translate(
@@ -70,7 +68,7 @@ def _translate(
     key: str,
     codes: Mapping[str, str],
     usual: Callable[[str], str | None],
-    example: str,
+    choices: list[str],
 ) -> pd.Series:
     text = table.text(column, f"crashes.{key}")
     given = {_code(code): meaning for code, meaning in codes.items()}
@@ -79,10 +77,12 @@ def _translate(
     meanings = guessed | {value: given[_code(value)] for value in values if _code(value) in given}
     result = plain(text.astype(object).map(meanings).astype("string"))
     strange = text.notna() & result.isna()
-    mend = f"Say what they mean, as in crashes.{key}_codes = {example}."
+    # The agency's own codes, and no meanings: an example would be copied, and 1 is not K everywhere.
+    blanks = ", ".join(f'"{value[:40]}" = "?"' for value in sorted(text[strange].unique())[:6])
+    mend = f"Set crashes.{key}_codes = {{ {blanks} }}, each ? being one of {', '.join(choices)}."
     if strange.sum() > result.notna().sum():
         raise InputError(
-            f"{table.name}: '{column}' holds {quoted(text[strange], 8)}, which name no {key}. {mend}"
+            f"{table.name}: '{text.name}' holds {quoted(text[strange], 8)}, which name no {key}. {mend}"
         )
     table.warn(strange, f"of '{column}' name no {key} ({quoted(text[strange])})", mend)
     if worded := [

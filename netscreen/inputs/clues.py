@@ -7,8 +7,10 @@ from collections.abc import Iterable
 # A name is matched as lower-case words with single spaces, so that CrashDate and CRASH_DATE are alike.
 _MILEPOST = (
     r"mp|[bef]mp|(beg|end|from|to)mp|mile ?(post|point|pt|marker)"
-    r"|log ?(mile|pt)|ref ?(point|post|pt)|meas(ure)?"
+    r"|dfo|log ?(mile|pt)|ref ?(point|post|pt)|meas(ure)?"
 )
+# Counts of crashes on the roads are the answer, and must never be taken for an input.
+_OUTCOME = r"crash\w*|accident\w*|collision\w*|casualt\w+|fatal\w*|death\w*|injur\w+|ksi"
 _CLUES = {
     "route": (
         [
@@ -21,8 +23,11 @@ _CLUES = {
     ),
     "aadt": (
         [r"\w*aadt\w*|aadf\w*", r"adt\w*|dtv|tmja|tmda?|imd|ådt", r"traffic|flow|volume|vol|vpd|vehicles"],
-        r"truck\w*|trk|comm\w*|hgv|heavy|bus|cycle|bike|ped|future|fut|pct|percent|share|year|yr|single|combo"
-        r"|combination|peak|hour\w*|factor|type|source|id|crash\w*|accident\w*",
+        # A part of the traffic, that of another time, or no traffic at all.
+        r"truck\w*|trk|comm\w*|hgv|heavy|single|combo|combination|sv|lkw|pl|bus|cycles?|bikes?|peds?"
+        r"|future|fut|design|desgn|proj\w*|forecast|hist\w*|prev\w*|peak|hour\w*"
+        r"|pct|percent|share|factor|rate|per|rank|class|cat\w*|band|group|code|type|source|id|year|yr|date"
+        rf"|vmt|vkt|{_OUTCOME}",
     ),
     "measure": (
         [_MILEPOST, r"km|pk|chainage|station|kilomet\w+|mile|miles"],
@@ -47,6 +52,13 @@ _CLUES = {
             r"\w*severity|sev\w*|grav\w+|injury",
         ],
         r"number|num|count|cnt|total|tot",
+    ),
+    "design": (
+        [
+            r"lanes?|lns",
+            r"urban|rural|divided|system|(f|func\w*|road) ?(class|sys)|highway|speed ?lim\w*",
+        ],
+        rf"width|wid|turn|peak|toll|{_OUTCOME}",
     ),
     "direction": ([r"dir|direction"], r"veh\w*|v\d|unit|from|to|wind"),
 }

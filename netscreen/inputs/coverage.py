@@ -146,10 +146,11 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
             lon, lat = Reading(roads.crs).into(DEGREES, spots[flagged][[flagged.sum() // 2]])[0]
             routes = listed(list(roads["route"].iloc[row[flagged]].value_counts().index), 5)
             notes.warn(
-                f"{flagged.sum() * spacing_m / 1000:,.0f} km of the roads{f' ({routes})' if routes else ''} have "
-                f"suspiciously few crashes {when}. Some are near latitude {lat:.2f}, longitude {lon:.2f}. "
-                f"If {name} lacks their records, as it may beyond a boundary, they will look safe and lower "
-                "the SPF: add the records, or leave them out with roads.where or [[exclusions]].",
+                f"{flagged.sum() * spacing_m / 1000:,.0f} km of the roads{f' ({routes})' if routes else ''} "
+                f"have suspiciously few crashes {when}. Some are near latitude {lat:.2f}, longitude "
+                f"{lon:.2f}. If {name} lacks their records, as it may beyond a boundary, they will look "
+                "safe and lower the SPF: add the records, or leave them out with roads.where or "
+                "[[exclusions]].",
                 source="roads",
                 rows=roads.index[np.unique(row[flagged])],
             )
@@ -163,9 +164,9 @@ def _thin_routes(routes: pd.Series, roads: gpd.GeoDataFrame, name: str) -> None:
     thin = expected[(expected >= _ENOUGH) & (counts <= 0.02 * expected)].sort_values(ascending=False).index
     if len(thin):
         notes.warn(
-            f"{len(thin):,} route(s) ({listed(list(thin))}) have suspiciously few crashes for their traffic. If "
-            f"{name} lacks their records or names them otherwise, they will look safe and lower the SPF: "
-            "mend the records, or leave them out with roads.where.",
+            f"{len(thin):,} route(s) ({listed(list(thin))}) have suspiciously few crashes for their "
+            f"traffic. If {name} lacks their records or names them otherwise, they will look safe and lower "
+            "the SPF: mend the records, or leave them out with roads.where.",
             source="roads",
             rows=roads.index[roads["route"].isin(thin)],
         )
@@ -183,7 +184,7 @@ def _lengths_m(roads: gpd.GeoDataFrame) -> np.ndarray:
 
 
 def _along(roads: gpd.GeoDataFrame, count: int = 50_000) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return evenly spaced spots on the roads, the position in `roads` of each one's line, and the spacing."""
+    """Return evenly spaced spots on the roads, the position in `roads` of their lines, and their spacing."""
     lines, lengths = roads.geometry.to_numpy(), _lengths_m(roads)
     ends = np.cumsum(lengths)
     at = (np.arange(count) + 0.5) * ends[-1] / count

@@ -55,9 +55,12 @@ def metres_per_unit(crs: CRS) -> float:
 
 
 def thinned(xy: np.ndarray) -> np.ndarray:
-    """Pick enough positions to judge by, the same whatever the order of the rows."""
-    order = np.argsort(xy[:, 0] + xy[:, 1] * 1e-3)
-    return xy[order[np.linspace(0, len(xy) - 1, min(len(xy), _SAMPLE)).astype(int)]]
+    """Pick enough positions to judge by, the same whatever the order of the rows.
+
+    Each counts once, so that a code for unknown, such as 999, 99, cannot outvote the true ones.
+    """
+    order = np.unique(xy[:, 0] + xy[:, 1] * 1e-3, return_index=True)[1]
+    return xy[order[np.linspace(0, len(order) - 1, min(len(order), _SAMPLE)).astype(int)]]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, timedelta
+from functools import cache
 
 import pandas as pd
 
@@ -14,10 +15,23 @@ from netscreen.inputs.cells import by_value, filled
 
 YEARS = range(1901, 2100)  # outside lie the placeholders 1899-12-30, 1900-01-01 and 9999-12-31
 
+# In English, French, German, Spanish, Portuguese, Italian and Dutch, without accents.
 _MONTHS = (
-    "january", "february", "march", "april", "may", "june",
-    "july", "august", "september", "october", "november", "december",
-)  # fmt: skip
+    "january janvier januar janner enero janeiro gennaio januari",
+    "february fevrier februar febrero fevereiro febbraio februari",
+    "march mars marz maerz mrz marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juin juni junio junho giugno",
+    "july juillet juli julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setiembre setembro settembre",
+    "october octobre oktober octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december decembre dezember diciembre dezembro dicembre",
+)
+# The only words in a date without a month's name: weekdays, and the marks of East Asian dates.
+_IDLE_WORD = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[ap]m|[thz]|utc|[^a-z]{1,3}")
 _TIME = (
     r"(?i)[T ,:_]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]\.?m\.?)? ?"
     r"(?:Z|[A-Z]{2,3}T|UTC)?(?:[+-][0-9]{2}:?(?:[0-9]{2})?)?"
@@ -91,25 +105,39 @@ def _span(days: Iterable[date]) -> int:
 
 def _readings(text: str) -> dict[str, date | None]:
     """Return the date under each order of day, month and year, or under '' if the order is plain."""
-    text = unicodedata.normalize("NFKC", text).lower()
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).lower())
+    text = unicodedata.normalize("NFC", text)
     if re.fullmatch(r"[0-9]{1,3}(?:[, .][0-9]{3})+", text):  # a number that was given thousands separators
         text = re.sub(r"\D", "", text)
-    if number := re.fullmatch(r"(-?[0-9]+)(?:[.,]0*)?|([0-9]{5})[.,][0-9]+", text):
-        return _from_digits(number[1] or number[2])
-    parts = re.findall("[0-9]+", text)
-    words = re.findall("[a-z]{3,}", text)
-    named = [number for word in words for number, month in enumerate(_MONTHS, 1) if month.startswith(word)]
-    if len(parts) > 3 - len(named) and len(parts[2 - len(named[:1])]) in (1, 2, 4):
-        parts = parts[: 3 - len(named[:1])]  # a time such as 1430 or 14.30 follows
+    if number := re.fullmatch(
+        r"(-?[0-9]+)(?:[.,]0*)?|([0-9]{5})[.,][0-9]+|([0-9]{8})[ t_][0-9]{3,6}z?", text
+    ):
+        return _from_digits(number[1] or number[2] or number[3])
+    parts, words = re.findall("[0-9]+", text), re.findall(r"[^\W\d_]+", text)
+    named = [month for month in map(_month, words) if month][-1:]  # "mar" may be a Tuesday before the month
+    if not named and not all(map(_IDLE_WORD.fullmatch, words)):
+        return {"": None}  # the numbers around an unknown month, a quarter or a week must not pass for a date
+    if len(parts) > 3 - len(named) and len(parts[2 - len(named)]) in (1, 2, 4):
+        parts = parts[: 3 - len(named)]  # a time such as 1430 or 14.30 follows
     if named and len(parts) == 2:
         day, year = parts[::-1] if len(parts[0]) == 4 else parts
         return {"": _day(year, named[0], day)}
     if named:
         return {"": _day(parts[0], named[0], 1) if len(parts) == 1 and len(parts[0]) == 4 else None}
-    if len(parts) == 2 and sorted(map(len, parts)) in ([1, 4], [2, 4]) and not words:
+    if (
+        len(parts) == 2
+        and sorted(map(len, parts)) in ([1, 4], [2, 4])
+        and not re.search(r"[^\W\d年月년월]", text)
+    ):
         month, year = sorted(parts, key=len)
         return {"": _day(year, month, 1)}
     return _from_parts(*parts) if len(parts) == 3 else {"": None}
+
+
+@cache
+def _month(word: str) -> int | None:
+    fits = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return fits[0] if len(word) > 2 and len(fits) == 1 else None
 
 
 def _from_parts(first: str, second: str, third: str) -> dict[str, date | None]:
@@ -129,8 +157,8 @@ def _from_digits(digits: str) -> dict[str, date | None]:
     if size == 4:
         return {"": _day(digits, 1, 1)}
     if size == 5:  # a spreadsheet's count of days
-        day = date(1899, 12, 30) + timedelta(int(digits))
-        return {"": _plausible(day) if day.year >= 1950 else None}  # a lower number is more likely a code
+        counted = date(1899, 12, 30) + timedelta(int(digits))
+        return {"": _plausible(counted) if counted.year >= 1950 else None}  # a lower one is likelier a code
     if size == 6:
         return _from_parts(digits[:2], digits[2:4], digits[4:]) | {"ym": _day(digits[:4], digits[4:], 1)}
     if size in (8, 10, 12, 14) and (day := _day(digits[:4], digits[4:6], digits[6:8])):

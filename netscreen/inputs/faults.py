@@ -11,7 +11,7 @@ class SeveralTablesError(InputError):
     """A file holds more than one table, and the study does not say which to read."""
 
     def __init__(self, name: str, key: str, choices: list[str]) -> None:
-        super().__init__(f"{name} has several {key}s: {listed(choices, 20)}. Set {key} to the one to read.")
+        super().__init__(f"{name} has several {key}s: {listed(choices, 20)}. Set {key} to one, or to a list.")
         self.key, self.choices = key, choices
 
 

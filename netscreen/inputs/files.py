@@ -3,6 +3,8 @@
 import gzip
 import zipfile
 import zlib
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import geopandas as gpd
@@ -32,9 +34,10 @@ def open_sheets(source: Source, role: str) -> list[Sheet]:
         if sum(path.resolve() == other.resolve() for other in source.files) > 1:
             raise InputError(f"{role}.path lists {path.name} twice, which would count its rows twice.")
     sheets = []
-    for path in source.files:
+    layers: Sequence[str | None] = source.layers or [None]
+    for path, layer in product(source.files, layers):
         try:
-            sheets.append(_open(path, source, role))
+            sheets.append(_open(path, layer, source, role))
         except (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
             raise InputError(
                 f"Cannot read {path} ({getattr(error, 'strerror', None) or error}). Close it in other "
@@ -42,10 +45,12 @@ def open_sheets(source: Source, role: str) -> list[Sheet]:
             ) from None
         if not len(sheets[-1].frame):
             raise InputError(f"{path.name} has column names but no rows. Export it again.")
+        if len(layers) > 1:
+            sheets[-1].name += f" ({layer})"
     return sheets
 
 
-def _open(path: Path, source: Source, role: str) -> Sheet:
+def _open(path: Path, layer: str | None, source: Source, role: str) -> Sheet:
     if not path.exists():
         beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else None
         hint = suggest(path.name, sorted(beside)) if beside else f"Nothing is in {path.parent.absolute()}."
@@ -54,11 +59,12 @@ def _open(path: Path, source: Source, role: str) -> Sheet:
     if path.is_dir():
         if suffix != ".gdb" and not any(file.suffix.lower() == ".shp" for file in path.iterdir()):
             raise InputError(f"{role}.path: {path} is a folder. Name a file in it, or a list of files.")
-        return _from_frame(read_layer(path, source, role), path.name)
+        return _from_frame(read_layer(path, layer, source, role), path.name)
     if not path.is_file() or path.stat().st_size == 0:
         raise InputError(f"{path.name} is empty. Export it again.")
     refuse_over("bytes", path.stat().st_size, path.name)
     if suffix in (".parquet", ".geoparquet", ".pq"):
+        _refuse_layers(path.name, source)
         return _from_frame(read_parquet(path), path.name)
     if suffix == ".gz":
         with gzip.open(path) as file:
@@ -66,36 +72,46 @@ def _open(path: Path, source: Source, role: str) -> Sheet:
             while size <= LIMITS["bytes"] and (chunk := file.read(2**24)):
                 size += len(chunk)
         refuse_over("bytes", size, f"{path.name}, unpacked,")
-        return _from_bytes(gzip.decompress(path.read_bytes()), path.name, source)
+        return _from_bytes(gzip.decompress(path.read_bytes()), path.name, layer, source)
     if suffix in _WORKBOOK and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             members(archive, path.name)
     if suffix in _TEXT + _WORKBOOK or (suffix == ".tab" and b"!table" not in path.read_bytes()[:20].lower()):
-        return _from_bytes(path.read_bytes(), path.name, source)
-    if suffix == ".zip" and (sheet := _zipped_table(path, source)):
+        return _from_bytes(path.read_bytes(), path.name, layer, source)
+    if suffix == ".zip" and (sheet := _zipped_table(path, layer, source)):
         return sheet
-    return _from_frame(read_layer(path, source, role), path.name)
+    return _from_frame(read_layer(path, layer, source, role), path.name)
 
 
-def _from_bytes(data: bytes, name: str, source: Source) -> Sheet:
+def _from_bytes(data: bytes, name: str, layer: str | None, source: Source) -> Sheet:
     """Go by content: reporting tools often give text the extension of a workbook, and the reverse."""
-    is_workbook = data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    return (read_workbook if is_workbook else read_delimited)(data, name, source)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(data, name, layer, source)
+    _refuse_layers(name, source)
+    return read_delimited(data, name, source)
 
 
-def _zipped_table(path: Path, source: Source) -> Sheet | None:
+def _refuse_layers(name: str, source: Source) -> None:
+    if len(source.layers) > 1:  # its rows would be read once for each
+        raise InputError(f"{name} is one table, with no layers or sheets. Leave out layer and sheet.")
+
+
+def _zipped_table(path: Path, layer: str | None, source: Source) -> Sheet | None:
     with zipfile.ZipFile(path) as archive:
         inside = members(archive, path.name)
         tables = [member for member in inside if member.lower().endswith((".csv", ".tsv", *_WORKBOOK))]
-        if source.layer:
-            tables = [table for table in tables if fold(source.layer) in map(fold, (Path(table).stem, table))]
+        if source.layer and layer:
+            tables = [table for table in tables if fold(layer) in map(fold, (Path(table).stem, table))]
         elif any(member.lower().endswith((".shp", ".gpkg", ".gdbtable", ".geojson")) for member in inside):
             return None
         if len(tables) > 1:
             raise SeveralTablesError(path.name, "layer", tables)
         if not tables:
             return None
-        return _from_bytes(archive.read(tables[0]), path.name, source.model_copy(update={"layer": None}))
+        inner = source.model_copy(
+            update={"layer": None}
+        )  # here `layer` names the file, and `sheet` its sheet
+        return _from_bytes(archive.read(tables[0]), path.name, None if source.layer else layer, inner)
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Sheet:

@@ -67,7 +67,8 @@ def find_header(head: Sequence[Sequence[Any]], source: Source, name: str) -> int
             raise InputError(f"header_row is {source.header_row}, but that row of {name} is empty.")
         if not _are_names(row := rows[source.header_row - 1], most_figures=0.4):
             notes.warn(
-                f"header_row is {source.header_row}, but that row of {name} looks like a record: {listed(row)}."
+                f"header_row is {source.header_row}, but that row of {name} looks like a record: "
+                f"{listed(row)}."
             )
         return source.header_row - 1
     wanted = {fold(word) for word in (*_USUAL_NAMES, *_named_in(source))}

@@ -85,7 +85,7 @@ def _options(crashes: Table) -> list[_Option]:
     options = []
     for pair in named or list(pairwise(varied)):
         try:
-            xy = pd.concat([crashes.numbers(name) for name in pair], axis=1).dropna().to_numpy()
+            xy = pd.concat([crashes.coordinates(name) for name in pair], axis=1).dropna().to_numpy()
         except InputError:
             continue
         if len(xy := xy[xy.any(axis=1)]):

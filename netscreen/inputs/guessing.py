@@ -35,6 +35,7 @@ class Guesses:
     top: list[Guess] = field(default_factory=list)
     roads: list[Guess] = field(default_factory=list)
     crashes: list[Guess] = field(default_factory=list)
+    split_on: list[str] = field(default_factory=list)
 
 
 def guess_study(roads_path: Path, crash_paths: list[Path]) -> Guesses:
@@ -66,6 +67,7 @@ def guess_study(roads_path: Path, crash_paths: list[Path]) -> Guesses:
             Guess("direction", direction, "for screening each direction separately", sure=False)
         )
     found.top += period
+    found.split_on = _design(roads)
     if unit in ("mi", "ft"):
         found.top.append(Guess("units", "imperial", f"the mileposts are in {unit}"))
     return found
@@ -75,8 +77,14 @@ def _open(source: Source, role: str, guesses: list[Guess]) -> Table:
     try:
         return open_table(source, role)
     except SeveralTablesError as several:
-        guesses.append(Guess(several.key, several.choices[0], f"the file has {listed(several.choices, 10)}"))
-        return open_table(source.model_copy(update={several.key: several.choices[0]}), role)
+        # Crashes often come a year to a sheet. Roads of several years would lie over each other.
+        stems = [re.sub(r"(19|20)\d\d", "", name) for name in several.choices]
+        years = sorted(
+            name for name, stem in zip(several.choices, stems, strict=True) if stem == stems[0] != name
+        )
+        chosen = years if role == "crashes" and len(years) > 1 else several.choices[0]
+        guesses.append(Guess(several.key, chosen, f"the file has {listed(several.choices, 10)}"))
+        return open_table(source.model_copy(update={several.key: chosen}), role)
 
 
 def _readable(read: Callable[[str], pd.Series], columns: list[str]) -> Iterator[tuple[str, pd.Series]]:
@@ -93,9 +101,8 @@ def _readable(read: Callable[[str], pd.Series], columns: list[str]) -> Iterator[
 def _routes(roads: Table, crashes: Table) -> tuple[Guess, Guess | None]:
     """Prefer a pair of columns that share their ids, of which at least one is named like a route."""
     of_roads, of_crashes = named_like("route", roads.raw), named_like("route", crashes.raw)
-    of_roads = [
-        name for name in of_roads if name != "highway" or "ref" not in of_roads
-    ]  # OpenStreetMap's class
+    if "ref" in of_roads and "highway" in of_roads:
+        of_roads.remove("highway")  # in OpenStreetMap, the road's class
     road_ids, crash_ids = _ids(roads, of_roads), _ids(crashes, of_crashes)
     pairs = [
         (counts[counts.index.isin(known.index)].sum() / len(crashes.raw), road, crash)
@@ -129,12 +136,22 @@ def _ids(table: Table, named: list[str]) -> dict[str, pd.Series]:
 
 
 def _aadt(roads: Table) -> Guess:
-    for column, values in _readable(roads.aadt, named_like("aadt", roads.raw)):
-        if values.max() >= 100:
-            return Guess("aadt", column, f"vehicles a day, median {values.median():,.0f}")
-    return Guess(
-        "aadt", "", "needed: no column looks like AADT; or add [[attributes]] or [counts]", sure=False
-    )
+    readable = _readable(roads.aadt, named_like("aadt", roads.raw))
+    medians = {column: values.median() for column, values in readable if values.max() >= 100}
+    if not medians:
+        why = "needed: no column looks like AADT; or add [[attributes]] or [counts]"
+        return Guess("aadt", "", why, sure=False)
+    # A column with a small part of another's traffic counts one class of vehicle, whatever its name.
+    column = next(name for name, median in medians.items() if median >= max(medians.values()) / 3)
+    others = [f"{name} ({median:,.0f})" for name, median in medians.items() if name != column]
+    why = f"vehicles a day, median {medians[column]:,.0f}"
+    return Guess("aadt", column, f"{why}; or else {listed(others, 3)}" if others else why)
+
+
+def _design(roads: Table) -> list[str]:
+    """List a few columns that describe the road with a few values, as the number of lanes does."""
+    readable = _readable(roads.text, named_like("design", roads.raw))
+    return [column for column, values in readable if 1 < values.nunique() <= 12][:3]
 
 
 def _post_columns(table: Table) -> list[str]:
@@ -175,7 +192,7 @@ def _road_measures(
         if fits:
             *_, start, end, unit = max(fits, key=lambda fit: fit[:2])
             why = f"the difference between these two is each line's length in {unit}"
-            return [Guess("from_measure", start, why), Guess("to_measure", end, "see above")], unit
+            return [Guess("from_measure", start, why), Guess("to_measure", end, "with the line above")], unit
     if np.isfinite(shapely.get_coordinates(lines[rows].to_numpy(), include_m=True)[:, 2]).any():
         return [Guess("m_values", True, "the lines carry M values")], None
     return [], None

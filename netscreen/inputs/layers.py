@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyogrio
@@ -48,10 +49,10 @@ def read_parquet(path: Path) -> pd.DataFrame:
         raise InputError(f"{path.name} cannot be read as Parquet ({error}). Export it again.") from None
 
 
-def read_layer(path: Path, source: Source, role: str) -> pd.DataFrame:
+def read_layer(path: Path, wanted: str | None, source: Source, role: str) -> pd.DataFrame:
     """Read a layer through GDAL. `role` is what the layer is for, and picks one among several."""
     with _gdal(path):
-        location, layer = _choose_layer(path, source.layer or source.sheet, role)
+        location, layer = _choose_layer(path, wanted, role)
         about = pyogrio.read_info(location, layer=layer)
         refuse_over("rows", about["features"], path.name)
         frame = pyogrio.read_dataframe(location, layer=layer, encoding=source.encoding, on_invalid="ignore")
@@ -60,16 +61,23 @@ def read_layer(path: Path, source: Source, role: str) -> pd.DataFrame:
             with suppress(UnicodeError):
                 frame = pyogrio.read_dataframe(location, layer=layer, encoding="UTF-8", on_invalid="ignore")
         if getattr(source, "m_values", False) and isinstance(frame, gpd.GeoDataFrame):
-            # Only the Arrow reader keeps M values.
-            meta, table = pyogrio.read_arrow(location, layer=layer, columns=[])
-            wkb = table[meta["geometry_name"] or "wkb_geometry"].to_numpy()
-            frame = frame.set_geometry(shapely.from_wkb(wkb, on_invalid="ignore"), crs=frame.crs)
+            frame = frame.set_geometry(_with_m(frame.geometry.to_numpy(), location, layer), crs=frame.crs)
     if about["driver"] == "GeoJSON" and location == str(path.resolve()):
         _count_features(path, len(frame))
     for name, dtype in zip(about["fields"], about["dtypes"], strict=True):
         if str(dtype).startswith("int") and name in frame and frame[name].dtype.kind == "f":
             frame[name] = frame[name].astype("Int64")  # an empty cell had turned the codes into floats
     return frame
+
+
+def _with_m(shapes: np.ndarray, location: str, layer: str) -> np.ndarray:
+    """Read the shapes again with the Arrow reader, the only one that keeps M values."""
+    meta, table = pyogrio.read_arrow(location, layer=layer, columns=[])
+    shapes = shapes.copy()
+    for row, wkb in enumerate(table[meta["geometry_name"] or "wkb_geometry"].to_pylist()):
+        with suppress(NotImplementedError):  # a true arc stays as the first reader drew it, without M
+            shapes[row] = shapely.from_wkb(wkb, on_invalid="ignore")
+    return shapes
 
 
 def _count_features(path: Path, read: int) -> None:

@@ -9,7 +9,9 @@ from netscreen.inputs.cells import TEXT, by_value, filled, matches
 
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"  # 1,234 and 1.234
-_POST = r"(?i)(?:[a-z]{1,2} ?)?[0-9]+ ?\+ ?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
+_POST = r"(?i)(?:[a-z]{1,2} ?)?[0-9]+k? ?\+ ?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
+_PART = r"([0-9]{1,3}(?:\.[0-9]+)?)"
+_ANGLE = rf"^([-NSEW])? ?{_PART}(?:[°º :]+{_PART}(?:['′’ :]+{_PART})?)?[°º'′’\"″” ]*([NSEW])?$"
 
 
 def _pattern(mark: str) -> str:
@@ -24,7 +26,9 @@ class Numerals:
     """A column that may hold numbers, and what its spelling says about the decimal mark."""
 
     def __init__(self, column: pd.Series) -> None:
-        self._index = column.index
+        self._index, self._decimals = column.index, _long_decimals(column)
+        if self._decimals is not None:
+            column = column.head(100)  # enough to show the spelling
         self._codes, distinct = pd.factorize(column, use_na_sentinel=False)
         values = pd.Series(distinct, dtype=distinct.dtype)
         # A spreadsheet may mix true numbers with text. Only the text has a spelling.
@@ -66,6 +70,8 @@ class Numerals:
 
     def read(self, mark: str) -> pd.Series:
         """Return floats, missing where a cell is empty or no number."""
+        if self._decimals is not None:
+            return self._decimals.where(np.isfinite(self._decimals) & (mark == "."))
         text = self._text.where(self._fits[mark])
         if text.str.contains("[, '’+]" if mark == "." else "[,. '’+]", na=False).any():
             text = text.str.replace(f"[{_OTHER_MARK[mark]} '’]|^\\+", "", regex=True).str.replace(",", ".")
@@ -74,10 +80,34 @@ class Numerals:
         return pd.Series(np.where(np.isfinite(values), values, np.nan)[self._codes], index=self._index)
 
 
+def _long_decimals(column: pd.Series) -> pd.Series | None:
+    """Read at once a long column of plain decimals, such as coordinates, where no value repeats."""
+    if len(column) < 1000 or not isinstance(column.dtype, pd.StringDtype):
+        return None
+    if not matches(column.head(100), r"-?[0-9]+\.[0-9]{4,}|-?[0-9]{4,}\.[0-9]+").any():
+        return None
+    try:
+        values = column.astype(TEXT).astype("float64[pyarrow]")
+    except ValueError:
+        return None
+    return pd.Series(values.to_numpy(float, na_value=np.nan), index=column.index)
+
+
 def could_be_numbers(column: pd.Series) -> bool:
     """Rule out most columns of words by a look at their first cells."""
-    text = filled(column.dropna().head(20)).dropna()
+    text = filled(column.head(2000).dropna().head(20)).dropna()
     return not text.str.contains("[A-DF-Za-df-z/:]").any()
+
+
+def read_degrees(column: pd.Series) -> pd.Series:
+    """Read angles written like 111°30'15.2"W, S 33 51.5 or 46.5N."""
+    text = filled(column).astype(object).fillna("").str.upper().str.replace(",", ".")
+    parts = text.str.extract(_ANGLE)
+    degrees, minutes, seconds = (parts[group].astype(float) for group in (1, 2, 3))
+    sides = parts[0].fillna("") + parts[4].fillna("")
+    angle = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600
+    valid = (angle <= 180) & ~(minutes >= 60) & ~(seconds > 60) & (sides.ne("") | text.str.contains("[°º]"))
+    return angle.where(valid) * np.where(sides.str.contains("[-SW]"), -1, 1)
 
 
 def are_posts(column: pd.Series) -> bool:

@@ -1,5 +1,7 @@
 """A table's geometry: from its layer, its x and y columns or a column of WKT, checked against the roads."""
 
+import re
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from pyproj import CRS
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs.cells import clean, fold, matches
+from netscreen.inputs.cells import clean, fold
 from netscreen.inputs.crs import (
     DEGREES,
     Ground,
@@ -32,7 +34,7 @@ _USUAL_PAIRS = (
     ("lng", "lat"),
     ("easting", "northing"),
 )
-_WKT_COLUMNS = ("wkt", "geometry", "geom", "thegeom", "shape")
+_SHAPE_COLUMNS = ("wkt", "wkb", "geometry", "geom", "thegeom", "shape", "location", "point")
 _SET_CRS = 'Set {}.crs to its true coordinate system, written like "EPSG:32100".'
 
 
@@ -44,7 +46,8 @@ def find_geometry(
     `on_roads` says that the shapes should lie on the roads, as crashes do, and not merely among them.
     """
     layers = shapes_of(table)
-    if columns := _coordinate_columns(table, guess=(on_roads or roads is not None), layers=len(layers)):
+    lacking = sum(shapes.notna().any() for _, shapes in layers) < len(table.sheets)
+    if columns := _coordinate_columns(table, guess=lacking and (on_roads or roads is not None)):
         return _from_columns(table, columns, roads, on_roads)
     placed = []
     for name, shapes in layers:
@@ -79,28 +82,30 @@ def positions_of(shapes: gpd.GeoSeries) -> np.ndarray:
 
 
 def _stored(frame: pd.DataFrame) -> gpd.GeoSeries | None:
+    """Return a table's own geometry, or else that of a column written as databases export it."""
+    if "geometry" in frame and frame["geometry"].dtype == "geometry":
+        return gpd.GeoSeries(frame["geometry"])
     for name, column in frame.items():
-        if column.dtype == "geometry":
+        if fold(name) not in _SHAPE_COLUMNS or column.dtype.kind != "O" or column.isna().all():
+            continue
+        first = column.iloc[column.notna().argmax()]
+        if isinstance(first, shapely.Geometry):
             return gpd.GeoSeries(column)
-        if (
-            fold(name) in _WKT_COLUMNS
-            and column.dtype.kind == "O"
-            and not any(c == "geometry" for c in frame.dtypes)
-        ):
-            first = column.dropna().head(5)
-            if first.map(lambda cell: isinstance(cell, shapely.Geometry)).any():
-                return gpd.GeoSeries(column)
-            if matches(clean(first), r"(?i)(?:multi)?(?:point|linestring|polygon).*").any():
-                text = clean(column).to_numpy(object, na_value=None)
-                return gpd.GeoSeries(shapely.from_wkt(text, on_invalid="ignore"))
+        if isinstance(first, bytes) or re.fullmatch("0[01][0-9A-Fa-f]{40,}", str(first)):
+            return gpd.GeoSeries(
+                shapely.from_wkb(column.to_numpy(object, na_value=None), on_invalid="ignore")
+            )
+        if re.match(r"(?i)\s*(srid=\d+;)?(multi)?(point|linestring|polygon) ?[zm]* ?(\(|empty)", str(first)):
+            text = clean(column).str.replace(r"(?i)^srid=[0-9]+;", "", regex=True)
+            return gpd.GeoSeries(shapely.from_wkt(text.to_numpy(object, na_value=None), on_invalid="ignore"))
     return None
 
 
-def _coordinate_columns(table: Table, *, guess: bool, layers: int) -> tuple[str, str] | None:
+def _coordinate_columns(table: Table, *, guess: bool) -> tuple[str, str] | None:
     if table.source.x and table.source.y:
         return table.source.x, table.source.y
     pair = next((pair for pair in _USUAL_PAIRS if all(map(table.has, pair))), None)
-    if not (guess and pair and layers < len(table.sheets)):
+    if not (guess and pair):
         return None
     x, y = map(table.column, pair)
     notes.assume(f"{table.name}: positions come from '{x}' and '{y}'. To use others, set x and y.")
@@ -114,7 +119,7 @@ def _from_columns(
     faults, axes = Faults(), []
     for column, key in zip(columns, "xy", strict=True):
         with faults.held():
-            axes.append(table.numbers(column, f"{table.role}.{key}"))
+            axes.append(table.coordinates(column, f"{table.role}.{key}"))
     faults.release()
     written = np.column_stack(axes)
     ends = np.cumsum([len(sheet.frame) for sheet in table.sheets])

@@ -71,8 +71,8 @@ def _crash_numbers(rows: pd.DataFrame, ids: pd.Series, table: Table) -> pd.Serie
     apart = (place.join(rows.filter(["measure"])).groupby(crash).transform("nunique") > 1).any(axis=1)
     if apart.sum() > max(len(table.index) / 2, 20):
         raise InputError(
-            f"{table.name}: '{ids.name}' does not tell crashes apart, since {apart.sum():,} rows share it with "
-            f"a row at another place ({table.examples(rows.index[apart])}). Name another column as "
+            f"{table.name}: '{ids.name}' does not tell crashes apart, since {apart.sum():,} rows share it "
+            f"with a row at another place ({table.examples(rows.index[apart])}). Name another column as "
             "crashes.id, or none."
         )
     table.warn(
@@ -94,11 +94,16 @@ def warn_of_repeats(tidy: pd.DataFrame, table: Table) -> None:
             outcome = f'Each counts as a crash. If they are vehicles or persons, set crashes.id = "{column}".'
             table.warn(again, f"repeat the '{column}', date and position of an earlier row", outcome)
             return
-    if "date" in usable and (again := _places(usable).dropna().duplicated()).sum() > max(
-        0.2 * len(usable), 5
-    ):
+    again, many = _places(usable).dropna().duplicated(), max(0.2 * len(usable), 5)
+    if "date" in usable and again.sum() > many:
         outcome = "Each counts as a crash. If they are vehicles or persons, set crashes.id."
         table.warn(again, "repeat the date and position of an earlier row", outcome)
+    elif again.sum() > 0.05 * len(usable):
+        # A few rows are alike by chance where the table says little about each crash.
+        copies = table.raw.loc[again.index].astype("string").duplicated()
+        if copies.sum() > max(0.05 * len(usable), 5):
+            outcome = "Each counts as a crash. Check that no export was added twice."
+            table.warn(copies, "are copies of an earlier row", outcome)
 
 
 def warn_of_piles(tidy: pd.DataFrame, table: Table) -> None:
@@ -111,7 +116,8 @@ def warn_of_piles(tidy: pd.DataFrame, table: Table) -> None:
         piles = counts.index[counts >= max(20, 5 * counts.iloc[9])]
         table.warn(
             spot.isin(piles),
-            f"lie at {len(piles)} identical position(s), with five times as many crashes as other crowded ones",
+            f"lie at {len(piles)} identical position(s), with five times as many crashes as other crowded "
+            "ones",
             "If those stand for an unknown place, such as a town's centre, they make false hot spots: empty "
             "their coordinates, or leave them out with crashes.where.",
         )

@@ -21,8 +21,8 @@ class Source(Section):
     """A file, several files with the same columns, or a (Geo)DataFrame."""
 
     path: Any = None  # after validation: a Path, a list of them, a DataFrame or None
-    layer: str | None = None
-    sheet: str | None = None
+    layer: str | list[str] | None = None
+    sheet: str | list[str] | None = None  # another word for layer
     crs: str | None = None
     where: str | None = None
     x: str | None = None
@@ -41,6 +41,12 @@ class Source(Section):
         if isinstance(self.path, Path):
             return [self.path]
         return self.path if isinstance(self.path, list) else []
+
+    @property
+    def layers(self) -> list[str]:
+        """The layers or sheets that are read from each file: none if that is left to netscreen."""
+        named = self.layer or self.sheet or []
+        return [named] if isinstance(named, str) else named
 
     def relative_to(self, folder: Path) -> Self:
         """Return a copy whose relative paths start from `folder`."""
@@ -68,6 +74,13 @@ class Source(Section):
         if isinstance(value, list | tuple) and value:
             return [_local_path(item) for item in value]
         return _local_path(value)
+
+    @field_validator("layer", "sheet", mode="before")
+    @classmethod
+    def _years_as_names(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return list(dict.fromkeys(map(str, value)))
+        return str(value) if type(value) is int else value
 
     @field_validator("crs", mode="before")
     @classmethod

@@ -16,7 +16,7 @@ from netscreen.inputs.cells import case_twins, clean, filled, fold, listed, plai
 from netscreen.inputs.clues import named_like
 from netscreen.inputs.dates import YEARS, read_dates
 from netscreen.inputs.grids import Sheet
-from netscreen.inputs.numerals import Numerals, are_posts, could_be_numbers, read_posts
+from netscreen.inputs.numerals import Numerals, are_posts, could_be_numbers, read_degrees, read_posts
 from netscreen.inputs.sources import Source
 
 _Meaning = Literal["number", "aadt", "unknown"]
@@ -100,6 +100,14 @@ class Table:
         """Read a column as floats."""
         name = self._use(column, key)
         return self._checked(name, self._numbers(name), "a number")
+
+    def coordinates(self, column: str, key: str = "") -> pd.Series:
+        """Read a column as floats, where 46°30'N is 46.5."""
+        name = self._use(column, key)
+        numbers, cells = self._numbers(name), self._cells(name)
+        if (worded := numbers.isna() & cells.notna()).any():
+            numbers = numbers.fillna(read_degrees(cells[worded]))
+        return self._checked(name, numbers, "a number")
 
     def values(self, column: str, key: str = "") -> pd.Series:
         """Read a column as numbers if they all are, and otherwise as text."""

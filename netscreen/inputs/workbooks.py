@@ -13,11 +13,10 @@ from netscreen.inputs.grids import HEAD_ROWS, Sheet, find_header, sheet_below
 from netscreen.inputs.sources import Source
 
 
-def read_workbook(data: bytes, name: str, source: Source) -> Sheet:
+def read_workbook(data: bytes, name: str, wanted: str | None, source: Source) -> Sheet:
     """Read one sheet. Numbers and dates keep the type that the spreadsheet gave them."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    wanted = source.sheet or source.layer
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = [title for title in book.sheet_names if not wanted or fold(title) == fold(wanted)]

@@ -1,27 +1,37 @@
 """Every fault of a study's inputs at once, without fitting anything."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs import Crashes, RoadsSource, Source, load_crashes, load_roads, open_table
-from netscreen.models import FAMILIES, usable_rows
+from netscreen.inputs import (
+    Crashes,
+    Faults,
+    RoadsSource,
+    Source,
+    Table,
+    load_crashes,
+    load_roads,
+    open_table,
+    read,
+)
 from netscreen.notes import Note
 from netscreen.outputs import replace_files, write_layers
 from netscreen.study.prepare import Prepared, prepare
-from netscreen.study.spfs import group_sites, settings_for
+from netscreen.study.ranking import crash_rows
+from netscreen.study.ranking_faults import ranking_faults
 from netscreen.study.study_file import Study, load_study
-from netscreen.study.subsets import belongs
 
 T = TypeVar("T")
 
@@ -36,8 +46,8 @@ _COLUMN_KEYS = (
 class Check:
     """What is wrong or doubtful in a study's inputs. Printing it gives the report.
 
-    `suspects` holds the rows that the notes point at, under "roads" and "crashes", each with its `row` number
-    in the file and its `problem`.
+    `suspects` holds the rows that the notes point at, under "roads", "crashes", "attributes" and so on, each
+    with its `row` number in the file and its `problem`.
     """
 
     notes: list[Note]
@@ -84,126 +94,164 @@ class Check:
         return "\n\n".join([*blocks, "No error was found." if self.ok else "Mend the errors before a run."])
 
 
+@dataclass(frozen=True)
+class _Input:
+    """One input's rows, under the labels that notes point at."""
+
+    role: str
+    frame: gpd.GeoDataFrame
+    numbers: np.ndarray  # of the rows in their file
+    file: str = ""  # tells apart the notes of several tables with one role
+
+    def notes_among(self, found: list[Note]) -> list[Note]:
+        return [
+            note for note in found if note.source == self.role and note.rows and self.file in note.message
+        ]
+
+
 def check(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Check:
     """Read a study's inputs, build its sites and assign its crashes, and report all that is amiss.
 
-    Faults are returned, not raised. One in the roads does not hide those in the crashes or other files.
+    Nothing is fitted or written. Faults are returned, not raised, and one in the roads does not hide those in
+    the crashes or other files.
     """
     with notes.collect() as found:
         settings = _attempt(partial(load_study, study))
-        frames = _inspect(settings) if settings else {}
-    suspects = {name: _suspects(found, name, *frame) for name, frame in frames.items()}
-    return Check(found, {name: rows for name, rows in suspects.items() if len(rows)})
+        inputs = _inspect(settings, found) if settings else {}
+    suspects = {name: _suspects(found, rows) for name, rows in inputs.items() if rows.notes_among(found)}
+    return Check([_with_examples(note, inputs) for note in found], suspects)
 
 
-def _attempt(step: Callable[[], T], prefix: str = "") -> T | None:
+def _attempt(step: Callable[[], T]) -> T | None:
     """Run a step, and turn each line of its error into a note."""
     try:
         return step()
     except InputError as error:
         for message in str(error).splitlines():
-            notes.tell(Note("error", prefix + message))
+            notes.tell(Note("error", message))
         return None
 
 
-def _inspect(study: Study) -> dict[str, tuple[gpd.GeoDataFrame, pd.Series]]:
-    """Go as far as the faults allow. Returns each input that could be read, with its rows' numbers."""
+def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
+    """Go as far as the faults allow, and return the inputs that may have suspect rows."""
     roads = _attempt(partial(load_roads, study.roads))
     ground = roads if roads is not None else _lines_alone(study.roads)
     crashes = _attempt(
         partial(load_crashes, study.crashes, ground, period=study.period, exclude_years=study.exclude_years)
     )
-    readable = [_attempt(partial(_has_its_columns, source, name)) for name, source in _further_sources(study)]
+    further = {name: _attempt(partial(_opened, source, role)) for name, role, source in _further(study)}
     prepared = None
-    if roads is not None and crashes is not None and all(readable):
-        if prepared := _attempt(partial(prepare, study, roads, crashes)):
-            _inspect_models(study, prepared, crashes)
+    if roads is not None and crashes is not None and all(further.values()):
+        prepared = _attempt(partial(prepare, study, roads, crashes))
+    if prepared and crashes:
+        for fault in _faults_of_ranking(study, prepared, crashes):
+            notes.tell(Note("error", fault))
     else:
-        notes.assume("The sites and the crashes' places on them are checked once these errors are mended.")
-    frames = {}
-    if ground is not None:
-        frames["roads"] = (
-            ground.drop(columns="vertex_measures", errors="ignore"),
-            ground.index.to_series() + 1,
-        )
-    if crashes is not None:
-        # A crash that was placed by its milepost can be shown too.
-        points = crashes.tidy.geometry
-        if prepared is not None:
-            points = points.fillna(prepared.assigned.geometry.to_crs(points.crs))
-        own = crashes.raw.rename(columns={"geometry": "input_geometry"})
-        frames["crashes"] = gpd.GeoDataFrame(own, geometry=points), pd.Series(crashes.row_numbers)
-    return frames
+        notes.assume("The crashes' sites and the models' variables are checked once these errors are mended.")
+
+    inputs = {}
+    pointed_at = {note.source for note in found if note.rows}
+    with notes.collect():  # reading again has nothing new to tell
+        if ground is not None and "roads" in pointed_at:
+            numbers = open_table(Source(**_spelling(study.roads)), "roads").row_numbers
+            inputs["roads"] = _Input(
+                "roads", ground.drop(columns="vertex_measures", errors="ignore"), numbers
+            )
+        if crashes is not None:
+            inputs["crashes"] = _Input("crashes", _on_the_map(crashes, prepared), crashes.row_numbers)
+        for name, table in further.items():
+            if table and table.role in pointed_at:
+                inputs[name] = _Input(table.role, _with_shapes(table, ground), table.row_numbers, table.name)
+    return inputs
 
 
-def _inspect_models(study: Study, prepared: Prepared, crashes: Crashes) -> None:
-    """Find what would stop the fitting: no crashes, or a name in the models that stands for nothing."""
-    assigned, table = prepared.assigned, prepared.table
-    if not (assigned["status"] == "assigned").any():
-        counts = ", ".join(
-            f"{count:,} {status}" for status, count in assigned["status"].value_counts().items()
-        )
-        notes.tell(Note("error", f"No crash could be given a site ({counts}). Check period and [crashes]."))
-    with notes.collect() as found:  # warnings about the models are for the run to give
-        _attempt(partial(group_sites, prepared.sites, table, study.model))
-        for site_type, rows in table.groupby("site_type"):
-            model, key = settings_for(study.model, str(site_type)), f"model.{site_type}s: "
-            if model.family != "auto":
-                _attempt(partial(FAMILIES.get, model.family), key)
-            for terms in filter(None, (model.formula, model.zero, model.dispersion)):
-                _attempt(partial(usable_rows, rows, terms, exposure=None), key)
-        described = crashes.typed.assign(**pd.DataFrame(assigned).drop(columns="geometry"))
-        for name, subset in study.screening.subsets.items():
-            _attempt(partial(belongs, described, name, subset))
-    for note in found:
-        if note.level == "error":
-            notes.tell(note)
+def _faults_of_ranking(study: Study, prepared: Prepared, crashes: Crashes) -> list[str]:
+    statuses = prepared.assigned["status"].value_counts()
+    faults = ranking_faults(prepared.sites, prepared.table, crash_rows(crashes, prepared.assigned), study)
+    if statuses.get("assigned"):
+        return faults
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    years = crashes.tidy["year"].dropna()
+    span = f" The crashes are of {years.min()} to {years.max()}." if len(years) else ""
+    return [f"No crash could be given a site ({counts}).{span} Check period and [crashes].", *faults]
+
+
+def _spelling(source: Source) -> dict[str, Any]:
+    """Keep the keys that say how to read a file, and drop those that can fail once it is read."""
+    return {key: value for key, value in source if key in Source.model_fields and key != "where"}
 
 
 def _lines_alone(source: RoadsSource) -> gpd.GeoDataFrame | None:
     """Read what can be read of faulty roads, to hold the crashes against."""
-    keys = {key: value for key, value in source if key in Source.model_fields and key != "where"}
     for route in (source.route, None):
-        try:
-            with notes.collect():
-                return load_roads(RoadsSource(**keys, route=route))
-        except InputError:
-            continue
+        with suppress(InputError), notes.collect():
+            return load_roads(RoadsSource(**_spelling(source), route=route))
     return None
 
 
-def _further_sources(study: Study) -> Iterator[tuple[str, Source]]:
-    tables = [*study, ("roundabouts.crosswalks", study.roundabouts.crosswalks)]
-    for name, value in tables:
-        for source in value if isinstance(value, list) else [value]:
-            if name not in ("roads", "crashes") and isinstance(source, Source) and source.path is not None:
-                yield name, source
+def _further(study: Study) -> Iterator[tuple[str, str, Source]]:
+    """Yield the files beside the roads and crashes, each with a name for its layer and its role."""
+    for role, value in [*study, ("roundabouts.crosswalks", study.roundabouts.crosswalks)]:
+        sources = value if isinstance(value, list) else [value]
+        for number, source in enumerate(sources, 1):
+            if role not in ("roads", "crashes") and isinstance(source, Source) and source.path is not None:
+                yield role.rpartition(".")[2] + f"_{number}" * (len(sources) > 1), role, source
 
 
-def _has_its_columns(source: Source, name: str) -> bool:
-    """Look into a file before the sites are built, since building stops at the first fault."""
-    with notes.collect():  # building reads the file again, and its notes would come twice
-        table = open_table(source, name)
+def _opened(source: Source, role: str) -> Table:
+    """Look for a file's columns, so that its faults are found even if the roads cannot be read."""
+    with notes.collect():  # building the sites reads the file again, and tells what it finds
+        table = open_table(source, role)
     named = {key: getattr(source, key, None) for key in _COLUMN_KEYS}
     named |= {f"columns.{key}": column for key, column in getattr(source, "columns", {}).items()}
-    found = [_attempt(partial(table.column, named[key], f"{name}.{key}")) for key in named if named[key]]
-    return all(found)
+    faults = Faults()
+    for key in filter(named.get, named):
+        with faults.held():
+            table.column(str(named[key]), f"{role}.{key}")
+    faults.release()
+    return table
 
 
-def _suspects(found: list[Note], name: str, frame: gpd.GeoDataFrame, numbers: pd.Series) -> gpd.GeoDataFrame:
+def _on_the_map(crashes: Crashes, prepared: Prepared | None) -> gpd.GeoDataFrame:
+    points = crashes.tidy.geometry
+    if prepared is not None:  # a crash that was placed by its milepost can be shown too
+        points = points.fillna(prepared.assigned.geometry[points.isna()].to_crs(points.crs))
+    return gpd.GeoDataFrame(crashes.raw.rename(columns={"geometry": "input_geometry"}), geometry=points)
+
+
+def _with_shapes(table: Table, roads: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
+    shapes = gpd.GeoSeries(index=table.index, crs=getattr(roads, "crs", None))
+    with suppress(InputError):
+        found = read(table.source, name=table.role, roads=roads).geometry
+        shapes = shapes if found is None else found
+    return gpd.GeoDataFrame(table.frame.rename(columns={"geometry": "input_geometry"}), geometry=shapes)
+
+
+def _suspects(found: list[Note], rows: _Input) -> gpd.GeoDataFrame:
     problems = defaultdict(list)
-    for note in found:
-        if note.source == name:
-            gist = _gist(note.message)
-            for row in note.rows:
-                problems[row].append(gist)
-    rows = frame.index[np.isin(frame.index, list(problems))]
-    suspects = frame.loc[rows].rename(columns={"row": "input_row", "problem": "input_problem"})
-    suspects.insert(0, "row", numbers.loc[rows])
-    suspects.insert(1, "problem", ["; ".join(problems[row]) for row in rows])
+    for note in rows.notes_among(found):
+        gist = _gist(note.message)
+        for row in note.rows:
+            problems[row].append(gist)
+    labels = rows.frame.index[np.isin(rows.frame.index, list(problems))]
+    suspects = rows.frame.loc[labels].rename(columns={"row": "input_row", "problem": "input_problem"})
+    suspects.insert(0, "row", rows.numbers[labels])
+    suspects.insert(1, "problem", ["; ".join(problems[label]) for label in labels])
     return suspects
 
 
 def _gist(message: str) -> str:
     """Keep of a note what it says about the rows, without their count, examples or the mend."""
-    return message.split(" row(s) ", 1)[-1].split(": row")[0].split(". ")[0].removesuffix(".")
+    first = message.split(" row(s) ", 1)[-1].split(": row")[0].split(". ")[0].removesuffix(".")
+    return re.sub(r"^[\d,]+ crashes (\(\d+%\) )?|: [\d,]+( of [\d,]+)?$", "", first)
+
+
+def _with_examples(note: Note, inputs: dict[str, _Input]) -> Note:
+    """Name the first rows of a note from a step that does not know how the file numbers them."""
+    if note.source not in inputs or not note.rows or re.search(r": rows? \d", note.message):
+        return note
+    numbers = inputs[note.source].numbers[sorted(note.rows)[:5]]
+    more = f" and {len(note.rows) - 5:,} more" if len(note.rows) > 5 else ""
+    return replace(
+        note, message=f"{note.message} In the {note.source}: rows {', '.join(map(str, numbers))}{more}."
+    )

@@ -32,16 +32,21 @@ title = "Network screening"
 {crashes}
 # max_distance_m = 50  # a crash further than this from every road is left unassigned
 
-# [segmentation]
-# split_on = []  # columns of the roads at whose changes a segment must end, such as the number of lanes
+[roundabouts]
+# influence_m = 30  # crashes this near a ring are the roundabout's
+
+# [intersections]  # remove the first # to screen them as sites, and not as part of the segments
+
+[segmentation]
+# split_on = {split_on}  # columns of the roads at whose changes a segment must end
 # min_length_m = 160
 # max_length_m = 1600
 
-# [model.segments]
+[model.segments]
 # formula = "log(aadt) + log1p(curvature)"
 # family = "nb"
 
-# [screening]
+[screening]
 # rank_by = "excess_per_km_year"
 """
 
@@ -66,6 +71,7 @@ def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathL
     text = _TEMPLATE.format(
         name=_one_line(out.name),
         top="\n".join(map(_line, guesses.top)),
+        split_on=_one_line(_toml(guesses.split_on)),
         roads=_table(_seen_from(out.parent, roads_file), guesses.roads),
         crashes=_table(paths if len(paths) > 1 else paths[0], guesses.crashes),
     )

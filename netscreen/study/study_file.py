@@ -89,7 +89,7 @@ class Study(Section):
     @field_validator("exclude_years", "attributes", "features", "exclusions", mode="before")
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
-        return [value] if isinstance(value, int | str | dict) else value
+        return [value] if isinstance(value, int | dict) else value
 
 
 def load_study(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Study:
@@ -246,6 +246,8 @@ def _as_typed(value: Any) -> str:
     """Show a value roughly as the study file has it, so that 5 and '5' can be told apart."""
     if isinstance(value, dict):
         return "a table"
+    if not isinstance(value, str | int | float | date | list | tuple | None):
+        return f"a {type(value).__name__}"
     return str(value).lower() if isinstance(value, bool | date) else repr(value)[:60]
 
 

@@ -199,3 +199,73 @@ def test_cambridgeshire_needs_no_keys(cambridgeshire):
     assert crashes.raw.shape == given.shape == (12_108, 47)
     assert crashes.tidy["date"].dt.strftime("%Y%m%d").astype(int).tolist() == given["Date"].tolist()
     assert (crashes.tidy["severity"] == "K").sum() == (given["Severity"] == "Fatal").sum()
+
+
+@pytest.mark.parametrize("county", ["DAWSON", "GALLATIN"])
+def test_montana_without_a_countys_crashes(montana, county):
+    roads = gpd.read_parquet(montana / "sections.parquet").rename(columns={"TYC_AADT": "aadt"})
+    given = pd.read_csv(montana / "crashes.csv", usecols=["COUNTY", "CRASH_YEAR", "SMS_X_CORD", "SMS_Y_CORD"])
+    keys = {"year": "CRASH_YEAR", "x": "SMS_X_CORD", "y": "SMS_Y_CORD", "crs": 32100}
+    found = crashes_of(given, roads, where=f"COUNTY != '{county}'", **keys)[1]
+    (alarm,) = (note for note in found if "suspiciously few" in note.message)
+    lost = given[given["COUNTY"] == county]
+    points = gpd.points_from_xy(lost["SMS_X_CORD"], lost["SMS_Y_CORD"])
+    flagged = roads.iloc[list(alarm.rows)].to_crs(32100)
+    assert flagged.intersects(points.union_all().convex_hull.buffer(5000)).mean() > 0.9
+
+
+def test_a_route_without_records_is_noticed_by_milepost_alone():
+    frame = pd.DataFrame({"year": 2021, "route": "002", "km": np.linspace(0, 10, 400)})
+    assert "route(s) (A1) have suspiciously few" in warnings_in(crashes_of(frame, measure="km")[1])
+    frame.loc[::4, "route"] = "A1"
+    assert not warnings_in(crashes_of(frame, measure="km")[1])
+    assert "no route in 'route' ('US-2')" in warnings_in(crashes_of(crash_frame(route="US-2"))[1])
+
+
+def test_rounded_coordinates_are_noticed():
+    diagonal = road_frame().set_geometry(road_frame().rotate(30, origin=(X, Y)))
+    points = diagonal.geometry[0].interpolate(np.linspace(10, 9990, 60))
+    frame = in_crs(4326, crash_frame(60, x=[p.x for p in points], y=[p.y for p in points]))
+    assert "rounded" not in warnings_in(crashes_of(frame.round({"x": 5, "y": 5}), diagonal)[1])
+    assert "rounded to 100 m" in warnings_in(crashes_of(frame.round({"x": 3, "y": 3}), diagonal)[1])
+
+
+def test_crashes_piled_at_a_default_position_are_noticed():
+    frame = crash_frame(300)
+    frame.loc[100:129, ["x", "y"]] = [X + 123, Y]
+    (pile,) = (note for note in crashes_of(frame)[1] if "identical position" in note.message)
+    assert pile.rows == tuple(range(100, 130))
+
+
+def test_an_id_joins_only_the_rows_of_one_day():
+    dates = ["2021-01-05", None, "2021-01-05", "2021-06-07"]
+    crashes, _ = crashes_of(crash_frame(1).iloc[[0] * 4].assign(no=7, date=dates), id="no")
+    assert listed(crashes.tidy["status"]) == ["", "duplicate_id", "duplicate_id", ""]
+    assert crashes.crash_row.tolist() == [0, 0, 0, 3]
+    with pytest.raises(InputError, match="'county' does not tell crashes apart"):
+        crashes_of(crash_frame(county="Teton", year=2021).drop(columns="date"), id="county")
+
+
+def test_a_filter_compares_dates_and_not_their_spelling():
+    frame = crash_frame(3, Day=["25/03/2020", "01/07/2021", "30/12/2019"]).drop(columns="date")
+    crashes, _ = crashes_of(frame, date="day", where="Day >= '2020-06-01'")
+    assert listed(crashes.tidy["status"]) == ["filtered", "", "filtered"]
+
+
+def test_stored_times_keep_their_local_day_and_codes_are_no_dates():
+    late = pd.to_datetime(["2020-12-31 23:30", "1899-12-30 00:00"]).tz_localize("Etc/GMT+7")
+    assert listed(crashes_of(crash_frame(2, date=late))[0].tidy["date"]) == [pd.Timestamp("2020-12-31"), None]
+    with pytest.raises(InputError, match="not a date"):
+        crashes_of(crash_frame(2, date=[10001, 10002]))
+
+
+def test_an_export_that_was_added_twice_is_noticed():
+    frame = crash_frame(100, year=2021).drop(columns="date")
+    assert "10 row(s) are copies" in warnings_in(crashes_of(pd.concat([frame, frame[:10]]))[1])
+    assert not warnings_in(crashes_of(pd.concat([frame, frame[:2]]))[1])
+
+
+def test_a_code_for_unknown_in_most_rows_does_not_hide_the_coordinate_system():
+    frame = in_crs(4326)
+    frame.loc[:29, ["x", "y"]] = [999.9999, 99.9999]
+    assert positions(crashes_of(frame)[0]) == pytest.approx(crash_frame()[["x", "y"]][30:].to_numpy())

@@ -138,3 +138,29 @@ def test_any_text_survives_a_round_trip(tmp_path_factory, cells, separator):
     path = tmp_path_factory.mktemp("round") / "t.csv"
     path.write_bytes(text.getvalue().encode())
     assert read(Source(path=path)).raw.to_numpy().tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"separator": ";"}, "seems to use ','"),
+        ({"encoding": "utf-16"}, "is not utf-16 text"),
+        ({"decimal": ","}, "check attributes.decimal"),
+    ],
+)
+def test_a_key_that_contradicts_the_file_is_named(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        table_of(tmp_path, "a,b\n1.25,x\n2.75,y\n", **keys).numbers("a")
+
+
+def test_a_doubtful_key_is_questioned(tmp_path, found):
+    table_of(tmp_path, "a,b\n1.25,Côte\n2.75,y\n", encoding="cp1252", header_row=2)
+    assert "seems to be UTF-8" in warnings_in(found)
+    assert "looks like a record" in warnings_in(found)
+
+
+@pytest.mark.parametrize(("odd", "read"), [("", None), ("inf", None), (" 1 234.5 ", 1234.5), ("n/a", None)])
+def test_a_long_column_of_decimals_reads_as_a_short_one(tmp_path, odd, read):
+    values = [-111 + number / 4096 for number in range(1500)]
+    table = table_of(tmp_path, "\n".join(["x,n", *(f"{value},1" for value in [*values, odd])]))
+    assert listed(table.numbers("x")) == listed(table.typed["x"]) == [*values, read]

@@ -189,3 +189,30 @@ def test_dates_half_converted_by_a_spreadsheet_are_noticed(found):
     days = pd.date_range("2021-01-01", "2021-03-31")
     column_of([datetime(2021, d.day, d.month) if d.day <= 12 else f"{d:%d/%m/%Y}" for d in days]).dates("v")
     assert "exchanged day and month" in warnings_in(found)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "5. März 2021",
+        "mar. 5 mars 2021",
+        "5 de marzo de 2021",
+        "2021年3月5日",
+        "2021년 3월 5일",
+        "20210305 1430",
+    ],
+)
+def test_dates_in_other_languages(written):
+    assert listed(column_of([written]).dates("v")) == [pd.Timestamp("2021-03-05")]
+
+
+@pytest.mark.parametrize("written", ["2021-Q2", "2021-W09-5", "5 marca 2021", "5 мая 2021", "5 jui 2021"])
+def test_the_numbers_beside_an_unknown_word_are_no_date(found, written):
+    assert listed(column_of([written, "2021-01-01"]).dates("v"))[0] is None
+    assert "not a date" in warnings_in(found)
+
+
+def test_degrees_minutes_and_seconds():
+    written = ["111°30'36\"W", "S 33 51,6", "46.5N", "-0°30′", "12.5", "46°75'N", "north"]
+    expected = [-111.51, -33.86, 46.5, -0.5, 12.5, None, None]
+    assert listed(column_of(written).coordinates("v").round(9)) == expected

@@ -79,3 +79,20 @@ def test_suspect_rows_open_in_a_gis(tmp_path):
 
     assert check(study()).save(tmp_path) is None
     assert not path.exists()
+
+
+def test_further_tables_have_suspect_rows_and_every_warning_its_examples(tmp_path):
+    log = pd.DataFrame({"route": ["A1", "B7"], "from_measure": 0, "to_measure": 10, "lanes": 2})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    log[:1].to_csv(tmp_path / "good.csv", index=False)
+    crashes = crash_frame()
+    crashes.loc[10:29, ["x", "y"]] += 400
+    tables = [
+        {"path": tmp_path / "good.csv", "columns": {"width": "lanes"}},
+        {"path": tmp_path / "log.csv", "columns": {"lanes": "lanes"}},
+    ]
+    found = check(study(crashes={"path": crashes}, attributes=tables))
+    assert "rows 11, 12, 13, 14, 15 and 15 more" in said(found.warnings)
+    path = found.save(tmp_path)
+    assert "attributes_1" not in pyogrio.list_layers(path)[:, 0]
+    assert gpd.read_file(path, layer="attributes_2")[["row", "route"]].to_numpy().tolist() == [[3, "B7"]]

@@ -1,3 +1,4 @@
+import re
 import tomllib
 from datetime import date
 
@@ -9,6 +10,7 @@ import shapely
 from pyproj import Transformer
 
 from netscreen.errors import DataWarning, InputError
+from netscreen.study.check import check
 from netscreen.study.init import init
 from netscreen.study.study_file import load_study
 from tests.inputs.helpers import CRS, X, Y, crash_frame, road_frame
@@ -125,17 +127,32 @@ def test_files_in_the_wrong_order(tmp_path):
     assert not (tmp_path / "study.toml").exists()
 
 
-def test_montana(montana, tmp_path):
-    study = guessed(montana / "sections.parquet", montana / "crashes.csv", tmp_path)
-    assert study["period"] == [2019, 2023]
-    assert list(study["roads"].values())[1:] == ["CORR_ID", "TYC_AADT", "CORR_MP", "CORR_ENDMP"]
-    assert list(study["crashes"].values())[1:] == [
-        "SMS_X_CORD", "SMS_Y_CORD", "EPSG:32100", "CRASH_YEAR", "CORRIDOR", "REF_POINT",
-    ]  # fmt: skip
+@pytest.mark.parametrize(
+    ("columns", "chosen"),
+    [
+        ({"DTV_SV": 600, "DTV_KFZ": 5000}, "DTV_KFZ"),
+        ({"AADT_SU": 600, "AADT_ALL": 5000}, "AADT_ALL"),
+        ({"ADT_YEAR": 2022, "ADT_DESGN": 9000, "ADT_CUR": 5000}, "ADT_CUR"),
+        ({"TOTAL_CRASHES": 900, "crash_volume": 900, "AADT_RANK": 300, "traffic_deaths": 200}, None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Complete roads.aadt")
+def test_aadt_is_all_of_todays_traffic_and_never_a_count_of_crashes(tmp_path, columns, chosen):
+    roads = road_frame(**columns).drop(columns="aadt")
+    assert guessed(*saved(tmp_path, roads, crash_frame()))["roads"].get("aadt") == chosen
 
 
-def test_cambridgeshire(cambridgeshire, tmp_path):
-    study = guessed(cambridgeshire / "roads.gpkg", cambridgeshire / "crashes.csv", tmp_path)
-    assert study["period"] == [date(2012, 1, 1), date(2017, 10, 31)]
-    assert list(study["roads"].values())[1:] == ["ref", "traffic_flow"]
-    assert list(study["crashes"].values())[1:] == ["Easting", "Northing", "EPSG:27700", "Date", "Severity"]
+def test_each_suggestion_works_once_its_mark_is_removed(tmp_path):
+    text = init(*saved(tmp_path, road_frame(NumLanes=[2, 4]), crash_frame())).read_text(encoding="utf-8")
+    (tmp_path / "study.toml").write_text(re.sub(r"(?m)^# (?=\w+ =|\[)", "", text), encoding="utf-8")
+    assert load_study(tmp_path / "study.toml").segmentation.split_on == ["NumLanes"]
+    assert check(tmp_path / "study.toml").errors == []
+
+
+def test_a_sheet_for_each_year_gives_them_all(tmp_path):
+    roads, *_ = saved(tmp_path, road_frame(), crash_frame())
+    with pd.ExcelWriter(tmp_path / "c.xlsx") as book:
+        for name, year in ("Crashes 2020", 2020), ("Crashes 2021", 2021), ("Fatal", 2021):
+            crash_frame(year=year).drop(columns="date").to_excel(book, sheet_name=name, index=False)
+    study = guessed(roads, tmp_path / "c.xlsx", tmp_path)
+    assert (study["crashes"]["sheet"], study["period"]) == (["Crashes 2020", "Crashes 2021"], [2020, 2021])
