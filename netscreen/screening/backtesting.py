@@ -1,6 +1,5 @@
 """How well a screening of the earlier years foretold the later ones."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.models import fit
-from netscreen.screening.estimates import Sites, SPFs
+from netscreen.screening.estimates import Fitter, Sites, fit_with
 from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, extent, floats, members, ratio, require, settled
 from netscreen.screening.options import RankOptions
 from netscreen.screening.ranking import measured
@@ -41,7 +39,7 @@ def split_years(years: list[int], test_years: int | None = None) -> tuple[list[i
 def backtest(
     sites: Sites,
     table: pd.DataFrame,
-    model: str | Callable[[pd.DataFrame], SPFs],
+    model: Fitter,
     *,
     test_years: int | None = None,
     crashes: pd.DataFrame | None = None,
@@ -74,8 +72,7 @@ def backtest(
 
     def screened(years: list[int]) -> pd.DataFrame:
         rows = table[table["year"].isin(years)]
-        spf = fit(rows, model) if isinstance(model, str) else model(rows)
-        return measured(sites, rows, spf, crashes, subset, settings)[0].sites
+        return measured(sites, rows, fit_with(model, rows), crashes, subset, settings)[0].sites
 
     earlier, later = map(screened, split_years(sorted(table["year"].unique()), test_years))
     return score(earlier, later, ranking_columns(earlier, settings.rank_by))

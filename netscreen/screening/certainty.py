@@ -106,12 +106,12 @@ def _draw_ranks(
 ) -> np.ndarray:
     """Return sites × draws of ranks, drawing a few at a time to keep memory in proportion to the sites."""
     n, rng = len(rows), np.random.default_rng(0)
-    draws, batch = int(np.clip(_VALUES // n, *_DRAWS)), max(500_000 // n, 1)
+    draws, batch = int(np.clip(_VALUES // n, *_DRAWS)), max(500_000 // n, 16)
     slot = np.full(len(estimates.sites), -1)
     slot[rows] = np.arange(n)
     sources = [(slot[at], posterior) for at, posterior in estimates.posteriors if (slot[at] >= 0).any()]
     mean = floats(estimates.sites, "expected")[rows] * (1 if price is None else price.expected)
-    places, numbers = np.empty((draws, n), dtype=np.int32), np.arange(n, 0, -1, dtype=np.int32)
+    places, numbers = np.empty((n, draws), dtype=np.int32), np.arange(n, 0, -1, dtype=np.int32)
     for first in range(0, draws, batch):
         size = min(batch, draws - first)
         truth = np.empty((size, n + 1))  # the last column takes the draws of sites that are not ranked here
@@ -121,6 +121,8 @@ def _draw_ranks(
         if price is not None:
             shape = (price.expected / np.maximum(price.sd, 1e-6 * price.expected)) ** 2
             truth *= rng.gamma(shape, price.expected / shape, (size, n))
-        for row, scores in enumerate(values + slope * (truth - mean), first):
-            places[row, np.argsort(scores)] = numbers
-    return np.ascontiguousarray(places.T)
+        block = np.empty((size, n), dtype=np.int32)
+        for drawn, scores in zip(block, values + slope * (truth - mean), strict=True):
+            drawn[np.argsort(scores)] = numbers
+        places[:, first : first + size] = block.T
+    return places

@@ -1,6 +1,6 @@
 """Empirical Bayes estimates for every site, from its years and its group's SPF."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError
-from netscreen.models import SPF, Mixture, Posterior, gamma_update
+from netscreen.models import SPF, Mixture, Posterior, fit, gamma_update
 from netscreen.screening.frames import (
     FINAL_YEAR,
     add_columns,
@@ -25,6 +25,7 @@ from netscreen.screening.neighbours import NeighbourPrior, neighbour_prior
 
 Sites = pd.DataFrame | Sequence[pd.DataFrame]
 SPFs = SPF | Mapping[str, SPF | None]  # None ranks a group by its counts
+Fitter = str | Callable[[pd.DataFrame], SPFs]  # a formula, or a function that fits to site-years
 # Each posterior with its sites' positions. A later one overrides an earlier.
 Posteriors = list[tuple[np.ndarray, Posterior]]
 
@@ -62,13 +63,18 @@ class _Judged:
     posteriors: Posteriors
 
 
+def fit_with(fitter: Fitter, table: pd.DataFrame) -> SPFs:
+    """Fit a formula with the defaults of `fit`, or call the user's function."""
+    return fit(table, fitter) if isinstance(fitter, str) else fitter(table)
+
+
 def estimate(
     sites: Sites, table: pd.DataFrame, spf: SPFs, *, groups: pd.Series | None = None, neighbours: bool = False
 ) -> TableEstimates:
     """Add each site's totals over the period, observed, predicted and expected, and their yearly figures."""
     sites = as_sites(sites)
     place = _places(sites, table)
-    names, spfs = _groups(sites, spf, groups)
+    names, spfs = spfs_by_group(sites, spf, groups)
     counts = _counts(table, place, spfs)
     years = floats(table, "years") if "years" in table.columns else np.ones(len(table))
     judged = _judge(sites, names, spfs, table, np.where(years > 0, place, -1))
@@ -223,8 +229,8 @@ def _places(sites: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     return place
 
 
-def _groups(
-    sites: pd.DataFrame, spf: SPFs, groups: pd.Series | None
+def spfs_by_group(
+    sites: pd.DataFrame, spf: SPFs, groups: pd.Series | None = None
 ) -> tuple[np.ndarray, dict[str, SPF | None]]:
     """Each site's group, and the SPFs of those groups."""
     types = sites["site_type"].to_numpy(dtype=object)

@@ -1,6 +1,6 @@
 """A before-after study from a site-year table, by all three methods."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -9,8 +9,8 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.models import SPF, fit
-from netscreen.screening.estimates import SPFs, estimate
+from netscreen.models import SPF
+from netscreen.screening.estimates import Fitter, SPFs, as_sites, estimate, fit_with, spfs_by_group
 from netscreen.screening.frames import floats, require
 from netscreen.screening.treatments import (
     TreatmentEffect,
@@ -26,7 +26,7 @@ _ROUNDS = 10
 def before_after(
     table: pd.DataFrame,
     treated: Mapping[Any, int | tuple[int, int]],
-    model: str | SPFs | Callable[[pd.DataFrame], SPFs] | None = None,
+    model: SPFs | Fitter | None = None,
     *,
     comparison: Iterable[Any] | None = None,
     odds_ratio_variance: float = 0,
@@ -63,12 +63,7 @@ def before_after(
     others = others if comparison is None else others[others["site_id"].isin(comparison)]
     found = _from_counts(earlier, later, others, odds_ratio_variance, interval)
     if model is not None:
-        untouched = table[~(table["year"] >= first)]
-        if isinstance(model, str):
-            model = fit(untouched, model)
-        found |= _empirical_bayes(
-            earlier, later, untouched, model(untouched) if callable(model) else model, interval
-        )
+        found |= _empirical_bayes(earlier, later, table[~(table["year"] >= first)], model, interval)
     if not found:
         raise InputError("The treated sites had no crash before the works, and no SPF predicts them.")
     return pd.DataFrame(
@@ -139,11 +134,17 @@ def _yearly_crashes(others: pd.DataFrame, years: set[int]) -> pd.Series:
 
 
 def _empirical_bayes(
-    earlier: pd.DataFrame, later: pd.DataFrame, untouched: pd.DataFrame, spf: SPFs, interval: float
+    earlier: pd.DataFrame, later: pd.DataFrame, untouched: pd.DataFrame, model: SPFs | Fitter, interval: float
 ) -> dict[str, tuple[int, TreatmentEffect]]:
     """The EB study, with each family's own posterior."""
-    sites = earlier.drop_duplicates("site_id")
-    factors = _year_factors(untouched, spf, {*earlier["year"], *later["year"]})
+    spf = model if isinstance(model, SPF | Mapping) else fit_with(model, untouched)
+    sites, alike = earlier.drop_duplicates("site_id"), untouched
+    for column in {"site_type", "group"} & set(sites.columns):  # other kinds of site have their own trend
+        alike = alike[alike[column].isin(sites[column]) | alike[column].isna()]
+    has_years = _has_years(spf, sites)
+    factors = None if has_years else _year_factors(alike, spf, {*earlier["year"], *later["year"]})
+    if factors is not None and not isinstance(model, SPF | Mapping):
+        spf = fit_with(model, _weighted(untouched, factors))  # the trend had biased its coefficients too
     with notes.collect():  # these would speak of ranks
         then, now = (estimate(sites, _weighted(rows, factors), spf).sites for rows in (earlier, later))
     usable = (then["predicted"] > 0) & (now["predicted"] > 0)
@@ -161,25 +162,35 @@ def _empirical_bayes(
         )
     growth = floats(now, "predicted") / floats(then, "predicted")
     without, variance = growth @ floats(then, "expected"), growth**2 @ floats(then, "expected_sd") ** 2
+    if factors is not None or (has_years and spf is not model):
+        # The year factors come from the untreated sites' counts, whose chance all treated sites share.
+        others = alike[~alike["site_id"].isin(sites["site_id"])]
+        counts = [others["crashes"][others["year"].isin(rows["year"])].sum() for rows in (earlier, later)]
+        variance += without**2 * sum(1 / max(count, 1) for count in counts)
     effect = treatment_effect(floats(then, "observed"), floats(now, "observed"), without, variance, interval)
     return {"eb": (len(then), effect)}
 
 
-def _weighted(rows: pd.DataFrame, factors: pd.Series) -> pd.DataFrame:
+def _has_years(spf: SPFs, sites: pd.DataFrame) -> bool:
+    """Whether the SPFs of the treated sites have a term for the year."""
+    by_group = spfs_by_group(as_sites(sites), spf)[1]
+    return any("year" in map(str.casefold, one.columns) for one in by_group.values() if one is not None)
+
+
+def _weighted(rows: pd.DataFrame, factors: pd.Series | None) -> pd.DataFrame:
     """Multiply each year's exposure by its factor."""
+    if factors is None:
+        return rows
     return rows.assign(years=rows["years"] * factors.reindex(rows["year"], fill_value=1.0).to_numpy())
 
 
-def _year_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Series:
+def _year_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Series | None:
     """Factors for the years, where the SPF has none: without them a general trend passes for an effect.
 
     Each year's crashes are set against the sites' EB estimates and not against the SPF. Otherwise the treated
     sites, which are bad ones and are missing from the later years, would fake a fall.
     """
     factors = pd.Series(1.0, index=sorted(years))
-    spfs = [spf] if isinstance(spf, SPF) else [one for one in spf.values() if one is not None]
-    if any("year" in map(str.casefold, one.columns) for one in spfs):
-        return factors
     rows = untouched[untouched["year"].isin(years)]
     sites = rows.drop_duplicates("site_id")
     for _ in range(_ROUNDS):
@@ -192,7 +203,7 @@ def _year_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Ser
                 "The SPF has no year factors and the untreated sites have too few crashes to give any, so the EB "
                 "method takes all years alike. A general trend would pass for an effect of the treatment."
             )
-            return factors
+            return None
         factors *= totals["crashes"] / totals["expected"]
         factors /= factors.mean()
     notes.assume("The SPF has no year factors, so the EB before-after study takes them from untreated sites.")

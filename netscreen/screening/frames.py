@@ -104,8 +104,8 @@ def members(frame: pd.DataFrame, column: str) -> dict[str, np.ndarray]:
     return {str(value): np.flatnonzero(codes == code) for code, value in enumerate(values)}
 
 
-def along_routes(sites: pd.DataFrame) -> pd.DataFrame:
-    """The segments in order along their routes.
+def along_routes(sites: pd.DataFrame, wanted: np.ndarray | bool = True) -> pd.DataFrame:
+    """The wanted segments in order along their routes.
 
     `row` is a segment's position in `sites`, `line` numbers the routes' parts, and `run` the stretches of
     segments that adjoin.
@@ -120,7 +120,7 @@ def along_routes(sites: pd.DataFrame) -> pd.DataFrame:
             "row": np.arange(len(sites)),
         }
     )
-    road = road[(road["to_m"] > road["from_m"]).to_numpy() & (floats(sites, "length_km") > 0)]
+    road = road[(road["to_m"] > road["from_m"]).to_numpy() & (floats(sites, "length_km") > 0) & wanted]
     road = road.assign(line=road.groupby(["route", "part"], dropna=False, observed=True).ngroup())
     road = road.sort_values(["line", "from_m"], ignore_index=True)
     apart = (road["from_m"] - road["to_m"].shift()).abs() > 1e-3

@@ -32,8 +32,9 @@ def neighbour_prior(sites: pd.DataFrame) -> NeighbourPrior | None:
     """Fit the prior, or return None if the neighbours tell nothing that chance would not."""
     from scipy.optimize import minimize
 
-    road = along_routes(sites)
-    road = road[floats(sites, "predicted_sd")[road["row"]] > 0]
+    if not (floats(sites, "length_km") > 0).any():
+        return None
+    road = along_routes(sites, floats(sites, "predicted_sd") > 0)
     if len(road) < _FEWEST_SITES:
         return None
     rows = road["row"].to_numpy()
@@ -106,18 +107,15 @@ class _Conditional:
         self.struck = np.flatnonzero(observed)
 
     def prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log ratio at each reach, and the factor on the SPF and the α that follow."""
         ratios = np.log((np.exp(x[3]) + self.seen) / (np.exp(x[3]) + self.due))
         return ratios, np.exp(x[0] + x[4:] @ ratios), self.alpha * np.exp(x[1] + x[2] * self.log_alpha)
 
     def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The mean negative log-likelihood and its gradient."""
         ratios, factor, alpha = self.prior(x)
-        y, mean, size, hit, pull = (
-            self.observed,
-            self.predicted * factor,
-            1 / alpha,
-            self.struck,
-            np.exp(x[3]),
-        )
+        y, hit = self.observed, self.struck
+        mean, size, pull = self.predicted * factor, 1 / alpha, np.exp(x[3])
         spread = np.log1p(alpha * mean)
         value = (
             y @ np.log(alpha * mean)

@@ -14,6 +14,7 @@ from scipy.special import betaln, expit, logit
 from netscreen.errors import InputError
 from netscreen.screening.estimates import Estimates, gamma_posterior, with_posteriors
 from netscreen.screening.frames import FINAL_YEAR, add_columns, count_at, floats, members
+from netscreen.screening.minimum import minimum
 from netscreen.screening.options import Costs
 
 # At the upper limit sites hardly differ. Stopping there keeps the posterior a proper beta distribution.
@@ -56,8 +57,6 @@ def fit_shares(
 
 
 def _concentration(part: np.ndarray, total: np.ndarray, share: np.ndarray) -> float:
-    from scipy.optimize import minimize_scalar
-
     telling = (total >= 2) & (share > 0) & (share < 1)  # a single crash says nothing about the spread
     if telling.sum() < 3:
         return _CONCENTRATION[1]
@@ -67,7 +66,7 @@ def _concentration(part: np.ndarray, total: np.ndarray, share: np.ndarray) -> fl
         a, b = p * np.exp(log_size), (1 - p) * np.exp(log_size)
         return float((betaln(a, b) - betaln(a + y, b + n - y)).sum())
 
-    return float(np.exp(minimize_scalar(loss, bounds=np.log(_CONCENTRATION), options={"xatol": 1e-3}).x))
+    return float(np.exp(minimum(loss, *np.log(_CONCENTRATION))))
 
 
 def _trend(part: np.ndarray, total: np.ndarray, aadt: np.ndarray, flat: np.ndarray) -> np.ndarray:

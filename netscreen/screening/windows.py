@@ -1,22 +1,14 @@
-"""Sliding windows and peak searching along adjoining segments.
-
-A window's prediction is that of the segments under it, in proportion to the overlap, and its count comes from
-where the crashes happened. Its EB estimate uses an α fitted to windows of that length, because α changes with
-length and the segments' own would not do.
-"""
+"""Sliding windows and peak searching along adjoining segments."""
 
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from netscreen.errors import InputError
-from netscreen.models import gamma_update
-from netscreen.screening.frames import PER_KM_YEAR, along_routes, best_first, floats, require, settled
+from netscreen.screening.frames import PER_KM_YEAR, best_first, floats, settled
+from netscreen.screening.window_road import Road
 
-MAX_WINDOWS = 20_000_000
-_FEWEST_FOR_ALPHA = 30  # windows with which a group's α is fitted; fewer keep their segments' α
 _TOTALS = [
     "length_km",
     "observed",
@@ -27,129 +19,6 @@ _TOTALS = [
     "excess_per_km_year",
 ]
 By = Literal["excess", "expected", "observed"]
-
-
-class _Road:
-    """The screened segments laid end to end on one axis, with a gap after each run of adjoining ones."""
-
-    def __init__(self, sites: pd.DataFrame, crashes: pd.DataFrame | None) -> None:
-        require(
-            sites,
-            ["site_id", "group", "years", "observed", "predicted", "predicted_sd"],
-            "The sites",
-            "screen",
-        )
-        sites = sites[floats(sites, "predicted") > 0]
-        self.segments = along_routes(sites)
-        rows, run = self.segments["row"].to_numpy(), self.segments["run"].to_numpy()
-        self.from_m, length = floats(self.segments, "from_m"), floats(self.segments, "to_m")
-        length = length - self.from_m
-        self.end = np.cumsum(length) + run
-        self.start = self.end - length
-        first = np.flatnonzero(np.diff(run, prepend=-1))
-        self.run_start, self.run_length = self.start[first], np.bincount(run, length)
-        self.group = pd.factorize(sites["group"], sort=True)[0][rows]
-        observed, predicted, sd, years = (
-            floats(sites, column)[rows] for column in ("observed", "predicted", "predicted_sd", "years")
-        )
-        self._edges = np.column_stack([self.start, self.end]).ravel()
-        amounts = {
-            "observed": observed,
-            "predicted": predicted,
-            "sd": np.nan_to_num(sd),
-            "km_years": length * years / 1000,
-        }
-        self._sums = {name: np.repeat(np.cumsum(np.r_[0, each]), 2)[1:-1] for name, each in amounts.items()}
-        self._crashes = (
-            None if crashes is None else self._place(sites["site_id"].iloc[rows], crashes, observed)
-        )
-
-    def _place(self, ids: pd.Series, crashes: pd.DataFrame, observed: np.ndarray) -> np.ndarray:
-        require(crashes, ["site_id", "position_m"], "The crashes", "assign")
-        at = pd.Index(ids).get_indexer(crashes["site_id"])
-        at, position = at[at >= 0], floats(crashes, "position_m")[at >= 0]
-        if (np.bincount(at, minlength=len(ids)) != observed).any() or np.isnan(position).any():
-            raise InputError(
-                "The crashes do not add up to the segments' observed counts, or lack position_m. Pass those that "
-                "the site-year table counted: the same years and the same filter."
-            )
-        # A crash on a segment's very end stays with that segment, whatever the rounding.
-        inside = np.clip(
-            self.start[at] + position - self.from_m[at], self.start[at] + 1e-4, self.end[at] - 1e-4
-        )
-        return np.sort(inside)
-
-    def total(self, name: str, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        if name == "observed" and self._crashes is not None:
-            return (np.searchsorted(self._crashes, high) - np.searchsorted(self._crashes, low)).astype(float)
-        return np.interp(high, self._edges, self._sums[name]) - np.interp(low, self._edges, self._sums[name])
-
-    def segment_at(self, position: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.start, position + 1e-5, side="right") - 1
-
-    def slide(self, length: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-        """Windows from the start of each run, the last flush with its end. A shorter run is one window."""
-        spare = np.maximum(self.run_length - length, 0)
-        counts = np.ceil(np.round(spare / step, 5)) + 1
-        if counts.sum() > MAX_WINDOWS:
-            raise InputError(
-                f"A step of {step:g} m makes {counts.sum():,.0f} windows, and the limit is {MAX_WINDOWS:,}. "
-                "Lengths are in metres: choose a longer step."
-            )
-        run = np.repeat(np.arange(len(counts)), counts.astype(int))
-        number = np.arange(len(run)) - np.searchsorted(run, run)
-        low = self.run_start[run] + np.minimum(number * step, spare[run])
-        return low, low + np.minimum(length, self.run_length[run])
-
-    def alphas(self, length: float) -> np.ndarray:
-        """Each group's α among windows of this length that hardly overlap, or NaN where they are too few."""
-        low, high = self.slide(length, length)
-        observed, predicted = self.total("observed", low, high), self.total("predicted", low, high)
-        group = self.group[self.segment_at((low + high) / 2)]
-        found = np.full(self.group.max(initial=0) + 1, np.nan)
-        for code in np.flatnonzero(np.bincount(group) >= _FEWEST_FOR_ALPHA):
-            found[code] = _fit_alpha(observed[group == code], predicted[group == code])
-        return found
-
-    def estimate(self, low: np.ndarray, high: np.ndarray, alphas: np.ndarray) -> pd.DataFrame:
-        observed, predicted, km_years = (
-            self.total(name, low, high) for name in ("observed", "predicted", "km_years")
-        )
-        alpha = alphas[self.group[self.segment_at((low + high) / 2)]]
-        if (few := np.isnan(alpha)).any():
-            alpha[few] = (self.total("sd", low[few], high[few]) / predicted[few]) ** 2
-        expected, variance, _ = gamma_update(predicted, alpha, observed)
-        totals = {"observed": observed, "expected": expected, "excess": expected - predicted}
-        rates = {name + PER_KM_YEAR: total / km_years for name, total in totals.items()}
-        spread = {"predicted": predicted, "expected_sd": np.sqrt(variance)}
-        return pd.DataFrame(
-            {"low": low, "high": high, "length_km": (high - low) / 1000} | totals | spread | rates
-        )
-
-    def located(self, windows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-        """Put windows back on their routes."""
-        low, high = floats(windows, "low"), floats(windows, "high")
-        at = self.segment_at(low)
-        from_m = self.from_m[at] + np.maximum(low - self.start[at], 0)
-        where = self.segments[["route", "part"]].iloc[at].reset_index(drop=True)
-        values = {column: windows[column].to_numpy() for column in columns}
-        return where.assign(from_m=from_m, to_m=from_m + high - low, **values)
-
-
-def _fit_alpha(observed: np.ndarray, predicted: np.ndarray) -> float:
-    """The maximum-likelihood α of negative binomial counts with given means."""
-    from scipy.optimize import minimize_scalar
-
-    if ((observed - predicted) ** 2 - observed).sum() <= 0:  # the likelihood falls as α leaves 0
-        return 0.0
-    counts, times = np.unique(observed, return_counts=True)
-
-    def loss(log_alpha: float) -> float:
-        size = np.exp(-log_alpha)
-        choices = times @ (gammaln(counts + size) - gammaln(size) + counts * log_alpha)
-        return float((observed + size) @ np.log1p(predicted / size) - choices)
-
-    return float(np.exp(minimize_scalar(loss, bounds=(-9, 5), options={"xatol": 1e-3}).x))
 
 
 def _check(by: str = "excess", **lengths: float) -> None:
@@ -165,10 +34,12 @@ def sliding_windows(
 ) -> pd.DataFrame:
     """Slide a window along each run of adjoining screened segments, and return every position of it.
 
-    Without `crashes`, each segment's count is spread evenly along it.
+    `sites` is the result of `screen`, and `crashes` are the assigned ones that it counted. Without them, each
+    segment's count is spread evenly along it. A window has its place (`route`, `part`, `from_m`, `to_m`) and
+    its `observed`, `predicted`, `expected` and `excess` crashes, in total and per km and year.
     """
     _check(length_m=length_m, step_m=step_m)
-    road = _Road(sites, crashes)
+    road = Road(sites, crashes)
     windows = road.estimate(*road.slide(length_m, step_m), road.alphas(length_m))
     return road.located(windows, [*_TOTALS, "observed_per_km_year", "expected_sd"])
 
@@ -184,19 +55,22 @@ def worst_stretches(
 ) -> pd.DataFrame:
     """Merge the worst `top_share` of the sliding windows, where they overlap, into distinct stretches.
 
-    Stretches are ranked by their worst window, which the `peak_` columns give.
+    The other arguments are those of `sliding_windows`. Windows are compared `by` their excess, expected or
+    observed crashes per km and year. Stretches are ranked by their worst window, which the `peak_` columns give.
     """
     _check(by, length_m=length_m, step_m=step_m, top_share=top_share)
-    road = _Road(sites, crashes)
+    if top_share > 1:
+        raise InputError(f"top_share must be at most 1 (0.01 for the worst 1%), not {top_share}.")
+    road = Road(sites, crashes)
     alphas = road.alphas(length_m)
     windows = road.estimate(*road.slide(length_m, step_m), alphas)
     # A run shorter than the window counts as if the rest of the window were empty, so that scraps do not lead.
-    value = settled(
-        floats(windows, by + PER_KM_YEAR) * np.minimum(floats(windows, "length_km") * 1000 / length_m, 1)
-    )
-    limit = np.quantile(value, max(1 - top_share, 0), method="higher") if len(value) else 0
+    filled = np.minimum(floats(windows, "length_km") * 1000 / length_m, 1)
+    value = settled(floats(windows, by + PER_KM_YEAR) * filled)
+    limit = np.quantile(value, 1 - top_share, method="higher")
     worst = windows.assign(value=value)[(value >= limit) & (value > 0)]
-    stretch = worst.groupby((~(worst["low"] < worst["high"].shift() + 1e-5)).cumsum())
+    joins_last = worst["low"] < worst["high"].shift() + 1e-5
+    stretch = worst.groupby((~joins_last).cumsum())
     peaks = road.located(worst.loc[stretch["value"].idxmax()], ["value"])
     merged = road.estimate(stretch["low"].min().to_numpy(), stretch["high"].max().to_numpy(), alphas)
     table = road.located(merged, _TOTALS)
@@ -218,12 +92,17 @@ def peak_search(
     """Find the shortest windows whose EB estimate is precise enough: its s.d. at most `max_cv` of its value.
 
     The window grows in steps of `min_length_m`. At each length the worst windows are taken first, and none may
-    overlap one that is already taken.
+    overlap one that is already taken. Returns the peaks, worst first, with the columns of `sliding_windows`
+    and `cv`.
     """
     _check(by, min_length_m=min_length_m, max_length_m=max_length_m, max_cv=max_cv)
+    if by not in ("excess", "expected"):
+        raise InputError(
+            "Peaks are searched by 'excess' or 'expected': a bare count has no precision to test."
+        )
     if not 1 <= (sizes := round(max_length_m / min_length_m, 6)) <= 100:
         raise InputError("For peak searching, max_length_m must be from 1 to 100 times min_length_m.")
-    road = _Road(sites, crashes)
+    road = Road(sites, crashes)
     taken = _Taken()
     found = []
     for length in min_length_m * np.arange(1, int(sizes) + 1):

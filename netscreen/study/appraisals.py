@@ -11,12 +11,11 @@ from netscreen.models import SPF
 from netscreen.screening import before_after, benefit_cost
 from netscreen.screening.frames import settled
 from netscreen.screening.shares import crash_costs
-from netscreen.study.screening_settings import Countermeasure, Screening, Subset, Treatment
-from netscreen.study.subsets import belongs
+from netscreen.study.screening_settings import Countermeasure, Screening, Treatment
 
 
 def appraise(
-    sites: pd.DataFrame, crashes: pd.DataFrame, subsets: dict[str, Subset], settings: Screening
+    sites: pd.DataFrame, crashes: pd.DataFrame, members: pd.DataFrame, settings: Screening
 ) -> pd.DataFrame:
     """The benefit and cost of each countermeasure at each site that it suits, best first."""
     tables = []
@@ -24,7 +23,7 @@ def appraise(
         try:
             suits = sites[expressions.mask(plan.where, sites, what="where")] if plan.where else sites
             terms = plan.model_dump(exclude={"name", "where", "crash_cost"})
-            table = benefit_cost(suits, crash_cost=_price(plan, crashes, subsets, settings), **terms)
+            table = benefit_cost(suits, crash_cost=_price(plan, crashes, members, settings), **terms)
         except InputError as error:
             raise InputError(f"The countermeasure '{plan.name}': {error}") from error
         table = table.dropna(subset="benefit_cost_ratio")
@@ -38,14 +37,14 @@ def appraise(
 
 
 def _price(
-    plan: Countermeasure, crashes: pd.DataFrame, subsets: dict[str, Subset], settings: Screening
+    plan: Countermeasure, crashes: pd.DataFrame, members: pd.DataFrame, settings: Screening
 ) -> float | None:
     """The cost of a crash that the countermeasure prevents, or None where each site has its own."""
     if plan.subset is None:
         return plan.crash_cost
-    if plan.subset not in subsets:
-        raise InputError(f"There is no subset '{plan.subset}'. {suggest(plan.subset, subsets)}")
-    each = crash_costs(crashes[belongs(crashes, plan.subset, subsets[plan.subset])], settings.costs)
+    if plan.subset not in members.columns:
+        raise InputError(f"There is no subset '{plan.subset}'. {suggest(plan.subset, members.columns)}")
+    each = crash_costs(crashes[members[plan.subset]], settings.costs)
     return plan.crash_cost or (settings.costs.average if each is None else float(np.nanmean(each)))
 
 
@@ -58,8 +57,14 @@ def evaluate(
     """Before-after studies of the treatments. No site's years from its works on enter an SPF or a comparison."""
     works = [_works(sites, treatment) for treatment in settings.treatments]
     any_works = pd.concat(works).groupby(level=0)["first"].min()
-    with notes.collect():
-        spfs = refit(table[~(table["year"] >= table["site_id"].map(any_works).astype(float))])
+
+    def untouched(rows: pd.DataFrame) -> pd.Series:
+        return ~(rows["year"] >= rows["site_id"].map(any_works).astype(float))
+
+    def spfs(rows: pd.DataFrame) -> Mapping[str, SPF | None]:
+        with notes.collect():  # these would only repeat the ranking's notes
+            return refit(rows[untouched(rows)])
+
     tables = []
     for treatment, years in zip(settings.treatments, works, strict=True):
         treated = sites["site_id"].isin(years.index)
@@ -68,10 +73,10 @@ def evaluate(
             if treatment.comparison:
                 alike = expressions.mask(treatment.comparison, sites, what="comparison")
             result = before_after(
-                table,
+                table[untouched(table) | table["site_id"].isin(years.index)],
                 dict(zip(years.index, years.itertuples(index=False, name=None), strict=True)),
                 spfs,
-                comparison=sites["site_id"][alike & ~sites["site_id"].isin(any_works.index)],
+                comparison=set(sites["site_id"][alike]) & set(table["site_id"]) - set(any_works.index),
                 odds_ratio_variance=treatment.odds_ratio_variance,
             )
         except InputError as error:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.network.columns import rename_clashes
 from netscreen.screening import high_injury_network, peak_search, worst_stretches
 from netscreen.screening.frames import add_columns, floats, id_order, stem
 from netscreen.screening.options import Costs
@@ -19,10 +20,11 @@ from netscreen.study import appraisals
 from netscreen.study import ranking_summary as summaries
 from netscreen.study.screened_years import Evidence, Screened, backtest_study, screen_years
 from netscreen.study.screening_settings import HighInjury, Screening
-from netscreen.study.spfs import GroupModel, make_spfs, spfs_of
-from netscreen.study.subsets import subset_ranks, subsets_of
+from netscreen.study.spfs import GroupModel, make_spfs, spfs_of, warn_if_biased
+from netscreen.study.subsets import belongs, subset_ranks, subsets_of
 
 if TYPE_CHECKING:
+    from netscreen.inputs import Crashes
     from netscreen.models import SPF
     from netscreen.study.study_file import Study
 
@@ -39,13 +41,27 @@ class Ranking:
     summary: dict[str, Any]
 
 
+def crash_rows(crashes: Crashes, assigned: pd.DataFrame) -> pd.DataFrame:
+    """The assigned crashes with their own columns and ours.
+
+    In a file with a row for each vehicle, a crash's rows share one label, and the first stands for the crash.
+    """
+    stands_for = crashes.crash_row
+    rows = np.flatnonzero((assigned["status"] == "assigned").to_numpy(dtype=bool)[stands_for])
+    rows = rows[np.argsort(stands_for[rows] != rows, kind="stable")]
+    ours = [name for name in ("site_id", "year", "severity", "location", "position_m") if name in assigned]
+    own = rename_clashes(crashes.typed, [*ours, "geometry"]).iloc[rows].set_axis(stands_for[rows])
+    return own.assign(**{name: assigned[name].array[stands_for[rows]] for name in ours})
+
+
 def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, study: Study) -> Ranking:
-    """Screen a study's sites. `crashes` are the assigned ones, which the site-years count."""
+    """Screen a study's sites. `crashes` are the assigned ones, as `crash_rows` gives them."""
     # Whatever order the rows came in, every sum is then made in the same one.
     by_site = np.lexsort((floats(table, "year"), id_order(table)))
     evidence = _evidence(sites, pd.DataFrame(table).iloc[by_site], crashes, study)
-    settings = evidence.settings
+    settings, crashes = evidence.settings, evidence.crashes
     screened = screen_years(evidence, everything=True)
+    warn_if_biased(screened.sites, screened.models)
     ranked = _rank(screened, evidence)
     frame, total = ranked.sites, screened.total
     groups = frame["group"].array[total.row_site]
@@ -56,7 +72,7 @@ def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, 
     if settings.high_injury is not None and _has_screened_road(frame):
         tables["corridors"], summary["high_injury"] = _high_injury(frame, settings.high_injury)
     if settings.countermeasures:
-        tables["benefit_cost"] = appraisals.appraise(frame, crashes, evidence.subsets, settings)
+        tables["benefit_cost"] = appraisals.appraise(frame, crashes, evidence.members, settings)
     if settings.treatments:
         tables["before_after"] = appraisals.evaluate(
             frame,
@@ -87,11 +103,19 @@ def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, 
     )
 
 
-def _evidence(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, study: Study) -> Evidence:
-    subsets, settings = subsets_of(sites, crashes, study.screening), study.screening
+def _evidence(sites: pd.DataFrame, table: pd.DataFrame, rows: pd.DataFrame, study: Study) -> Evidence:
+    subsets, settings = subsets_of(sites, rows, study.screening), study.screening
+    if settings.target and settings.target not in subsets and rows.index.has_duplicates:
+        raise InputError(
+            "screening.target must name a subset here, since a crash has several rows. Move the filter to "
+            "[screening.subsets.NAME], which takes a crash if any of its rows passes."
+        )
     settings = settings.model_copy(update={"target": settings.target or next(iter(subsets), None)})
+    passes = pd.DataFrame({name: belongs(rows, name, one) for name, one in subsets.items()}, index=rows.index)
+    crashes = rows[~rows.index.duplicated()] if rows.index.has_duplicates else rows
+    members = passes.groupby(level=0).any().reindex(crashes.index) if subsets else crashes[[]]
     sites, table = keep_inputs(sites).reset_index(drop=True), table.reset_index(drop=True)
-    return Evidence(sites, table, crashes, study, settings, subsets)
+    return Evidence(sites, table, crashes, members, study, settings, subsets)
 
 
 def _rank(screened: Screened, evidence: Evidence) -> Ranked:

@@ -39,6 +39,9 @@ def summarise_ranking(ranked: Ranked, screened: Screened, evidence: Evidence) ->
     labels = {name: subset.label or name for name, subset in evidence.subsets.items()}
     unranked = sites["observed"].groupby(sites["unranked_reason"])
     measures = _describe_measures(screened.measures, settings.costs.currency)
+    shown = {column: facts for column, facts in measures.items() if sites[column].notna().any()}
+    meanings = {column: facts["description"] for column, facts in measures.items() if column not in shown}
+    meanings |= {column: text for column, text in _meanings(labels).items() if column in sites.columns}
     return {
         "rank_by": settings.rank_by,
         "ranked_by": ranked.columns,
@@ -58,8 +61,8 @@ def summarise_ranking(ranked: Ranked, screened: Screened, evidence: Evidence) ->
         "currency": settings.costs.currency,
         "target": settings.target,
         "subsets": labels,
-        "measures": {column: facts for column, facts in measures.items() if sites[column].notna().any()},
-        "columns": {column: text for column, text in _meanings(labels).items() if column in sites.columns},
+        "measures": shown,
+        "columns": meanings,
     }
 
 

@@ -35,6 +35,7 @@ class Evidence:
     sites: pd.DataFrame
     table: pd.DataFrame
     crashes: pd.DataFrame
+    members: pd.DataFrame  # for each crash, whether it belongs to each subset
     study: Study
     settings: Screening
     subsets: dict[str, Subset]
@@ -46,8 +47,8 @@ class Evidence:
 
     def of_years(self, years: list[int]) -> Evidence:
         """The same, with no row and no crash of any other year."""
-        table, crashes = (rows[rows["year"].isin(years)] for rows in (self.table, self.crashes))
-        return replace(self, table=table, crashes=crashes)
+        table, then = self.table[self.table["year"].isin(years)], self.crashes["year"].isin(years)
+        return replace(self, table=table, crashes=self.crashes[then], members=self.members[then])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,7 +78,8 @@ def screen_years(evidence: Evidence, *, everything: bool) -> Screened:
     subsets = {}
     for name, subset in evidence.subsets.items():
         if everything or plugins or name in needed:
-            subsets[name] = screen_subset(name, subset, total, table, evidence.crashes, models, study)
+            chosen = evidence.crashes[evidence.members[name]]
+            subsets[name] = screen_subset(name, subset, total, table, chosen, models, study)
             frame = beside_inputs(frame, subsets[name].columns(settings.interval))
     columns = measure_columns(
         frame, evidence.crashes, settings, asked, if_possible=BUILT_IN if everything else ()

@@ -45,6 +45,12 @@ class Model(Section):
         """Whether the SPF comes from elsewhere instead of being fitted."""
         return self.spf is not None or self.coefficients is not None
 
+    @property
+    def custom(self) -> bool:
+        """Whether the model to fit is other than the default."""
+        sides = (self.formula, self.zero, self.dispersion, self.random, self.exposure)
+        return any(sides) or self.family != "nb"
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         # A key that would be ignored is a mistake that the user should hear of.
@@ -55,6 +61,8 @@ class Model(Section):
             idle, why = fitting | {"columns"}, "with coefficients, which are not fitted"
         else:
             idle, why = own | {"cmfs", "columns"}, "without spf or coefficients"
+        if self.given and self.family != "nb":
+            idle |= {"family"}
         if clash := sorted(key for key in idle if getattr(self, key) not in (None, {}, [])):
             raise ValueError(f"{', '.join(clash)} cannot be used {why}")
         return self
@@ -112,6 +120,12 @@ class Peaks(Section):
     max_length_m: PositiveFloat = 1600
     max_cv: PositiveFloat = 0.5
 
+    @model_validator(mode="after")
+    def _grows(self) -> Self:
+        if not 1 <= self.max_length_m / self.min_length_m <= 100:
+            raise ValueError("max_length_m must be from 1 to 100 times min_length_m")
+        return self
+
 
 class HighInjury(Section):
     """The high-injury network."""
@@ -133,6 +147,12 @@ class Countermeasure(Section):
     where: str | None = None
     subset: str | None = None
     crash_cost: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _costs_something(self) -> Self:
+        if not self.cost + self.cost_per_km:
+            raise ValueError("a countermeasure needs cost or cost_per_km")
+        return self
 
 
 class Treatment(Section):

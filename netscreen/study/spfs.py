@@ -16,6 +16,7 @@ from netscreen.study.screening_settings import Model, Models
 
 # Sites and crashes needed for any SPF at all, and for each term of a default formula.
 ANY_SPF, EACH_TERM = (5, 10), (10, 15)
+_SMALL_SAMPLE = 30  # sites below which a fit that fails is put down to the data
 _CRASHES_A_YEAR = 5  # for year factors
 _SITES_FOR_LENGTH = 50  # for a dispersion that depends on length
 _DEFAULT_TERMS = {
@@ -81,12 +82,12 @@ def tell(model: GroupModel) -> None:
             notes.warn(f"{name}: {sentence}")
 
 
-def given_spf(blank: GroupModel, model: Model, folder: Path) -> GroupModel:
-    """Take a saved, published or agency's SPF, multiply it by its CMFs, and calibrate it."""
+def load_given(model: Model, site_type: str, folder: Path) -> SPF:
+    """Take a saved, published or agency's SPF, and multiply it by its CMFs."""
     if model.spf is None:
         spf = models.define_spf(
             model.coefficients or {},
-            exposure=_exposure(model, blank.site_type),
+            exposure=_exposure(model, site_type),
             alpha=model.alpha,
             ranges=model.valid_range,
             source="the study file",
@@ -99,86 +100,83 @@ def given_spf(blank: GroupModel, model: Model, folder: Path) -> GroupModel:
         spf = models.load_spf(folder / model.spf)
     else:
         spf = models.published_spf(model.spf, columns=model.columns)
-    _refuse_linear(spf.family)
-    spf = (models.apply_cmfs(spf, model.cmfs) if model.cmfs else spf).counting("crashes")
+    refuse_linear(spf.family)
+    return (models.apply_cmfs(spf, model.cmfs) if model.cmfs else spf).counting("crashes")
+
+
+def given_spf(blank: GroupModel, model: Model, folder: Path) -> GroupModel:
+    """Calibrate a given SPF to the group, if that is wanted and there are crashes enough."""
+    spf = load_given(model, blank.site_type, folder)
     rows = _whole_sites(blank.rows, spf.usable(blank.rows))
-    told = []
-    if model.calibrate and _enough(rows, "crashes", ANY_SPF):
+    if not model.calibrate or rows.empty:
+        return replace(blank, method="given", rows=rows, spf=spf)
+    if _enough(rows, "crashes", ANY_SPF):
         with notes.collect() as heard:
             spf = models.calibrate(spf, rows)
-        return replace(blank, method="calibrated", rows=rows, spf=spf, notes=_warnings(heard))
-    if model.calibrate and len(rows):
-        told = [f"{_size(rows, 'crashes')} are too few to calibrate it, so it is used as given."]
-        if spf.unpublished:
-            return replace(
-                blank,
-                notes=[f"{_size(rows, 'crashes')} are too few to calibrate it. They are ranked by count."],
-            )
-    return replace(blank, method="given", rows=rows, spf=spf, notes=told)
+        told = [note.message for note in heard if note.level != "assumption"]
+        return replace(blank, method="calibrated", rows=rows, spf=spf, notes=told)
+    few = f"{_size(rows, 'crashes')} are too few to calibrate it"
+    if spf.unpublished:
+        return replace(blank, notes=[f"{few}. They are ranked by count."])
+    return replace(blank, method="given", rows=rows, spf=spf, notes=[f"{few}, so it is used as given."])
 
 
 def fitted_spf(blank: GroupModel, model: Model) -> GroupModel:
-    """Fit the user's model, or the default. Where the data cannot bear it, fit a simpler one or none, and say so."""
-    _refuse_linear(model.family)
+    """Fit the user's model, or the default. Where the data cannot bear it, fit a simpler one or none."""
+    refuse_linear(model.family)
     if model.family != "auto":
         models.FAMILIES.get(model.family)
-    told: list[str] = []
     if blank.rows.empty:
         return blank
-    if model.formula is None:
-        terms, exposure = _default(blank, model, told)
-    else:
-        response, _, terms = (part.strip() for part in model.formula.rpartition("~"))
-        if response not in ("", "crashes"):
-            raise InputError(
-                f"The formula must predict crashes, not {response}. For a part of them, use a subset."
-            )
-        exposure = _exposure(model, blank.site_type)
+    told: list[str] = []
+    terms, exposure = _default(blank, model, told) if model.formula is None else _asked(blank, model)
     why = models.usable_rows(
         blank.rows, terms, exposure=exposure, zero=model.zero, dispersion=model.dispersion
     )
-    rows, plain = _whole_sites(blank.rows, why), Model(year_factors=model.year_factors)
-    own = bool(
-        model.formula
-        or model.zero
-        or model.dispersion
-        or model.random
-        or model.exposure
-        or model.family != "nb"
-    )
-    size = _size(rows, blank.response)
+    rows = _whole_sites(blank.rows, why)
+    sites, crashes = rows["site_id"].nunique(), rows[blank.response].sum()
+    size = f"{sites:,} sites with {crashes:,.0f} crashes"
     if len(rows) < len(blank.rows):
         size += f" (at others, {why[why != ''].iloc[0]})"
 
-    if not _enough(rows, blank.response, ANY_SPF):
-        if own and _enough(blank.rows, blank.response, ANY_SPF):
-            return _simpler(blank, plain, f"{size} are too few for the model asked for")
+    if sites < ANY_SPF[0] or crashes < ANY_SPF[1]:
+        if model.custom and _enough(blank.rows, blank.response, ANY_SPF):
+            return _simpler(blank, model, f"{size} are too few for the model asked for")
         advice = "They are ranked by count, which chance can sway. Giving an spf would do better."
         return replace(blank, notes=[f"{size} are too few to fit one. {advice}"])
     formula = f"{blank.response} ~ {terms}{_year_factors(rows, terms, blank.response, model, told)}"
-    sites, crashes = rows["site_id"].nunique(), rows[blank.response].sum()
+    by_length = blank.site_type == "segment" and sites >= _SITES_FOR_LENGTH
     try:
-        spf = _fit(rows, formula, exposure, model, by_length=blank.site_type == "segment")
+        spf = _fit(rows, formula, exposure, model, by_length=by_length)
     except InputError as error:
-        if not own or sites >= 30:  # then the fault is in the settings, not in the size of the sample
+        if not model.custom or sites >= _SMALL_SAMPLE:  # then the fault is in the settings
             raise
-        return _simpler(
-            blank, plain, f"The model asked for cannot be fitted to {size} ({str(error).rstrip('.')})"
-        )
-    slopes = spf.n_parameters - sum(term.startswith("C(year)") for term in spf.params.index)
-    if own and (slopes > sites / 2 or slopes > crashes / 3):
-        return _simpler(blank, plain, f"{size} are too few for the {slopes} parameters asked for")
-    if own and not spf.converged:
-        return _simpler(blank, plain, "The model asked for did not converge")
-    if crashes < 10 * slopes:
-        told.append(f"{size} are few for {slopes} parameters, so the intervals are too narrow.")
-    if exposure in ("km_years", "years") and spf.params.get("log(aadt)", 0) < 0:
+        cause = str(error).rstrip(".")
+        return _simpler(blank, model, f"The model asked for cannot be fitted to {size} ({cause})")
+    parameters = spf.n_parameters - sum(term.startswith("C(year)") for term in spf.params.index)
+    if model.custom and (parameters > sites / 2 or parameters > crashes / 3):
+        return _simpler(blank, model, f"{size} are too few for the {parameters} parameters asked for")
+    if model.custom and not spf.converged:
+        return _simpler(blank, model, "The model asked for did not converge")
+    if crashes < 10 * parameters:
+        told.append(f"{size} are few for {parameters} parameters, so the intervals are too narrow.")
+    if exposure in ("km_years", "years") and terms.count("aadt") == 1 and spf.params.get("log(aadt)", 0) < 0:
         told.append("Crashes fall as traffic rises, which is not usual. Check the AADT, or group the sites.")
     return replace(blank, method="fitted", rows=rows, spf=spf, notes=[*spf.notes, *told])
 
 
-def _simpler(blank: GroupModel, plain: Model, why: str) -> GroupModel:
-    simple = fitted_spf(blank, plain)
+def _asked(blank: GroupModel, model: Model) -> tuple[str, str]:
+    """The terms of the user's formula, and the exposure."""
+    response, _, terms = (part.strip() for part in (model.formula or "").rpartition("~"))
+    if response not in ("", "crashes"):
+        raise InputError(
+            f"The formula must predict crashes, not {response}. For a part of them, use a subset."
+        )
+    return terms, _exposure(model, blank.site_type)
+
+
+def _simpler(blank: GroupModel, model: Model, why: str) -> GroupModel:
+    simple = fitted_spf(blank, Model(year_factors=model.year_factors))
     instead = f", so the default is used: nb, {simple.spf.formula}" if simple.spf else ""
     return replace(simple, notes=[f"{why}{instead}.", *simple.notes])
 
@@ -256,12 +254,11 @@ def _fit(rows: pd.DataFrame, formula: str, exposure: str, model: Model, *, by_le
 
 def _lengths_differ(rows: pd.DataFrame) -> bool:
     length = floats(rows, "length_km")
-    return bool(
-        rows["site_id"].nunique() >= _SITES_FOR_LENGTH and (length > 0).all() and np.log(length).std() > 0.1
-    )
+    return bool((length > 0).all() and np.log(length).std() > 0.1)
 
 
-def _refuse_linear(family: str) -> None:
+def refuse_linear(family: str) -> None:
+    """Say why a least-squares model cannot screen."""
     if family in ("linear", "loglinear"):
         raise InputError(
             f"A {family} model cannot screen sites. It does not say how much of a count is chance, which "
@@ -288,10 +285,22 @@ def _size(rows: pd.DataFrame, response: str) -> str:
     return f"{rows['site_id'].nunique():,} sites with {rows[response].sum():,.0f} crashes"
 
 
-def _warnings(heard: list[notes.Note]) -> list[str]:
-    return [note.message for note in heard if note.level != "assumption"]
-
-
-from netscreen.study.groups import group_sites as group_sites  # noqa: E402  TEMPORARY, for check.py
-
-settings_for = Models.of  # TEMPORARY, for check.py
+def warn_if_biased(sites: pd.DataFrame, groups: dict[str, GroupModel]) -> None:
+    """Tell of an SPF whose total misses the crashes' by more than chance, since every excess is then off."""
+    for group, at in members(sites, "group").items():
+        at = at[floats(sites, "predicted")[at] > 0]
+        observed, predicted = floats(sites, "observed")[at], floats(sites, "predicted")[at]
+        miss, method = predicted - observed, groups[group].method
+        # An SPF made from all sites of a type need not add up over the few that it judges.
+        whole = method == "given" or groups[group].rows["crashes"].sum() == observed.sum()
+        if whole and abs(miss.sum()) > max(0.05 * observed.sum(), 2 * np.sqrt(miss @ miss)):
+            mend = (
+                "Calibrate it."
+                if method == "given"
+                else "Its form does not suit some sites: see its CURE plots, and try group_by or another term"
+                + (", such as log(length_km)." if groups[group].site_type == "segment" else ".")
+            )
+            notes.warn(
+                f"SPF for {group}: It predicts {predicted.sum():,.0f} crashes where {observed.sum():,.0f} were "
+                f"counted, so excesses are too {'low' if miss.sum() > 0 else 'high'} on average. {mend}"
+            )

@@ -82,7 +82,7 @@ def subset_named(column: str, names: Iterable[str]) -> str | None:
 
 
 def belongs(crashes: pd.DataFrame, name: str, subset: Subset) -> np.ndarray:
-    """Tell which crashes pass a subset's filters."""
+    """Tell which rows of the crashes pass a subset's filters."""
     chosen = np.ones(len(crashes), dtype=bool)
     if subset.severity:
         if "severity" not in crashes.columns:
@@ -100,14 +100,14 @@ def screen_subset(
     subset: Subset,
     total: TableEstimates,
     table: pd.DataFrame,
-    crashes: pd.DataFrame,
+    chosen: pd.DataFrame,
     groups: dict[str, GroupModel],
     study: Study,
 ) -> ScreenedSubset:
-    """Estimate a subset at every site that it covers. `table` has the index of the groups' rows."""
+    """Estimate the chosen crashes at every site that the subset covers. `table` has the index of the groups' rows."""
     sites = total.sites
     covered = sites["site_type"].isin(subset.site_types or sites["site_type"].unique()).to_numpy(copy=True)
-    chosen = crashes[belongs(crashes, name, subset) & covered[positions(sites, crashes)]]
+    chosen = chosen[covered[positions(sites, chosen)]]
     if chosen.empty:
         notes.warn(f"No assigned crash belongs to the subset '{name}'. Check its filter.")
     counts = {f"{name}_crashes": _count_by_row(sites, table, total.row_site, chosen)}

@@ -1,12 +1,26 @@
 """Road networks whose true crash means are known."""
 
+import tomllib
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from netscreen import notes
 from netscreen.models import define_spf
+from netscreen.study.ranking import rank_sites
+from netscreen.study.study_file import load_study
+
+FORMULA = "crashes ~ log(aadt) + log1p(curvature) + C(year)"
+# The SPF of `by_hand`, as a study file gives it.
+GIVEN = """
+[model.segments]
+coefficients = { "log(typical)" = 1 }
+exposure = "years"
+alpha = 0.5
+calibrate = false
+"""
 
 
 @dataclass
@@ -15,12 +29,21 @@ class Network:
     table: pd.DataFrame
     crashes: pd.DataFrame
 
+    def having(self, **columns):
+        """The same with other values, by site, in some columns of the sites and their years."""
+        sites = self.sites.assign(**columns)
+        by_id = sites.set_index("site_id")
+        table = self.table.assign(**{name: self.table["site_id"].map(by_id[name]) for name in columns})
+        return Network(sites, table, self.crashes)
 
-def network(segments=400, roundabouts=0, *, years=5, alpha=0.4, slope=0.0, spatial=0.0, zero=0.0, seed=0):
+
+def network(
+    segments=400, roundabouts=0, *, years=5, alpha=0.4, slope=0.0, spatial=0.0, zero=0.0, trend=0.05, seed=0
+):
     """Simulate routes of 50 segments, and roundabouts.
 
-    α is `alpha` · length^`slope`. `spatial` is the s.d. of a log effect whose correlation falls by a tenth from
-    one segment to the next. `zero` is the share of sites that can have no crash.
+    α is `alpha` · length^`slope`. `spatial` is the s.d. of a log effect whose correlation falls by a tenth
+    from one segment to the next. `zero` is the share of sites that can have no crash. Crashes grow by `trend` a year.
     """
     rng = np.random.default_rng(seed)
     n = segments + roundabouts
@@ -51,7 +74,7 @@ def network(segments=400, roundabouts=0, *, years=5, alpha=0.4, slope=0.0, spati
     effect = rng.gamma(1 / alphas, alphas) if alpha else np.ones(n)
     field = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.normal(size=n + 50))[50:]
     effect *= np.exp(spatial * field - spatial**2 / 2) * (rng.random(n) >= zero)
-    factors = 1 + 0.05 * np.arange(years)
+    factors = 1 + trend * np.arange(years)
     sites["typical"] = yearly * factors.sum() * (1 - zero)
     sites["truth"] = yearly * factors.sum() * effect
 
@@ -79,3 +102,31 @@ def by_hand(observed, predicted, alpha=0.5, years=1, **columns):
     sites["from_m"] = sites["to_m"] - sites["length_km"] * 1000
     spf = define_spf({"log(typical)": 1}, exposure="years", alpha=alpha)
     return sites, sites.assign(year=2020, years=float(years), crashes=observed), spf
+
+
+def crashes_of(table, **columns):
+    """A row for each crash that a table counts, in the middle of its segment."""
+    hit = table.loc[table.index.repeat(table["crashes"])].reset_index(drop=True)
+    return hit[["site_id", "year"]].assign(position_m=(hit["from_m"] + hit["to_m"]) / 2).assign(**columns)
+
+
+def study_of(text):
+    """A study from the [model] and [screening] tables of a study file. Its inputs are never read."""
+    unread = {"path": pd.DataFrame({"unread": [0]})}
+    return load_study({"roads": unread, "crashes": unread} | tomllib.loads(text))
+
+
+def ranked(net, text="", *, brief=False):
+    """Rank a network as a study file says. The result has the notes' messages, joined, as `said`.
+
+    `brief` leaves out severities, the back-test and the search along the road, which take most of the time.
+    """
+    study, crashes = study_of(text), net.crashes
+    if brief:
+        off = {"backtest": False, "windows": None, "peaks": None, "high_injury": None}
+        study = study.model_copy(update={"screening": study.screening.model_copy(update=off)})
+        crashes = crashes.drop(columns="severity", errors="ignore")
+    with notes.collect() as heard:
+        result = rank_sites(net.sites, net.table, crashes, study)
+    object.__setattr__(result, "said", "\n".join(note.message for note in heard))
+    return result
