@@ -261,10 +261,10 @@ def _where_it_belongs(key: str, table: type[BaseModel]) -> str:
     if table is not Study and key in Study.model_fields:
         return f"Move '{key}' to the top of the file, above the first [table]."
     nearest = suggest(key, table.model_fields)
-    below = [name for name, model in _tables(table) if key in model.model_fields]
+    below = [name for name, model in tables_in(table) if key in model.model_fields]
     homes = [
         f"[{name}]"
-        for name, model in _tables(Study)
+        for name, model in tables_in(Study)
         if key in model.model_fields and (not below or table is Study or name.endswith(tuple(below)))
     ]
     if 0 < len(homes) <= 3:
@@ -272,8 +272,9 @@ def _where_it_belongs(key: str, table: type[BaseModel]) -> str:
     return nearest
 
 
-def _tables(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
+def tables_in(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, type[BaseModel]]]:
+    """Yield the dotted name and the keys of every table below a table."""
     for name, field in model.model_fields.items():
         if inner := _table_in(field.annotation):
             yield prefix + name, inner
-            yield from _tables(inner, f"{prefix}{name}.")
+            yield from tables_in(inner, f"{prefix}{name}.")
