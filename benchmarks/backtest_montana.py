@@ -61,7 +61,7 @@ def gain(sites):
 
 
 def leaders_by_length(sites):
-    """Whether the top 1% of segments by excess per km keep their promise, the short ones as well as the long."""
+    """Whether the top 1% of segments by excess per km keep their promise, short and long alike."""
     top = sites[sites["rank"] <= len(sites) / 100]
     lengths = pd.cut(top["length_km"], [0, 0.2, 0.4, 0.8, np.inf])
     totals = top.groupby(lengths, observed=True)[["predicted", "expected", "later"]].sum()

@@ -44,7 +44,7 @@ def certainty(case, networks, segments=2000):
 
 
 def treated_for_high_counts(cmf, studies, segments=1000, treated=50):
-    """Treat the sites with the most crashes per km in three years, and evaluate that on the last three of seven.
+    """Treat the sites with the most crashes per km in three years, and evaluate that on three later ones.
 
     Returns, for each method, the mean CMF and how often its 95% interval holds the truth or lies below 1.
     """

@@ -1,4 +1,4 @@
-"""Empirical Bayes screening: measures, ranks and their certainty, windows, back-tests and before-after studies."""
+"""Empirical Bayes screening: measures, ranks, their certainty, windows, back-tests and before-after."""
 
 from netscreen.screening.backtesting import backtest
 from netscreen.screening.benefits import benefit_cost

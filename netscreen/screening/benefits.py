@@ -20,15 +20,20 @@ def benefit_cost(
 ) -> pd.DataFrame:
     """Appraise a countermeasure at every site, on the sites' index.
 
-    It saves (1 − cmf) of the expected crashes a year, or of a subset's. Savings fall at the end of each year of
-    its life and are discounted to the day it is paid for. `crash_cost` is the cost of one such crash; without
-    it, the sites' `expected_cost_per_year` gives each its own.
+    It saves (1 − cmf) of the expected crashes a year, or of a subset's. Savings fall at the end of each
+    year of its life and are discounted to the day it is paid for. It costs `cost` at each site, plus
+    `cost_per_km` on a segment. `crash_cost` is the cost of one crash; without it, the sites'
+    `expected_cost_per_year` gives each its own. `sites` is the result of `screen` or a run's.
+
+    Returns `site_id`, `crashes_saved_per_year`, `crashes_saved`, `benefit`, `cost`, `net_benefit` and
+    `benefit_cost_ratio`.
     """
     column = f"{subset}_expected_per_year" if subset else "expected_per_year"
     require(sites, ["site_id", column], "The sites", "screen")
     if not (cmf >= 0 and life_years > 0 and 0 <= discount_rate < 1):
         raise InputError(
-            "A countermeasure needs a cmf of 0 or more, life_years above 0 and a discount_rate below 1 (0.04 for 4%)."
+            "A countermeasure needs a cmf of 0 or more, life_years above 0 and a discount_rate below 1 "
+            "(0.04 for 4%)."
         )
     if min(cost, cost_per_km) < 0 or cost + cost_per_km == 0:
         raise InputError(

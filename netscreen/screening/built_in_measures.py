@@ -172,7 +172,8 @@ def _severity_index(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: 
         )
     elif unpriced := sorted(set(present) - set(options.type_costs)):
         raise InputError(
-            f"Without severities, every crash type needs a cost in screening.type_costs. Add: {', '.join(unpriced)}."
+            f"Without severities, every crash type needs a cost in screening.type_costs. "
+            f"Add: {', '.join(unpriced)}."
         )
     priced = count_at(sites, crashes, np.isfinite(each).astype(float))
     return count_at(sites, crashes, np.nan_to_num(each)) / np.maximum(priced, 1)
@@ -203,7 +204,7 @@ def _observed_excess(
 
 @_built_in("moments_excess_per_year", "Excess by the method of moments", "crashes per year", diverging=True)
 def _moments_excess(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: MeasureOptions) -> np.ndarray:
-    """Observed crashes less the group's average, shrunk by the part of the group's variance that is chance."""
+    """Observed crashes less the group's average, shrunk by the part of the variance that is chance."""
     exposure = floats(sites, "years") * extent(sites)
     average = _pooled(sites, exposure) * exposure
     surplus, alpha = floats(sites, "observed") - average, np.full(len(sites), np.nan)
@@ -246,7 +247,7 @@ def _type_probability(
 def _type_excess_share(
     sites: pd.DataFrame, crashes: pd.DataFrame | None, options: MeasureOptions
 ) -> np.ndarray:
-    """The target type's share of the site's crashes less its share in the group, where that is unlikely to be chance."""
+    """The target type's share at the site less its share in the group, where chance is unlikely."""
     part, shares = _target(sites, crashes, options)
     likely = betainc(shares.b, shares.a, 1 - shares.typical) >= options.target_probability
     return np.where(likely, ratio(part, floats(sites, "observed")) - shares.typical, np.nan)

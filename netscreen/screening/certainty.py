@@ -36,12 +36,12 @@ def intervals(estimates: Estimates, level: float) -> dict[str, np.ndarray]:
 
 
 def flag(estimates: Estimates, times: float, false_discovery_rate: float) -> np.ndarray:
-    """Mark the longest list of each type of site whose mean probability of not exceeding `times` the SPF is low enough."""
+    """For each type of site, list the most that exceed `times` their SPF at this false discovery rate."""
     sites = estimates.sites
     wrong = 1 - gather(estimates.posteriors, len(sites), "sf", times * floats(sites, "predicted"))
     flagged = np.zeros(len(sites), dtype=bool)
     for rows in members(sites, "site_type").values():
-        # A site that is more likely fine than not stays off the list, even if the sure ones leave room for it.
+        # A site that is probably fine stays off the list, even if the sure ones leave room for it.
         rows = rows[wrong[rows] < 0.5]
         chances, level, counts = np.unique(settled(wrong[rows]), return_inverse=True, return_counts=True)
         flagged[rows] = (np.cumsum(chances * counts) <= false_discovery_rate * np.cumsum(counts))[level]
@@ -63,7 +63,7 @@ def rank_intervals(
     prefix: str = "",
     costs: CrashCost | None = None,
 ) -> dict[str, object]:
-    """Rank many draws of the true means, for an interval of each rank and the probability of being in the top.
+    """Rank many draws of the true means, for each rank's interval and its probability of being in the top.
 
     `estimates` are those that the ranking columns come from: a subset's, if they start with its `prefix`.
     """
@@ -78,7 +78,7 @@ def rank_intervals(
             notes.assume(f"Ranks by {column} get no interval: it is not an estimate of a site's true mean.")
             continue
         rows = rows[np.argsort(id_order(sites)[rows])]
-        # Every such column is (true total · price − a constant) / a divisor, so a draw shifts it from its mean.
+        # Each such column is (true total · price − a constant) / a divisor: a draw shifts it from its mean.
         slope = ratio(np.ones(len(sites)), _divisor(own, column))
         price = None
         if kind in PRICED and costs is not None:

@@ -12,8 +12,9 @@ def high_injury_network(
 ) -> pd.DataFrame:
     """Take segments by their harm per km until they hold `share` of it, and join them into corridors.
 
-    `harm` is a column with a total for each site. Gaps of up to `max_gap_m` along a route are bridged, and the
-    segments in them belong to the corridor. Corridors are ranked by their harm.
+    `harm` is a column with a total for each site. Gaps of up to `max_gap_m` along a route are bridged, and
+    the segments in them belong to the corridor. Returns the corridors, most harm first, with their place,
+    `length_km`, `segments`, `observed`, `harm`, `harm_share` and `harm_per_km`.
     """
     require(sites, ["length_km", "observed"], "The sites", "screen")
     if harm not in sites.columns or not pd.api.types.is_numeric_dtype(sites[harm]):

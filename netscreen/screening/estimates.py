@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from netscreen.screening.frames import (
 )
 from netscreen.screening.neighbours import NeighbourPrior, neighbour_prior
 
-Sites = pd.DataFrame | Sequence[pd.DataFrame]
+Sites: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 SPFs = SPF | Mapping[str, SPF | None]  # None ranks a group by its counts
 Fitter = str | Callable[[pd.DataFrame], SPFs]  # a formula, or a function that fits to site-years
 # Each posterior with its sites' positions. A later one overrides an earlier.
@@ -245,8 +246,8 @@ def spfs_by_group(
         if used := spfs.keys() & set(names):
             return names, {group: spfs[group] for group in used}
     raise InputError(
-        f"No site belongs to the SPFs' groups ({', '.join(spfs)}). Key the SPFs by site type, or by the values "
-        "of a column `group` of the sites."
+        f"No site belongs to the SPFs' groups ({', '.join(spfs)}). Key the SPFs by site type, or by the "
+        "values of a column `group` of the sites."
     )
 
 

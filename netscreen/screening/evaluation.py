@@ -157,8 +157,8 @@ def _empirical_bayes(
     then, now = then[usable], now[usable]
     if not then["expected_sd"].any():
         notes.warn(
-            "The SPF allows no differences between like sites, so the EB method ignores the treated sites' own "
-            "crashes before the works, and its interval is too narrow. Use an SPF with dispersion (nb)."
+            "The SPF allows no differences between like sites, so the EB method ignores the treated sites' "
+            "own crashes before the works, and its interval is too narrow. Use an SPF with dispersion (nb)."
         )
     growth = floats(now, "predicted") / floats(then, "predicted")
     without, variance = growth @ floats(then, "expected"), growth**2 @ floats(then, "expected_sd") ** 2
@@ -200,8 +200,8 @@ def _year_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Ser
         totals = yearly[["crashes", "expected"]].sum().reindex(factors.index, fill_value=0)
         if totals["crashes"].min() < _CRASHES_A_YEAR:
             notes.warn(
-                "The SPF has no year factors and the untreated sites have too few crashes to give any, so the EB "
-                "method takes all years alike. A general trend would pass for an effect of the treatment."
+                "The SPF has no year factors and the untreated sites have too few crashes to give any, so "
+                "the EB method takes all years alike. A general trend would pass for the treatment's effect."
             )
             return None
         factors *= totals["crashes"] / totals["expected"]

@@ -33,8 +33,8 @@ class Measure(Protocol):
     def compute(self, sites: pd.DataFrame, crashes: pd.DataFrame | None) -> ArrayLike:
         """Return a Series on the index of `sites`, or an array in their order. NaN leaves a site unranked.
 
-        `sites` already has `observed`, `predicted`, `expected` and the other estimates. `crashes` are those that
-        `observed` counts, with their `site_id`, or None if a script passed none to `screen`.
+        `sites` already has `observed`, `predicted`, `expected` and the other estimates. `crashes` are
+        those that `observed` counts, with their `site_id`, or None if a script passed none to `screen`.
         """
 
 
@@ -54,7 +54,7 @@ def measure_behind(column: str) -> str | None:
 
 
 def measures_asked(rank_by: str, measures: Iterable[str]) -> list[str]:
-    """The registered names of the measures asked for. `rank_by` may also name a column that is no measure's."""
+    """The registered names of the measures asked for. `rank_by` may be a column that is no measure's."""
     listed = [measure_behind(name) or name for name in measures]
     return list(dict.fromkeys(filter(None, [measure_behind(rank_by), *listed])))
 

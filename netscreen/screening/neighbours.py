@@ -1,8 +1,8 @@
 """A prior that also learns from the segments nearby on the same route.
 
-At each of several reaches, the neighbours' ratio of observed to predicted crashes is taken, fading with distance
-and leaving the site's own crashes out. The prior mean is the SPF's times a product of powers of those ratios.
-The powers, and the smaller α that is left, maximise the likelihood of each site's count given its neighbours'.
+At each of several reaches, the neighbours' ratio of observed to predicted crashes is taken, fading with
+distance and leaving the site's own crashes out. The prior mean is the SPF's times a product of powers of
+those ratios. The powers, and the α that is left, maximise the likelihood of each count given its neighbours'.
 """
 
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def neighbour_prior(sites: pd.DataFrame) -> NeighbourPrior | None:
 
 
 def nearby(road: pd.DataFrame, amounts: np.ndarray, reach_m: float) -> np.ndarray:
-    """Add up each row of `amounts` over the other segments of a line, weighted by their mean exp(−distance / reach)."""
+    """Sum each row of `amounts` over a line's other segments, weighted by the mean exp(−distance / reach)."""
     line = road["line"].to_numpy()
     start, end = floats(road, "from_m") / reach_m, floats(road, "to_m") / reach_m
     fading = -np.expm1(start - end) / (end - start)  # the mean over a segment of the weight from its end

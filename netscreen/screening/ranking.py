@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from netscreen import expressions, notes
@@ -117,7 +116,7 @@ def rank(
     options: RankOptions,
     subset: tuple[str, Estimates] | None = None,
 ) -> Ranked:
-    """Add ranks, their intervals and flags. `subset` is the prefix and estimates of the one that `rank_by` names."""
+    """Add ranks, their intervals and flags. `subset` is the prefix and estimates that `rank_by` names."""
     prefix, basis = subset or ("", estimates)
     columns = ranking_columns(sites, options.rank_by, prefix=prefix)
     places = ranks(sites, columns, prefix=prefix)
@@ -125,7 +124,7 @@ def rank(
     top = {}
     for site_type, rows in members(sites, "site_type").items():
         unranked = places.isna()[rows]
-        top[site_type] = options.top or certainty.default_top(np.count_nonzero(~unranked))
+        top[site_type] = options.top or certainty.default_top(int((~unranked).sum()))
         if len(blank := rows[unranked & (reasons[rows] == "")]):
             reasons[blank] = f"no value of {columns[site_type]}"
             notes.warn(

@@ -51,7 +51,7 @@ def ranking_columns(sites: pd.DataFrame, rank_by: str, *, prefix: str = "") -> d
 
 
 def _all_alike(sites: pd.DataFrame, rows: np.ndarray, prefix: str, instead: str) -> bool:
-    """Warn of SPFs under which a site's count cannot set it apart, and tell whether no site has any excess."""
+    """Warn of SPFs under which no count can set a site apart, and tell whether every excess is 0."""
     certain = floats(sites, prefix + "expected_sd")[rows] == 0
     no_excess = floats(sites, prefix + "excess")[rows] == 0
 
@@ -62,19 +62,19 @@ def _all_alike(sites: pd.DataFrame, rows: np.ndarray, prefix: str, instead: str)
     mend = "A family with dispersion (nb), or more years of crashes, may tell them apart."
     if (poisson := certain & no_excess).any():
         notes.warn(
-            f"{whose(poisson)} is Poisson or has α at 0: it allows no differences between like sites, so every "
-            f"excess is 0. Those sites are ordered by {instead}, which is the SPF's prediction. {mend}"
+            f"{whose(poisson)} is Poisson or has α at 0: it allows no differences between like sites, so "
+            f"every excess is 0. Those sites are ordered by {instead}, which is the SPF's prediction. {mend}"
         )
     if (inflated := certain & ~no_excess).any():
         notes.warn(
-            f"{whose(inflated)} is zero-inflated and has no dispersion: like sites with one crash and with many "
-            f"get the same estimate, so the SPF's prediction decides their order. {mend}"
+            f"{whose(inflated)} is zero-inflated and has no dispersion: like sites with one crash and with "
+            f"many get the same estimate, so the SPF's prediction decides their order. {mend}"
         )
     return bool(poisson.all())
 
 
 def ranks(sites: pd.DataFrame, columns: dict[str, str], *, prefix: str = "") -> pd.arrays.IntegerArray:
-    """Rank each type of site by its column. Sites with an `unranked_reason`, or without a value, get no rank."""
+    """Rank each type of site by its column. Those with an `unranked_reason` or no value get no rank."""
     places = np.zeros(len(sites), dtype=np.int64)
     for site_type, rows in members(sites, "site_type").items():
         values = np.full(len(sites), np.nan)
@@ -84,7 +84,7 @@ def ranks(sites: pd.DataFrame, columns: dict[str, str], *, prefix: str = "") -> 
 
 
 def order(sites: pd.DataFrame, values: np.ndarray, *, prefix: str = "") -> pd.arrays.IntegerArray:
-    """Number the sites from the highest value down. Ties go by excess, then by expected crashes, then by id."""
+    """Number the sites from the highest value down. Ties go by excess, then expected crashes, then id."""
     rows = np.flatnonzero(np.isfinite(values) & (sites["unranked_reason"] == "").to_numpy(dtype=bool))
     exposure = floats(sites, "years") * extent(sites)
     ties = [np.nan_to_num(ratio(floats(sites, prefix + name), exposure)) for name in ("expected", "excess")]

@@ -1,8 +1,8 @@
 """The share of a site's crashes that are of one kind, and what its severities make a crash there cost.
 
 A site's true share is drawn from a beta distribution around the typical share, whose spread is fitted by
-maximum likelihood. Given the total, the count of that kind is binomial, so the share's posterior is again beta
-and is independent of the posterior of the site's total.
+maximum likelihood. Given the total, the count of that kind is binomial, so the share's posterior is again
+beta and is independent of the posterior of the site's total.
 """
 
 from typing import NamedTuple
@@ -70,7 +70,7 @@ def _concentration(part: np.ndarray, total: np.ndarray, share: np.ndarray) -> fl
 
 
 def _trend(part: np.ndarray, total: np.ndarray, aadt: np.ndarray, flat: np.ndarray) -> np.ndarray:
-    """Let the share be logistic in ln AADT where the data clearly say so: crashes on quiet roads are more severe."""
+    """Let the share be logistic in ln AADT where that is clear: crashes on quiet roads are more severe."""
     seen = (total > 0) & (aadt > 0)
     y, n = part[seen], total[seen]
     if min(y.sum(), (n - y).sum()) < 30 or len(np.unique(aadt[seen])) < 10:

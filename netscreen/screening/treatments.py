@@ -59,7 +59,7 @@ def comparison_before_after(
 ) -> TreatmentEffect:
     """Suppose that crashes would have changed as they did in an untreated comparison group.
 
-    The comparison counts are the whole group's totals: one pair, or a pair for each treated site's own periods.
+    The comparison counts are the whole group's totals: one pair, or one for each treated site's periods.
     `odds_ratio_variance` says how far the two groups' trends part in ordinary years.
     """
     k, after, m, n, omega = _arrays(
@@ -87,8 +87,8 @@ def eb_before_after(
 ) -> TreatmentEffect:
     """Carry each site's empirical Bayes estimate forward by the ratio of an NB SPF's predictions.
 
-    Each argument has one number for each treated site: its counts, the SPF's totals over the same two periods,
-    and the SPF's α. Do not add the sites up first, since the weight of a count depends on its size.
+    Each argument has one number for each treated site: its counts, the SPF's totals over the same two
+    periods, and its α. Do not add the sites up first, since the weight of a count depends on the prediction.
     """
     k, after, first, second, alpha = _arrays(
         before=before,
@@ -114,7 +114,7 @@ def treatment_effect(
     cmf = count / without / (1 + relative)
     # With no crash afterwards the usual variance is 0, which would claim certainty. One crash stands in.
     sd = np.sqrt(max(count, 1) + count**2 * relative) / without / (1 + relative) ** 2
-    # π is as precise as a count of 1 / relative. Jeffreys' interval for the ratio of two counts never goes below 0.
+    # π is as precise as a count of 1 / relative. Jeffreys' interval for a ratio of counts stays above 0.
     share = betaincinv(count + 0.5, 1 / relative + 0.5, [(1 - interval) / 2, (1 + interval) / 2])
     low, high = share / (1 - share) / (relative * without)
     return TreatmentEffect(

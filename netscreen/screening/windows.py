@@ -56,7 +56,7 @@ def worst_stretches(
     """Merge the worst `top_share` of the sliding windows, where they overlap, into distinct stretches.
 
     The other arguments are those of `sliding_windows`. Windows are compared `by` their excess, expected or
-    observed crashes per km and year. Stretches are ranked by their worst window, which the `peak_` columns give.
+    observed crashes per km and year. Stretches are ranked by their worst window, in the `peak_` columns.
     """
     _check(by, length_m=length_m, step_m=step_m, top_share=top_share)
     if top_share > 1:
@@ -64,7 +64,7 @@ def worst_stretches(
     road = Road(sites, crashes)
     alphas = road.alphas(length_m)
     windows = road.estimate(*road.slide(length_m, step_m), alphas)
-    # A run shorter than the window counts as if the rest of the window were empty, so that scraps do not lead.
+    # A run shorter than the window counts as if the rest were empty, so that scraps do not lead.
     filled = np.minimum(floats(windows, "length_km") * 1000 / length_m, 1)
     value = settled(floats(windows, by + PER_KM_YEAR) * filled)
     limit = np.quantile(value, 1 - top_share, method="higher")
@@ -91,9 +91,8 @@ def peak_search(
 ) -> pd.DataFrame:
     """Find the shortest windows whose EB estimate is precise enough: its s.d. at most `max_cv` of its value.
 
-    The window grows in steps of `min_length_m`. At each length the worst windows are taken first, and none may
-    overlap one that is already taken. Returns the peaks, worst first, with the columns of `sliding_windows`
-    and `cv`.
+    The window grows in steps of `min_length_m`. At each length the worst windows are taken first, and none
+    may overlap one that is already taken. Returns the peaks, worst first, with their place, totals and `cv`.
     """
     _check(by, min_length_m=min_length_m, max_length_m=max_length_m, max_cv=max_cv)
     if by not in ("excess", "expected"):

@@ -54,7 +54,7 @@ def evaluate(
     settings: Screening,
     refit: Callable[[pd.DataFrame], Mapping[str, SPF | None]],
 ) -> pd.DataFrame:
-    """Before-after studies of the treatments. No site's years from its works on enter an SPF or a comparison."""
+    """Before-after studies of the treatments. No treated year enters an SPF or a comparison."""
     works = [_works(sites, treatment) for treatment in settings.treatments]
     any_works = pd.concat(works).groupby(level=0)["first"].min()
 
@@ -67,14 +67,17 @@ def evaluate(
 
     tables = []
     for treatment, years in zip(settings.treatments, works, strict=True):
-        treated = sites["site_id"].isin(years.index)
+        treated, was_open = sites["site_id"].isin(years.index), years.index.isin(table["site_id"])
+        if not was_open.all():
+            notes.warn(f"{(~was_open).sum()} sites of '{treatment.name}' have no year in the period.")
+        when = {site: (first, last) for site, first, last in years[was_open].itertuples()}
         alike = sites["site_type"].isin(sites["site_type"][treated].unique())
         try:
             if treatment.comparison:
                 alike = expressions.mask(treatment.comparison, sites, what="comparison")
             result = before_after(
                 table[untouched(table) | table["site_id"].isin(years.index)],
-                dict(zip(years.index, years.itertuples(index=False, name=None), strict=True)),
+                when,
                 spfs,
                 comparison=set(sites["site_id"][alike]) & set(table["site_id"]) - set(any_works.index),
                 odds_ratio_variance=treatment.odds_ratio_variance,
@@ -84,7 +87,7 @@ def evaluate(
         result.insert(0, "treatment", treatment.name)
         tables.append(result)
     notes.assume(
-        f"The ranks of the {len(any_works):,} treated sites rest on all their years, before and after the works."
+        f"The ranks of the {len(any_works):,} treated sites rest on their years before and after the works."
     )
     return pd.concat(tables, ignore_index=True)
 

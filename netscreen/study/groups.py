@@ -14,7 +14,7 @@ _FEWEST_SITES, _FEWEST_CRASHES = 20, 50  # for a group with its own SPF
 
 
 def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> pd.Series:
-    """Name each site's group. Groups too small for their own SPF share one made from all sites of their type."""
+    """Name each site's group. Those too small for their own SPF share one made from their whole type."""
     names = sites["site_type"].to_numpy(dtype=object) + "s"
     for site_type, at in members(sites, "site_type").items():
         if columns := settings.of(site_type).group_by:
@@ -47,8 +47,9 @@ def _split(sites: pd.DataFrame, crashes: np.ndarray, site_type: str, columns: li
     if pooled:
         more = f" and {len(pooled) - 10:,} more" if len(pooled) > 10 else ""
         notes.warn(
-            f"These groups of {site_type}s have under {_FEWEST_SITES} sites or {_FEWEST_CRASHES} crashes, too few "
-            f"for their own SPF, so one of all {site_type}s judges them: {', '.join(pooled[:10])}{more}."
+            f"These groups of {site_type}s have under {_FEWEST_SITES} sites or {_FEWEST_CRASHES} crashes, "
+            f"too few for their own SPF, so one of all {site_type}s judges them: "
+            f"{', '.join(pooled[:10])}{more}."
         )
     return names
 
@@ -57,7 +58,8 @@ def _labels(sites: pd.DataFrame, column: str, site_type: str) -> np.ndarray:
     alike = [name for name in sites.columns if str(name).casefold() in (column.casefold(), f"input_{column}")]
     if not alike:
         raise InputError(
-            f"The sites have no column '{column}' (model.{site_type}s.group_by). {suggest(column, sites.columns)}"
+            f"The sites have no column '{column}' (model.{site_type}s.group_by). "
+            f"{suggest(column, sites.columns)}"
         )
     values = sites[column if column in alike else alike[0]].astype(object)
     return values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore").to_numpy()

@@ -152,8 +152,8 @@ def _tell_costs(crashes: pd.DataFrame, costs: Costs) -> None:
     defaults = ", ".join(sorted(set(crashes["severity"].dropna()) - costs.model_fields_set))
     if defaults and costs.currency != Costs().currency:
         raise InputError(
-            f"screening.costs is in {costs.currency} but gives no cost for {defaults}, whose defaults are in US "
-            "dollars. Give every severity its cost."
+            f"screening.costs is in {costs.currency} but gives no cost for {defaults}, whose defaults are "
+            "in US dollars. Give every severity its cost."
         )
     if defaults:
         notes.assume(

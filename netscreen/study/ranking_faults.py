@@ -27,11 +27,16 @@ if TYPE_CHECKING:
 _Check = tuple[str, Callable[[], object]]  # the key that it is about, and a step that may raise
 
 
-def ranking_faults(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, study: Study) -> list[str]:
+def ranking_faults(
+    sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, study: Study
+) -> list[str]:
     """List every fault in [model] and [screening]. The arguments are those of `rank_sites`."""
     faults = []
     with notes.collect():  # warnings about the models are for the run to give
-        for key, step in [*_model_checks(sites, table, study), *_screening_checks(sites, table, crashes, study)]:
+        for key, step in [
+            *_model_checks(sites, table, study),
+            *_screening_checks(sites, table, crashes, study),
+        ]:
             try:
                 step()
             except InputError as error:
@@ -87,5 +92,5 @@ def _screening_checks(
 def _known(name: str, columns: list[str]) -> None:
     if name not in columns and not measure_behind(name):
         raise InputError(
-            f"There is no measure or column of numbers '{name}'. {suggest(name, [*columns, *MEASURES.names()])}"
+            f"There is no measure or column '{name}'. {suggest(name, [*columns, *MEASURES.names()])}"
         )

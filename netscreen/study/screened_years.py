@@ -1,4 +1,4 @@
-"""A study's sites as some of its years show them: all the years for the ranking, and parts for the back-test."""
+"""A study's sites as some years show them: all the years for the ranking, and parts for the back-test."""
 
 from __future__ import annotations
 

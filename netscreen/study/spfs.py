@@ -233,7 +233,7 @@ def _year_factors(rows: pd.DataFrame, terms: str, response: str, model: Model, t
 
 
 def _fit(rows: pd.DataFrame, formula: str, exposure: str, model: Model, *, by_length: bool) -> SPF:
-    """Fit without telling. A segment's α depends on its length where that is significant, unless the user says."""
+    """Fit without telling. By default a segment's α depends on its length where that is significant."""
     options: dict[str, Any] = {"exposure": exposure, "zero": model.zero, "random": model.random}
     dispersion = model.dispersion
     disperses = model.family == "auto" or "dispersion" in models.FAMILIES.get(model.family).parts
@@ -301,6 +301,6 @@ def warn_if_biased(sites: pd.DataFrame, groups: dict[str, GroupModel]) -> None:
                 + (", such as log(length_km)." if groups[group].site_type == "segment" else ".")
             )
             notes.warn(
-                f"SPF for {group}: It predicts {predicted.sum():,.0f} crashes where {observed.sum():,.0f} were "
-                f"counted, so excesses are too {'low' if miss.sum() > 0 else 'high'} on average. {mend}"
+                f"SPF for {group}: It predicts {predicted.sum():,.0f} crashes where {observed.sum():,.0f} "
+                f"were counted, so excesses are too {'low' if miss.sum() > 0 else 'high'} on average. {mend}"
             )

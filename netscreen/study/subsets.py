@@ -61,7 +61,7 @@ class ScreenedSubset:
 
 
 def subsets_of(sites: pd.DataFrame, crashes: pd.DataFrame, settings: Screening) -> dict[str, Subset]:
-    """The study's own subsets, then those that come by default: fatal and serious, and roundabout locations."""
+    """The study's own subsets, then the default ones: fatal and serious, and roundabout locations."""
     subsets = dict(settings.subsets)
     if "severity" in crashes.columns and crashes["severity"].isin(["K", "A"]).any():
         subsets.setdefault("ksi", Subset(label="Fatal and serious", severity=["K", "A"]))
@@ -104,7 +104,7 @@ def screen_subset(
     groups: dict[str, GroupModel],
     study: Study,
 ) -> ScreenedSubset:
-    """Estimate the chosen crashes at every site that the subset covers. `table` has the index of the groups' rows."""
+    """Estimate the chosen crashes at the sites that the subset covers. The groups' rows are from `table`."""
     sites = total.sites
     covered = sites["site_type"].isin(subset.site_types or sites["site_type"].unique()).to_numpy(copy=True)
     chosen = chosen[covered[positions(sites, chosen)]]
@@ -192,10 +192,10 @@ def _model(blank: GroupModel, whole: GroupModel, subset: Subset, settings: Model
 
 
 def _without_separation(fitted: GroupModel, whole: GroupModel, settings: Model) -> GroupModel:
-    """Refit without a class of sites that has none of these crashes, and whose coefficient is therefore infinite.
+    """Refit without a class of sites that has none of these crashes, and so an infinite coefficient.
 
-    If chance cannot explain that, as with crosswalk crashes where there is no crosswalk, the class is free of
-    them and gets no estimate. Otherwise its sites are screened by their share of all crashes.
+    If chance cannot explain that, as with crosswalk crashes where there is no crosswalk, the class is free
+    of them and gets no estimate. Otherwise its sites are screened by their share of all crashes.
     """
     if fitted.spf is None or whole.spf is None or not fitted.spf.notes:
         return fitted
@@ -208,8 +208,8 @@ def _without_separation(fitted: GroupModel, whole: GroupModel, settings: Model) 
     refitted = fitted_spf(replace(fitted, method="share", rows=rows[~apart], spf=None, notes=[]), settings)
     ids, free = rows["site_id"][apart].unique(), share * rows["crashes"][apart].sum() >= _NO_CHANCE
     notes.assume(
-        f"A term of the formula marks off {len(ids):,} of the {fitted.group} that have no {fitted.subset} crash. "
-        f"That SPF leaves them out, and they {'get no estimate' if free else 'are screened by share'}."
+        f"A term of the formula marks off {len(ids):,} of the {fitted.group} that have no {fitted.subset} "
+        f"crash. That SPF leaves them out, and they {'get no estimate' if free else 'are screened by share'}."
     )
     if refitted.spf is not None:  # that the term is now constant is no news
         told = [note for note in refitted.notes if " is constant" not in note]

@@ -43,7 +43,8 @@ def network(
     """Simulate routes of 50 segments, and roundabouts.
 
     α is `alpha` · length^`slope`. `spatial` is the s.d. of a log effect whose correlation falls by a tenth
-    from one segment to the next. `zero` is the share of sites that can have no crash. Crashes grow by `trend` a year.
+    from one segment to the next. `zero` is the share of sites that can have no crash. Crashes grow by
+    `trend` a year.
     """
     rng = np.random.default_rng(seed)
     n = segments + roundabouts
