@@ -84,6 +84,7 @@ def load_crashes(
     else:
         crash_row = tidy.index.to_numpy()
         warn_of_repeats(tidy, table)
+    _warn_of_unplaced(tidy, table)
     warn_of_piles(tidy, table)
     table.warn(
         tidy["status"] == "no_date", "have no usable date", "They are left out, with the status no_date."
@@ -175,9 +176,6 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
     xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
     points[np.isnan(xy).any(axis=1)] = None
     shapes = gpd.GeoSeries(points, index=table.index, crs=shapes.crs)
-    outcome = "They cannot be assigned, unless crashes.route and crashes.measure place them by milepost."
-    outcome = "Their route and milepost are used." if source.measure else outcome
-    table.warn(shapes.isna(), "have no usable coordinates", outcome)
     if roads is not None:
         far = shapes.notna() & ~Ground(roads).around(xy)
         table.warn(
@@ -186,6 +184,20 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
             "Look for swapped x and y, or a lost sign or digit.",
         )
     return shapes
+
+
+def _warn_of_unplaced(tidy: gpd.GeoDataFrame, table: Table) -> None:
+    lacking = tidy.geometry.isna() & (tidy["status"] != "duplicate_id")
+    if "measure" not in tidy:
+        outcome = "They cannot be assigned, unless crashes.route and crashes.measure place them by milepost."
+        table.warn(lacking, "have no usable coordinates", outcome)
+        return
+    posted = tidy["measure"].notna() & tidy["route"].notna()
+    if not tidy.geometry.isna().all():
+        table.warn(lacking & posted, "have no usable coordinates", "Their route and milepost are used.")
+    table.warn(
+        lacking & ~posted, "have neither coordinates nor a route and milepost", "They cannot be assigned."
+    )
 
 
 def _one_type(column: pd.Series) -> pd.Series:

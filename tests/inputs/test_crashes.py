@@ -269,3 +269,11 @@ def test_a_code_for_unknown_in_most_rows_does_not_hide_the_coordinate_system():
     frame = in_crs(4326)
     frame.loc[:29, ["x", "y"]] = [999.9999, 99.9999]
     assert positions(crashes_of(frame)[0]) == pytest.approx(crash_frame()[["x", "y"]][30:].to_numpy())
+
+
+def test_a_crash_with_no_place_at_all_is_told_from_one_with_a_milepost():
+    frame = crash_frame(route="A1", km=[1.5, None] * 20)
+    frame.loc[:1, "x"] = None
+    outcomes = {note.rows: note.message for note in crashes_of(frame, measure="km")[1] if note.rows}
+    assert "milepost are used" in outcomes[0,]
+    assert "cannot be assigned" in outcomes[1,]
