@@ -62,9 +62,15 @@ def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathL
     if out.exists():
         raise InputError(f"{out} already exists. Delete it, or write to another file (--out).")
     try:
-        (roads_file,), crash_files = Source(path=roads).files, Source(path=crashes).files
+        road_files, crash_files = Source(path=roads).files, Source(path=crashes).files
     except ValidationError as error:
         raise InputError(f"{error.errors()[0]['ctx']['error']}.") from None
+    if len(road_files) != 1 or not crash_files:
+        raise InputError(
+            "init takes one file of roads and one or more of crashes. To study DataFrames, give "
+            'netscreen.run a dict such as {"roads": roads, "crashes": crashes}.'
+        )
+    roads_file = road_files[0]
     with notes.collect():  # trying columns in roles that they do not have raises notes of no use to anyone
         guesses = guess_study(roads_file, crash_files)
     paths = [_seen_from(out.parent, file) for file in crash_files]

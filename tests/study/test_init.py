@@ -124,6 +124,8 @@ def test_files_in_the_wrong_order(tmp_path):
     roads, crashes, _ = saved(tmp_path, road_frame(), crash_frame())
     with pytest.raises(InputError, match="Name the roads first"):
         init(crashes, roads, tmp_path / "study.toml")
+    with pytest.raises(InputError, match="To study DataFrames"):
+        init(road_frame(), crashes, tmp_path / "study.toml")
     assert not (tmp_path / "study.toml").exists()
 
 
