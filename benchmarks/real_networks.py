@@ -36,22 +36,19 @@ def study_of(name, **changes):
     return ns.load_study(keys)
 
 
-def inputs_of(study):
+def prepared(study, roads, crashes=None):
     with notes.collect():
-        roads = load_roads(study.roads)
-        return roads, load_crashes(study.crashes, roads, period=study.period)
-
-
-def prepared(study, inputs=None):
-    with notes.collect():
-        return prepare(study, *(inputs or inputs_of(study)))
+        return prepare(study, roads, crashes or load_crashes(study.crashes, roads, period=study.period))
 
 
 @cache
 def plain(name):
     """The study as it stands: its roads, its crashes and what is made of them."""
-    inputs = inputs_of(study_of(name))
-    return *inputs, prepared(study_of(name), inputs)
+    study = study_of(name)
+    with notes.collect():
+        roads = load_roads(study.roads)
+        crashes = load_crashes(study.crashes, roads, period=study.period)
+    return roads, crashes, prepared(study, roads, crashes)
 
 
 def of_site(result, column):
@@ -103,7 +100,8 @@ def montana_by_post():
     """
     crashes = pd.read_csv(DATA / "montana" / "crashes.csv", usecols=["CORRIDOR", "REF_POINT", "CRASH_YEAR"])
     source = {"path": crashes, "measure": "REF_POINT", "x": None, "y": None, "crs": None}
-    result = prepared(study_of("montana", crashes=source, segmentation={"method": "as_given"}))
+    study = study_of("montana", crashes=source, segmentation={"method": "as_given"})
+    result = prepared(study, plain("montana")[0])
     crashes = crashes.assign(post=post_order(crashes["REF_POINT"]))
     crashes["ours"] = of_site(result, "from_measure").to_numpy()
     crashes["ours"] = post_order(crashes["ours"].fillna("-1+0"))
@@ -114,7 +112,9 @@ def montana_by_post():
     for section in montana_sections().itertuples():
         here = by_route.get(section.CORR_ID, crashes[:0])
         post, ours, as_sum = (here[name].to_numpy() for name in ("post", "ours", "key_post"))
-        given = (here["our_route"].to_numpy() == section.CORR_ID) & (ours >= section.low) & (ours < section.high)
+        given = (
+            (here["our_route"].to_numpy() == section.CORR_ID) & (ours >= section.low) & (ours < section.high)
+        )
         on_end = (post == section.low) | (post == section.high)
         low, high = (limit // 1000 + limit % 1000 for limit in (section.low, section.high))
         summed = [((as_sum > low + slack) & (as_sum < high - slack)).sum() for slack in (1e-6, -1e-6)]
@@ -123,23 +123,31 @@ def montana_by_post():
     sections = montana_sections()
     key = sections["TOTAL_CRASHES"].astype(float).to_numpy()
     missed = (key < least) | (key > most)
-    no_line = missed & ((sections["length_km"] == 0) | (sections["low"] == sections["high"])).to_numpy()
-    summed = missed & ~no_line & (key >= summed_least) & (key <= summed_most)
+    summed = missed & (key >= summed_least) & (key <= summed_most)
+    # Read as sums, 000+1.147 to 000+1.399 lies within 001+0.113 to 003+0.588, so either may get its crashes.
+    sums = sections[["CORR_ID", "low", "high"]].reset_index(drop=True).reset_index()
+    sums[["low", "high"]] = sums[["low", "high"]] // 1000 + sums[["low", "high"]] % 1000
+    shared = sums[missed].merge(sums, on="CORR_ID", suffixes=("", "_other"))
+    shared = shared.query("index != index_other and low < high_other - 1e-6 and low_other < high - 1e-6")
+    ambiguous = missed & ~summed & sums.index.isin(shared["index"])
     return {
         "assigned": (result.assigned["status"] == "assigned").mean(),
         "sections that agree": 1 - missed.mean(),
-        "others with no line or no length": no_line.sum(),
         "others that agree if a post is read as a sum": summed.sum(),
-        "others unexplained": (missed & ~no_line & ~summed).sum(),
+        "others that, so read, overlap another section": ambiguous.sum(),
+        "others unexplained": (missed & ~summed & ~ambiguous).sum(),
     }
 
 
 def montana_traffic_by_year():
     """With the yearly table as the only AADT, against that table's own row for each site and year."""
-    path, posts = DATA / "montana" / "traffic_by_year.csv", {"from_measure": "CORR_MP", "to_measure": "CORR_ENDMP"}
+    path, posts = (
+        DATA / "montana" / "traffic_by_year.csv",
+        {"from_measure": "CORR_MP", "to_measure": "CORR_ENDMP"},
+    )
     table = {"path": path, "route": "CORR_ID", "year": "YEAR", "columns": {"aadt": "TYC_AADT"}, **posts}
     roads, crashes, usual = plain("montana")
-    result = prepared(study_of("montana", attributes=[table]), (roads.drop(columns="aadt"), crashes))
+    result = prepared(study_of("montana", attributes=[table]), roads.drop(columns="aadt"), crashes)
     ours = result.table.sample(3000, random_state=0)
     traffic = pd.read_csv(path)
     traffic = traffic.assign(low=post_order(traffic["CORR_MP"]), high=post_order(traffic["CORR_ENDMP"]))
@@ -161,7 +169,8 @@ def montana_traffic_by_year():
 def montana_latitude():
     """By latitude and longitude, or by milepost where those are blank or 0, against the full coordinates."""
     source = {"x": "LONGITUDE", "y": "LATITUDE", "crs": "EPSG:4326", "measure": "REF_POINT"}
-    result, (_, crashes, usual) = prepared(study_of("montana", crashes=source)), plain("montana")
+    roads, crashes, usual = plain("montana")
+    result = prepared(study_of("montana", crashes=source), roads)
     blank = crashes.typed["LATITUDE"].fillna(0) == 0
     placed = blank & (result.assigned["located_by"] == "milepost")
     error = result.assigned.distance(usual.assigned)[placed]
@@ -186,7 +195,7 @@ def cambridgeshire_roundabouts():
     passing = result.sites[result.sites["flyover"].eq(True)].to_crs(roads.crs)
     crossed, passed = (
         len(np.unique(passing.sindex.query(rings.geometry, predicate="dwithin", distance=reach)[0]))
-        for reach in (0, 29)
+        for reach in (0, 30)
     )
     return {
         "roundabouts": len(rings),
@@ -214,7 +223,9 @@ def transects(lines, routes, step=50):
         return shapely.get_coordinates(shapely.line_interpolate_point(lines[which], distance)) @ [1, 1j]
 
     def heading(which, distance):
-        return np.exp(1j * np.angle(place(which, distance + 0.5) - place(which, np.maximum(distance - 0.5, 0))))
+        return np.exp(
+            1j * np.angle(place(which, distance + 0.5) - place(which, np.maximum(distance - 0.5, 0)))
+        )
 
     tips = place(line, along)[:, None] + np.outer(heading(line, along), [60j, -60j])
     across = shapely.linestrings(tips.real, tips.imag)
@@ -245,40 +256,51 @@ def cambridgeshire_traffic():
     ratio = (rings["aadt"] / busiest)[~crossed]
     return {
         "vehicle-km as drawn, against the transects'": drawn.sum() / (drawn / cuts["abreast"]).sum(),
-        "ours against the transects'": (vehicle_km(segments) + in_junctions) / (drawn / cuts["abreast"]).sum(),
+        "ours against the transects'": (vehicle_km(segments) + in_junctions)
+        / (drawn / cuts["abreast"]).sum(),
         "km drawn beside another line of the route": (cuts["km"] * (1 - 1 / cuts["abreast"])).sum(),
         "km of segments still so": (ours["km"] * (1 - 1 / ours["abreast"])).sum(),
-        "entering volume over the busiest approach's AADT, least": ratio.min(),
-        "median": ratio.median(),
+        "entering volume over the busiest approach's AADT, median": ratio.median(),
         "greatest": ratio.max(),
+        "share from 0.5 to 2": ratio.between(0.5, 2).mean(),
     }
 
 
-def variants(roads, feet):
-    """The same roads in other orders, directions and coordinate systems."""
-    return {
-        "shuffled": lambda: roads.sample(frac=1, random_state=1),
-        "reversed": lambda: roads.set_geometry(roads.reverse()),
-        "degrees": lambda: roads.to_crs(4326),
-        "feet": lambda: roads.to_crs(feet),
-        "Web Mercator": lambda: roads.to_crs(3857),
-    }
+def shuffled(roads):
+    return roads.sample(frac=1, random_state=1)
 
 
-def invariance(name, which=None):
+def backwards(roads):
+    """Every line drawn the other way, each milepost staying at its end."""
+    swapped = {"from_measure": "to_measure", "to_measure": "from_measure"}
+    return roads.set_geometry(roads.reverse()).rename(columns=swapped)
+
+
+def differences(usual, other):
     """How many sites differ in id, length (by 1 m) or AADT (by 0.1%), and how many crashes change site."""
+    a, b = usual.sites.set_index("site_id").align(other.sites.set_index("site_id"), axis=0)
+    same = np.isclose(a["length_km"], b["length_km"], rtol=0, atol=1e-3, equal_nan=True)
+    same &= np.isclose(a["aadt"], b["aadt"], rtol=1e-3, equal_nan=True)
+    moved = usual.assigned["site_id"].fillna("") != other.assigned["site_id"].fillna("")
+    return (~same).sum(), moved.sum()
+
+
+def invariance(name, changes=None):
     roads, crashes, usual = plain(name)
+    changes = changes or {
+        "shuffled": shuffled,
+        "reversed": backwards,
+        "degrees": lambda roads: roads.to_crs(4326),
+        "feet": lambda roads: roads.to_crs(FEET[name]),
+        "Web Mercator": lambda roads: roads.to_crs(3857),
+    }
     figures = {}
-    for label, variant in variants(roads, FEET[name]).items():
-        if which is None or label in which:
-            changed = variant()
-            other = prepared(study_of(name), (changed, replace(crashes, tidy=crashes.tidy.to_crs(changed.crs))))
-            a, b = usual.sites.set_index("site_id").align(other.sites.set_index("site_id"), axis=0)
-            same = np.isclose(a["length_km"], b["length_km"], rtol=0, atol=1e-3, equal_nan=True)
-            same &= np.isclose(a["aadt"], b["aadt"], rtol=1e-3, equal_nan=True)
-            moved = usual.assigned["site_id"].fillna("") != other.assigned["site_id"].fillna("")
-            figures[f"{label}: sites that differ"] = (~same).sum()
-            figures[f"{label}: crashes that change site"] = moved.sum()
+    for label, change in changes.items():
+        changed = change(roads)
+        other = prepared(study_of(name), changed, replace(crashes, tidy=crashes.tidy.to_crs(changed.crs)))
+        figures[f"{label}: sites that differ"], figures[f"{label}: crashes that move"] = differences(
+            usual, other
+        )
     return figures
 
 
@@ -297,7 +319,9 @@ CHECKS = (
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("only", nargs="*", default=[""], help="run the checks with any of these in their name")
+    parser.add_argument(
+        "only", nargs="*", default=[""], help="run the checks with any of these in their name"
+    )
     only = parser.parse_args().only
     for check in CHECKS:
         if any(word in check.__name__ for word in only):

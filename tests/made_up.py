@@ -1,4 +1,6 @@
-"""Small made-up networks with known answers, in metres east and north of a point on a UTM central meridian."""
+"""Small made-up networks with known answers, in metres east and north of a point on a UTM meridian."""
+
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -58,11 +60,17 @@ def roads(*lines, **columns):
 
 def straight(*cuts, y=0, **columns):
     """A road along the x axis with a row between each two cuts."""
-    return roads(*(line((a, y), (b, y)) for a, b in zip(cuts, cuts[1:], strict=False)), **columns)
+    return roads(*(line((a, y), (b, y)) for a, b in pairwise(cuts)), **columns)
 
 
 def crashes(*places, **columns):
     return layer([None if place is None else point(*place) for place in places], **{"year": 2020} | columns)
+
+
+def log(rows, *names, **keys):
+    """An [[attributes]] table for route A, from rows of two mileposts and a value for each name."""
+    table = pd.DataFrame(rows, columns=["from_measure", "to_measure", *names]).assign(route="A")
+    return {"path": table, "columns": {name: name for name in names if name != "year"}, **keys}
 
 
 def join(*frames):

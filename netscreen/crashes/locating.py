@@ -31,29 +31,24 @@ def report(crashes: gpd.GeoDataFrame, posted: gpd.GeoSeries, moved: pd.Series) -
     if len(blank := crashes.index[moved & ~has_point]) and has_point.any():
         assume(f"Crashes with no usable coordinates are placed by route and milepost: {len(blank):,}.")
     if len(far := crashes.index[moved & has_point]):
-        message = (
-            f"Crashes whose coordinates are off the network are placed by route and milepost: {len(far):,}."
-        )
-        warn(message, source="crashes", rows=far)
-    if len(apart := crashes.index[~moved & (gap > DISAGREE_M)]):
-        most = len(apart) * 4 > gap.notna().sum()
         warn(
-            f"Crashes whose coordinates are over {DISAGREE_M:g} m from their milepost: {len(apart):,} of "
-            f"{gap.notna().sum():,}. The coordinates are used, and milepost_gap_m has each distance."
-            + (
-                " So many suggest that the crashes' mileposts have another unit or origin than the roads'."
-                * bool(most)
-            ),
+            f"Crashes whose coordinates are off the network are placed by route and milepost: {len(far):,}.",
             source="crashes",
-            rows=apart,
+            rows=far,
         )
+    if len(apart := crashes.index[~moved & (gap > DISAGREE_M)]):
+        message = (
+            f"Crashes whose coordinates are over {DISAGREE_M:g} m from their milepost: {len(apart):,} of "
+            f"{gap.count():,}. The coordinates are used, and milepost_gap_m has each distance."
+        )
+        if len(apart) > gap.count() / 4:
+            message += " So many suggest that the crashes' mileposts have another unit or origin."
+        warn(message, source="crashes", rows=apart)
     if len(off := crashes.index[crashes["measure"].notna() & posted.isna() & ~has_point]):
         warn(
             f"Crashes with no coordinates whose route or milepost is not on the roads: {len(off):,}.",
             source="crashes",
             rows=off,
         )
-    located_by = pd.Series(np.where(moved, "milepost", "coordinates"), index=crashes.index).where(
-        moved | has_point
-    )
-    return pd.DataFrame({"located_by": located_by, "milepost_gap_m": gap})
+    located_by = pd.Series(np.where(moved, "milepost", "coordinates"), index=crashes.index)
+    return pd.DataFrame({"located_by": located_by.where(moved | has_point), "milepost_gap_m": gap})

@@ -14,18 +14,18 @@ def roundabout_locations(
     crashes: gpd.GeoDataFrame,
     roundabouts: gpd.GeoDataFrame,
     legs: np.ndarray,
-    crosswalks: np.ndarray | None = None,
+    crosswalks: np.ndarray,
 ) -> pd.Series:
     """Return `crosswalk`, `circulating`, `entry_exit` or `other` for each crash at a roundabout.
 
-    The first that fits is taken. `legs` are the lines of the roads, and all shapes are in one metric CRS.
+    The first that fits is taken. `legs` are the lines that lead to the roundabouts. Shapes are in metres.
     """
     site = pd.Index(roundabouts["site_id"]).get_indexer(crashes["site_id"].astype(object))
     points, site = np.array(crashes.geometry.array)[site >= 0], site[site >= 0]
     outline = np.array(roundabouts.geometry.array)[site]
 
-    def near(shapes: np.ndarray | None, distance: float) -> np.ndarray:
-        tree = shapely.STRtree([] if shapes is None else shapes)
+    def near(shapes: np.ndarray, distance: float) -> np.ndarray:
+        tree = shapely.STRtree(shapes)
         return np.isin(np.arange(len(points)), tree.query(points, predicate="dwithin", distance=distance)[0])
 
     # A drawn ring is the middle of the circulating roadway. Any other outline is its outer edge.

@@ -16,9 +16,7 @@ def count_by_year(crashes: pd.DataFrame, sites: pd.DataFrame, period: Period) ->
     years = np.array(period.years)
     shares = period.shares(*lives(sites, whole_years="date" not in crashes))
     if "date" not in crashes and (shares != period.shares(*lives(sites, whole_years=False))).any():
-        assume(
-            "The crashes have years but no dates, so the year in which a site opened or closed is left out for it."
-        )
+        assume("The crashes have no dates, so the year in which a site opened or closed is left out for it.")
 
     at = pd.Index(sites["site_id"]).get_indexer(crashes["site_id"].astype(object))
     crash = np.flatnonzero((at >= 0) & period.holds(crashes))
@@ -28,13 +26,8 @@ def count_by_year(crashes: pd.DataFrame, sites: pd.DataFrame, period: Period) ->
 
     site, year = np.nonzero(shares)
     varying = yearly(sites.columns)
-    stale = [
-        "geometry",
-        "year",
-        "years",
-        "crashes",
-        *(name for each in varying.values() for name in each.values()),
-    ]
+    stale = ["geometry", "year", "years", "crashes"]
+    stale += [name for columns in varying.values() for name in columns.values()]
     table = pd.DataFrame(sites.drop(columns=stale, errors="ignore")).iloc[site].reset_index(drop=True)
     for name, columns in varying.items():
         if name in table:

@@ -1,1 +1,1 @@
-"""Routes, mileposts, curves, segments and junctions. Geometry here is in metres, and there is no statistics."""
+"""Routes, mileposts, curves, segments, junctions and the features along the road."""

@@ -9,8 +9,9 @@ from netscreen.errors import InputError
 from netscreen.network.alignment_arcs import Arcs, refit
 from netscreen.network.alignment_pieces import CORNER_ANGLE, partition
 from netscreen.network.alignment_trace import Trace, noise_power, spans, trace
+from netscreen.network.threads import in_threads
 
-BATCH = 2_000_000  # vertices worked on at once, which bounds the memory
+BATCH = 500_000  # vertices that one thread works on at once, which bounds the memory
 PENALTY = 12.0  # what a piece must save, in units of the noise power
 SPACING_M = 20.0  # turns `tolerance_m` into a noise power
 COMPOUND_RATIO = 1.5  # touching arcs whose radii differ by less are one curve
@@ -39,15 +40,16 @@ def fit_alignments(
             "To find curves, max_radius_m and tolerance_m must be above 0 and min_deflection_deg at least 0; "
             f"they are {max_radius_m}, {tolerance_m} and {min_deflection_deg}."
         )
-    found = [np.empty((5, 0))]
-    for numbers in _batches(lines):
+
+    def curves_of(numbers: np.ndarray) -> np.ndarray:
         path = trace([np.asarray(lines[number]) for number in numbers])
         arcs = _find(path, tolerance_m, max_radius_m, np.radians(min_deflection_deg))
-        line = numbers[path.line[arcs.vertex(path)]]
         stations = np.interp([arcs.start, arcs.end], path.along, path.station)
         curvature = arcs.curvature * np.sign(stations[1] - stations[0])
-        found.append(np.array([line, *np.sort(stations, axis=0), curvature, arcs.deflection]))
-    table = np.hstack(found)
+        line = numbers[path.line[arcs.vertex(path)]]
+        return np.array([line, *np.sort(stations, axis=0), curvature, arcs.deflection])
+
+    table = np.hstack([np.empty((5, 0)), *in_threads(curves_of, list(_batches(lines)))])
     line, start, end, curvature, deflection = table[:, np.lexsort(table[1::-1])]
     return pd.DataFrame(
         {

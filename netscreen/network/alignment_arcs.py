@@ -1,5 +1,6 @@
 """Fit each curve as a tangent, an arc and a tangent that meet without a kink."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ CHORD_WEIGHT = 0.12  # vertices lie on the road, while a chord only passes near 
 PEEK_M = 30.0  # how far the fit looks into a neighbouring arc, for the heading that it must meet
 SLIVER_M = 9.0  # vertices cannot show a shorter tangent at the end of a line
 ROUNDS = 10
+BLOCK = 16_000  # points fitted at once: few enough to stay in the cache
 RIDGE = 1e-5  # keeps an end that the vertices say little about from wandering
 
 
@@ -57,7 +59,7 @@ def refit(trace: Trace, arcs: Arcs) -> Arcs:
     # Each arc is fitted in a frame where it runs from -1 to 1.
     centre, scale = arcs.start + length / 2, length / 2
     limits = (np.array([np.maximum(low, previous), np.minimum(high, following)]) - centre) / scale
-    ends, bend = _fit((along - centre[arc]) / scale[arc], offset, weight, arc, limits)
+    ends, bend = _fit_in_blocks((along - centre[arc]) / scale[arc], offset, weight, arc, limits)
     (start, end), curvature = centre + ends * scale, bend / scale**2
     start = np.where((start < first + SLIVER_M) & (previous < first), first, start)
     end = np.where((end > last - SLIVER_M) & (following > last), last, end)
@@ -65,6 +67,18 @@ def refit(trace: Trace, arcs: Arcs) -> Arcs:
     middle = np.clip((end[overlap] + start[overlap + 1]) / 2, arcs.end[overlap], arcs.start[overlap + 1])
     end[overlap] = start[overlap + 1] = middle
     return Arcs(start, end, curvature).only((end > start) & (curvature != 0))
+
+
+def _fit_in_blocks(
+    x: np.ndarray, offset: np.ndarray, weight: np.ndarray, arc: np.ndarray, limits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Like `_fit`, but a few arcs at a time."""
+    fits = []
+    for low, high in pairwise([*np.unique(arc[::BLOCK]), limits.shape[1]]):
+        rows = slice(*np.searchsorted(arc, [low, high]))
+        fits.append(_fit(x[rows], offset[rows], weight[rows], arc[rows] - low, limits[:, low:high]))
+    ends, bends = zip(*fits, strict=True)
+    return np.hstack(ends), np.concatenate(bends)
 
 
 def _fit(

@@ -10,9 +10,11 @@ from pyproj import CRS
 
 from netscreen.network import intervals
 from netscreen.network.intervals import TOUCH, spread
+from netscreen.network.threads import in_threads
 
 _BETWEEN_LINES = 1000.0  # empty axis between parts, so that no interval or tolerance reaches across
 _CHUNK_EDGES = 32
+_BLOCK = 5000  # intervals that are drawn at once, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,11 @@ class Axis:
         """The part that each station is on, its end included."""
         return intervals.nearest(self.lines, stations)
 
+    def at_line_ends(self, spans: pd.DataFrame) -> np.ndarray:
+        """For each interval, whether it starts where its part does, and whether it ends so."""
+        line_limits = self.lines[["start", "end"]].to_numpy()[self.line_at(intervals.middles(spans))]
+        return np.abs(spans[["start", "end"]].to_numpy(float) - line_limits) < TOUCH
+
     def points(self, stations: np.ndarray) -> np.ndarray:
         """The x and y of each station."""
         before = np.clip(np.searchsorted(self.station, stations) - 1, 0, len(self.station) - 2)
@@ -38,14 +45,17 @@ class Axis:
     def headings(self, stations: np.ndarray, over: float = 20.0) -> np.ndarray:
         """The unit vector along the road at each station, measured over so many metres."""
         start, end = self.lines[["start", "end"]].to_numpy()[self.line_at(stations)].T
-        step = self.points(np.minimum(stations + over / 2, end)) - self.points(
-            np.maximum(stations - over / 2, start)
-        )
+        behind, ahead = np.maximum(stations - over / 2, start), np.minimum(stations + over / 2, end)
+        step = self.points(ahead) - self.points(behind)
         return step / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
 
     def shapes(self, spans: pd.DataFrame) -> np.ndarray:
         """The line of each interval."""
         start, end = spans["start"].to_numpy(float), spans["end"].to_numpy(float)
+        blocks = np.array_split(np.arange(len(spans)), len(spans) // _BLOCK + 1)
+        return np.concatenate(in_threads(lambda block: self._lines(start[block], end[block]), blocks))
+
+    def _lines(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         first = np.searchsorted(self.station, start + TOUCH, side="right")
         count = np.maximum(np.searchsorted(self.station, end - TOUCH) - first, 0) + 2
         offsets = np.append(0, np.cumsum(count))
@@ -99,45 +109,49 @@ class Axis:
         area, chunk = tree.query(areas, predicate="intersects")
         spans = chunks.iloc[chunk].assign(area=area)
         whole = shapely.covers(areas[area], tree.geometries[chunk])
-        # On a straight edge the distance from its start gives the station, even where the road loops.
-        edges = intervals.cut(spans[~whole], self.station)
+        parts = [spans[whole], self._clip(intervals.cut(spans[~whole], self.station), areas)]
+        return intervals.union(pd.concat(parts), by="area")
+
+    def _clip(self, edges: pd.DataFrame, areas: np.ndarray) -> pd.DataFrame:
+        """What lies in its `area` of each straight edge, on which a point has only one possible station."""
         shapes, polygons = self.shapes(edges), areas[edges["area"].to_numpy()]
         covered = shapely.covers(polygons, shapes)
         crossing = np.flatnonzero(~covered & shapely.intersects(polygons, shapes))
-        bits, of = shapely.get_parts(
-            shapely.intersection(shapes[crossing], polygons[crossing]), return_index=True
-        )
+        inside = shapely.intersection(shapes[crossing], polygons[crossing])
+        bits, of = shapely.get_parts(inside, return_index=True)
         bits, edge = bits[shapely.length(bits) > 0], crossing[of[shapely.length(bits) > 0]]
-        share = np.sort([
-            shapely.line_locate_point(shapes[edge], shapely.get_point(bits, index), normalized=True)
-            for index in (0, -1)
-        ], axis=0)  # fmt: skip
-        start, end = edges["start"].to_numpy()[edge] + share * intervals.lengths(edges)[edge]
-        clipped = edges.iloc[edge].assign(start=start, end=end)
-        return intervals.union(pd.concat([spans[whole], edges[covered], clipped]), by="area")
+        tips = np.array([shapely.get_point(bits, 0), shapely.get_point(bits, -1)])
+        shares = np.sort(shapely.line_locate_point(shapes[edge], tips, normalized=True), axis=0)
+        start, end = edges["start"].to_numpy()[edge] + shares * intervals.lengths(edges)[edge]
+        return pd.concat([edges[covered], edges.iloc[edge].assign(start=start, end=end)])
+
+
+def edge_lengths(xy: np.ndarray) -> np.ndarray:
+    """The distance to each vertex from the one before, and 0 for the first."""
+    points, lengths = xy.view(complex).ravel(), np.zeros(len(xy))  # x + iy, which needs no copy
+    np.abs(points[1:] - points[:-1], out=lengths[1:])
+    return lengths
 
 
 def lay_out(pieces: pd.DataFrame, crs: CRS) -> tuple[Axis, pd.DataFrame]:
     """Build the axis from chained pieces, and return them with their `start` and `end` on it."""
     shapes, line = np.array(pieces.geometry.array), pieces["line"].to_numpy()
-    with_z = bool(shapely.has_z(shapes).any())
-    coords = shapely.get_coordinates(shapes, include_z=with_z)
-    count = shapely.get_num_coordinates(shapes)
+    flip = pieces["flip"].to_numpy()
+    shapes[flip] = shapely.reverse(shapes[flip])
+    xy, count = shapely.get_coordinates(shapes), shapely.get_num_coordinates(shapes)
     first = np.cumsum(count) - count
-    if (flip := pieces["flip"].to_numpy()).any():
-        vertex = np.arange(len(coords))
-        coords = coords[
-            np.where(np.repeat(flip, count), np.repeat(2 * first + count - 1, count) - vertex, vertex)
-        ]
-    step = np.append(0, np.hypot(np.diff(coords[:, 0]), np.diff(coords[:, 1])))
+    step = edge_lengths(xy)
     # A snapped gap adds no length, so that the segments add up to the input.
     opens = np.diff(line, prepend=-1) != 0
     step[first] = np.where(opens, _BETWEEN_LINES, 0)
-    station = np.cumsum(step)
+    station = np.cumsum(step, out=step)
     pieces = pieces.assign(start=station[first], end=station[first + count - 1])
     lines = pieces.groupby("line").agg(
         route=("route", "first"), start=("start", "first"), end=("end", "last")
     )
     distinct = np.diff(station, prepend=0) > 0
-    heights = coords[distinct, 2] if with_z else None
-    return Axis(coords[distinct, :2], heights, station[distinct], lines.reset_index(drop=True), crs), pieces
+    raised = shapely.has_z(shapes).any()
+    heights = shapely.get_coordinates(shapes, include_z=True)[distinct, 2] if raised else None
+    return Axis(
+        xy.compress(distinct, axis=0), heights, station[distinct], lines.reset_index(drop=True), crs
+    ), pieces

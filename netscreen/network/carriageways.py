@@ -7,8 +7,10 @@ from scipy.spatial import KDTree
 from netscreen.network import intervals
 from netscreen.network.axis import Axis
 from netscreen.network.columns import by_year
-from netscreen.network.twins import DETOUR_M, STEP_M
+from netscreen.network.twins import DETOUR_M, MEDIAN_M, STEP_M
 from netscreen.notes import assume, warn
+
+_UNPAIRED_KM = 0.5
 
 
 def count_once(
@@ -18,70 +20,112 @@ def count_once(
 
     Together, the host carries both directions. Separately, each carriageway carries its own.
     """
-    lengths = pd.Series(intervals.lengths(twins) / 1000).groupby(twins["kind"].to_numpy()).sum()
-    if lengths.get("overlap", 0) >= 0.005:
-        rows = road["label"].to_numpy()[
-            intervals.nearest(road, intervals.middles(twins[twins["kind"] == "overlap"]))
-        ]
-        message = f"{lengths['overlap']:,.2f} km of road is drawn over another line, and is counted once."
-        warn(message, source="roads", rows=np.unique(rows))
+    _report_folded(road, twins)
     second = twins[twins["kind"] == "carriageway"]
-    if "slip" in lengths:
-        assume(
-            f"{lengths['slip']:,.1f} km of slip road repeats the main road's AADT. It adds no exposure, and its "
-            "crashes go to the main road's segment alongside."
-        )
     if second.empty:
+        _report_unpaired(road, twins, basis)
         return road
-
-    half = intervals.lengths(second) / 2
-    opposite = second.assign(start=second["host"] - half, end=second["host"] + half)
-    hosts = intervals.union(opposite, bridge=DETOUR_M / 2)
-    if basis == "auto":
-        basis = _guess_basis(road, second, hosts)
+    hosts = _hosts(road, second)
+    basis = _guess_basis(road, second, hosts) if basis == "auto" else basis
     assume(
-        f"{lengths['carriageway']:,.1f} km of road is drawn as two carriageways. The AADT on each is taken to be "
+        f"{_km(second):,.1f} km of road is drawn as two carriageways. The AADT on each is taken to be "
         + ("the two-way total, and is counted once" if basis == "two_way" else "its own direction's")
         + " (roads.aadt_basis). The two directions are screened "
         + ("separately." if separate else "together, on the longer line (roads.directions).")
     )
-    # A cell is too coarse to say where the host ends, so the last one's length of road goes with the rest.
-    joints = intervals.limits(road)
-    for name in ("start", "end"):
-        closest = joints[KDTree(joints[:, None]).query(hosts[[name]].to_numpy())[1]]
-        hosts[name] = np.where(np.abs(closest - hosts[name]) <= STEP_M / 2, closest, hosts[name])
-    if basis == "carriageway" and not separate:  # the sum changes wherever either side's AADT does
-        source = intervals.nearest(road, intervals.middles(second))
-        road = intervals.cut(road, second["host"].to_numpy()[np.diff(source, prepend=-1) != 0])
-    road = intervals.cut(road, np.append(intervals.limits(hosts), intervals.limits(intervals.union(second))))
+    _report_unpaired(road, pd.concat([twins, hosts]), basis)
+    summed = basis == "carriageway" and not separate
+    cuts = [intervals.limits(hosts), intervals.limits(intervals.union(second))]
+    if summed:  # the sum changes wherever either side's AADT does
+        row = intervals.nearest(road, intervals.middles(second))
+        cuts.append(second["host"].to_numpy()[np.diff(row, prepend=-1) != 0])
+    road = intervals.cut(road, np.concatenate(cuts))
     middle = intervals.middles(road)
     is_host, is_second = intervals.holding(hosts, middle) >= 0, intervals.holding(second, middle) >= 0
     road["two_lines"] = is_host | is_second
+    if "both_ways" in road:  # a divided road that has its two lines needs no second one made up
+        road["both_ways"] &= ~road["two_lines"]
 
-    opposite = opposite.assign(station=intervals.middles(second)).sort_values("host")
-    facing = opposite["station"].to_numpy()[intervals.nearest(opposite, middle[is_host])]
+    by_host = second.sort_values("host")
+    nearest = intervals.nearest(by_host.assign(start=by_host["host"], end=by_host["host"]), middle[is_host])
+    facing = intervals.middles(by_host)[nearest]  # the station across the median from each row of a host
     traffic = by_year(road, "aadt")
     values = road[traffic].to_numpy(float, copy=True)
     own, other = values[is_host], values[intervals.nearest(road, facing)]
     own, other = np.where(np.isnan(own), other, own), np.where(np.isnan(other), own, other)
-    values[is_host] = own + other if basis == "carriageway" and not separate else own
+    values[is_host] = own + other if summed else own
     if basis == "two_way" and separate:
         values[is_host | is_second] /= 2
     road[traffic] = values
     if separate and "direction" not in road:
-        flow = [
-            axis.headings(at) * road["drawn"].to_numpy()[intervals.nearest(road, at), None]
-            for at in (middle[is_host], facing)
-        ]
-        if np.mean((flow[0] * flow[1]).sum(axis=1) < 0) > 0.8:
-            road["direction"] = pd.Series(np.where(road["drawn"] > 0, "increasing", "decreasing")).where(
-                road["two_lines"]
-            )
-        else:
-            warn(
-                "The two carriageways of divided roads are drawn the same way, so which way each carries traffic "
-                "is unknown and crashes go to the nearer one. Name a column of directions in roads.direction."
-            )
+        road = _with_directions(axis, road, middle[is_host], facing)
+    elif not separate and "direction" in road:  # the host now stands for both
+        road["direction"] = road["direction"].mask(road["two_lines"])
+    return road
+
+
+def _km(spans: pd.DataFrame) -> float:
+    return intervals.lengths(spans).sum() / 1000
+
+
+def _report_folded(road: pd.DataFrame, twins: pd.DataFrame) -> None:
+    overlaps, slips = twins[twins["kind"] == "overlap"], twins[twins["kind"] == "slip"]
+    if _km(overlaps) >= 0.005:
+        warn(
+            f"{_km(overlaps):,.2f} km of road is drawn over another line, and is counted once.",
+            source="roads",
+            rows=np.unique(road["label"].to_numpy()[intervals.nearest(road, intervals.middles(overlaps))]),
+        )
+    if len(slips):
+        assume(
+            f"{_km(slips):,.1f} km of slip road repeats the main road's AADT. It adds no exposure, and its "
+            "crashes go to the main road's segment alongside."
+        )
+
+
+def _report_unpaired(road: pd.DataFrame, paired: pd.DataFrame, basis: str) -> None:
+    """A one-way line whose other half is too far off to be found keeps its whole AADT."""
+    if "oneway" not in road or basis == "carriageway":
+        return
+    alone = intervals.remove(road[road["oneway"].fillna(False).to_numpy(bool)], paired)[0]
+    if _km(alone) < _UNPAIRED_KM:
+        return
+    message = (
+        f"{_km(alone):,.1f} km of one-way road has no second carriageway within {MEDIAN_M:g} m, so its AADT "
+        "is taken to be its own traffic. Where that is a two-way total, halve it in the roads."
+    )
+    if basis == "two_way":
+        warn(message, source="roads", rows=alone["label"].unique())
+    else:
+        assume(message)
+
+
+def _hosts(road: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """The intervals of road that have a second carriageway."""
+    half = intervals.lengths(second) / 2
+    opposite = second.assign(start=second["host"] - half, end=second["host"] + half)
+    hosts = intervals.union(opposite, bridge=DETOUR_M / 2)
+    # A cell is too coarse to say where a host ends, so a joint in the road close by is taken for that.
+    joints = intervals.limits(road)
+    for name in ("start", "end"):
+        distance, closest = KDTree(joints[:, None]).query(hosts[[name]].to_numpy())
+        hosts[name] = np.where(distance <= STEP_M / 2, joints[closest], hosts[name])
+    return hosts
+
+
+def _with_directions(axis: Axis, road: pd.DataFrame, hosts: np.ndarray, facing: np.ndarray) -> pd.DataFrame:
+    """Read each carriageway's direction from its drawing, if the two are drawn in opposite directions."""
+    this_way, that_way = (
+        axis.headings(stations) * road["drawn"].to_numpy()[intervals.nearest(road, stations), None]
+        for stations in (hosts, facing)
+    )
+    if np.mean((this_way * that_way).sum(axis=1) < 0) > 0.8:
+        direction = pd.Series(np.where(road["drawn"] > 0, "increasing", "decreasing"))
+        return road.assign(direction=direction.where(road["two_lines"]))
+    warn(
+        "The two carriageways of divided roads are drawn the same way, so which way each carries traffic is "
+        "unknown and crashes go to the nearer one. Name a column of directions in roads.direction."
+    )
     return road
 
 
@@ -98,9 +142,9 @@ def _guess_basis(road: pd.DataFrame, second: pd.DataFrame, hosts: pd.DataFrame) 
         return "carriageway" if doubles.sum() > runs_on.sum() else "two_way"
     ratio = aadt(intervals.middles(second)) / aadt(second["host"].to_numpy())
     same = np.isnan(ratio).all() or np.mean(np.abs(ratio[np.isfinite(ratio)] - 1) < 0.005) >= 0.5
+    found, taken = ("the same AADT", "the two-way total") if same else ("different AADTs", "one direction's")
     warn(
-        f"The two carriageways of divided roads have {'the same AADT' if same else 'different AADTs'}, so it is "
-        f"taken to be {'the two-way total' if same else 'that of one direction'}. If that is wrong, their exposure "
-        'is out by a factor of two. Set roads.aadt_basis to "two_way" or "carriageway".'
+        f"The two carriageways of divided roads have {found}, so it is taken to be {taken}. If that is "
+        'wrong, their exposure is out by a factor of two. Set roads.aadt_basis to "two_way" or "carriageway".'
     )
     return "two_way" if same else "carriageway"

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from netscreen.network.intervals import clusters
 from netscreen.network.pieces import ends
+from netscreen.network.twins import MEDIAN_M
 
 SNAP_M = 5.0  # loose ends that face each other this closely are a drawing slip, not a gap in the road
 _SAME_NODE_M = 0.05
@@ -27,66 +28,82 @@ def chain(pieces: pd.DataFrame, *, follow: Literal["measures", "drawing", "compa
     """
     pieces = pieces.sort_values("order", ignore_index=True)
     order, flip, line = _walk(_partners(pieces), pieces[["head", "tail"]].to_numpy().ravel())
-    pieces = (
-        pieces.iloc[order].assign(flip=flip, line=line, step=np.arange(len(order))).reset_index(drop=True)
-    )
-    backwards, place = {"measures": _by_measures, "drawing": _by_drawing, "compass": _by_compass}[follow](
-        pieces
-    )
-    turned = backwards[line]
-    pieces = pieces.assign(
-        flip=flip ^ turned, place=place[line], step=np.where(turned, -1, 1) * pieces["step"]
-    )
+    pieces = pieces.iloc[order].reset_index(drop=True).assign(flip=flip, line=line)
+    rule = {"measures": _by_measures, "drawing": _by_drawing, "compass": _by_compass}[follow]
+    backwards, place = rule(pieces)  # for each part: whether to turn it, and its place along its route
+    step = np.where(backwards[line], -1, 1) * np.arange(len(pieces))
+    pieces = pieces.assign(flip=flip ^ backwards[line], place=place[line], step=step)
     pieces = pieces.sort_values(["route", "place", "line", "step"], ignore_index=True)
     return pieces.assign(line=pd.factorize(pieces["line"])[0]).drop(columns=["place", "step"])
 
 
 def _partners(pieces: pd.DataFrame) -> np.ndarray:
-    """For each end, the end that continues it, or -1."""
-    lines, length = pieces.geometry.array, pieces["length"].to_numpy()
-    point = np.stack(ends(lines), axis=1).reshape(-1, 2)
-    route = np.repeat(pd.factorize(pieces["route"])[0], 2)
-    apart = np.column_stack([point, route * 10 * SNAP_M])  # a third axis keeps routes from meeting
-    a, b = KDTree(apart).query_pairs(_SAME_NODE_M, output_type="ndarray").T
-    node = clusters(len(point), a, b)
-    degree = np.bincount(node)[node]
-    loose = np.flatnonzero(degree == 1)
-    near = loose[KDTree(apart[loose]).query_pairs(SNAP_M, output_type="ndarray")]
-    a, b = np.append(a, near[:, 0]), np.append(b, near[:, 1])
-    a, b = a[a // 2 != b // 2], b[a // 2 != b // 2]
-
-    inward = np.minimum(length / 2, _HEADING_M)
-    probes = [
-        shapely.get_coordinates(shapely.line_interpolate_point(lines, d)) for d in (inward, length - inward)
-    ]
-    out = point - np.stack(probes, axis=1).reshape(-1, 2)
-    out /= np.maximum(np.hypot(*out.T), 1e-9)[:, None]
+    """For each end, the end that continues it, or -1. The cheapest links are made first."""
+    point = np.stack(ends(pieces.geometry.array), axis=1).reshape(-1, 2)
+    a, b, node = _meetings(point, np.repeat(pd.factorize(pieces["route"])[0], 2))
+    one, other, degree = a // 2, b // 2, np.bincount(node)[node]
+    out = _outwards(pieces, point)
     turn = np.degrees(np.arccos(np.clip(-(out[a] * out[b]).sum(axis=1), -1, 1)))
     # Two carriageways that end in one point are not one line that turns back on itself.
-    allowed = turn < np.select([degree[a] == 1, degree[a] == 2], [60, 150], 110)
+    allowed = turn < np.select([degree[a] == 1, degree[a] == 2], [60, 120], 110)
+
+    # At a fork the cost is in degrees of turn, and across a gap in metres.
+    plain = degree[a] == 2
+    strand = clusters(len(pieces), one[plain], other[plain])
+    reluctance = _reluctance(strand, pieces["length"].to_numpy(), node, degree)
+    direction = pieces["direction"].to_numpy()
+    crosses_over = (direction[one] != direction[other]) & (np.minimum(direction[one], direction[other]) >= 0)
+    cost = turn + reluctance[one] + reluctance[other] + 60 * crosses_over
     if "low" in pieces:
         low, high = pieces["low"].to_numpy(), pieces["high"].to_numpy()
-        shared = np.minimum(high[a // 2], high[b // 2]) - np.maximum(low[a // 2], low[b // 2])
-        span = np.minimum((high - low)[a // 2], (high - low)[b // 2])
-        allowed &= ~((shared > span / 2) & (span > 0) & (turn > 90))
-        turn = turn + np.where(np.abs(shared) < 1e-9, 0, 60)  # at a fork, mileposts that run on decide
-
-    plain = degree[a] == 2
-    reluctance = _reluctance(clusters(len(pieces), a[plain] // 2, b[plain] // 2), length, node, degree)
-    cost = turn + reluctance[a // 2] + reluctance[b // 2]
+        shared = np.minimum(high[one], high[other]) - np.maximum(low[one], low[other])
+        span = np.minimum((high - low)[one], (high - low)[other])
+        allowed &= ~((shared > span / 2) & (span > 0) & (turn > 90))  # back over the same mileposts
+        cost += np.where(np.abs(shared) < 1e-9, 0, 60)  # mileposts that run on show the way
     cost = np.where(degree[a] == 1, np.hypot(*(point[a] - point[b]).T), cost)
 
     partner = np.full(len(point), -1)
-    best_first = np.lexsort((b // 2, a // 2, cost.round(2)))
-    best_first = best_first[allowed[best_first]]
-    for one, other in zip(a[best_first].tolist(), b[best_first].tolist(), strict=True):
-        if partner[one] < 0 and partner[other] < 0:
-            partner[one], partner[other] = other, one
-    return partner
+    best_first = np.lexsort((other, one, cost.round(2)))
+    for end, next_end in np.column_stack([a, b])[best_first[allowed[best_first]]].tolist():
+        if partner[end] < 0 and partner[next_end] < 0:
+            partner[end], partner[next_end] = next_end, end
+    return _without_u_turns(partner, pieces, out)
+
+
+def _without_u_turns(partner: np.ndarray, pieces: pd.DataFrame, out: np.ndarray) -> np.ndarray:
+    """Unlink the short pieces that lead from a one-way line into one that runs back beside it.
+
+    Those are the two carriageways of a road. Two-way lines that do the same are a hairpin bend.
+    """
+    before, after = partner.reshape(-1, 2).T
+    oneway, short = pieces["oneway"].to_numpy(), pieces["length"].to_numpy() <= MEDIAN_M
+    turns_back = (out[before] * out[after]).sum(axis=1) > np.cos(np.radians(35))
+    across = short & (before >= 0) & (after >= 0) & oneway[before // 2] & oneway[after // 2] & turns_back
+    return np.where(np.repeat(across, 2) | ((partner >= 0) & across[partner // 2]), -1, partner)
+
+
+def _meetings(point: np.ndarray, route: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pairs of ends that share a node or are loose and close, and the node of every end."""
+    apart = np.column_stack([point, route * 10 * SNAP_M])  # a third axis keeps routes from meeting
+    shared = KDTree(apart).query_pairs(_SAME_NODE_M, output_type="ndarray")
+    node = clusters(len(point), *shared.T)
+    loose = np.flatnonzero(np.bincount(node)[node] == 1)
+    a, b = np.vstack([shared, loose[KDTree(apart[loose]).query_pairs(SNAP_M, output_type="ndarray")]]).T
+    return a[a // 2 != b // 2], b[a // 2 != b // 2], node
+
+
+def _outwards(pieces: pd.DataFrame, point: np.ndarray) -> np.ndarray:
+    """The unit vector along which each end leaves its piece."""
+    inward = np.minimum(pieces["length"].to_numpy() / 2, _HEADING_M)
+    probes = shapely.line_interpolate_point(
+        np.array(pieces.geometry.array)[:, None], np.outer(inward, [1, -1])
+    )
+    out = point - shapely.get_coordinates(probes.ravel())
+    return out / np.maximum(np.hypot(*out.T), 1e-9)[:, None]
 
 
 def _reluctance(strand: np.ndarray, length: np.ndarray, node: np.ndarray, degree: np.ndarray) -> np.ndarray:
-    """The degrees of turn that the route would rather make than take each piece. A strand runs fork to fork."""
+    """The degrees that a route would rather turn than take each piece. A strand runs from fork to fork."""
     tips = pd.DataFrame({"strand": np.repeat(strand, 2), "node": node, "loose": degree == 1})[degree != 2]
     strands = tips.groupby("strand").agg(a=("node", "min"), b=("node", "max"), loose=("loose", "any"))
     strands["length"] = np.bincount(strand, length)[strands.index].round(1)
@@ -114,10 +131,12 @@ def _walk(partner: np.ndarray, eastness: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _against_drawing(pieces: pd.DataFrame) -> np.ndarray:
+    """For each part, whether most of its length was walked against the way that it is drawn."""
     return np.bincount(pieces["line"], np.where(pieces["flip"], 1, -1) * pieces["length"]) > 0
 
 
 def _line_ends(pieces: pd.DataFrame, backwards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last point of each part, once those marked `backwards` are turned."""
     head, tail = ends(pieces.geometry.array)
     flip, line = pieces["flip"].to_numpy()[:, None], pieces["line"]
     first = np.where(flip, tail, head)[~line.duplicated().to_numpy()]
@@ -126,7 +145,7 @@ def _line_ends(pieces: pd.DataFrame, backwards: np.ndarray) -> tuple[np.ndarray,
 
 
 def _by_compass(pieces: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Order the parts along their route's longest axis. A route drawn as one line keeps that line's direction."""
+    """Order the parts along their route's longest axis. A route in one row runs as that is drawn."""
     route = pieces.groupby("line")["route"].first().to_numpy()
     first, last = _line_ends(pieces, np.zeros(len(route), bool))
     middle = pd.DataFrame((first + last) / 2)
@@ -139,9 +158,7 @@ def _by_compass(pieces: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     # The walk began each part at its south-western end, so the parts vote on which way the axis points.
     advance = ((last - first) * axis).sum(axis=1)
     sign = np.where(pd.Series(advance).groupby(route).transform("sum") < 0, -1, 1)
-    alone = (
-        pieces.groupby("route")["row"].transform("nunique").groupby(pieces["line"]).first().to_numpy() == 1
-    )
+    alone = pieces.groupby("route")["row"].nunique()[route].to_numpy() == 1
     drawn = pieces.groupby("line")["first_vertex"].min().to_numpy()
     backwards = np.where(alone, _against_drawing(pieces), advance * sign < 0)
     return backwards, np.where(alone, drawn, sign * ((middle.to_numpy() - centre) * axis).sum(axis=1))

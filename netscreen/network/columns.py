@@ -15,6 +15,8 @@ RESERVED = (
     *("year", "years", "crashes", "observed", "predicted", "expected", "excess", "weight", "rank"),
 )
 _YEARLY = re.compile(r"(.+)@(\d{4})")
+# The names of numbers that are labels. u, v and key are osmnx's.
+_CODE = re.compile(r"(?i:((^|[_ ])(f?id|objectid|osmid|cd|key)|^[uv]|code|fips|class|type))$|[a-z]I[Dd]$")
 
 
 def set_aside(name: str) -> str:
@@ -22,8 +24,14 @@ def set_aside(name: str) -> str:
     return f"input_{name}" if name in WORKING or name in RESERVED else name
 
 
+def attributes_of(road: pd.DataFrame) -> pd.DataFrame:
+    """The road table as the user knows it: without our working columns, and with theirs of those names."""
+    own = road.drop(columns=list(WORKING), errors="ignore")
+    return own.rename(columns={set_aside(name): name for name in WORKING})
+
+
 def rename_clashes(frame: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
-    """Keep each column that has one of our names as input_<name>, or as input_input_<name> if that is taken."""
+    """Keep each column that has one of our names as input_<name>, or else as input_input_<name>."""
     ours, renamed = set(ours), {}
     for name in ours.intersection(frame.columns):
         renamed[name] = f"input_{name}"
@@ -51,12 +59,14 @@ def carry(
 ) -> pd.DataFrame:
     """Sum up each owner's rows: a number by its length-weighted mean, anything else by the longest value.
 
-    `owner` counts up from 0 without a break. `codes` are numbers that must not be averaged.
+    `owner` counts up from 0 without a break. `codes` are numbers that must not be averaged, as are those
+    whose names say so, like `osm_id` or `county_code`.
     """
     first = np.flatnonzero(np.diff(owner, prepend=-1))
     carried = {}
     for name, column in values.items():
-        if column.dtype.kind in "iuf" and name not in codes:
+        attribute = str(name).partition("@")[0]
+        if column.dtype.kind in "iuf" and attribute not in codes and not _CODE.search(attribute):
             carried[name] = _mean(column, first, length)
         else:
             carried[name] = column.iloc[_longest(column, owner, length)].reset_index(drop=True)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from netscreen.network import intervals
 from netscreen.network.alignment import fit_alignments
+from netscreen.network.axis import Axis, edge_lengths
 from netscreen.network.routes import Network
 
 
@@ -14,27 +15,28 @@ def curve_spans(network: Network, **options: float) -> pd.DataFrame:
 
     If an attribute table gave the road a `radius_m`, that is used and nothing is detected.
     """
-    axis = network.axis
-    if "radius_m" in network.road:
-        listed = network.road[network.road["radius_m"] > 0]
-        run = intervals.runs(listed, listed[["radius_m"]])
-        curves = listed.groupby(run).agg({"start": "first", "end": "last", "radius_m": "first"})
-        curves["deflection_deg"] = np.degrees(intervals.lengths(curves) / curves["radius_m"])
-        entry, leave = (axis.headings(curves[name].to_numpy()) for name in ("start", "end"))
-        left = entry[:, 0] * leave[:, 1] > entry[:, 1] * leave[:, 0]
-        return curves.assign(turn=np.where(left, "left", "right")).reset_index(drop=True)
+    return _listed(network) if "radius_m" in network.road else _detected(network.axis, **options)
 
+
+def _listed(network: Network) -> pd.DataFrame:
+    curves = intervals.merge_equal(network.road[network.road["radius_m"] > 0], "radius_m")
+    curves["deflection_deg"] = np.degrees(intervals.lengths(curves) / curves["radius_m"])
+    # A curve bulges to the right of its chord if it turns left, however far it turns.
+    start, end = (network.axis.points(curves[name].to_numpy()) for name in ("start", "end"))
+    chord, bulge = end - start, network.axis.points(intervals.middles(curves)) - start
+    left = bulge[:, 0] * chord[:, 1] > bulge[:, 1] * chord[:, 0]
+    return curves.assign(turn=np.where(left, "left", "right")).reset_index(drop=True)
+
+
+def _detected(axis: Axis, **options: float) -> pd.DataFrame:
     first = np.searchsorted(axis.station, axis.lines["start"].to_numpy() - intervals.TOUCH)
     found = fit_alignments(np.split(axis.xy, first[1:]), **options)
     # The fit measures along the vertices, which also spans any snapped gap. Stations do not.
-    along = np.append(
-        0, np.cumsum(np.hypot(*np.diff(axis.xy, axis=0).T) + np.isin(np.arange(1, len(axis.xy)), first))
-    )
-    origin = along[first][found["line"].to_numpy(int)]
-    bounds = axis.lines[["start", "end"]].to_numpy()[found["line"].to_numpy(int)].T
-    start, end = (
-        np.clip(np.interp(origin + found[name], along, axis.station), *bounds) for name in ("from_m", "to_m")
-    )
+    step = edge_lengths(axis.xy)
+    step[first] = 1
+    along, line = np.cumsum(step, out=step), found["line"].to_numpy(int)
+    stations = np.interp(along[first][line] + found[["from_m", "to_m"]].to_numpy().T, along, axis.station)
+    start, end = np.clip(stations, *axis.lines[["start", "end"]].to_numpy()[line].T)
     return found[["radius_m", "deflection_deg", "turn"]].assign(start=start, end=end)
 
 

@@ -20,14 +20,15 @@ def grades(axis: Axis, spans: pd.DataFrame) -> pd.DataFrame:
     if axis.z is None or len(np.unique(axis.z[np.isfinite(axis.z)])) < 2:
         return pd.DataFrame(index=spans.index)
     steps = axis.samples(spans, _OVER_M)
-    inward = np.array([intervals.TOUCH, -intervals.TOUCH])
-    rise = np.diff(np.interp(steps[["start", "end"]].to_numpy() + inward, axis.station, axis.z)).ravel()
-    length = intervals.lengths(spans)
+    # A hair inside each step, since a line's end has the next line's height just beyond it.
+    stations = steps[["start", "end"]].to_numpy() + np.array([1, -1]) * intervals.TOUCH / 4
+    rise, run = np.diff(np.interp(stations, axis.station, axis.z)).ravel(), np.diff(stations).ravel()
+    length = np.bincount(steps["of"], run)
     grade, net = (100 * np.bincount(steps["of"], part) / length for part in (np.abs(rise), rise))
     table = pd.DataFrame({"grade": grade, "uphill": net > _LEVEL_PERCENT, "downhill": net < -_LEVEL_PERCENT})
     if steep := int((grade > _STEEPEST_PERCENT).sum()):
         warn(
-            f"The roads' heights give a grade above {_STEEPEST_PERCENT:g}% on {steep:,} of the segments, so theirs "
-            "is left empty. Look for missing heights stored as 0 or -9999."
+            f"The roads' heights give a grade above {_STEEPEST_PERCENT:g}% on {steep:,} of the segments, so "
+            "theirs is left empty. Look for missing heights stored as 0 or -9999."
         )
     return table.astype(float).where(table["grade"] <= _STEEPEST_PERCENT, axis=0).set_axis(spans.index)

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from netscreen.network import intervals
 from netscreen.network.chaining import SNAP_M
-from netscreen.network.junctions import off_ground
+from netscreen.network.influence import off_ground
 from netscreen.network.pieces import NO_ROUTE
 from netscreen.network.routes import Network
 from netscreen.notes import assume
@@ -35,15 +35,11 @@ def meeting_points(network: Network, *, crossings: bool | None = None) -> np.nda
     if crossings is None:
         crossings = "highway" not in network.road and "junction" not in network.road
         if (~noded).any():
-            assume(
-                f"Routes that cross without sharing a vertex are taken {'to meet' if crossings else 'as flyovers'} "
-                "(intersections.crossings)."
-            )
+            taken = "to meet" if crossings else "as flyovers"
+            assume(f"Routes that cross without sharing a vertex are taken {taken} (intersections.crossings).")
     road = network.road
-    apart = (
-        off_ground(road)
-        | road.reindex(columns=["two_lines", "both_ways"]).astype(float).eq(1).any(axis=1).to_numpy()
-    )
+    divided = road.reindex(columns=["two_lines", "both_ways"]).astype(float).eq(1).any(axis=1).to_numpy()
+    apart = off_ground(road) | divided
     at_grade = noded | (crossings & ~apart[intervals.nearest(road, crossing)].any(axis=1))
 
     xy = axis.points(np.concatenate([ending[:, 0], crossing[at_grade, 0]]))
@@ -53,7 +49,7 @@ def meeting_points(network: Network, *, crossings: bool | None = None) -> np.nda
 
 
 def _may_meet(network: Network, pairs: np.ndarray) -> np.ndarray:
-    """Which pairs of stations are on two routes at an angle: not a merge, nor a road that changes its name."""
+    """Which pairs of stations are on two routes at an angle: not a merge, nor a change of name."""
     axis = network.axis
     line = axis.line_at(pairs)
     route = axis.lines["route"].to_numpy()[line]

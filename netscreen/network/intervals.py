@@ -1,4 +1,4 @@
-"""Tables of intervals on one axis, with columns `start` and `end`. An interval holds its start, not its end."""
+"""Tables of intervals on one axis, with columns `start` and `end`. Each holds its start, not its end."""
 
 import numpy as np
 import pandas as pd
@@ -64,39 +64,34 @@ def cut(intervals: pd.DataFrame, stations: np.ndarray) -> pd.DataFrame:
 
 def union(intervals: pd.DataFrame, *, bridge: float = TOUCH, by: str | None = None) -> pd.DataFrame:
     """Join intervals that overlap or lie within `bridge` of each other, within each value of `by`."""
-    keys = [by] if by else []
-    ordered = intervals[[*keys, "start", "end"]].sort_values([*keys, "start"], ignore_index=True)
-    group = ordered[by] if by else np.zeros(len(ordered))
-    reach = ordered["end"].groupby(group).cummax().groupby(group).shift()
-    run = (~(ordered["start"] <= reach + bridge)).cumsum()
-    joined = ordered.groupby(run).agg(dict.fromkeys([*keys, "start"], "first") | {"end": "max"})
-    return joined.reset_index(drop=True)
+    start, end = intervals["start"].to_numpy(float), intervals["end"].to_numpy(float)
+    group = intervals[by].to_numpy() if by else np.zeros(len(start), int)
+    order = np.lexsort((start, group))
+    start, group = start[order], group[order]
+    reach = pd.Series(end[order]).groupby(group).cummax().to_numpy()
+    opens = np.ones(len(start), bool)
+    opens[1:] = (group[1:] != group[:-1]) | (start[1:] > reach[:-1] + bridge)
+    keys = {by: group[opens]} if by else {}
+    return pd.DataFrame({**keys, "start": start[opens], "end": reach[np.roll(opens, -1)]})
 
 
-def flatten(intervals: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """Make intervals sorted and apart, the earlier row winning an overlap. Also return where each row lost."""
+def flatten(intervals: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """Make intervals sorted and apart, the earlier row winning an overlap. Also return the length lost."""
     start, end = intervals["start"].to_numpy(float), intervals["end"].to_numpy(float)
     edges = np.unique(np.concatenate([start, end]))
     first = np.searchsorted(edges, start)
-    owner, step = spread(np.searchsorted(edges, end) - first)
-    cell = first[owner] + step
-    won, winner = np.unique(cell, return_index=True)
-    result = intervals.iloc[owner[winner]].assign(start=edges[won], end=edges[won + 1])
-    beaten = np.ones(len(cell), bool)
-    beaten[winner] = False
-    lost = np.bincount(owner[beaten], np.diff(edges)[cell[beaten]], len(intervals))
-    return result.reset_index(drop=True), lost
+    row, step = spread(np.searchsorted(edges, end) - first)
+    cell, claim = np.unique(first[row] + step, return_index=True)
+    result = intervals.iloc[row[claim]].assign(start=edges[cell], end=edges[cell + 1])
+    return result.reset_index(drop=True), lengths(intervals).sum() - lengths(result).sum()
 
 
 def overlay(base: pd.DataFrame, layer: pd.DataFrame) -> pd.DataFrame:
-    """Cut `base` at the limits of a sorted layer and add its columns, which are missing where it has a gap."""
+    """Cut `base` at the limits of a sorted layer and add its columns, which are missing in its gaps."""
     base = cut(base, limits(layer))
-    values = (
-        layer.drop(columns=["start", "end"]).reset_index(drop=True).reindex(holding(layer, middles(base)))
-    )
-    return pd.concat(
-        [base.drop(columns=values.columns, errors="ignore"), values.set_axis(base.index)], axis=1
-    )
+    values = layer.drop(columns=["start", "end"]).reset_index(drop=True)
+    values = values.reindex(holding(layer, middles(base))).set_axis(base.index)
+    return pd.concat([base.drop(columns=values.columns, errors="ignore"), values], axis=1)
 
 
 def remove(base: pd.DataFrame, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -114,3 +109,9 @@ def runs(intervals: pd.DataFrame, keys: pd.DataFrame) -> np.ndarray:
     for name in keys:
         opens[1:] |= np.diff(pd.factorize(keys[name])[0]) != 0
     return np.cumsum(opens) - 1
+
+
+def merge_equal(intervals: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Join sorted intervals that touch and have the same value of one column."""
+    run = runs(intervals, intervals[[name]])
+    return intervals.groupby(run).agg({"start": "first", "end": "last", name: "first"})

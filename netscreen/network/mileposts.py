@@ -1,6 +1,6 @@
 """The agency's mileposts: from a route and milepost to a station, and back.
 
-A reference post `012+0.345` is held as the number 12 × POST + 0.345, which sorts by post and then by offset.
+A reference post `012+0.345` is held as the number 12 × POST + 0.345, which sorts by post, then by offset.
 Posts are not exactly a mile apart, so each is placed from the limits of the section that it lies in.
 """
 
@@ -18,15 +18,8 @@ from netscreen.notes import warn
 
 POST = 10_000.0
 _MILE, _FOOT = 1609.344, 0.3048
-# Metres from post to post and in a unit of offset: miles, kilometres, km + m, and chainage in metres or feet.
-_SCALES = [
-    (_MILE, _MILE),
-    (1000.0, 1000.0),
-    (1000.0, 1.0),
-    (100.0, 1.0),
-    (100 * _FOOT, _FOOT),
-    (_MILE, _FOOT),
-]
+# Metres from post to post and in a unit of offset: miles, km, km + m, chainage in metres or feet, mi + ft.
+_SCALES = [(_MILE, _MILE), (1000, 1000), (1000, 1), (100, 1), (100 * _FOOT, _FOOT), (_MILE, _FOOT)]
 _UNITS = [(unit, unit) for unit in (_MILE, 1000.0, 1.0, _FOOT)]
 _OVERRUN_M = 20.0  # a milepost rounded to 0.01 may lie this far past the end of its route
 _MOST_POSTS = 5000  # in one section; more is a slip of the keyboard
@@ -34,31 +27,28 @@ _MOST_POSTS = 5000  # in one section; more is a slip of the keyboard
 
 @dataclass(frozen=True)
 class Scale:
-    """How a network's mileposts are written: as posts or as plain numbers, and how many metres each counts."""
+    """How a network's mileposts are written: as posts or plain numbers, and how many metres each counts."""
 
     posts: bool
     spacing: float
     unit: float
 
-    def numbers(self, measures: pd.Series, name: str = "") -> np.ndarray:
-        """Turn measures of either kind into numbers that sort along the route."""
-        if _are_posts(measures):
-            post, offset = _split(measures)
-            if not self.posts and name:
-                warn(
-                    f"{name} has reference posts and the roads plain mileposts, so 012+0.345 is read as 12.345."
-                )
-            return post * POST + offset if self.posts else post + offset
-        values = measures.astype(float).to_numpy()
-        if self.posts and name and np.isfinite(values).any():
-            warn(f"{name} has plain mileposts and the roads reference posts, so 12.345 is read as 012+0.345.")
-        return self.from_distance(values * self.spacing) if self.posts else values
+    def numbers(self, measures: pd.Series, name: str) -> np.ndarray:
+        """Turn the measures of the file `name`, of either kind, into the roads' kind of number."""
+        numbers = _numbers(measures)
+        if _are_posts(measures) == self.posts or np.isnan(numbers).all():
+            return numbers
+        if self.posts:
+            warn(f"{name} has plain mileposts and the roads reference posts: 12.345 is read as 012+0.345.")
+            return self.from_distance(numbers * self.spacing)
+        warn(f"{name} has reference posts and the roads plain mileposts: 012+0.345 is read as 12.345.")
+        return numbers // POST + numbers % POST
 
     def distance(self, numbers: np.ndarray) -> np.ndarray:
         """Metres from milepost zero, if the posts were evenly spaced."""
-        return (
-            numbers // POST * self.spacing + numbers % POST * self.unit if self.posts else numbers * self.unit
-        )
+        if not self.posts:
+            return numbers * self.unit
+        return numbers // POST * self.spacing + numbers % POST * self.unit
 
     def from_distance(self, metres: np.ndarray) -> np.ndarray:
         """The inverse of `distance`."""
@@ -71,27 +61,32 @@ class Scale:
         """Mileposts as the agency writes them."""
         if not self.posts:
             return numbers.round(6)
-        width = "05.3f" if self.unit > 1 else "03.0f" if self.spacing > 100 else "02.0f"
-        text = [
-            f"{n // POST:03.0f}+{n % POST:{width}}" if n == n else None for n in numbers.round(6).tolist()
-        ]
-        return np.array(text, dtype=object)
+        offset = "%05.3f" if self.unit > 1 else "%03.0f" if self.spacing > 100 else "%02.0f"
+        pattern, (posts, offsets) = f"%03.0f+{offset}", np.divmod(numbers.round(6), POST)
+        text = np.array(
+            [pattern % pair for pair in zip(posts.tolist(), offsets.tolist(), strict=True)], object
+        )
+        text[np.isnan(numbers)] = None
+        return text
 
 
 def _are_posts(measures: pd.Series) -> bool:
     return not pd.api.types.is_numeric_dtype(measures) and isinstance(next(iter(measures.dropna()), 0), str)
 
 
-def _split(measures: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _numbers(measures: pd.Series) -> np.ndarray:
+    """Measures as numbers that sort along the route."""
+    if not _are_posts(measures):
+        return measures.astype(float).to_numpy()
     codes, distinct = pd.factorize(measures)
-    table = np.array([*(text.split("+") for text in distinct), (np.nan, np.nan)], dtype=float)[codes]
-    return table[:, 0], table[:, 1]
+    posts = np.array("+".join(distinct.tolist()).split("+"), float).reshape(-1, 2)
+    return np.append(posts[:, 0] * POST + posts[:, 1], np.nan)[codes]
 
 
 def measure_pieces(
     roads: pd.DataFrame, pieces: pd.DataFrame, unit: float | None
 ) -> tuple[pd.DataFrame, Scale]:
-    """Give each piece its `low` and `high` milepost, and `falls` where they fall along its drawn direction."""
+    """Give each piece its `low` and `high` milepost, and `falls` where they fall along its drawing."""
     length, row = pieces["length"].to_numpy(), pieces["row"].to_numpy()
     total = np.bincount(row, length)[row]
     if "vertex_measures" in roads:
@@ -100,15 +95,14 @@ def measure_pieces(
         total = length
     else:
         given = [column(roads, pieces, name) for name in ("from_measure", "to_measure")]
-    posts = _are_posts(given[0])
+    posts, first, last = _are_posts(given[0]), _numbers(given[0]), _numbers(given[1])
 
     def misfit(scale: Scale) -> float:
-        first, last = (scale.distance(scale.numbers(measures)) for measures in given)
-        return float(np.nansum(np.minimum(np.abs(np.abs(last - first) / total - 1), 1) * length))
+        span = np.abs(scale.distance(last) - scale.distance(first))
+        return float(np.nansum(np.minimum(np.abs(span / total - 1), 1) * length))
 
     choices = _SCALES if posts else [(unit, unit)] if unit else _UNITS
     scale = min((Scale(posts, *choice) for choice in choices), key=misfit)
-    first, last = (scale.numbers(measures) for measures in given)
     if "vertex_measures" not in roads:
         first, last = _share_among_parts(pieces, first, last, scale)
     _report(roads, pieces, np.abs(scale.distance(last) - scale.distance(first)))
@@ -150,8 +144,8 @@ def _report(roads: pd.DataFrame, pieces: pd.DataFrame, span: np.ndarray) -> None
         warn(message, source="roads", rows=label[blank])
     if (odd := np.abs(span - length) > np.maximum(0.25 * length, 800)).any():
         warn(
-            f"Roads whose mileposts disagree with their length by over 25% and 800 m: {odd.sum():,}. The lines' "
-            "lengths are used, and the mileposts are stretched over them.",
+            f"Roads whose mileposts disagree with their length by over 25% and 800 m: {odd.sum():,}. The "
+            "lines' lengths are used, and the mileposts are stretched over them.",
             source="roads",
             rows=label[odd],
         )
@@ -175,9 +169,8 @@ class Mileposts:
         pairs["station"], miss = self._within(pairs["run"].to_numpy(), number[row])
         pairs = pairs.assign(miss=miss.round(3))[miss <= _OVERRUN_M]
         pairs = pairs[pairs["miss"] == pairs.groupby("row")["miss"].transform("min")]
-        return pairs.sort_values(["row", "length", "station"], ascending=[True, False, True])[
-            ["row", "station"]
-        ]
+        pairs = pairs.sort_values(["row", "length", "station"], ascending=[True, False, True])
+        return pairs[["row", "station"]]
 
     def intervals(self, routes: pd.Series, first: pd.Series, last: pd.Series, name: str) -> pd.DataFrame:
         """The `start` and `end` of each `row` on every run that it covers."""
@@ -190,10 +183,9 @@ class Mileposts:
 
     def at(self, stations: np.ndarray, *, ending: bool = False) -> np.ndarray:
         """The milepost at each station. Where it jumps, `ending` takes the value before the jump."""
-        spans = self.spans[intervals.lengths(self.spans) > 0]
+        spans = self.spans[["start", "end", "low", "high"]][intervals.lengths(self.spans) > 0]
         found = intervals.holding(spans, stations + (-2 if ending else 2) * intervals.TOUCH)
-        table = np.vstack([spans[["start", "end", "low", "high"]].to_numpy(), np.full(4, np.nan)])
-        start, end, low, high = table[found].T
+        start, end, low, high = spans.reset_index(drop=True).reindex(found).to_numpy().T
         return self.scale.written(low + np.clip((stations - start) / (end - start), 0, 1) * (high - low))
 
     def _candidates(self, routes: pd.Series, low: np.ndarray, high: np.ndarray, slack: float) -> pd.DataFrame:
@@ -241,18 +233,13 @@ def by_distance(axis: Axis, unit: float) -> Mileposts:
 
 
 def _vertex_spans(roads: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
-    flip = pieces["flip"].to_numpy()
-    values = np.concatenate(
-        [m[::-1] if f else m for m, f in zip(_vertex_measures(roads, pieces), flip, strict=True)]
-    )
-    shapes = np.array(pieces.geometry.array)
+    """A span from each vertex that has an M value to the next."""
+    flip, shapes = pieces["flip"].to_numpy(), np.array(pieces.geometry.array)
+    by_piece = zip(_vertex_measures(roads, pieces), flip, strict=True)
+    values = np.concatenate([each[::-1] if flipped else each for each, flipped in by_piece])
     xy, piece = shapely.get_coordinates(np.where(flip, shapely.reverse(shapes), shapes), return_index=True)
-    along = (
-        pd.Series(np.append(0, np.hypot(*np.diff(xy, axis=0).T) * (np.diff(piece) == 0)))
-        .groupby(piece)
-        .cumsum()
-    )
-    station = pieces["start"].to_numpy()[piece] + along.to_numpy()
+    step = np.append(0, np.hypot(*np.diff(xy, axis=0).T) * (np.diff(piece) == 0))
+    station = pieces["start"].to_numpy()[piece] + pd.Series(step).groupby(piece).cumsum().to_numpy()
     station, piece, values = (each[np.isfinite(values)] for each in (station, piece, values))
     edge = np.flatnonzero((np.diff(piece) == 0) & (np.diff(values) >= 0))
     spans = pieces[["route", "line"]].iloc[piece[edge]]
@@ -260,21 +247,20 @@ def _vertex_spans(roads: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
 
 
 def _between_posts(sections: pd.DataFrame, scale: Scale) -> pd.DataFrame:
-    """Cut sections at their posts. The first and last post are fixed by the offsets, the rest spaced evenly."""
+    """Cut sections at their posts. The offsets fix the first and last post, and the rest are evenly apart."""
     sections = sections[sections["high"] // POST - sections["low"] // POST <= _MOST_POSTS]
-    crossed = (sections["high"] // POST - sections["low"] // POST).to_numpy(int)
-    of, step = spread(crossed + 1)
+    posts = (sections["high"] // POST - sections["low"] // POST).to_numpy(int)
+    of, step = spread(posts + 1)  # a span up to each post within a section, and one after the last
     start, end, low, high = sections[["start", "end", "low", "high"]].to_numpy()[of].T
-    count, first, last = crossed[of], step == 0, step == crossed[of]
-    origin = start - low % POST * scale.unit
-    final = np.maximum(end - high % POST * scale.unit, start)
-    # An offset beyond the usual spacing means that the next post is late, so space the rest from there.
-    second = np.maximum(
-        origin + (final - origin) / np.maximum(count, 1), start + (final - start) / count.clip(1) / 100
-    )
-    begin = np.where(
-        first, start, np.where(last, final, second + (final - second) * (step - 1) / (count - 1).clip(1))
-    )
+    first, last, count = step == 0, step == posts[of], np.maximum(posts[of], 1)
+
+    post_before = start - low % POST * scale.unit
+    last_post = np.maximum(end - high % POST * scale.unit, start)
+    # An offset beyond the usual spacing means that the next post is late, so it comes just after the start.
+    on_time, late = post_before + (last_post - post_before) / count, start + (last_post - start) / count / 100
+    first_post = np.maximum(on_time, late)
+    spaced = first_post + (last_post - first_post) * (step - 1) / np.maximum(count - 1, 1)
+    begin = np.select([first, last], [start, last_post], spaced)
     finish = np.where(last, end, np.roll(begin, -1))
     lower = np.where(first, low, (low // POST + step) * POST)
     upper = np.where(last, high, lower + (finish - begin) / scale.unit)

@@ -16,11 +16,35 @@ def split_into_pieces(roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Return a row for each line: `row` (its position in `roads`), `route`, `length`, `repeat` and the line.
 
     `roads` is in metres. Pieces keep the order in which their row draws them. `repeat` marks the further
-    copies of a line that is drawn more than once, as osmnx draws every two-way street.
+    copies of a line that is drawn more than once, as osmnx draws every two-way street. `head` and `tail`
+    are the eastness of its ends, `order` its place in a sorting by shape, and `direction` a code or -1.
     """
     shapes = np.array(roads.geometry.array)
-    several = np.flatnonzero(shapely.get_num_geometries(shapes) > 1)
-    if "vertex_measures" not in roads:
+    pieces = _single_lines(roads)
+    if pieces.empty:
+        raise InputError("The roads hold no line with any length. Give a layer of road centre lines.")
+    has_shape = np.flatnonzero(~shapely.is_missing(shapes) & ~shapely.is_empty(shapes))
+    if len(lost := np.setdiff1d(has_shape, pieces["row"])):
+        warn(f"Roads with no length make no segment: {len(lost):,}.", source="roads", rows=roads.index[lost])
+
+    pieces["route"] = column(roads, pieces, "route").fillna(NO_ROUTE).astype(str)
+    head, tail = ends(pieces.geometry.array)
+    # A step towards the next vertex tells the two ends of a closed line apart.
+    second, last_but_one = ends(pieces.geometry.array, inset=1)
+    pieces["head"] = eastness(head + (second - head) / 100, roads.crs)
+    pieces["tail"] = eastness(tail + (last_but_one - tail) / 100, roads.crs)
+    pieces["direction"] = pd.factorize(column(roads, pieces, "direction"))[0]
+    pieces["oneway"] = column(roads, pieces, "oneway").astype("boolean").fillna(False).astype(bool)
+    pieces["order"] = _canonical_order(roads, pieces)
+    pieces["repeat"] = _repeats(roads, pieces, head + tail)
+    return pieces
+
+
+def _single_lines(roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Take multi-part rows apart. `first_vertex` is where each line begins among its row's vertices."""
+    shapes = np.array(roads.geometry.array)
+    if "vertex_measures" not in roads:  # merging would put the vertices out of step with their M values
+        several = np.flatnonzero(shapely.get_num_geometries(shapes) > 1)
         merged = shapely.line_merge(shapes[several], directed=True)
         whole = shapely.get_num_geometries(merged) == 1
         shapes[several[whole]] = merged[whole]
@@ -29,25 +53,10 @@ def split_into_pieces(roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     lines = np.concatenate([shapes[simple], parts])
     row = np.concatenate([np.flatnonzero(simple), np.flatnonzero(~simple)[owner]])
     pieces = gpd.GeoDataFrame({"row": row, "length": shapely.length(lines)}, geometry=lines, crs=roads.crs)
-    pieces = pieces.sort_values("row", kind="stable")
-    count = pd.Series(shapely.get_num_coordinates(pieces.geometry.array), index=pieces.index)
-    pieces["first_vertex"] = count.groupby(pieces["row"]).cumsum() - count
-    is_line = np.isin(shapely.get_type_id(pieces.geometry.array), [1, 2])
-    pieces = pieces[is_line & (pieces["length"] > 0.001)].reset_index(drop=True)
-    if pieces.empty:
-        raise InputError("The roads hold no line with any length. Give a layer of road centre lines.")
-    lost = np.setdiff1d(
-        np.flatnonzero(~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)), pieces["row"]
-    )
-    if len(lost):
-        warn(f"Roads with no length make no segment: {len(lost):,}.", source="roads", rows=roads.index[lost])
-
-    pieces["route"] = column(roads, pieces, "route").fillna(NO_ROUTE).astype(str)
-    head, tail = ends(pieces.geometry.array)
-    pieces["head"], pieces["tail"] = eastness(head, roads.crs), eastness(tail, roads.crs)
-    pieces["order"] = _canonical_order(roads, pieces)
-    pieces["repeat"] = _repeats(roads, pieces, head + tail)
-    return pieces
+    count = pd.Series(shapely.get_num_coordinates(lines))
+    pieces["first_vertex"] = count.groupby(row).cumsum() - count
+    usable = (shapely.get_dimensions(lines) == 1) & (pieces["length"] > 0.001)
+    return pieces[usable].sort_values("row", kind="stable", ignore_index=True)
 
 
 def column(roads: pd.DataFrame, pieces: pd.DataFrame, name: str) -> pd.Series:
@@ -57,9 +66,9 @@ def column(roads: pd.DataFrame, pieces: pd.DataFrame, name: str) -> pd.Series:
     return roads[name].iloc[pieces["row"].to_numpy()].set_axis(pieces.index)
 
 
-def ends(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the last point of each line."""
-    head, tail = (shapely.get_coordinates(shapely.get_point(lines, index)) for index in (0, -1))
+def ends(lines: np.ndarray, inset: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last vertex of each line, or those `inset` vertices further in."""
+    head, tail = (shapely.get_coordinates(shapely.get_point(lines, index)) for index in (inset, -1 - inset))
     return head, tail
 
 

@@ -21,9 +21,7 @@ _NOT_ATTRIBUTES = ("route", "from_measure", "to_measure", "vertex_measures")
 
 
 def _no_twins() -> pd.DataFrame:
-    return pd.DataFrame(
-        {"start": np.zeros(0), "end": np.zeros(0), "host": np.zeros(0), "kind": np.zeros(0, object)}
-    )
+    return pd.DataFrame(columns=["start", "end", "host"], dtype=float).assign(kind=np.zeros(0, object))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,21 +45,20 @@ class Network:
 
     @cached_property
     def _origins(self) -> pd.DataFrame:
-        """Each line's `part` number and the station of its route's zero. Folded lines take up neither."""
+        """Each line's `part` and the station of its route's `zero`. A wholly folded line has neither."""
         lines = self.axis.lines
-        own = intervals.remove(lines.assign(line=lines.index), self.folded)[0]
-        own = own.groupby("line").agg(route=("route", "first"), start=("start", "first"), end=("end", "last"))
-        length = (own["end"] - own["start"]).groupby(own["route"])
-        origins = pd.DataFrame({"part": length.cumcount() + 1, "zero": own["end"] - length.cumsum()})
-        return origins.reindex(lines.index)
+        lines = lines.loc[intervals.remove(lines.assign(line=lines.index), self.folded)[0]["line"].unique()]
+        length = (lines["end"] - lines["start"]).groupby(lines["route"])
+        origins = pd.DataFrame({"part": length.cumcount() + 1, "zero": lines["end"] - length.cumsum()})
+        return origins.reindex(self.axis.lines.index)
 
     def place(self, start: np.ndarray, end: np.ndarray) -> pd.DataFrame:
         """Say where intervals are: `route`, `part`, `from_m`, `to_m`, `from_measure` and `to_measure`."""
         line = self.axis.line_at((start + end) / 2)
         part, zero = self._origins.to_numpy(float)[line].T
-        place = pd.DataFrame(
-            {"route": self.axis.lines["route"].to_numpy()[line], "part": pd.array(part, "Int64")}
-        )
+        route = self.axis.lines["route"].to_numpy()[line]
+        place = pd.DataFrame({"route": route, "part": pd.array(part, "Int64")})
+        # Adding 0 turns the -0 of a rounding error into 0.
         place["from_m"], place["to_m"] = (start - zero).round(4) + 0.0, (end - zero).round(4) + 0.0
         place["from_measure"] = self.mileposts.at(start) if self.mileposts else np.nan
         place["to_measure"] = self.mileposts.at(end, ending=True) if self.mileposts else np.nan
@@ -71,9 +68,8 @@ class Network:
         """The inverse of `place`: the `start` and `end` of rows with `route`, `part`, `from_m` and `to_m`."""
         origins = self._origins.assign(route=self.axis.lines["route"]).dropna()
         keys = places[["route"]].assign(part=places["part"].astype(float).abs())
-        zero = keys.merge(origins.astype({"part": float}), how="left", on=["route", "part"])[
-            "zero"
-        ].to_numpy()
+        found = keys.merge(origins.astype({"part": float}), how="left", on=["route", "part"])
+        zero = found["zero"].to_numpy()
         return pd.DataFrame({"start": places["from_m"] + zero, "end": places["to_m"] + zero})
 
     def counted_once(self, *, basis: str = "auto", separate: bool = False) -> "Network":
@@ -84,7 +80,7 @@ class Network:
 
 
 def build_network(roads: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, *, unit: float | None = None) -> Network:
-    """Chain the pieces of roads that are in metres. `unit` is the metres in a milepost, where the user says."""
+    """Chain the pieces of roads that are in metres. `unit` is the metres in a milepost, if the user says."""
     if "from_measure" in roads or "vertex_measures" in roads:
         pieces, scale = measure_pieces(roads, pieces, unit)
         axis, pieces = lay_out(chain(pieces, follow="measures"), roads.crs)
@@ -92,17 +88,13 @@ def build_network(roads: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, *, unit: fl
     else:
         axis, pieces = lay_out(chain(pieces, follow="drawing" if unit else "compass"), roads.crs)
         mileposts = by_distance(axis, unit) if unit else None
-    if (unnamed := pieces["route"] == NO_ROUTE).any():
-        assume(
-            f"Lines without a route id are chained by their geometry alone, as '{NO_ROUTE}': {unnamed.sum():,}."
-        )
+    if unnamed := (pieces["route"] == NO_ROUTE).sum():
+        assume(f"Lines without a route id are chained by geometry alone, as '{NO_ROUTE}': {unnamed:,}.")
 
     row = pieces["row"].to_numpy()
     attributes = pd.DataFrame(roads.drop(columns=[roads.geometry.name, *_NOT_ATTRIBUTES], errors="ignore"))
-    if clashes := [name for name in attributes if name in RESERVED]:
-        warn(
-            f"Columns of the roads that have a result's name are kept as input_<name>: {', '.join(clashes)}."
-        )
+    if clashes := ", ".join(name for name in attributes if name in RESERVED):
+        warn(f"Columns of the roads that have a result's name are kept as input_<name>: {clashes}.")
     attributes = attributes.rename(columns=set_aside).iloc[row].reset_index(drop=True)
     road = pd.DataFrame(pieces[["start", "end", "line"]])
     road = road.assign(section=row, label=roads.index[row], drawn=np.where(pieces["flip"], -1, 1))

@@ -2,11 +2,12 @@
 
 import heapq
 import math
-from typing import Any, Protocol, Self, runtime_checkable
+import operator
+from typing import Annotated, Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from netscreen.network.intervals import spread
 from netscreen.plugins import Registry
@@ -15,18 +16,22 @@ from netscreen.section import Section
 _SLACK = 1e-6  # so that rounding does not push a length or a step that is exactly on its limit over it
 
 
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 class Segmentation(Section):
-    """How routes are cut into segments."""
+    """The study file's [segmentation] table, as a `Segmenter` gets it. Lengths are in metres."""
 
     method: str = "homogeneous"
-    split_on: list[str] = []
-    aadt_tolerance: float = Field(0.1, ge=0)
-    min_length_m: float = Field(160, ge=0)
-    max_length_m: float = Field(1600, gt=0)
-    curve_min_length_m: float | None = Field(None, ge=0)
-    curve_max_length_m: float | None = Field(None, gt=0)
-    length_m: float = Field(1000, gt=0)
-    options: dict[str, Any] = {}  # for a plugin's own settings
+    split_on: Annotated[list[str], BeforeValidator(_one_or_more)] = Field(default_factory=list)
+    aadt_tolerance: float = Field(default=0.1, ge=0)
+    min_length_m: float = Field(default=160, ge=0)
+    max_length_m: float = Field(default=1600, gt=0)
+    curve_min_length_m: float | None = Field(default=None, ge=0)
+    curve_max_length_m: float | None = Field(default=None, gt=0)
+    length_m: float = Field(default=1000, gt=0)
+    options: dict[str, Any] = Field(default_factory=dict)  # for a plugin's own settings
 
     def limits(self, on_curve: bool) -> tuple[float, float]:
         """The least and greatest length of a tangent or of a curve."""
@@ -87,19 +92,40 @@ class Homogeneous:
         aadt = road["aadt"].fillna(1).to_numpy()  # a stretch has AADT throughout or nowhere
         opens = _changes(road["stretch"]) | _changes(road["curve"])
         first = np.flatnonzero(opens | _traffic_steps(np.log(aadt), opens, settings.aadt_tolerance))
-        # Totals, so that two pieces merge by adding: length, vehicle-metres, turning, length on curves.
         per_metre = (1, aadt, road["curvature"].to_numpy(), road["curve"].to_numpy() >= 0)
-        totals = np.column_stack([np.add.reduceat(length * value, first) for value in per_metre])
-        kept, totals = _merge_short(totals, road["stretch"].to_numpy()[first], settings)
+        totals = (np.add.reduceat(length * value, first).tolist() for value in per_metre)
+        kept = _merge_short(list(map(_Piece, *totals)), road["stretch"].to_numpy()[first], settings)
 
-        most = np.where(totals[:, 3] > totals[:, 0] / 2, settings.limits(True)[1], settings.max_length_m)
-        count = np.ceil(totals[:, 0] / most * (1 - _SLACK)).astype(int)
+        start = road["start"].to_numpy()[first[list(kept)]]
+        length = np.array([piece.length for piece in kept.values()])
+        on_curve = [piece.is_curve for piece in kept.values()]
+        most = np.where(on_curve, settings.limits(True)[1], settings.limits(False)[1])
+        count = np.ceil(length / most * (1 - _SLACK)).astype(int)
         which, step = spread(count)
-        return road["start"].to_numpy()[first[kept]][which] + step * (totals[:, 0] / count)[which]
+        return start[which] + step * (length / count)[which]
+
+
+class _Piece(NamedTuple):
+    """Totals over a piece of road, so that two pieces merge by adding."""
+
+    length: float
+    traffic: float  # AADT × length
+    turning: float  # curvature × length
+    curved: float  # the length on curves
+
+    @property
+    def is_curve(self) -> bool:
+        return self.curved > self.length / 2
+
+    def unlikeness(self, other: "_Piece") -> float:
+        """The differences in AADT and in curvature, on the scales on which an SPF sees them."""
+        traffic = math.log(self.traffic / self.length * other.length / other.traffic)
+        bend = math.log1p(self.turning / self.length) - math.log1p(other.turning / other.length)
+        return round(abs(traffic) + abs(bend), 6)
 
 
 def _traffic_steps(level: np.ndarray, opens: np.ndarray, tolerance: float) -> np.ndarray:
-    """Mark each step in log AADT above the tolerance, and the largest step where small ones add up to more."""
+    """Mark each step in log AADT above the tolerance, and the largest where small ones add up to more."""
     limit = math.log1p(tolerance) + _SLACK
     step = np.abs(np.diff(level, prepend=level[0]))
     cut = opens | (step > limit)
@@ -116,43 +142,29 @@ def _traffic_steps(level: np.ndarray, opens: np.ndarray, tolerance: float) -> np
         cut[best.to_numpy()] = True
 
 
-def _merge_short(
-    totals: np.ndarray, stretch: np.ndarray, settings: Segmentation
-) -> tuple[np.ndarray, np.ndarray]:
-    """Merge the shortest piece with its likelier neighbour until none is short. Return the pieces that remain."""
-    pieces = totals.tolist()
-    joined = np.flatnonzero(stretch[1:] == stretch[:-1]).tolist()
-    after = {i: i + 1 for i in joined}
-    before = {i + 1: i for i in joined}
-    least = settings.limits(False)[0] * (1 - _SLACK), settings.limits(True)[0] * (1 - _SLACK)
-    alive = np.ones(len(pieces), bool)
+def _merge_short(listed: list[_Piece], stretch: np.ndarray, settings: Segmentation) -> dict[int, _Piece]:
+    """Merge the shortest piece with its likelier neighbour until none is short. Return those that remain."""
+    pieces = dict(enumerate(listed))
+    after = {i: i + 1 for i in np.flatnonzero(stretch[1:] == stretch[:-1]).tolist()}
+    before = {right: left for left, right in after.items()}
+    least = {on_curve: settings.limits(on_curve)[0] * (1 - _SLACK) for on_curve in (False, True)}
 
-    def short(i: int) -> bool:
-        return bool(pieces[i][0] < least[pieces[i][3] > pieces[i][0] / 2])
-
-    def unlikeness(i: int, j: int) -> tuple[float, float]:
-        # Both differences are on the scale on which an SPF sees them. The shorter neighbour settles a tie.
-        a, b = pieces[i], pieces[j]
-        traffic = math.log(a[1] / a[0] * b[0] / b[1])
-        bend = math.log1p(a[2] / a[0]) - math.log1p(b[2] / b[0])
-        return round(abs(traffic) + abs(bend), 6), b[0]
-
-    queue = [(piece[0], i) for i, piece in enumerate(pieces) if short(i)]
+    queue = [(piece.length, i) for i, piece in pieces.items() if piece.length < least[piece.is_curve]]
     heapq.heapify(queue)
     while queue:
         length, i = heapq.heappop(queue)
         neighbours = [side[i] for side in (before, after) if i in side]
-        if not alive[i] or length != pieces[i][0] or not neighbours:
-            continue
-        left, right = sorted((i, min((unlikeness(i, j), j) for j in neighbours)[1]))
-        pieces[left] = [a + b for a, b in zip(pieces[left], pieces[right], strict=True)]
-        alive[right] = False
+        if i not in pieces or pieces[i].length != length or not neighbours:
+            continue  # it has merged since it was queued, or it is a stretch by itself
+        *_, likelier = min((pieces[i].unlikeness(pieces[j]), pieces[j].length, j) for j in neighbours)
+        left, right = sorted((i, likelier))
+        pieces[left] = merged = _Piece(*map(operator.add, pieces[left], pieces.pop(right)))
         del after[left]
         if right in after:
             after[left], before[after[right]] = after[right], left
-        if short(left):
-            heapq.heappush(queue, (pieces[left][0], left))
-    return alive, np.array(pieces)[alive]
+        if merged.length < least[merged.is_curve]:
+            heapq.heappush(queue, (merged.length, left))
+    return pieces
 
 
 SEGMENTERS: Registry[Segmenter] = Registry("segmenters", "segmenter", Segmenter)

@@ -1,4 +1,4 @@
-"""Share work among threads. It pays where the time goes to numpy, shapely or pyproj, which release the GIL."""
+"""Share work among threads. It pays where numpy, shapely or pyproj do it, as they release the GIL."""
 
 import os
 from collections.abc import Callable, Sequence

@@ -4,6 +4,8 @@ Lines are cut into short cells. Longest first, each line is compared with the lo
 those of its cells that double one are *folded* onto it. That longer line is their *host*.
 """
 
+from typing import Any, TypeAlias
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -23,6 +25,9 @@ _SPLITTER_M = 150.0  # the longest way round a splitter island
 _OVERLAP_M = 1.5
 _PARALLEL = np.cos(np.radians(35))
 
+# A numpy record array. In the loop over lines, a DataFrame's indexing would take most of the time.
+Records: TypeAlias = Any
+
 
 def find_twins(axis: Axis, road: pd.DataFrame) -> pd.DataFrame:
     """Find the cells of road that double a longer line.
@@ -35,7 +40,8 @@ def find_twins(axis: Axis, road: pd.DataFrame) -> pd.DataFrame:
     start, end = cells.start.copy(), cells.end.copy()
     host, kind = np.full(len(cells), np.nan), np.full(len(cells), "", object)
     has_second = np.zeros(len(cells), bool)
-    for candidates in np.split(pairs, np.flatnonzero(np.diff(cells.line[pairs.cell])) + 1):
+    by_line: list[Records] = np.split(pairs, np.flatnonzero(np.diff(cells.line[pairs.cell])) + 1)
+    for candidates in by_line:
         free = candidates[kind[candidates.other] == ""]  # a twin is nobody's host
         if not len(free):
             continue
@@ -52,11 +58,8 @@ def find_twins(axis: Axis, road: pd.DataFrame) -> pd.DataFrame:
     return twins[intervals.lengths(twins) > intervals.TOUCH].reset_index(drop=True)
 
 
-def _cells(axis: Axis, road: pd.DataFrame) -> np.recarray:
-    """Cells wherever another line is near, and along the whole of a line that nears one of its own route.
-
-    They are records, since the loop over lines would spend its time in a DataFrame's indexing.
-    """
+def _cells(axis: Axis, road: pd.DataFrame) -> Records:
+    """Cells wherever another line is near, and along the whole of a line that nears one of its own route."""
     route = pd.factorize(axis.lines["route"])[0]
     coarse = axis.samples(axis.lines, 10 * STEP_M)
     line = coarse["of"].to_numpy()
@@ -75,7 +78,9 @@ def _cells(axis: Axis, road: pd.DataFrame) -> np.recarray:
     # Rounded, so that rounding errors do not choose the host of two equally long carriageways.
     length = np.round(np.log(intervals.lengths(axis.lines)), 3)
     cells["rank"] = np.argsort(np.argsort(-length, kind="stable"))[line]
-    here = road.reindex(columns=["aadt", "oneway", "opened", "closed"]).iloc[intervals.nearest(road, station)]
+    here = road.reindex(columns=["aadt", "oneway", "direction", "opened", "closed"])
+    here = here.iloc[intervals.nearest(road, station)]
+    cells["direction"] = pd.factorize(here["direction"])[0]
     for name in ("aadt", "oneway"):
         cells[name] = here[name].astype("Float64").to_numpy(float, na_value=np.nan)
     for name in ("opened", "closed"):
@@ -83,7 +88,7 @@ def _cells(axis: Axis, road: pd.DataFrame) -> np.recarray:
     return cells.to_records(index=False)
 
 
-def _side_by_side(cells: np.recarray) -> tuple[np.recarray, np.ndarray]:
+def _side_by_side(cells: Records) -> tuple[Records, np.ndarray]:
     """Pair each `cell` with the `other` cells, of longer lines, that could be the same road.
 
     Pairs come by line, longest first, and the nearest of a cell's first. Also mark the cells that repeat the
@@ -99,25 +104,25 @@ def _side_by_side(cells: np.recarray) -> tuple[np.recarray, np.ndarray]:
 
     cosine = (heading[cell] * heading[other]).sum(axis=1)
     across = np.abs(offset[:, 0] * heading[other, 1] - offset[:, 1] * heading[other, 0])
-    overlap = (across < _OVERLAP_M) & (np.abs(cosine) > 0.99)
     ratio = cells.aadt[cell] / cells.aadt[other]
     alike = (np.abs(ratio - 1) <= 1e-3) & (np.abs(cosine) > _PARALLEL)
     same_route = (cells.route[cell] == cells.route[other]) & cells.named[cell]
-    two_way = (cells.oneway[cell] == 0) | (cells.oneway[other] == 0)
+    directions = cells.direction[[cell, other]]
+    opposite = same_route & (directions[0] != directions[1]) & (directions >= 0).all(axis=0)
+    overlap = (across < _OVERLAP_M) & (np.abs(cosine) > 0.99) & ~opposite
+    two_way = ((cells.oneway[cell] == 0) | (cells.oneway[other] == 0)) & ~opposite
     one_way = (cells.oneway[cell] == 1) & (cells.oneway[other] == 1)
     at_once = ~((cells.opened[cell] >= cells.closed[other]) | (cells.opened[other] >= cells.closed[cell]))
     # Carriageways with ids of their own (I-90 EB, I-90 WB) give themselves away by repeating one AADT.
     possible = at_once & (overlap | (same_route & ~two_way) | (alike & one_way))
 
     order = np.lexsort((other, np.hypot(*offset.T).round(3), cell, cells.rank[cell]))
-    pairs = np.rec.fromarrays(
-        [cell, other, cells.station[other] + along, cosine, overlap, ratio],
-        names=["cell", "other", "host", "cosine", "overlap", "ratio"],
-    )
+    pairs = pd.DataFrame({"cell": cell, "other": other, "host": cells.station[other] + along})
+    pairs = pairs.assign(cosine=cosine, overlap=overlap, ratio=ratio).to_records(index=False)
     return pairs[order[possible[order]]], np.isin(np.arange(len(cells)), cell[alike & at_once & ~possible])
 
 
-def _warn_of_lookalikes(road: pd.DataFrame, cells: np.recarray) -> None:
+def _warn_of_lookalikes(road: pd.DataFrame, cells: Records) -> None:
     runs = intervals.union(pd.DataFrame({"start": cells.start, "end": cells.end}), bridge=2 * STEP_M)
     runs = runs[intervals.lengths(runs) >= _ALONGSIDE_M]
     if len(runs):
@@ -133,7 +138,7 @@ def _warn_of_lookalikes(road: pd.DataFrame, cells: np.recarray) -> None:
 class _Comparison:
     """One line against the longer lines beside it. Every array has an entry for each of the line's cells."""
 
-    def __init__(self, axis: Axis, cells: np.recarray, nearest: np.recarray, has_second: np.ndarray) -> None:
+    def __init__(self, axis: Axis, cells: Records, nearest: Records, has_second: np.ndarray) -> None:
         line = cells.line[nearest.cell[0]]
         self.cell = np.arange(*np.searchsorted(cells.line, [line, line + 1]))
         self.own = own = cells[self.cell]

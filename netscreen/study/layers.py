@@ -1,19 +1,23 @@
 """Read the study's further tables and layers into the frames that the network's steps take."""
 
+from collections.abc import Mapping
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
 from netscreen.errors import InputError
-from netscreen.inputs import METRES, Source, Table, match_routes, read
+from netscreen.inputs import METRES, Faults, Source, Table, match_routes, open_table, read
 from netscreen.network import intervals
-from netscreen.network.attributes import around_counts
-from netscreen.network.columns import RESERVED, WORKING, set_aside
+from netscreen.network.attributes import around_counts, lay_over, report_gaps
+from netscreen.network.columns import RESERVED, WORKING, rename_clashes, set_aside
+from netscreen.network.features import areas_of
 from netscreen.network.mileposts import Mileposts
 from netscreen.network.projection import project
 from netscreen.network.routes import Network
-from netscreen.study.network_settings import Attributes, Counts, Junctions
+from netscreen.study.network_settings import Attributes, Counts, Exclusion, Junctions, Roundabouts
+from netscreen.study.study_file import Study
 
 
 def read_layer(source: Source, name: str, roads: gpd.GeoDataFrame) -> tuple[Table, gpd.GeoDataFrame]:
@@ -42,13 +46,36 @@ def junction_layer(source: Junctions, name: str, roads: gpd.GeoDataFrame) -> gpd
     }
     ours, used = {}, []
     for key, (our_name, reader) in roles.items():
+        if not hasattr(source, key):
+            continue
         # A column that bears our name plays that role, as `aadt` does in the roads.
-        if hasattr(source, key) and (column := getattr(source, key) or (table.has(our_name) and our_name)):
+        if column := getattr(source, key) or (our_name if table.has(our_name) else None):
             ours[our_name] = reader(column, f"{name}.{key}")
-            used += [table.column(column)] * (table.column(column).casefold() == our_name)
-    frame = frame.drop(columns=used)
+            if table.column(column).casefold() == our_name:
+                used.append(table.column(column))
     taken = {*RESERVED, "route", *(our_name for our_name, _ in roles.values())} - {"geometry"}
-    return frame.rename(columns={column: f"input_{column}" for column in taken}).assign(**ours)
+    return rename_clashes(frame.drop(columns=used), taken).assign(**ours)
+
+
+def excluded_areas(exclusions: list[Exclusion], roads: gpd.GeoDataFrame) -> np.ndarray:
+    """The polygons of the study's [[exclusions]], widened by their buffers."""
+    areas = [np.zeros(0, object)]
+    for exclusion in exclusions:
+        table, layer = read_layer(exclusion, "exclusions", roads)
+        polygons = areas_of(layer, exclusion.buffer_m)
+        if polygons is None and len(layer) and not exclusion.buffer_m:
+            raise InputError(
+                f"{table.name} holds points or lines, which exclude nothing. Set exclusions.buffer_m."
+            )
+        areas.append(np.array(layer.buffer(exclusion.buffer_m).array) if polygons is None else polygons)
+    return np.concatenate(areas)
+
+
+def crosswalks(settings: Roundabouts, roads: gpd.GeoDataFrame) -> np.ndarray:
+    """The shapes of the roundabouts' crosswalks, if the study has a layer of them."""
+    if settings.crosswalks is None:
+        return np.zeros(0, object)
+    return np.array(read_layer(settings.crosswalks, "roundabouts.crosswalks", roads)[1].geometry.array)
 
 
 def mileposts_for(network: Network, user: str) -> Mileposts:
@@ -61,9 +88,37 @@ def mileposts_for(network: Network, user: str) -> Mileposts:
     return network.mileposts
 
 
-def attribute_table(source: Attributes, network: Network) -> tuple[pd.DataFrame, str]:
+def with_attributes(
+    network: Network, study: Study, roads: gpd.GeoDataFrame, years: Mapping[int, float]
+) -> Network:
+    """Lay the study's [counts] and then its [[attributes]] over the routes, the later replacing the earlier.
+
+    Tables that give one attribute by year are read as one, so that each year may have its own file.
+    """
+    layers: dict[tuple[str, object], list[tuple[pd.DataFrame, str]]] = {}
+    faults = Faults()
+    if study.counts is not None:
+        with faults.held():
+            layers["aadt", "counts"] = [_count_table(study.counts, network, roads)]
+    for number, source in enumerate(study.attributes):
+        with faults.held():
+            table, name = _attribute_table(source, network)
+            for attribute in table.columns.drop(["start", "end", "year"], errors="ignore"):
+                layers.setdefault((attribute, "yearly" if source.year else number), []).append((table, name))
+    faults.release()
+    last_file = {}
+    for (attribute, _), parts in layers.items():
+        tables, names = zip(*parts, strict=True)
+        last_file[attribute] = " with ".join(dict.fromkeys(names))
+        network = lay_over(network, pd.concat(tables), attribute, years, last_file[attribute])
+    for attribute, name in last_file.items():
+        report_gaps(network, attribute, name)
+    return network
+
+
+def _attribute_table(source: Attributes, network: Network) -> tuple[pd.DataFrame, str]:
     """An [[attributes]] table as intervals on the axis, and its file's name."""
-    table = read(source, name="attributes")
+    table = open_table(source, "attributes")
     mileposts = mileposts_for(network, f"The attribute table {table.name}")
     values = pd.DataFrame(index=table.index)
     for name, column in source.columns.items():
@@ -73,25 +128,23 @@ def attribute_table(source: Attributes, network: Network) -> tuple[pd.DataFrame,
         elif name in (*RESERVED, "route") or "@" in name:
             raise InputError(f"{key}: '{name}' is the name of a result. Give the attribute another name.")
         else:
-            reader = {"aadt": table.aadt, "opened": table.dates, "closed": table.dates}.get(
-                name, table.values
-            )
+            readers = {"aadt": table.aadt, "opened": table.dates, "closed": table.dates}
+            reader = readers.get(name, table.values)
             values[set_aside(name) if name in WORKING else name] = reader(column, key)
     if source.year:
         values["year"] = table.years(source.year, "attributes.year")
         table.warn(values["year"].isna(), "have no year", "They are not used.")
 
     routes = _routes(table, source.route, network)
-    first, last = (
-        table.measures(getattr(source, key), f"attributes.{key}") for key in ("from_measure", "to_measure")
-    )
+    first = table.measures(source.from_measure, "attributes.from_measure")
+    last = table.measures(source.to_measure, "attributes.to_measure")
     spans = mileposts.intervals(routes, first, last, table.name)
     _report_unplaced(table, spans["row"], routes, network)
     placed = pd.concat([spans[["start", "end"]], values.iloc[spans["row"]].reset_index(drop=True)], axis=1)
     return (placed.dropna(subset="year") if source.year else placed), table.name
 
 
-def count_table(source: Counts, network: Network, roads: gpd.GeoDataFrame) -> tuple[pd.DataFrame, str]:
+def _count_table(source: Counts, network: Network, roads: gpd.GeoDataFrame) -> tuple[pd.DataFrame, str]:
     """The [counts] points as intervals on the axis, and their file's name."""
     table = read(source, name="counts", roads=roads)
     route = source.route or ("route" if table.has("route") else None)

@@ -13,7 +13,7 @@ __all__ = ["Attributes", "Counts", "Exclusion", "Feature", "Intersections", "Rou
 class Junctions(Source):
     """What [roundabouts] and [intersections] share. The text keys name columns of the layer."""
 
-    influence_m: float = Field(30, gt=0, le=500)
+    influence_m: float = Field(default=30, gt=0, le=500)
     id: str | None = None
     aadt: str | None = None
     legs: str | None = None
@@ -26,7 +26,7 @@ class Roundabouts(Junctions):
 
     find: bool = True
     diameter: str | None = None
-    slip_share: float = Field(0.1, ge=0, le=0.5)
+    slip_share: float = Field(default=0.1, ge=0, le=0.5)
     crosswalks: Source | None = None
 
 
@@ -56,8 +56,8 @@ class Counts(Source):
     route: str | None = None
     measure: str | None = None
     year: str | None = None
-    max_distance_m: float = Field(50, gt=0, le=5000)
-    reach_m: float = Field(10_000, gt=0)
+    max_distance_m: float = Field(default=50, gt=0, le=5000)
+    reach_m: float = Field(default=10_000, gt=0)
 
 
 class Feature(Source):
@@ -66,11 +66,11 @@ class Feature(Source):
     name: str
     kind: Literal["presence", "count", "density", "share", "value"] = "presence"
     column: str | None = None
-    distance_m: float | None = Field(None, ge=0, le=5000)
+    distance_m: float | None = Field(default=None, ge=0, le=5000)
     outside: str | float | None = None
 
 
 class Exclusion(Source):
     """Areas whose length and crashes are left out."""
 
-    buffer_m: float = Field(0, ge=0, le=10_000)
+    buffer_m: float = Field(default=0, ge=0, le=10_000)

@@ -13,10 +13,11 @@ from netscreen.crashes.period import Period, make_period
 from netscreen.crashes.roundabout_parts import roundabout_locations
 from netscreen.crashes.site_years import count_by_year
 from netscreen.inputs import Crashes, refuse_over
+from netscreen.network.influence import within_influence
 from netscreen.network.projection import project
 from netscreen.network.proximity import pairs_within
 from netscreen.notes import assume, warn
-from netscreen.study.layers import mileposts_for, read_layer
+from netscreen.study.layers import mileposts_for
 from netscreen.study.sites import Layout, lay_out_sites
 from netscreen.study.study_file import Study
 
@@ -44,9 +45,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
     refuse_over("site-years", len(layout.sites) * len(period.years), "The study", "Shorten the period.")
     assigned = _join(study, layout, project(tidy, layout.sites.crs), period)
     if "date" not in tidy and period.shares().min() < 1:
-        assume(
-            "The crashes have years but no dates, so all those of a part year are taken to lie in the period."
-        )
+        assume("The crashes have no dates, so all those of a part year are taken to lie in the period.")
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
     return Prepared(layout, period, assigned, table)
 
@@ -57,27 +56,30 @@ def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Perio
     wanted, reach = crashes[status == ""], study.crashes.max_distance_m
     found = _assign(wanted, layout, reach)
     if "measure" in wanted:
-        mileposts = mileposts_for(layout.network, "crashes.measure")
-        posted = locating.by_milepost(wanted, layout.network.axis, mileposts, "The crash file")
-        moved = found["status"].isin(["no_location", "too_far"]) & posted.notna()
-        placed = _assign(wanted[moved].set_geometry(posted[moved]), layout, reach)
-        found = (
-            pd.concat([found[~moved], placed])
-            .reindex(wanted.index)
-            .join(locating.report(wanted, posted, moved))
-        )
-        crashes = crashes.set_geometry(
-            crashes.geometry.mask(moved.reindex(crashes.index, fill_value=False), posted)
-        )
+        found, moved = _fall_back_on_mileposts(wanted, found, layout, reach)
+        crashes = crashes.set_geometry(crashes.geometry.mask(crashes.index.isin(moved.index), moved))
     warn_if_many_unassigned(found, reach)
     crashes = crashes.drop(columns="status").join(found)
     crashes["status"] = crashes["status"].where(status == "", status)
     if "route" in crashes:
-        _report_other_routes(crashes, layout.sites)
+        _report_other_routes(crashes, layout)
     roundabouts = layout.sites[layout.sites["site_type"] == "roundabout"]
-    if len(roundabouts):
-        crashes["location"] = _locations(study, layout, crashes, roundabouts)
-    return crashes if len(roundabouts) else crashes.drop(columns="location", errors="ignore")
+    if roundabouts.empty:
+        return crashes.drop(columns="location", errors="ignore")
+    return crashes.assign(location=_locations(layout, crashes, roundabouts))
+
+
+def _fall_back_on_mileposts(
+    crashes: gpd.GeoDataFrame, found: pd.DataFrame, layout: Layout, reach: float
+) -> tuple[pd.DataFrame, gpd.GeoSeries]:
+    """Assign by milepost the crashes whose coordinates found no site. Also return their new points."""
+    mileposts = mileposts_for(layout.network, "crashes.measure")
+    posted = locating.by_milepost(crashes, layout.network.axis, mileposts, "The crash file")
+    moved = found["status"].isin(["no_location", "too_far"]) & posted.notna()
+    if moved.any():
+        placed = _assign(crashes[moved].set_geometry(posted[moved]), layout, reach)
+        found = pd.concat([found[~moved], placed]).reindex(crashes.index)
+    return found.join(locating.report(crashes, posted, moved)), posted[moved]
 
 
 def _assign(crashes: gpd.GeoDataFrame, layout: Layout, reach: float) -> pd.DataFrame:
@@ -89,46 +91,38 @@ def _assign(crashes: gpd.GeoDataFrame, layout: Layout, reach: float) -> pd.DataF
     out[shapely.STRtree(points).query(layout.excluded_areas, predicate="intersects")[1]] = True
     # A crash beside excluded road, but outside the polygon, must not slide along to the next segment.
     beside = pairs_within(points, layout.network.axis.shapes(layout.excluded), reach)
-    out[beside["point"][~(beside["distance"] >= found["distance_m"].to_numpy()[beside["point"]])]] = True
-    found.loc[out, ["site_id", "distance_m", "position_m", "status"]] = [
-        None,
-        np.nan,
-        np.nan,
-        "excluded_area",
-    ]
-    return found
+    site_is_nearer = found["distance_m"].to_numpy()[beside["point"]] <= beside["distance"]
+    out[beside.loc[~site_is_nearer, "point"]] = True
+    return found.mask(pd.Series(out, found.index), axis=0).fillna({"status": "excluded_area"})
 
 
-def _report_other_routes(crashes: pd.DataFrame, sites: pd.DataFrame) -> None:
-    segments = sites[sites["site_type"] == "segment"]
+def _report_other_routes(crashes: pd.DataFrame, layout: Layout) -> None:
+    network, segments = layout.network, layout.sites[layout.sites["site_type"] == "segment"]
     route = crashes["site_id"].map(segments.set_index("site_id")["route"])
     named = route.notna() & crashes["route"].notna()
-    other = named & (route.astype(object) != crashes["route"].astype(object))
+    # A route that is folded onto another has its crashes there by design.
+    lines = [network.axis.line_at(network.folded[name].to_numpy()) for name in ("start", "host")]
+    folded, hosts = network.axis.lines["route"].to_numpy()[lines]
+    other = named & (route != crashes["route"]) & ~crashes["route"].isin(folded[folded != hosts])
     if other.sum() > 0.01 * named.sum():
         warn(
-            f"{other.sum():,} crashes ({other.sum() / named.sum():.0%}) are not near the route that they name, such "
-            f"as '{crashes['route'][other].mode().iloc[0]}', and went to the nearest segment of another. If they "
-            "happened on side roads, leave them out with crashes.where.",
+            f"{other.sum():,} crashes ({other.sum() / named.sum():.0%}) are not near the route that they "
+            f"name, such as '{crashes['route'][other].mode().iloc[0]}', and went to the nearest segment of "
+            "another. If they happened on side roads, leave them out with crashes.where.",
             source="crashes",
             rows=crashes.index[other],
         )
 
 
-def _locations(
-    study: Study, layout: Layout, crashes: gpd.GeoDataFrame, roundabouts: gpd.GeoDataFrame
-) -> pd.Series:
+def _locations(layout: Layout, crashes: gpd.GeoDataFrame, roundabouts: gpd.GeoDataFrame) -> pd.Series:
     """Where in its roundabout each crash happened: as the crash file says, and otherwise by its position."""
-    source = study.roundabouts.crosswalks
-    crosswalks = (
-        None
-        if source is None
-        else np.array(read_layer(source, "roundabouts.crosswalks", layout.roads)[1].geometry.array)
-    )
-    derived = roundabout_locations(crashes, roundabouts, np.array(layout.roads.geometry.array), crosswalks)
+    spans = within_influence(layout.network, roundabouts)
+    legs = layout.network.axis.shapes(spans[spans["leg"]])
+    derived = roundabout_locations(crashes, roundabouts, legs, layout.crosswalks)
     given = crashes.reindex(columns=["location"])["location"].astype(object).where(derived.notna())
     if guessed := int((derived.notna() & given.isna()).sum()):
         assume(
-            f"For {guessed:,} crashes the place within the roundabout is read from their position, which may be "
-            "too rough for it. A column named in crashes.location is more reliable."
+            f"For {guessed:,} crashes the place within the roundabout is read from their position, which may "
+            "be too rough for it. A column named in crashes.location is more reliable."
         )
     return given.where(given.notna(), derived)

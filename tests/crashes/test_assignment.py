@@ -6,7 +6,7 @@ import shapely
 from pytest import approx
 
 import netscreen as ns
-from tests.made_up import crashes, join, line, prepared, roads, roundabout, straight
+from tests.made_up import crashes, join, line, point, prepared, roads, roundabout, straight
 
 
 def routes_of(assigned, sites):
@@ -23,7 +23,7 @@ def test_every_row_comes_back_in_order_with_a_status():
 
 
 def test_the_crashs_own_route_is_preferred_within_the_distance_only():
-    sites = ns.segment(join(straight(0, 1000), straight(0, 1000, y=60, route="B")))
+    sites = ns.segment(join(straight(0, 1000), straight(0, 1000, y=60, route="B", aadt=50)))
     found = ns.assign(crashes((500, 20), (500, 20), (500, 5), (500, 20), route=["B", None, "B", "C"]), sites)
     assert routes_of(found, sites) == ["B", "A", "A", "A"]
 
@@ -96,3 +96,19 @@ def test_users_own_sites_need_only_an_id():
     assert list(ns.assign(crashes((100, 5), (510, 0)), sites)["site_id"]) == ["road", "ring"]
     with pytest.raises(ns.InputError, match="site_id"):
         ns.assign(crashes((100, 5)), sites.drop(columns="site_id"))
+
+
+def test_a_roundabout_that_is_a_point_reaches_from_its_diameter():
+    ring = roads(point(0, 0), site_id="ring", diameter_m=60)
+    assert list(ns.assign(crashes(*[(59, 0)] * 20, (61, 0)), ring)["status"][-2:]) == ["assigned", "too_far"]
+
+
+def test_routes_may_be_numbers():
+    sites = roads(line((0, 0), (900, 0)), line((0, 60), (900, 60)), route=[1, 2], site_id=["one", "two"])
+    assert ns.assign(crashes((500, 20), route=2), sites)["site_id"].item() == "two"
+
+
+def test_a_year_without_records_is_not_silently_a_safe_one():
+    sites = ns.segment(straight(0, 1000))
+    with pytest.warns(ns.DataWarning, match="No crash at all is dated 2021"):
+        ns.site_years(ns.assign(crashes((500, 0)), sites), sites, period=(2020, 2021))

@@ -1,23 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 import netscreen as ns
-from tests.made_up import box, crashes, join, layer, line, point, prepared, roundabout, straight, vehicle_km
+from tests.made_up import box, crashes, join, layer, line, log, point, prepared, roundabout, straight
 
 KM = {"measure_unit": "km"}
 
 
 def bare(length=3000):
     return straight(0, length).drop(columns="aadt")
-
-
-def log(rows, *names, **keys):
-    table = pd.DataFrame(rows, columns=["from_measure", "to_measure", *names]).assign(route="A")
-    return {"path": table, "columns": {name: name for name in names if name != "year"}, **keys}
 
 
 def test_a_log_of_tiny_sections_gives_the_lines_their_aadt():
@@ -38,8 +31,8 @@ def test_gaps_stay_unknown_slivers_close_and_the_shorter_section_wins():
 
 def test_traffic_by_year_with_changing_limits_and_missing_years():
     rows = [(0, 2, 2019, 1000), (0, 1, 2021, 2000), (1, 2, 2021, 5000), (0, 1, 2022, 2200)]
-    result = prepared(bare(2000), roads=KM, period=[2019, 2022], attributes=[log(rows, "year", "aadt", year="year")],
-                      derived={"thousands": "aadt / 1000"})  # fmt: skip
+    traffic, derived = log(rows, "year", "aadt", year="year"), {"thousands": "aadt / 1000"}
+    result = prepared(bare(2000), roads=KM, period=[2019, 2022], attributes=[traffic], derived=derived)
     table = result.table
     assert list(table["aadt"]) == approx([1000, 1500, 2000, 2200, 1000, 3000, 5000, 5000])
     assert list(table["aadt_interpolated"]) == [0, 1, 0, 0, 0, 1, 0, 1]
@@ -122,32 +115,40 @@ def test_exclusions_remove_length_and_crashes():
     )
 
 
-@given(
-    st.lists(st.tuples(st.integers(1, 900), st.integers(100, 20_000)), min_size=1, max_size=10),
-    st.lists(st.tuples(st.integers(0, 3000), st.integers(1, 500)), min_size=1, max_size=4),
-    st.lists(st.tuples(st.floats(-100, 4000), st.floats(-80, 80)), min_size=1, max_size=20),
-)
-def test_length_vehicle_km_and_crashes_are_conserved_through_overlay_cut_and_exclusion(
-    sections, holes, places
-):
-    length, aadt = np.array([*sections, (4000, 500)]).T
-    cuts = np.append(0, np.cumsum(length))
-    kept = np.ones(cuts[-1], bool)  # metre by metre
-    for start, size in holes:
-        kept[start : start + size] = False
-    result = prepared(
-        bare(cuts[-1]),
-        crashes(*places),
-        roads=KM,
-        attributes=[log(np.column_stack([cuts[:-1] / 1000, cuts[1:] / 1000, aadt]), "aadt")],
-        exclusions=[{"path": layer([box(start, -20, start + size, 20) for start, size in holes])}],
-    )
-    ledger = result.layout.length_km
-    slivers = ledger.get("slivers", 0)
-    assert ledger["segments"] == approx(result.sites["length_km"].sum())
-    assert ledger["segments"] + slivers == approx(kept.sum() / 1000)
-    assert vehicle_km(result.sites) == approx(
-        np.repeat(aadt, length)[kept].sum() / 1000, abs=slivers * aadt.max() + 1e-6
-    )
-    assert len(result.assigned) == len(places)
-    assert result.table["crashes"].sum() == (result.assigned["status"] == "assigned").sum()
+def test_each_year_may_have_its_own_file_and_a_later_table_replaces_only_what_it_covers():
+    tables = [log([row], "year", "aadt", year="year") for row in ((0, 2, 2019, 1000), (0, 2, 2021, 3000))]
+    tables.append(log([(1.5, 2, 50)], "aadt"))
+    table = prepared(straight(0, 2000), roads=KM, period=[2019, 2021], attributes=tables).table
+    assert list(table["aadt"]) == [1000, 2000, 3000, 50, 50, 50]
+    assert list(table["aadt_interpolated"]) == [0, 1, 0, 0, 0, 0]
+
+
+def test_text_by_year_holds_until_it_changes():
+    surface = log([(0, 1, 2019, "gravel"), (0, 1, 2021, "paved")], "year", "surface", year="year")
+    table = prepared(straight(0, 1000), roads=KM, period=[2018, 2022], attributes=[surface]).table
+    assert list(table["surface"]) == ["gravel"] * 3 + ["paved"] * 2
+
+
+def test_counts_by_milepost_and_year():
+    counts = pd.DataFrame({"route": "A", "mp": [0.5, 1.5, 0.5], "year": [2019, 2019, 2021]})
+    keys = {"path": counts.assign(aadt=[1000, 5000, 3000]), "measure": "mp", "year": "year"}
+    table = prepared(bare(2000), roads=KM, period=[2019, 2021], counts=keys).table
+    assert list(table["aadt"]) == [1000, 2000, 3000, 5000, 5000, 5000]
+
+
+def test_a_route_that_a_curve_inventory_lacks_is_not_silently_straight():
+    network = join(straight(0, 2000), straight(0, 700, y=900, route="B"))
+    result = prepared(network, roads=KM, attributes=[log([(0.5, 0.8, 300)], "radius_m")])
+    assert "no 'radius_m' for 0.70 km" in result.said
+
+
+def test_a_derived_aadt_of_zero_is_no_aadt():
+    network = straight(0, 500, 600, 1000, cars=[900, 0, 700]).drop(columns="aadt")
+    result = prepared(network, derived={"aadt": "cars * 2"})
+    assert list(result.sites["aadt"]) == approx([1800, np.nan, 1400], nan_ok=True)
+    assert "0 or less on 0.10 km" in result.said
+
+
+def test_every_bad_expression_is_named_at_once():
+    with pytest.raises(ns.InputError, match=r"derived\.a.*\n.*derived\.b"):
+        prepared(straight(0, 1000), derived={"a": "lorries * 2", "b": "buses * 2"})

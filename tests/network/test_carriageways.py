@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from pytest import approx
 
 import netscreen as ns
-from tests.made_up import crashes, join, line, prepared, roads, straight, vehicle_km
+from tests.made_up import alignment, crashes, join, line, prepared, roads, straight, vehicle_km
 
 
 def dual(east=20_000, west=20_000, single=20_000, **columns):
@@ -92,7 +93,9 @@ def test_a_slip_road_adds_exposure_only_with_an_aadt_of_its_own():
 def test_roads_that_only_run_side_by_side_stay_two():
     other_route = join(straight(0, 2000), straight(0, 2000, y=30, route="B"))
     two_way = join(straight(0, 2000, oneway=False), straight(0, 2000, y=30, oneway=False))
-    assert vehicle_km(ns.segment(other_route)) == vehicle_km(ns.segment(two_way)) == approx(4000)
+    for network in (other_route, two_way):
+        with pytest.warns(ns.DataWarning, match="2.0 km of road runs beside another line with the same AADT"):
+            assert vehicle_km(ns.segment(network)) == approx(4000)
 
 
 def test_carriageways_with_ids_of_their_own_are_paired():
@@ -120,3 +123,63 @@ def test_osmnx_edges_are_counted_once():
     )
     segments = ns.segment(edges.to_crs(4326))
     assert vehicle_km(segments) == approx(east.length + north.length)
+
+
+def test_a_blank_oneway_does_not_say_two_way():
+    assert vehicle_km(prepared(dual(oneway=["yes", None])).sites) == approx(80_000, rel=0.002)
+
+
+def test_a_busier_line_is_not_folded_into_a_quiet_one():
+    network = join(straight(0, 3000, aadt=500), straight(500, 2500, y=30, aadt=20_000))
+    assert vehicle_km(ns.segment(network)) == approx(1500 + 40_000)
+
+
+@pytest.mark.parametrize(
+    "turn", [[line((2000, 0), (2000, 24))], [line((2000, 0), (2030, 12)), line((2030, 12), (2000, 24))]]
+)
+def test_carriageways_that_are_joined_at_their_end_are_still_two(turn):
+    network = roads(line((0, 0), (2000, 0)), *turn, line((2000, 24), (0, 24)), oneway=True)
+    assert vehicle_km(ns.segment(network, aadt_basis="two_way")) == approx(2000, rel=0.02)
+
+
+def test_a_two_way_hairpin_stays_one_line():
+    network = roads(line((0, 0), (700, 0)), line((700, 0), (700, 24)), line((700, 24), (0, 24)))
+    assert ns.segment(network)["length_km"].sum() == approx(1.424)
+
+
+def test_carriageways_too_far_apart_to_pair_are_reported():
+    network = roads(line((0, 0), (5000, 0)), line((5000, 100), (0, 100)), oneway=True)
+    with pytest.warns(ns.DataWarning, match="10.0 km of one-way road has no second carriageway"):
+        ns.segment(network, aadt_basis="two_way")
+
+
+def test_one_line_given_once_for_each_direction():
+    network = join(straight(0, 500, 1000, way="E", aadt=6000), straight(1000, 500, 0, way="W", aadt=4000))
+    events = crashes(*[(300, 0)] * 3, heading=["E", "W", None])
+    keys, told = {"direction": "way", "aadt_basis": "carriageway"}, {"direction": "heading"}
+    together = prepared(network, events, roads=keys, crashes=told)
+    assert together.table[["aadt", "crashes"]].to_numpy().tolist() == [[10_000, 3]]
+    assert together.sites["direction"].isna().all()
+    separate = prepared(network, events, roads=keys | {"directions": "separate"}, crashes=told)
+    assert separate.table[["aadt", "crashes"]].to_numpy().tolist() == [[6000, 1], [4000, 1]]
+    assert separate.assigned["status"][2] == "no_direction"
+
+
+def test_a_divided_road_with_two_lines_does_not_become_four():
+    sites = prepared(dual(lanes=4), roads={"directions": "separate", "divided": "lanes == 4"}).sites
+    assert (sites["length_km"].sum(), vehicle_km(sites)) == approx((6, 80_000), rel=0.005)
+
+
+@pytest.mark.parametrize(("directions", "basis"), [("separate", "two_way"), ("together", "carriageway")])
+def test_a_share_of_the_traffic_survives_halving_and_adding_the_aadt(directions, basis):
+    network = roads(line((0, 0), (1000, 0)), line((1000, 20), (0, 20)), trucks=100)
+    keys = {"directions": directions, "aadt_basis": basis}
+    sites = prepared(network, roads=keys, derived={"truck_share": "trucks / aadt"}).sites
+    assert sites["truck_share"].to_numpy() == approx(0.1)
+
+
+def test_find_curves_gives_a_divided_road_each_curve_once():
+    centre = alignment((800, 0), (400, 500), (800, 0))
+    network = roads(shapely.offset_curve(centre, -10), shapely.offset_curve(centre, 10).reverse())
+    assert list(ns.find_curves(network)["radius_m"]) == approx([510], rel=0.01)
+    assert sorted(ns.find_curves(network, directions="separate")["radius_m"]) == approx([490, 510], rel=0.01)

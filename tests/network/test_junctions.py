@@ -1,4 +1,5 @@
 import datetime as dt
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ def site_types(result):
 
 @pytest.mark.parametrize("tag", ["roundabout", "circular", None])
 def test_four_arcs_are_one_site_and_its_area_comes_out_of_the_legs(tag):
-    network = roundabout(tag=tag)
+    network = roundabout(tag=tag).dropna(axis=1, how="all")
     found = ns.find_roundabouts(network)
     (site,) = found.itertuples()
     assert (site.legs, site.aadt, site.route, site.diameter_m) == (4, 10_000, "A", approx(40, rel=0.01))
@@ -31,7 +32,7 @@ def test_four_arcs_are_one_site_and_its_area_comes_out_of_the_legs(tag):
 
 def test_shapes_that_are_not_rings():
     corners = [(0, 0), (60, 0), (60, 60), (0, 60), (0, 0)]
-    block = join(roads(*(line(a, b) for a, b in zip(corners, corners[1:], strict=False))), straight(-500, 0))
+    block = join(roads(*(line(a, b) for a, b in pairwise(corners))), straight(-500, 0))
     assert ns.find_roundabouts(block).empty
     assert ns.find_roundabouts(
         join(straight(0, 900), roads(arc(0, 500, 20, 0, 360)))
@@ -166,3 +167,36 @@ def test_intersections_from_a_layer_take_the_minor_aadt_that_the_roads_lack():
     assert ns.segment(network, intersections=found)["length_km"].sum() == approx(
         2 - 2 * np.sqrt(30**2 - 4**2) / 1000, abs=1e-4
     )
+
+
+def test_a_side_road_that_ends_brings_in_half_its_aadt():
+    found = ns.find_intersections(straight(0, 2000), layer=layer([point(900, 0)], minor_aadt=400, legs=3))
+    assert found["aadt"].item() == 1000 + 400 / 2
+
+
+def test_a_ring_opens_with_its_arcs_and_a_replaced_leg_counts_once():
+    old = roads(line((20, 0), (900, 300)), route="Old", aadt=7000, closed="2021-01-01")
+    network = join(roundabout().assign(opened=["2021-01-01"] * 5 + [None] * 3), old)
+    result = prepared(network, crashes((0, 20), (0, 20), year=[2020, 2021]), period=[2020, 2021])
+    rows = result.table.query("site_type == 'roundabout'")
+    assert rows[["year", "crashes", "legs", "aadt"]].to_numpy().tolist() == [[2021, 1, 4, 10_000]]
+
+
+def test_an_intersection_opens_with_its_side_road():
+    network = join(straight(-1000, 0, 1000), roads(line((0, 0), (0, 900)), route="B", opened="2021-01-01"))
+    table = prepared(network, period=[2020, 2021], intersections={}).table
+    assert list(table.loc[table["site_type"] == "intersection", "year"]) == [2021]
+
+
+def test_a_ring_is_no_curve():
+    assert ns.find_curves(roundabout(radius=60)).empty
+
+
+def test_osmnx_edges_around_a_roundabout():
+    network = roundabout()
+    edges = join(network, network[4:].set_geometry(network[4:].reverse())).rename(columns={"route": "ref"})
+    edges = edges.assign(oneway=[True] * 4 + [False] * 8, highway=[["primary", "trunk"]] + ["primary"] * 11)
+    edges = edges.assign(u=range(12), v=range(1, 13), key=0).set_index(["u", "v", "key"]).to_crs(4326)
+    found = ns.find_roundabouts(edges)
+    assert found[["legs", "aadt"]].to_numpy().tolist() == [[4, 10_000]]
+    assert ns.segment(edges, roundabouts=found)["length_km"].sum() == approx(3.8, abs=1e-3)

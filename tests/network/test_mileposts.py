@@ -40,7 +40,7 @@ def test_reference_posts_sort_by_post_and_then_by_offset():
         network.iloc[::-1], ["000+2.000", "000+2.650", "001+0.000", "001+0.050", "002+0.250", "003+0.400"]
     )
     assert np.array(found) / MILE == approx([2, 2.65, 2.7, 2.75, 3.95, 5.1])
-    segments = ns.segment(network, method="as_given", **MEASURED)
+    segments = prepared(network, roads=MEASURED, segmentation={"method": "as_given"}).sites
     assert list(segments["from_measure"]) == list(network["begin"])
     assert list(segments["to_measure"]) == list(network["until"])
 

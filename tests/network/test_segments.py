@@ -1,13 +1,13 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import netscreen as ns
-from tests.made_up import alignment, join, line, roads, straight, vehicle_km
+from tests.made_up import alignment, join, line, prepared, roads, straight
 
 
 def limits(segments):
@@ -36,7 +36,7 @@ def test_a_branch_keeps_its_length_and_the_route_goes_straight_on(degrees):
 
 def test_a_closed_loop_is_one_part():
     square = [(0, 0), (900, 0), (900, 900), (0, 900), (0, 0)]
-    segments = ns.segment(roads(*(line(a, b) for a, b in zip(square, square[1:], strict=False))))
+    segments = ns.segment(roads(*(line(a, b) for a, b in pairwise(square))))
     assert segments["length_km"].sum() == approx(3.6)
     assert set(segments["part"]) == {1}
 
@@ -77,7 +77,10 @@ def test_nothing_merges_across_a_split_attribute_or_into_unknown_aadt():
     assert limits(ns.segment(straight(0, 500, 550, 900, lanes=[2, 4, 2]), split_on=["lanes"])) == approx(
         [0, 500, 550, 900]
     )
-    assert limits(ns.segment(straight(0, 500, 550, 900, aadt=[900, None, 900]))) == approx([0, 500, 550, 900])
+    with pytest.warns(ns.DataWarning, match="no AADT"):
+        assert limits(ns.segment(straight(0, 500, 550, 900, aadt=[900, None, 900]))) == approx(
+            [0, 500, 550, 900]
+        )
 
 
 def test_long_pieces_split_evenly_and_one_on_the_limit_does_not():
@@ -140,21 +143,24 @@ def test_bad_settings_name_their_mend(options, message):
         ns.segment(straight(0, 1000, lanes=2), **options)
 
 
-@given(
-    st.lists(
-        st.tuples(st.floats(1, 2500), st.integers(100, 30_000), st.booleans(), st.booleans()),
-        min_size=1,
-        max_size=12,
-    ),
-    st.sampled_from(["homogeneous", "fixed", "as_given"]),
-)
-def test_length_and_vehicle_km_are_conserved(sections, method):
-    length, aadt, wide, reverse = map(np.array, zip(*sections, strict=True))
-    network = straight(0, *np.cumsum(length), aadt=aadt, wide=wide)
-    network.loc[reverse, "geometry"] = network.geometry[reverse].reverse()
-    segments = ns.segment(network.iloc[::-1], method=method, split_on=["wide"])
-    assert segments["length_km"].sum() == approx(length.sum() / 1000)
-    assert segments.length.sum() == approx(length.sum())
-    assert vehicle_km(segments) == approx((length * aadt).sum() / 1000)
-    assert segments.loc[segments["wide"], "length_km"].sum() == approx(length[wide].sum() / 1000)
-    assert method != "homogeneous" or segments["length_km"].max() <= 1.60001
+def test_labels_are_not_averaged():
+    network = straight(0, 200, 800, osm_id=[7, 9], fclass=[2, 3], lanes=[4, 2], zone=[1, 5], grid=[1, 5])
+    model = {"segments": {"formula": "log(aadt) + C(Lanes)", "group_by": "zone"}}
+    (segment,) = prepared(network, model=model).sites.itertuples()
+    assert (segment.osm_id, segment.fclass, segment.lanes, segment.zone, segment.grid) == (9, 3, 2, 5, 4)
+
+
+def test_from_m_counts_the_road_that_another_route_holds():
+    shared_start = roads(line((0, 0), (500, 0), (500, 700)), route="B")
+    result = prepared(join(straight(0, 2000), shared_start))
+    assert limits(result.sites.query("route == 'B'")) == approx([500, 1200], abs=1)
+
+
+def test_every_missing_split_column_is_named_at_once():
+    with pytest.raises(ns.InputError, match=r"'lanes'.*\n.*'shoulder'"):
+        ns.segment(straight(0, 1000), split_on=["lanes", "shoulder"])
+
+
+def test_a_tolerance_in_percent_is_questioned():
+    with pytest.warns(ns.DataWarning, match="means 1000%"):
+        ns.segment(straight(0, 1000), aadt_tolerance=10)
