@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from netscreen.models import conditional, mixing
-from netscreen.models.densities import density, log_factorial
+from netscreen.models import clustering, conditional, mixing
+from netscreen.models.densities import LARGEST_LOG_MEAN, density, log_factorial
 from netscreen.models.family import Array, Estimate, Mixture, ModelData
 from netscreen.models.likelihood import estimate_fixed
 from netscreen.models.random_parameters import estimate_random
@@ -22,14 +22,11 @@ class CountFamily:
         """Maximise the likelihood."""
         if data.random:
             return estimate_random(data)
-        if len(data.matrices) > 1 or data.site is None:
+        if data.site is None:
             return estimate_fixed(data)
-        # Poisson has no site effect, so a site's rows only cluster its standard errors.
-        estimate = estimate_fixed(replace(data, site=None))
-        residual = data.y - self.mean(data, estimate)
-        scores = np.array([data.totals(column * residual) for column in data.matrices["count"].T])
-        sites, moved = scores.shape[1], estimate.covariance @ scores
-        return replace(estimate, covariance=moved @ moved.T * sites / (sites - 1))
+        if len(data.matrices) == 1:  # Poisson has no site effect
+            return clustering.clustered(data, estimate_fixed(replace(data, site=None)))
+        return clustering.allow_for_unsteady_years(data, estimate_fixed(data))
 
     def mean(self, data: ModelData, estimate: Estimate) -> Array:
         """The mean over the zero state and the random coefficients."""
@@ -45,7 +42,7 @@ class CountFamily:
         if data.random:
             return conditional.site_logliks(data, estimate)
         eta = data.predictor(estimate)
-        total, log_mean = data.totals(data.y), np.log(data.totals(np.exp(eta)))
+        total, log_mean = data.totals(data.y), np.log(_site_means(data, eta))
         others = {
             part: data.means(data.predictor(estimate, part))
             for part in ("dispersion", "zero")
@@ -56,7 +53,8 @@ class CountFamily:
 
     def simulate(self, data: ModelData, estimate: Estimate, rng: np.random.Generator) -> Array:
         """Draw counts, with a site's rows sharing what they share in the likelihood."""
-        mu = np.exp(data.predictor(estimate) + mixing.draw_shifts(data, estimate, rng))
+        eta = data.predictor(estimate) + mixing.draw_shifts(data, estimate, rng)
+        mu = np.exp(np.minimum(eta, LARGEST_LOG_MEAN))
         unit = replace(data, site=None) if data.random else data
         if "dispersion" in estimate.coefficients:
             alpha = np.exp(np.clip(unit.means(data.predictor(estimate, "dispersion")), -40, 40))
@@ -73,7 +71,7 @@ class CountFamily:
         """
         if data.random:
             return conditional.posterior(data, estimate, informed=informed)
-        mu, observed = data.totals(np.exp(data.predictor(estimate))), data.totals(data.y)
+        mu, observed = _site_means(data, data.predictor(estimate)), data.totals(data.y)
         log_alpha = data.means(data.predictor(estimate, "dispersion"))
         mean, variance, weight = mixing.gamma_update(mu, np.exp(log_alpha), observed if informed else None)
         if "zero" not in estimate.coefficients:
@@ -88,9 +86,15 @@ class CountFamily:
         return Mixture(np.c_[nothing, mean], np.c_[nothing, variance], np.c_[1 - active, active])
 
 
+def _site_means(data: ModelData, eta: Array) -> Array:
+    """Each site's total μ. Under separation it could round to 0, which has no logarithm."""
+    return np.maximum(data.totals(np.exp(eta)), 1e-300)
+
+
 def _moment(data: ModelData, estimate: Estimate, power: int) -> Array:
     """The mean of a power of μ, over the zero state and the random coefficients."""
-    moment = np.exp(power * data.predictor(estimate) + mixing.log_mean_shift(data, estimate, power))
+    logarithm = power * data.predictor(estimate) + mixing.log_mean_shift(data, estimate, power)
+    moment = np.exp(np.minimum(logarithm, power * LARGEST_LOG_MEAN))
     return moment * expit(-data.predictor(estimate, "zero")) if "zero" in estimate.coefficients else moment
 
 

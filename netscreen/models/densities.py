@@ -11,6 +11,7 @@ from scipy.special import gammaln
 
 from netscreen.models.family import Array
 
+LARGEST_LOG_MEAN = 100  # keeps μ and its square finite, far out in a random coefficient's tail
 _SUMMED = 12  # factors of the rising product taken one by one; Stirling's series is exact enough beyond
 
 

@@ -68,7 +68,7 @@ def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, str
 
 def _separation(data: ModelData, part: str, name: str, column: Array, *, loose: bool) -> str:
     if part != "count":
-        what = "the zero share runs to 0 or 1" if part == "zero" else "α runs to 0"
+        what = "the zero share runs to 0 or 1" if part == "zero" else "α runs to 0 or infinity"
         return (
             f"In {PART_NAMES[part]}, {name} lies on a boundary (separation): {what} for some rows. "
             "Predictions hold, but that part's coefficients and standard errors mean little. Try it without "
@@ -120,7 +120,7 @@ def poisson_notes(data: ModelData, predicted: Array) -> list[str]:
         return [few] if sites < 20 else []
     rest = len(data.y) - len(data.names["count"])
     pearson = ((data.y - predicted) ** 2 / np.maximum(predicted, 1e-300)).sum()
-    if pearson < 2 * rest or chdtrc(rest, pearson) > 0.001:
+    if pearson < 1.5 * rest or chdtrc(rest, pearson) > 0.001:
         return []
     return [
         f"The counts vary {pearson / rest:.3g} times as much as a Poisson model allows, so its standard "
@@ -135,7 +135,7 @@ def prediction_notes(data: ModelData, predicted: Array) -> list[str]:
         sentences.append(f"The model predicts fewer than no crashes in {negative:,} rows.")
     if not 2 / 3 < predicted.sum() / data.y.sum() < 1.5:
         sentences.append(
-            f"The model predicts {predicted.sum():,.0f} crashes where {data.y.sum():,.0f} were counted. "
+            f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were counted. "
             "Its form does not suit some rows: look at its CURE plots and for extreme values."
         )
     return sentences

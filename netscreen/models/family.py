@@ -47,6 +47,8 @@ class ModelData:
         if part not in estimate.coefficients:
             return np.full(len(self.y), -np.inf)
         values = self.matrices[part] @ estimate.coefficients[part]
+        if part == "dispersion":
+            return np.minimum(values, 40)  # under separation α runs to infinity; e⁴⁰ is as good
         return values + self.offset if part == "count" else values
 
     def totals(self, values: Array) -> Array:

@@ -132,15 +132,18 @@ def _decision_table(fits: dict[str, SPF], families: Sequence[str]) -> tuple[str,
             "The rule 'vuong' needs fixed-parameter fits of poisson, nb, zip and zinb. Use 'bic'."
         )
     data = {family: Rows(spf, None, counts=True).data() for family, spf in fits.items()}
-    t, v = alpha_t_ratio(fits["nb"], data["nb"]), vuong(fits["zinb"], data["zinb"])["vuong"]
-    why = f"the t-ratio of α is {t:.2f} and Vuong's statistic of zinb against nb is {v:.2f}"
+    v = vuong(fits["zinb"], data["zinb"])["vuong"]
+    # Excess zeros alone give NB a large α, so α is tested in the model that Vuong's test favours.
+    favoured = "zinb" if v > 1.96 else "nb"
+    t = alpha_t_ratio(fits[favoured], data[favoured])
+    why = f"Vuong's statistic of zinb against nb is {v:.2f} and the t-ratio of α in {favoured} is {t:.2f}"
     if t > 1.96:
-        name = "zinb" if v > 1.96 else "nb"
+        name = favoured
     elif v > 1.96:
         name = "zip"
     else:  # the table leaves ZIP or Poisson open
         v = vuong(fits["zip"], data["zip"])["vuong"]
-        name, why = "zip" if v > 1.96 else "poisson", f"{why}, and of zip against poisson {v:.2f}"
+        name, why = "zip" if v > 1.96 else "poisson", f"{why}, and Vuong's of zip against poisson is {v:.2f}"
     why += ", each set against 1.96"
     if name not in families:
         other = min(fits.keys() & set(families), key=lambda family: fits[family].bic)

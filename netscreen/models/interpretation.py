@@ -90,7 +90,7 @@ def _means(spf: SPF, variables: Variables) -> Array:
 def _relative(spf: SPF, change: Array, mean: Array) -> float:
     """Average a ratio over the rows. Where a prediction may be 0 or less, take the ratio of the means."""
     if isinstance(spf.model, LeastSquares) or not (mean > 0).all():
-        return float(change.mean() / mean.mean())
+        return float(change.mean() / (mean.mean() or np.inf))
     return float((change / mean).mean())
 
 

@@ -43,7 +43,8 @@ class LeastSquares:
         matrix, back = standardise(data.matrices["count"])
         found = self.regress(data, matrix)
         statistics = {"r2": found.rsquared, "adjusted_r2": found.rsquared_adj}
-        if found.df_model:
+        # Few sites, or a term that marks off one, leave a clustered covariance too thin for a joint test.
+        if found.df_model and np.linalg.matrix_rank(found.cov_params(), rtol=1e-10) == len(back):
             statistics |= {"f": found.fvalue, "f_p_value": found.f_pvalue}
         statistics["durbin_watson"] = durbin_watson(found.resid)
         statistics["df"] = found.df_resid if data.site is None else data.site.max()

@@ -47,7 +47,7 @@ def maximise(
             promise = gradient @ step
             if promise < tolerance:
                 return Optimum(point + step if np.abs(step).max() < 1e-3 else point, value, hessian, True)
-            for _ in range(12 if noise else 30):
+            for _ in range(6 if noise else 30):
                 trial = objective(point + step)
                 if trial[0] > value - noise and np.isfinite(trial[0] + trial[2].sum()):
                     break

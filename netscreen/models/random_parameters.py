@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from netscreen.errors import InputError
 from netscreen.models import mixing
 from netscreen.models.family import Array, Estimate, ModelData
 from netscreen.models.likelihood import estimate_fixed
@@ -12,6 +13,7 @@ from netscreen.models.newton import maximise, standardise
 from netscreen.models.simulated import SimulatedLikelihood
 
 _FEW_DRAWS = 200  # for a first, rough search; with fewer, the Hessian is too poor to save any time
+_WIDEST_LOGNORMAL = 3  # the s.d. of its logarithm, at which its own is 90 times its mean
 _NOTHING = 0.005  # a gain in log-likelihood that does not hold a parameter off its boundary
 _TOLERABLE_NOISE = 1.0  # in the log-likelihood, between two sets of draws
 
@@ -131,7 +133,11 @@ def _means_and_deviations(data: ModelData, searched: Array) -> tuple[Array, Arra
     point, slope = searched.copy(), np.eye(len(searched))
     for i, random, sign in _lognormals(data):
         j = len(data.names["count"]) + random
-        s = searched[j]
+        if (s := searched[j]) > _WIDEST_LOGNORMAL:
+            raise InputError(
+                f"The log-normal coefficient of {data.names['count'][i]} has no estimate: it runs to 0 at "
+                "nearly every site and without bound at the rest. Use a normal one, or a fixed one."
+            )
         size, ratio = np.exp(searched[i] + s**2 / 2), np.sqrt(np.expm1(s**2))
         point[i], point[j] = sign * size, size * ratio
         slope[i, [i, j]] = point[i], point[i] * s

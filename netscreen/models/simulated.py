@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from netscreen.models import mixing
-from netscreen.models.densities import Density, density, log_factorial
+from netscreen.models.densities import LARGEST_LOG_MEAN, Density, density, log_factorial
 from netscreen.models.family import Array, ModelData
 
 _CELLS = 16_000  # rows × draws at a time: their temporaries stay in the processor's cache
-_LARGEST_LOG_MEAN = 100
+# Where a coefficient has a bound, a site's likelihood can level off in z instead of falling. In one or two
+# dimensions there are draws to spare for that tail, so the site's information is divided by this.
+_CAUTION = {1: 9, 2: 2}
 
 
 class Drawn(NamedTuple):
@@ -63,7 +65,7 @@ class SimulatedLikelihood:
         def evaluate(z: Array) -> tuple[Array, Array, Array]:
             """Each site's log-posterior, its gradient, and its information by Gauss and Newton."""
             below, at, above = self._varying(point, z[:, :, None] + [-1e-5, 0, 1e-5]).transpose(2, 0, 1)
-            eta = np.minimum(fixed + (self.variables * at[self._site]).sum(axis=1), _LARGEST_LOG_MEAN)
+            eta = np.minimum(fixed + (self.variables * at[self._site]).sum(axis=1), LARGEST_LOG_MEAN)
             found = density(self.data.y, eta, log_alpha)
             slopes = (self.variables * ((above - below) / 2e-5)[self._site]).T
             totals, weighted = self.data.totals, -found.second[0, 0] * slopes
@@ -85,6 +87,9 @@ class SimulatedLikelihood:
             for old, new in zip((z, value, gradient, information), (trial, *found), strict=True):
                 old[better] = new[better]
             reach = np.where(better, reach, np.minimum(length, reach) / 3)
+        if set(self.data.random.values()) != {"normal"}:
+            prior = np.eye(z.shape[1])
+            information = prior + (information - prior) / _CAUTION.get(z.shape[1], 1)
         self._centres, self._roots = z, np.linalg.cholesky(_inverse(information))
 
     def drawn(self, point: Array, *, informed: bool = True) -> Iterator[Drawn]:
@@ -96,7 +101,7 @@ class SimulatedLikelihood:
         for sites, rows in self._blocks:
             z = self._centres[sites, :, None] + self._roots[sites] @ normals
             varying = self._varying(point, z, capped=not informed)
-            eta = np.minimum(fixed[rows, None] + self.variables[rows] @ varying, _LARGEST_LOG_MEAN)
+            eta = np.minimum(fixed[rows, None] + self.variables[rows] @ varying, LARGEST_LOG_MEAN)
             own = log_alpha if log_alpha is None or log_alpha.size == 1 else log_alpha[rows, None]
             found = density(self.data.y[rows, None], eta, own)
             terms = log_weights - np.einsum("skr,skr->sr", z, z) / 2

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen import expressions, notes
-from netscreen.errors import InputError
+from netscreen.errors import InputError, suggest
 from netscreen.models import mixing, presentation, storage
 from netscreen.models.counts import CountFamily
 from netscreen.models.design import UNSEEN_LEVEL
@@ -209,10 +209,13 @@ class SPF:
         """Say for each row which variable lies outside the SPF's valid range, or give the empty text."""
         variables, found = Variables(table, self.specification.aliases), []
         for name, (low, high) in self.ranges.items():
-            if variables.has(name):
-                values = variables.numbers(f"`{name}`")
-                found.append((values < low, f"{name} is below {low:,.10g}"))
-                found.append((values > high, f"{name} is above {high:,.10g}"))
+            if not variables.has(name):
+                advice = suggest(name, table.columns)
+                notes.warn(f"The SPF's range of '{name}' is not checked: there is no such column. {advice}")
+                continue
+            values = variables.numbers(f"`{name}`")
+            found.append((values < low, f"{name} is below {low:,.10g}"))
+            found.append((values > high, f"{name} is above {high:,.10g}"))
         return reasons(found, table.index)
 
     def predict(self, table: pd.DataFrame | None = None, *, exposure: pd.Series | None = None) -> pd.Series:

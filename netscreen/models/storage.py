@@ -132,6 +132,8 @@ def _fields(saved: _Saved) -> dict[str, Any]:
     takes = {"count", *FAMILIES.get(saved.family).parts}
     if extra := {*saved.parts, *(["random"] if saved.random else [])} - takes:
         raise ValueError(f"the family '{saved.family}' has no {extra.pop()} part")
+    if lacking := takes - {*saved.parts, "random"}:
+        raise ValueError(f"the family '{saved.family}' needs a {min(lacking)} part")
     designs: dict[str, Design] = {}
     coefficients = {}
     for name, part in saved.parts.items():

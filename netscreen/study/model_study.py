@@ -33,7 +33,7 @@ _CAPTIONS = {
     "collinearity": "Tolerance and variance inflation. A VIF of 10 or more is marked.",
     "distribution_test": "The counts against each distribution. A small p-value rejects it.",
     "elimination": "Backward elimination, with the fit after each step.",
-    "comparison": "The models side by side. Columns that begin cv_ are cross-validated by site.",
+    "comparison": "The models side by side. Cross-validation leaves out whole sites.",
     "coefficients": "The chosen model's coefficients, with 95% intervals.",
     "standardised": "Each coefficient for one standard deviation of its variable.",
     "random_coefficients": "How each random coefficient varies between sites.",

@@ -12,8 +12,11 @@ FORMULA = "crashes ~ aadt + radius_m + ramp + truck_share"
 TRUTH = pd.Series({"Intercept": -0.9, "aadt": 2e-5, "radius_m": -2e-4, "ramp": 0.4, "truck_share": 1.5})
 
 
-def road_table(rng, sites, *, years=1, alpha=0.0, zero=None, ramp_sd=0.0, level=0.0):
-    """Raw-scale variables. A site's years share its gamma effect, its zero state and its ramp coefficient."""
+def road_table(rng, sites, *, years=1, alpha=0.0, zero=None, ramp_sd=0.0, drift=0.0, level=0.0):
+    """Raw-scale variables. A site's years share its gamma effect, its zero state and its ramp coefficient.
+
+    `drift` is the s.d. of a log-normal effect that changes, with a correlation of 0.6 from year to year.
+    """
     table = pd.DataFrame(
         {
             "site_id": np.arange(sites),
@@ -32,6 +35,10 @@ def road_table(rng, sites, *, years=1, alpha=0.0, zero=None, ramp_sd=0.0, level=
     table = table.assign(effect=effect).loc[table.index.repeat(years)].reset_index(drop=True)
     table["year"] = 2019 + np.tile(np.arange(years), sites)
     table["aadt"] *= 1.02 ** (table["year"] - 2019)
+    if drift:
+        correlation = 0.6 ** np.abs(np.subtract.outer(np.arange(years), np.arange(years)))
+        wander = rng.standard_normal((sites, years)) @ np.linalg.cholesky(correlation).T
+        table["effect"] *= np.exp(drift * wander.ravel() - drift**2 / 2)
     eta = TRUTH["Intercept"] + table[TRUTH.index[1:]] @ TRUTH.iloc[1:]
     return table.assign(crashes=rng.poisson(np.exp(eta) * table["length_km"] * table.pop("effect")))
 
@@ -103,6 +110,7 @@ COVERAGE = {
     "nb, correlated years": ({"years": 4, "alpha": 0.6}, {}),
     "zip, correlated years": ({"years": 4, "zero": -0.5}, {"family": "zip", "zero": "aadt"}),
     "zinb, correlated years": ({"years": 4, "alpha": 0.4, "zero": 0.0}, {"family": "zinb", "zero": "aadt"}),
+    "nb, drifting site effects": ({"years": 4, "alpha": 0.2, "drift": 0.6}, {}),
     "random poisson, correlated years": (
         {"years": 3, "ramp_sd": 0.6},
         {"family": "poisson", "random": {"ramp": "normal"}, "draws": 100},
@@ -111,11 +119,15 @@ COVERAGE = {
 
 
 def coverage(case, replicates):
-    """The share of replicates in which each count coefficient's 95% interval holds the truth."""
+    """The share of replicates in which each count coefficient's 95% interval holds the truth.
+
+    With several years the model has year factors, whose true values are 0.
+    """
     truth, options = COVERAGE[case]
+    formula = f"{FORMULA} + C(year)" if "years" in truth else FORMULA
     covered = []
     for seed in range(replicates):
         table = road_table(np.random.default_rng([seed, len(case)]), 500, **truth)
-        found = fit(table, FORMULA, **options).tidy().head(len(TRUTH)).set_index("term")
-        covered.append(TRUTH.between(found["low"], found["high"]))
+        found = fit(table, formula, **options).tidy().query("part == 'count'").set_index("term")
+        covered.append(TRUTH.reindex(found.index, fill_value=0).between(found["low"], found["high"]))
     return np.mean(covered, axis=0)
