@@ -25,6 +25,7 @@ from netscreen.outputs.views import find_column, road_labels, view
 _TOLERANCE_M = 0.75
 _MICRODEGREES = 1e6
 _NOT_STUDIED = ["filtered", "duplicate_id", "outside_period", "no_date"]
+_TEXTS = ["site_id", "site_type", "route", "group", "unranked_reason"]
 _PANEL = ["observed", "predicted", "expected", "excess", "expected_low", "expected_high", "p_excess", "rank"]
 _CERTAINTY = ["rank_low", "rank_high", "p_top", "flagged", "outside_range"]
 
@@ -143,15 +144,14 @@ class MapData:
 
     def _site_columns(self, label: str | None) -> dict[str, Any]:
         sites = self._sites
-        given = {
-            "site_id": pd.Series(sites.index.astype(str)),
+        texts = {
             "site_type": pd.Series(np.where(is_line(sites), "segment", "junction")),
             "place": pd.Series(words.places(sites, self._glossary.units)),
             "label": road_labels(sites, label),
         }
-        texts = given | {
-            n: sites[n] for n in ["site_id", "site_type", "route", "group", "unranked_reason"] if n in sites
-        }
+        texts |= {name: sites[name] for name in _TEXTS if name in sites}
+        if "site_id" not in texts:
+            texts["site_id"] = pd.Series([f"Row {row}" for row in sites.index])
         results = [*_PANEL, *(f"{subset}_{name}" for subset in self._glossary.subsets for name in _PANEL)]
         return {name: self._labels(arrow_column(column)) for name, column in texts.items()} | {
             name: self._array(sites[name].to_numpy(float, na_value=np.nan), "f4")

@@ -1,7 +1,12 @@
 import shutil
+import tomllib
+import warnings
+from dataclasses import replace
 
 import pytest
 
+import netscreen as ns
+from netscreen.notes import Note
 from netscreen.outputs import save
 from tests.outputs.made_up import NASTY, findings
 
@@ -15,9 +20,28 @@ def saved(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def saved_nasty(tmp_path_factory):
-    """A run whose routes and title are made of everything that could be taken for code."""
+    """A run whose routes, title, notes, labels and settings could all be taken for code."""
     folder = tmp_path_factory.mktemp("결과")
-    save(findings(NASTY, title=" ".join(NASTY)), folder)
+    made = findings(NASTY, title=" ".join(NASTY), notes=[Note("warning", text) for text in NASTY])
+    summary = made.summary | {"subsets": {"ksi": NASTY[0]}, "settings": {"roads": {NASTY[2]: NASTY[1]}}}
+    save(replace(made, summary=summary, spfs={NASTY[0]: made.spfs["segments"]}), folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real(sample, tmp_path_factory):
+    """The folder of a whole run on the sample, in miles, with every kind of table that a study can make."""
+    study = tomllib.loads((sample / "study.toml").read_text(encoding="utf-8"))
+    for table in (study["roads"], study["crashes"], study["roundabouts"], *study["features"]):
+        table["path"] = str(sample / table["path"])
+    study |= {"units": "imperial", "map": {"crash_columns": ["crash_type"]}}
+    chevrons = {"name": "Chevrons", "cmf": 0.8, "cost": 5000, "life_years": 10, "discount_rate": 0.04}
+    study["screening"]["countermeasures"] = [chevrons | {"where": "curvature > 1"}]
+    study["screening"]["treatments"] = [{"name": "Paving", "where": "route == 'N2'", "year": 2022}]
+    folder = tmp_path_factory.mktemp("real")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ns.DataWarning)
+        ns.run(study).save(folder)
     return folder
 
 

@@ -43,9 +43,10 @@ def test_counts_have_whole_classes_and_ranks_run_backwards():
 
 
 def test_shares_never_round_to_none_or_all():
-    assert [words.percent(share) for share in (0, 0.0004, 0.0123, 0.5, 0.9954, 0.9996, 1)] == [
+    assert [words.percent(share) for share in (0, 0.00004, 0.0004, 0.0123, 0.5, 0.9954, 0.9996, 1)] == [
         "0%",
-        "<0.1%",
+        "<0.01%",
+        "0.04%",
         "1.2%",
         "50%",
         "99.5%",

@@ -17,7 +17,7 @@ def written(frame, folder):
 
 
 def test_sites_read_back_exactly(saved):
-    sites, read = findings().sites, pd.read_csv(saved / "sites.csv", float_precision="round_trip")
+    sites, read = findings().sites, pd.read_csv(saved / "sites.csv", engine="pyarrow")
     assert list(read) == [name for name in sites if name != "geometry"]
     for name in ("expected", "excess_per_km_year", "rank"):
         np.testing.assert_array_equal(read[name], sites[name].to_numpy(float, na_value=np.nan))

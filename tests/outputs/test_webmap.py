@@ -1,6 +1,4 @@
-import base64
 import re
-import zlib
 
 import folium
 import geopandas as gpd
@@ -11,15 +9,13 @@ from shapely import LineString
 from netscreen.errors import InputError
 from netscreen.outputs import MapOptions, choropleth, site_map
 from tests.outputs.made_up import NASTY, findings
+from tests.outputs.reading import as_number, map_data
 
 LEAFLET = "Object.values(window).find((value) => value instanceof L.Map)"
 
 
 def numbers(page, selector):
-    return [
-        float(text.replace("−", "-").replace(",", "").replace("–", "nan"))
-        for text in page.locator(selector).all_inner_texts()
-    ]
+    return [as_number(text) for text in page.locator(selector).all_inner_texts()]
 
 
 def facts(page):
@@ -126,7 +122,7 @@ def test_other_crash_columns_are_nowhere_in_the_page(points):
         .get_root()
         .render()
     )
-    data = zlib.decompress(base64.b64decode(re.search(r'netscreen\(map_.*"(.+)"\);', html)[1]))
+    data = map_data(html)
     assert (b"sleet" in data) == points
     assert b"Private" not in data + html.encode()
 
@@ -154,7 +150,79 @@ def test_text_stays_text(visit, saved_nasty):
         page.select_option("[name=route]", route)
         page.locator(".ns-row").first.click()
         assert page.text_content(".ns-panel h2") == page.locator(".ns-name").first.text_content() == route
+    page.select_option("[name=subset]", "ksi")
+    assert NASTY[0] in page.text_content(".ns-legend summary")
+    assert NASTY[0] in page.text_content(".ns-sentence")
     assert page.evaluate("window.hacked") is None
+
+
+def test_a_label_names_the_road_and_the_route_stays_beside_its_mileposts(visit, tmp_path):
+    made = findings(map_options=MapOptions(label="SURFACE"))
+    page = show(visit, tmp_path, site_map(made), fragment="#site=S2-3")
+    assert (page.text_content(".ns-panel h2"), page.text_content(".ns-place")) == (
+        "gravel",
+        "A3, km 6.00–8.00",
+    )
+    with pytest.raises(InputError, match=r"map\.label.*Did you mean 'surface'"):
+        site_map(findings(map_options=MapOptions(label="surfac")))
+
+
+def test_crashes_on_one_spot_can_all_be_reached(visit, tmp_path):
+    made = findings()
+    crashes, spot = made.crashes.copy(), made.sites.set_index("site_id").geometry["S2-3"].interpolate(1000)
+    crashes.loc[crashes["site_id"] == "S2-3", "geometry"] = spot
+    page = show(visit, tmp_path, site_map(findings(crashes=crashes)), fragment="#site=S2-3")
+    click_map(page, spot)
+    assert page.inner_text(".ns-crashes > p") == "13 crashes here"
+
+
+def test_a_real_run_shows_the_values_in_sites_csv(visit, real):
+    page, sites = visit(real / "map.html"), pd.read_csv(real / "sites.csv")
+    for kind, tab, suffix in (("segment", 0, "_per_mi_year"), ("roundabout", 1, "_per_year")):
+        page.locator(".ns-tabs button").nth(tab).click()
+        for subset, count in (
+            ("", "excess"),
+            ("", "observed"),
+            ("ksi", "expected"),
+            ("motorcycle", "excess"),
+        ):
+            page.select_option("[name=subset]", subset)
+            page.select_option("[name=measure]", f"{count}_per_km_year")
+            column = sites.loc[sites["site_type"] == kind, f"{subset}_{count}{suffix}".lstrip("_")]
+            assert numbers(page, ".ns-value")[:8] == pytest.approx(list(column.nlargest(8)), rel=0.005)
+    site = sites.query("site_type == 'segment' and rank == 3").iloc[0]
+    page.evaluate("(id) => { location.hash = new URLSearchParams({ site: id }) }", site["site_id"])
+    page.wait_for_selector(".ns-sentence")
+    told = [as_number(text) for text in re.findall(r"\d[\d,]*(?:\.\d+)?", page.inner_text(".ns-sentence"))]
+    figures = [
+        *site[["observed", "years", "predicted", "expected"]],
+        90,
+        *site[["expected_low", "expected_high"]],
+    ]
+    assert told == pytest.approx(figures, abs=0.051)
+    own = pd.read_csv(real / "crashes.csv").query("site_id == @site.site_id")
+    by_year = own["date"].str[:4].value_counts().sort_index()
+    assert numbers(page, ".ns-years tr:last-child td") == [*by_year, len(own)]
+    assert as_number(facts(page)["Length"].removesuffix(" mi")) == pytest.approx(site["length_mi"], rel=0.005)
+
+
+def test_a_real_run_carries_only_the_named_crash_column(real):
+    data = map_data((real / "map.html").read_text(encoding="utf-8"))
+    assert b"rear_end" in data
+    assert b"crash_id" not in data
+    assert pd.read_csv(real / "crashes.csv")["date"][5].encode() not in data
+
+
+@pytest.mark.parametrize("size", [(1400, 850), (900, 600)])
+def test_the_legend_hides_no_site_at_first(visit, real, size):
+    page = visit(real / "map.html", size=size)
+    legend, frame = (page.locator(each).bounding_box() for each in (".ns-key", ".leaflet-container"))
+    lonlat = gpd.read_file(real / "results.gpkg", layer="segments").centroid.to_crs(4326).get_coordinates()
+    project = f"(all) => all.map(([x, y]) => {LEAFLET}.latLngToContainerPoint([y, x]))"
+    spots = pd.DataFrame(page.evaluate(project, lonlat.to_numpy().tolist())) + pd.Series(frame)[["x", "y"]]
+    assert not ((spots["x"] < legend["x"] + legend["width"]) & (spots["y"] > legend["y"])).any()
+    assert spots["x"].between(frame["x"], size[0]).all()
+    assert spots["y"].between(0, size[1]).all()
 
 
 def test_imperial_units(visit, tmp_path):

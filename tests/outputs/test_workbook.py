@@ -1,18 +1,25 @@
+import json
+import re
 from datetime import datetime
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyogrio
 import pytest
 
 from netscreen.errors import DataWarning
 from netscreen.outputs import workbook
 from tests.outputs.made_up import NASTY, findings
 
+read_excel = partial(pd.read_excel, engine="openpyxl")
+
 
 def test_sheets_hold_the_tables_with_their_types(saved):
-    sheets, sites = pd.read_excel(saved / "results.xlsx", sheet_name=None, dtype=object), findings().sites
-    assert list(sheets) == ["Sites", "Backtest", "Models", "Crashes", "Dictionary", "About"]
+    sheets, sites = read_excel(saved / "results.xlsx", sheet_name=None, dtype=object), findings().sites
+    assert list(sheets) == ["About", "Sites", "Backtest", "Models", "Crashes", "Dictionary"]
     np.testing.assert_array_equal(sheets["Sites"]["excess"].astype(float), sites["excess"])
     assert list(sheets["Sites"]["flagged"]) == list(sites["flagged"])
     assert sheets["Crashes"].loc[0, ["code", "longitude"]].tolist() == ["007", -2.5]
@@ -20,12 +27,36 @@ def test_sheets_hold_the_tables_with_their_types(saved):
 
 
 def test_the_dictionary_explains_every_column_of_the_sites(saved):
-    entries = (
-        pd.read_excel(saved / "results.xlsx", "Dictionary").query("sheet == 'Sites'").set_index("column")
-    )
+    entries = read_excel(saved / "results.xlsx", "Dictionary").query("sheet == 'Sites'").set_index("column")
     assert list(entries.index) == [name for name in findings().sites if name != "geometry"]
     assert entries["description"].notna().all()
     assert entries.loc["ksi_excess_per_km_year", "unit"] == "per km per year"
+
+
+def test_the_dictionary_and_the_manual_explain_every_column_of_a_real_run(real, sample):
+    entries = read_excel(real / "results.xlsx", "Dictionary")
+    assert entries["description"].notna().all()
+    listed = entries.groupby("sheet")["column"].agg(list)
+    for path in [real / "sites.csv", real / "crashes.csv", *real.glob("tables/*.csv")]:
+        assert listed[path.stem.replace("_", " ").capitalize()] == list(pd.read_csv(path, nrows=0))
+    # Only what the sample's own files hold or its study derives may go unexplained.
+    layers = [(sample / "roads.gpkg", None), (sample / "features.gpkg", "roundabouts")]
+    given = {name for path, layer in layers for name in pyogrio.read_info(path, layer)["fields"]}
+    given |= {
+        *pd.read_csv(sample / "crashes.csv", nrows=0),
+        "accesses_per_km",
+        "on_ramp",
+        "toll_gate",
+        "town",
+    }
+    theirs = entries["description"].str.startswith("From the")
+    assert set(entries.loc[theirs, "column"]) <= given | {"truck_share"}
+
+    manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
+    subsets = "|".join(json.loads((real / "summary.json").read_bytes())["subsets"])
+    ours = entries.loc[~theirs, "column"].str.replace(f"^({subsets})_", "", regex=True)
+    stems = set(ours.str.replace(r"_(per_(km_|mi_)?year|final_year)$", "", regex=True))
+    assert {stem for stem in stems if not re.search(f"`{stem}(_per_\\w+)?`", manual)} == set()
 
 
 def test_text_stays_text_and_sheets_are_formatted(saved_nasty):
@@ -42,7 +73,7 @@ def test_rows_past_excels_limit_continue_on_another_sheet(tmp_path, monkeypatch)
     monkeypatch.setattr(workbook, "_MOST_ROWS", 200)
     monkeypatch.setattr(workbook, "_BATCH", 70)
     workbook.write_workbook(findings(), tmp_path)
-    parts = pd.read_excel(tmp_path / "results.xlsx", ["Crashes", "Crashes (2)", "Crashes (3)"])
+    parts = read_excel(tmp_path / "results.xlsx", ["Crashes", "Crashes (2)", "Crashes (3)"])
     assert list(pd.concat(parts)["site_id"].fillna("")) == list(findings().crashes["site_id"].fillna(""))
 
 

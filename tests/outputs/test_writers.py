@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import pytest
 
@@ -51,6 +52,19 @@ def test_a_failing_writer_leaves_the_previous_results_whole(saved):
     with pytest.raises(InputError, match=r"map\.crash_columns.*Did you mean 'weather'"):
         save(findings(title="Changed", map_options=MapOptions(crash_columns=["wether"])), saved)
     assert {name: (saved / name).read_bytes() for name in files_in(saved)} == before
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, MemoryError, OSError(28, "No space left on device")])
+def test_an_interrupted_save_leaves_the_previous_results_and_other_files_alone(
+    saved, tmp_path, monkeypatch, fault
+):
+    folder = shutil.copytree(saved, tmp_path / "results")
+    (folder / "tables" / "notes.txt").write_bytes(b"mine")
+    before = {name: (folder / name).read_bytes() for name in files_in(folder)}
+    monkeypatch.setitem(WRITERS._plugins, "geopackage", (Plugin("results.gpkg", fault), "a test"))
+    with pytest.raises(InputError if isinstance(fault, OSError) else fault):
+        save(findings(title="Changed"), folder)
+    assert {name: (folder / name).read_bytes() for name in files_in(folder)} == before
 
 
 def test_broken_plugins_cost_only_their_own_files(tmp_path, monkeypatch):

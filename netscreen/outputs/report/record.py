@@ -75,7 +75,7 @@ def method(findings: Findings, glossary: Glossary) -> Section:
         reach = glossary.shown("distance_m")
         crashes += (
             f" {'Outside a junction’s area, it' if junctions else 'It'} went to the nearest segment within "
-            f"{words.fixed(metres * reach.factor, 0)} {reach.unit}, on its own route where it names one."
+            f"{words.fixed(metres * reach.factor, 0)} {reach.unit}, preferring its own route."
         )
     steps = [("Sites.", sites), ("Crashes.", crashes)]
     if findings.spfs:

@@ -30,12 +30,13 @@ def section(findings: Findings, glossary: Glossary) -> Section:
         line = pd.DataFrame(sites[(sites["site_type"] == "segment") & (sites["route"] == route)])
         chart = _strip(_around_its_worst(line), findings, glossary)
         blocks.append(Drawing({f"route_{number}": chart}, chart.caption))
-    intro = Text(
-        "Each chart follows one of the routes with the highest-ranked segments, around its worst. Where the "
-        "expected line runs above the typical one, the road has more crashes than the model can explain. "
-        "Numbers are ranks. Gaps are junctions, or breaks in the route."
+    intro = (
+        "Each chart follows one of the routes with the highest-ranked segments, around its worst. Numbers "
+        "are ranks, and gaps are junctions or breaks in the route."
     )
-    return Section("Along the worst routes", [intro, *blocks] if blocks else [])
+    if sites["expected"].notna().any():
+        intro += " Where the expected line runs above the typical one, the road has an excess of crashes."
+    return Section("Along the worst routes", [Text(intro), *blocks] if blocks else [])
 
 
 def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:

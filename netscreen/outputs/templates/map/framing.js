@@ -25,7 +25,7 @@ function frameSites(map, shapes, sites, room, legend, maxZoom) {
   const placings = [];
   for (let zoom = largest; zoom >= largest - 1; zoom -= snap) {
     const scale = 256 * 2 ** zoom;
-    for (const shares of [[0.5, 0.5], [0.5, 0], [1, 0.5], [1, 0]]) {
+    for (const shares of [[0.5, 0.5], [0.5, 0.3], [0.5, 0.15], [0.5, 0], [1, 0.5], [1, 0]]) {
       const corner = room.min.add(free.subtract(size.multiplyBy(scale)).scaleBy(L.point(shares)));
       placings.push({ zoom, scale, origin: whole.min.subtract(corner.divideBy(scale)) });
     }

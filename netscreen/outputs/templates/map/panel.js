@@ -50,7 +50,7 @@ function given(column, i) {
   const value = column.at(i);
   if (column.labels) return value;
   if (!Number.isFinite(value)) return "";
-  if (column.description) return `${number(value * column.factor)} ${column.unit}`.trim();
+  if (column.description) return `${number(value * column.factor)} ${column.unit}`.trim().replace(/ %$/, "%");
   return String(Number.isInteger(value) ? value : Number(value.toPrecision(column.array === "f4" ? 6 : 12)));
 }
 

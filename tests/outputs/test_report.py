@@ -1,0 +1,225 @@
+import hashlib
+import io
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from netscreen.outputs import MapOptions, ReportOptions, figures, words
+from netscreen.outputs.charts import Chart, Mark, Panel
+from netscreen.outputs.report import write_report
+from netscreen.outputs.report.statistics import readable
+from netscreen.outputs.svg import svg
+from tests.outputs.made_up import NASTY, findings
+from tests.outputs.reading import as_number, plain, table
+
+
+@pytest.fixture
+def report(visit, tmp_path):
+    def open_report(summary=None, **changes):
+        write_report(findings(summary=findings().summary | (summary or {}), **changes), tmp_path)
+        return visit(tmp_path / "report.html")
+
+    return open_report
+
+
+def found(page):
+    return plain(page.inner_text("#section-1"))
+
+
+def agrees(cells, values):
+    """Whether each cell is its value, rounded to the decimals that the cell shows."""
+    return all(
+        abs(as_number(cell) - value) <= 0.501 * 10.0 ** -len(cell.removesuffix("%").partition(".")[2])
+        for cell, value in zip(cells, values, strict=True)
+    )
+
+
+def test_the_findings_come_first_and_from_the_results(report):
+    page = report()
+    assert page.locator("h2").first.text_content() == "1Findings"
+    # Site 28 has 28 crashes at AADT 1,000: 10 typical, and 0.25 × 10 + 0.75 × 28 expected.
+    # All sites have 0 + 1 + ... + 32 = 528.
+    for sentence in (
+        "screens 30 segments and 3 roundabouts from the crashes of 2021–2023",
+        "60 km of road 33 sites screened 528 crashes at those sites",
+        "Ranked by excess crashes per km per year, it is A6, km 6.00–8.00.",
+        "It had 28 crashes where 10.0 would be typical; allowing for chance, 23.5 are expected",
+        "Ranked on 2021–2022 alone, the study's top 5% of the length went on to have 14% of",
+        "plain counts had 11%",
+        "20% less squared error",
+        "Of the 530 rows of crash data, 528 (99.6%) belong to a site.",
+        "1 site with 0 crashes could not be ranked. The run gave 1 warning",
+    ):
+        assert sentence in found(page)
+
+
+def test_a_back_test_that_went_badly_is_reported_as_such(report):
+    scores = findings().tables["backtest"].assign(mse=[8.0, 10.0], excess_top_5=[3.0, -2.0])
+    text = found(report(tables={"backtest": scores}))
+    assert "2 crashes fewer than typical" in text
+    assert "25% more squared error" in text
+
+
+def test_a_poor_fit_is_among_the_findings(report):
+    cure = findings().diagnostics["segments"]["cure:aadt"]
+    for outside in (True, False):
+        page = report(diagnostics={"segments": {"cure:aadt": cure.assign(outside=outside)}})
+        assert ("mostly outside their band for segments along AADT" in found(page)) == outside
+
+
+def test_a_ranking_by_a_subset_gives_that_subsets_counts(report):
+    sites = findings().sites.assign(rank=findings().sites["ksi_rank"])
+    page = report({"ranked_by": {"segment": "ksi_excess_per_km_year"}}, sites=sites)
+    # Site 29: 3 such crashes, and 4% of 13.7 typical.
+    assert (
+        "(Fatal and serious) per km per year, it is A6, km 8.00–10.00. It had 3 such crashes where 0.55"
+        in found(page)
+    )
+    assert table(page, "ranked segments, by").loc[0, "Observed"] == "29"
+
+
+def test_a_poisson_model_claims_no_excess(report):
+    sites = findings().sites
+    text = found(report(sites=sites.assign(expected=sites["predicted"], excess=0 * sites["predicted"])))
+    assert "puts all such differences down to chance" in text
+    assert "flagged" not in text
+
+
+def test_without_a_model_it_reports_counts(report):
+    sites = findings().sites
+    sites = sites.assign(
+        **dict.fromkeys(sites.filter(regex="predicted|expected|excess"), np.nan), flagged=False
+    )
+    summary = {"ranked_by": {"segment": "observed_per_km_year", "roundabout": "observed_per_year"}}
+    page = report(summary | {"backtest": None}, sites=sites, spfs={}, diagnostics={}, tables={})
+    assert "It had 28 crashes." in found(page)
+    assert not re.search(
+        r"\b(nan|None|[Tt]ypical)\b", page.inner_text("main").replace("Assumptions\nNone", "")
+    )
+
+
+def test_the_options_set_the_length_and_the_names(report):
+    page = report(report_options=ReportOptions(top=3, routes=1), map_options=MapOptions(label="surface"))
+    assert table(page, "first 3 of 29 ranked segments").loc[0, "Site"] == "asphalt (A6), km 6.00–8.00"
+    assert page.get_by_text("Distance along the route (km)").count() == 1
+
+
+def test_text_stays_text(visit, saved_nasty):
+    page = visit(saved_nasty / "report.html")
+    assert page.title() == page.text_content("h1") == " ".join(NASTY)
+    assert page.locator("script").count() == 0
+    assert set(NASTY) <= set(page.locator("li").all_text_contents())
+    assert set(NASTY[2:]) <= set(page.locator("svg text").all_text_contents())
+    assert NASTY[0] in page.locator("h3").all_text_contents()
+    assert (page.text_content("dt"), page.text_content("dd")) == (f"roads.{NASTY[2]}", NASTY[1])
+
+
+def test_figures_are_matplotlib_objects_whatever_the_names():
+    made = figures(findings(["$a_{", "b$ and $c^", "A3"]))
+    assert {
+        "map_excess_per_km_year",
+        "map_expected_per_km_year",
+        "route_1",
+        "cure_segments_aadt",
+        "backtest",
+    } <= set(made)
+    made["map_excess_per_km_year"].savefig(io.BytesIO(), format="png", dpi=30)
+    expected = made["route_1"].axes[0].lines[-1].get_ydata()[::3]
+    assert list(expected) == list(
+        findings(["$a_{", "b$ and $c^", "A3"]).sites.query("route == 'A3'")["expected_per_km_year"]
+    )
+
+
+def test_an_area_stays_within_its_axes():
+    chart = Chart("", "x", [Panel("y", [Mark("area", np.array([0, 1]), np.array([6500, 6501]), "red")], 100)])
+    outline = re.search(r'<path d="([^"]+)" fill="red"', svg(chart))[1]
+    assert max(map(float, re.findall(r" ([\d.]+)", outline))) < 140
+
+
+@pytest.mark.parametrize(
+    ("term", "spelled"),
+    [
+        ("C(year)[T.2021]", "[year = 2021]"),
+        ("log(aadt):C(SYSTEM)[NI-NHS]", "log(aadt):[SYSTEM = NI-NHS]"),
+        ("lanes", "lanes"),
+    ],
+)
+def test_levels_read_as_conditions(term, spelled):
+    assert plain(readable(term)) == spelled
+
+
+def test_periods():
+    assert words.period({"period": ["2012-01-01", "2017-10-31"]}) == "1 Jan 2012 to 31 Oct 2017"
+    assert (
+        words.period({"period": [2019, 2023], "settings": {"exclude_years": [2020]}})
+        == "2019–2023 without 2020"
+    )
+    assert words.years([2019, 2021, 2022]) == "2019, 2021 and 2022"
+
+
+def test_a_real_runs_tables_agree_with_its_files_in_miles(visit, real):
+    page, sites = visit(real / "report.html"), pd.read_csv(real / "sites.csv")
+    counts = {"Observed": "observed", "Typical": "predicted", "Expected": "expected"}
+    along = counts | {"Length (mi)": "length_mi", "Excess (per mile per year)": "excess_per_mi_year"}
+    segments, roundabouts = (sites[sites["site_type"] == kind] for kind in ("segment", "roundabout"))
+    tables = {path.stem: pd.read_csv(path) for path in real.glob("tables/*.csv")}
+    for caption, rows, columns in (
+        ("ranked segments, by", segments.nsmallest(20, "rank"), along | {"AADT": "aadt", "Rank": "rank"}),
+        (
+            "ranked roundabouts",
+            roundabouts.nsmallest(20, "rank"),
+            counts | {"Excess (per year)": "excess_per_year"},
+        ),
+        ("the worst windows", tables["stretches"].head(10), along),
+        ("the shortest windows", tables["peaks"].head(10), along),
+        ("corridors, by", tables["corridors"].head(10), {"Length (mi)": "length_mi", "Observed": "observed"}),
+        (
+            "Motorcycle: the first",
+            segments.nsmallest(5, "motorcycle_rank"),
+            {"Expected": "motorcycle_expected"},
+        ),
+        ("best returns", tables["benefit_cost"].nlargest(20, "benefit_cost_ratio"), {"Benefit": "benefit"}),
+        ("before and after", tables["before_after"], {"CMF": "cmf", "After": "after"}),
+    ):
+        shown = table(page, caption)
+        assert [heading for heading, name in columns.items() if not agrees(shown[heading], rows[name])] == []
+
+    top = segments.nsmallest(20, "rank")
+    start = top["from_m"].iloc[0] / 1609.344
+    assert f"{top['route'].iloc[0]}, mile {start:.2f}–" in found(page)
+    assert f"{segments['length_mi'].sum():.0f} mi of road" in found(page)
+    assert (
+        f"had {top['observed'].sum():,} crashes, {top['observed'].sum() / segments['observed'].sum():.0%}"
+        in found(page)
+    )
+    assert f"{top['excess_per_year'].sum():.1f} more crashes a year" in found(page)
+    assert f"{sites['flagged'].sum()} sites are flagged" in found(page)
+    first_page = page.locator("#section-1, #section-2, #section-3, #section-4").all_text_contents()
+    assert not re.search(r"\bkm\b", " ".join(first_page))
+
+
+def test_a_real_run_accounts_for_everything(visit, real, sample):
+    page, summary = visit(real / "report.html"), json.loads((real / "summary.json").read_bytes())
+    *parts, total = map(as_number, table(page, "each row of the crash data")["Rows"])
+    assert sum(parts) == total == len(pd.read_csv(sample / "crashes.csv"))
+    *parts, total = map(as_number, table(page, "the roads' length")["Length (mi)"])
+    assert sum(parts) == pytest.approx(total, abs=0.25)
+    assert total == pytest.approx(summary["length_km"]["input"] / 1.609344, abs=0.05)
+    digest = hashlib.sha256((sample / "crashes.csv").read_bytes()).hexdigest()
+    assert digest in list(table(page, "Checksums")["SHA-256"])
+    assert page.locator(".equation").count() == len(list(real.glob("spf/*.json")))
+    text = plain(page.inner_text("main"))
+    assert [note for note in summary["warnings"] + summary["assumptions"] if plain(note) not in text] == []
+    assert not re.search(r"\bnan\b|<NA>|e[-−]1\d", re.sub(r"\w{64}", "", text))
+
+
+@pytest.mark.parametrize(
+    ("medium", "width"), [("screen", 360), ("print", 665)]
+)  # a phone, and A4 within margins
+def test_nothing_runs_off_the_page(visit, real, medium, width):
+    page = visit(real / "report.html", size=(width, 800))
+    page.emulate_media(media=medium)
+    assert page.evaluate("document.documentElement.scrollWidth") == width
