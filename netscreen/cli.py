@@ -153,8 +153,11 @@ def fit(
         )  # fmt: skip
         step("Writing the tables and the report")
         study.save(out)
-    for spf in study.spfs.values():
-        terminal.say(f"{spf.summary()}\n")
+    summaries = "\n\n".join(spf.summary() for spf in study.spfs.values())
+    terminal.say(f"{summaries}\n")
+    for note in study.notes:
+        if note not in summaries:
+            terminal.say(f"Note: {note}", style="yellow")
     terminal.say(f"Results are in {out}. Open report.html.")
 
 

@@ -172,7 +172,9 @@ class _Walk:
         value = self.value(node)
         if _is_text(value):
             raise ValueError(f"'{getattr(value, 'name', value)}' is text, and arithmetic needs numbers.")
-        return value.astype("Float64").astype(float) if isinstance(value, pd.Series) else float(value)
+        if not isinstance(value, pd.Series):
+            return float(value)
+        return (value.astype("Float64") if value.dtype == object else value).astype(float)
 
     def truth(self, node: ast.expr) -> pd.Series:
         return pd.Series(self.value(node), index=self.frame.index).astype("boolean")

@@ -16,9 +16,14 @@ class Registry(Generic[T]):
         self.kind, self._noun, self._protocol = kind, noun, protocol
         self._plugins: dict[str, tuple[T, str]] = {}  # each with its origin
 
+    @property
+    def built_in(self) -> list[str]:
+        """The names of those that come with netscreen."""
+        return [name for name, (_, origin) in self._plugins.items() if origin == BUILT_IN]
+
     def register(self, name: str, plugin: T, *, origin: str = BUILT_IN) -> None:
         """Make a plugin known by name. A built-in name cannot be taken over."""
-        if name in self._plugins and self.origin(name) == BUILT_IN:
+        if name in self.built_in:
             raise InputError(f"The {self._noun} '{name}' is built in. Give yours another name.")
         if isinstance(plugin, type):  # an entry point may name the class instead of an instance
             plugin = plugin()

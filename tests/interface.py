@@ -1,0 +1,76 @@
+"""The public interface as lines of text, one for each thing that a program may rely on.
+
+To list what `released/interface.txt` still lacks: python -m tests.interface
+"""
+
+import inspect
+import re
+from pathlib import Path
+
+from typer.main import get_command
+
+import netscreen as ns
+from netscreen.cli import app
+from netscreen.study.registries import REGISTRIES
+from netscreen.study.study_file import tables_in
+
+ROOT = Path(__file__).resolve().parents[1]
+RELEASED = ROOT / "tests" / "released" / "interface.txt"
+
+
+def manual():
+    return "\n".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
+
+
+def arguments(name, function):
+    """A positional argument's place is part of the promise; a keyword's is not."""
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, parameter in enumerate(parameters):
+        positional = parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+        yield f"{name}({f'{place}: ' * positional}{parameter.replace(annotation=parameter.empty)})"
+
+
+def python_names():
+    """The exported names, and those members of the classes that the manual shows as code."""
+    shown = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`.*?`", manual(), re.DOTALL))))
+    for name in ns.__all__:
+        exported = getattr(ns, name)
+        yield f"ns.{name}"
+        if not inspect.isclass(exported):
+            yield from arguments(f"ns.{name}", exported)
+        elif not hasattr(exported, "model_fields"):  # those are the study's keys
+            for member in {*getattr(exported, "__dataclass_fields__", ()), *vars(exported)} & shown:
+                if not member.startswith("_"):
+                    yield f"ns.{name}.{member}"
+                    if inspect.isfunction(method := getattr(exported, member, None)):
+                        yield from arguments(f"ns.{name}.{member}", method)
+
+
+def commands():
+    for name, command in get_command(app).commands.items():
+        yield f"netscreen {name}"
+        for place, parameter in enumerate(command.params):
+            flag = parameter.opts[0]
+            yield f"netscreen {name} {flag if flag.startswith('--') else f'{place}: {parameter.name}'}"
+
+
+def study_keys():
+    for table, keys in [("", ns.Study), *tables_in(ns.Study)]:
+        yield from (f"key {table}.{key}".replace(" .", " ") for key in keys.model_fields if key != "folder")
+
+
+def built_in_plugins():
+    for kind, registry in REGISTRIES.items():
+        yield from (f"{kind} {name}" for name in registry.built_in)
+
+
+def current():
+    return {*python_names(), *commands(), *study_keys(), *built_in_plugins()}
+
+
+def released():
+    return set(RELEASED.read_text(encoding="utf-8").splitlines())
+
+
+if __name__ == "__main__":
+    print("\n".join(sorted(current() - released())))
