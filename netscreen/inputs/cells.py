@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 TEXT = "string[pyarrow]"
 
@@ -27,11 +29,16 @@ def clean(column: pd.Series) -> pd.Series:
     if not isinstance(column.dtype, pd.StringDtype):
         column = by_value(column, lambda values: values.astype(object).map(spell, na_action="ignore"))
     text = column.astype(TEXT)
-    odd = text.str.contains(r"[^ -~]", na=False)
+    odd = unprintable(text)
     if odd.any():
         text = text.mask(odd, by_value(text[odd], lambda values: values.map(_normalise)))
     text = text.str.strip()
     return text.mask(text.isin(_NO_TEXT))
+
+
+def unprintable(text: pd.Series) -> np.ndarray:
+    """Tell which cells hold anything but printable ASCII, several times as fast as a pattern would."""
+    return ~np.asarray(pc.ascii_is_printable(pa.array(text.array)).fill_null(True))
 
 
 def filled(column: pd.Series) -> pd.Series:
@@ -48,7 +55,9 @@ def matches(text: pd.Series, pattern: str) -> pd.Series:
 
 def plain(text: pd.Series) -> pd.Series:
     """Return text in the type that this version of pandas gives it by default."""
-    return text.astype("str") if pd.Series([""]).dtype != object else text.astype(object).fillna(np.nan)
+    if pd.Series([""]).dtype != object:
+        return text.astype("str")
+    return pd.Series(text.to_numpy(object, na_value=np.nan), text.index, object, text.name)
 
 
 def spell(value: Any) -> str:

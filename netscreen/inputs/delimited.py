@@ -8,6 +8,7 @@ from itertools import islice
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from netscreen import notes
@@ -77,20 +78,19 @@ def _find_separator(text: str) -> str:
 
 
 def _regular(data: bytes, start: int, separator: str, width: int) -> pa.Table | None:
-    """Read quickly from `start` if each line is one row of the header's width. Otherwise return None."""
+    """Read quickly from `start` if every row has the header's width. Otherwise return None."""
     end = len(data)
     while end > start and data[end - 1 : end] == b"\n":
         end -= 1
-    last_line = data[data.rfind(b"\n", 0, end) + 1 : end]
     spaced = f'{separator} "'.encode() in data
-    if start == end or spaced or last_line.count(b'"') % 2 or not separator.isascii():
+    if start == end or spaced or _ends_within_quotes(data, start, end) or not separator.isascii():
         return None
     names = [str(position) for position in range(width)]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(memoryview(data)[start:end]),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()),
                 null_values=[""],
@@ -99,7 +99,16 @@ def _regular(data: bytes, start: int, separator: str, width: int) -> pa.Table | 
         )
     except pa.ArrowInvalid:
         return None
-    return table if len(table) == data.count(b"\n", start, end) + 1 else None
+    if len(table) == data.count(b"\n", start, end) + 1:
+        return table
+    # Narratives run over several lines, but so does a cell whose quote was never closed.
+    tall = (cell for column in table for cell in column.filter(pc.match_substring(column, "\n")).to_pylist())
+    return None if any(_swallows(cell, separator, width) for cell in tall) else table
+
+
+def _ends_within_quotes(data: bytes, start: int, end: int) -> bool:
+    last_line = data[data.rfind(b"\n", 0, end) + 1 : end]
+    return bool(last_line.count(b'"') % 2 and data.count(b'"', start, end) % 2)
 
 
 def _irregular(text: str, separator: str, width: int, first_row: int, name: str) -> pa.Table:
@@ -108,10 +117,7 @@ def _irregular(text: str, separator: str, width: int, first_row: int, name: str)
     rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=spaced))
     short = []
     for number, row in enumerate(rows, first_row):
-        if any(
-            "\n" in cell and cell.count(separator) >= max(width - 1, 1) and _swallows(cell, separator, width)
-            for cell in row
-        ):
+        if any(_swallows(cell, separator, width) for cell in row if "\n" in cell):
             raise InputError(
                 f'{name}, row {number} opens a quote (") that takes in the rows after it. Close or remove it.'
             )
@@ -137,4 +143,4 @@ def _irregular(text: str, separator: str, width: int, first_row: int, name: str)
 
 def _swallows(cell: str, separator: str, width: int) -> bool:
     """Tell a cell of several lines from one whose lines are really rows."""
-    return cell.count(separator) >= (width - 1) * cell.rstrip("\n").count("\n")
+    return cell.count(separator) >= max((width - 1) * max(cell.rstrip("\n").count("\n"), 1), 1)

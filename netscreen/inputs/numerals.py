@@ -5,7 +5,7 @@ import numbers
 import numpy as np
 import pandas as pd
 
-from netscreen.inputs.cells import TEXT, by_value, filled, matches
+from netscreen.inputs.cells import TEXT, by_value, filled, matches, unprintable
 
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"  # 1,234 and 1.234
@@ -136,6 +136,6 @@ def _offset(value: float) -> str:
 
 
 def _ascii_digits(text: pd.Series) -> pd.Series:
-    if not text.str.contains("[^ -~]", na=False).any():
+    if not unprintable(text).any():
         return text
     return text.str.normalize("NFKC").astype(TEXT).str.replace("−", "-")

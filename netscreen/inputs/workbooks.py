@@ -7,7 +7,7 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.cells import fold, spell
+from netscreen.inputs.cells import TEXT, fold, plain, spell
 from netscreen.inputs.faults import SeveralTablesError
 from netscreen.inputs.grids import HEAD_ROWS, Sheet, find_header, sheet_below
 from netscreen.inputs.sources import Source
@@ -44,6 +44,8 @@ def read_workbook(data: bytes, name: str, wanted: str | None, source: Source) ->
 
 def _typed(column: pd.Series) -> pd.Series:
     kinds = set(column.dropna().map(type))
+    if kinds == {str}:
+        return plain(column.astype(TEXT))
     if kinds and kinds <= {int, float}:
         numbers = column.astype(float)
         whole = (numbers.dropna() % 1 == 0).all() and numbers.abs().max() < 2**53

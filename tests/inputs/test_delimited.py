@@ -164,3 +164,9 @@ def test_a_long_column_of_decimals_reads_as_a_short_one(tmp_path, odd, read):
     values = [-111 + number / 4096 for number in range(1500)]
     table = table_of(tmp_path, "\n".join(["x,n", *(f"{value},1" for value in [*values, odd])]))
     assert listed(table.numbers("x")) == listed(table.typed["x"]) == [*values, read]
+
+
+def test_a_narrative_of_several_lines_is_one_row(tmp_path):
+    table = table_of(tmp_path, 'id,km,story\n1,2.5,"Hit a deer,\nthen a sign"\n2,x,"Left\nthe road"\n')
+    assert listed(table.text("story")) == ["Hit a deer, then a sign", "Left the road"]
+    assert table.examples([1]) == "row 3"
