@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from netscreen.network import intervals
 from netscreen.network.axis import Axis
 from netscreen.network.columns import by_year
+from netscreen.network.rings import tagged
 from netscreen.network.twins import DETOUR_M, MEDIAN_M, STEP_M
 from netscreen.notes import assume, warn
 
@@ -87,7 +88,7 @@ def _report_unpaired(road: pd.DataFrame, paired: pd.DataFrame, basis: str) -> No
     """A one-way line whose other half is too far off to be found keeps its whole AADT."""
     if "oneway" not in road or basis == "carriageway":
         return
-    alone = intervals.remove(road[road["oneway"].fillna(False).to_numpy(bool)], paired)[0]
+    alone = intervals.remove(road[road["oneway"].fillna(False).to_numpy(bool) & ~tagged(road)], paired)[0]
     if _km(alone) < _UNPAIRED_KM:
         return
     message = (

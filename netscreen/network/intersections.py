@@ -16,8 +16,10 @@ _SAME_JUNCTION_M = 40.0  # the two carriageways of a cross road, or the two arms
 _MERGING = np.cos(np.radians(20))
 
 
-def meeting_points(network: Network, *, crossings: bool | None = None) -> np.ndarray:
+def meeting_points(network: Network, eligible: np.ndarray, *, crossings: bool | None = None) -> np.ndarray:
     """Return a point for each place where one route ends on another or crosses it at grade.
+
+    Both must be on rows of the road that are `eligible`.
 
     Lines that cross without a shared vertex are a flyover in OpenStreetMap, but a crossroads in most
     agencies' files. `crossings` says which; by default they count unless the roads have OpenStreetMap's tags.
@@ -26,10 +28,10 @@ def meeting_points(network: Network, *, crossings: bool | None = None) -> np.nda
     tips = intervals.limits(axis.lines)
     near = axis.near(shapely.points(axis.points(tips)), SNAP_M)
     ending = np.column_stack([tips[near["point"].to_numpy()], near["station"]])
-    ending = ending[_may_meet(network, ending)]
+    ending = ending[_may_meet(network, ending, eligible)]
 
     crossing = axis.crossings()
-    crossing = crossing[_may_meet(network, crossing)]
+    crossing = crossing[_may_meet(network, crossing, eligible)]
     vertex = KDTree(axis.station[:, None], balanced_tree=False).query(crossing.reshape(-1, 1))[0]
     noded = (vertex.reshape(-1, 2) < 0.05).all(axis=1)
     if crossings is None:
@@ -48,11 +50,13 @@ def meeting_points(network: Network, *, crossings: bool | None = None) -> np.nda
     return shapely.points(pd.DataFrame(xy).groupby(group).mean().to_numpy())
 
 
-def _may_meet(network: Network, pairs: np.ndarray) -> np.ndarray:
+def _may_meet(network: Network, pairs: np.ndarray, eligible: np.ndarray) -> np.ndarray:
     """Which pairs of stations are on two routes at an angle: not a merge, nor a change of name."""
     axis = network.axis
     line = axis.line_at(pairs)
     route = axis.lines["route"].to_numpy()[line]
     different = (route[:, 0] != route[:, 1]) | ((route[:, 0] == NO_ROUTE) & (line[:, 0] != line[:, 1]))
     cosine = (axis.headings(pairs[:, 0], 60) * axis.headings(pairs[:, 1], 60)).sum(axis=1)
-    return different & (np.abs(cosine) < _MERGING)
+    return (
+        different & (np.abs(cosine) < _MERGING) & eligible[intervals.nearest(network.road, pairs)].all(axis=1)
+    )

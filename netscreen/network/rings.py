@@ -9,7 +9,7 @@ from netscreen.network.intervals import clusters, spread
 from netscreen.network.pieces import column
 from netscreen.notes import assume, warn
 
-RING_TAGS = ("roundabout", "circular")
+_RING_TAGS = ("roundabout", "circular")
 DEFAULT_DIAMETER_M = 30.0
 _DIAMETERS_M = (8.0, 250.0)
 _ROUNDNESS = 0.87  # 4πA/P² is 1 for a circle, 0.91 for a hexagon and 0.79 for a square block
@@ -19,22 +19,27 @@ _ON_RING_M = 1.5
 def find_rings(roads: pd.DataFrame, pieces: gpd.GeoDataFrame) -> np.ndarray:
     """Return a polygon for each ring that the roads draw: by their tags if any has one, or by shape."""
     pieces = pieces[~pieces["repeat"]]
-    tagged = _tagged(roads, pieces)
+    arc = tagged(roads)[pieces["row"]]
     lines = np.array(pieces.geometry.array)
-    if not tagged.any():
+    if not arc.any():
         return _by_shape(lines)
-    rings, stray = _close(shapely.force_2d(lines[tagged]))
+    rings, stray = _close(shapely.force_2d(lines[arc]))
     if stray.any():
         warn(
             f"Lines tagged as a roundabout that form no ring: {stray.sum():,}. They stay ordinary road.",
             source="roads",
-            rows=roads.index[pieces["row"].to_numpy()[tagged][stray]],
+            rows=roads.index[pieces["row"].to_numpy()[arc][stray]],
         )
     return rings
 
 
-def _tagged(roads: pd.DataFrame, pieces: pd.DataFrame) -> np.ndarray:
-    return column(roads, pieces, "junction").isin(RING_TAGS).to_numpy(bool)
+def tagged(roads: pd.DataFrame) -> np.ndarray:
+    """Which rows their `junction` tag makes part of a ring."""
+    return (
+        roads["junction"].isin(_RING_TAGS).to_numpy(bool)
+        if "junction" in roads
+        else np.zeros(len(roads), bool)
+    )
 
 
 def _faces(lines: np.ndarray) -> np.ndarray:
@@ -114,8 +119,8 @@ def on_rings(roads: pd.DataFrame, pieces: gpd.GeoDataFrame, rings: np.ndarray) -
     ring, piece = tree.query(shapely.buffer(shapely.boundary(rings), _ON_RING_M), predicate="covers")
     result[piece] = ring
     ring, piece = tree.query(shapely.buffer(rings, 5 * _ON_RING_M), predicate="covers")
-    tagged = _tagged(roads, pieces)[piece]
-    result[piece[tagged]] = ring[tagged]
+    arc = tagged(roads)[pieces["row"]][piece]
+    result[piece[arc]] = ring[arc]
     return result
 
 

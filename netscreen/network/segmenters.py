@@ -13,6 +13,7 @@ from netscreen.network.intervals import spread
 from netscreen.plugins import Registry
 from netscreen.section import Section
 
+_FIXED_M = 1000.0
 _SLACK = 1e-6  # so that rounding does not push a length or a step that is exactly on its limit over it
 
 
@@ -30,7 +31,7 @@ class Segmentation(Section):
     max_length_m: float = Field(default=1600, gt=0)
     curve_min_length_m: float | None = Field(default=None, ge=0)
     curve_max_length_m: float | None = Field(default=None, gt=0)
-    length_m: float = Field(default=1000, gt=0)
+    length_m: float = Field(default=_FIXED_M, gt=0)
     options: dict[str, Any] = Field(default_factory=dict)  # for a plugin's own settings
 
     def limits(self, on_curve: bool) -> tuple[float, float]:
@@ -45,6 +46,8 @@ class Segmentation(Section):
         for prefix, (least, most) in (("", self.limits(False)), ("curve_", self.limits(True))):
             if least > most:
                 raise ValueError(f"{prefix}min_length_m ({least:g}) is above {prefix}max_length_m ({most:g})")
+        if self.method in ("homogeneous", "as_given") and self.length_m != _FIXED_M:
+            raise ValueError('length_m only counts with method = "fixed"')
         return self
 
 

@@ -139,7 +139,8 @@ def _attribute_table(source: Attributes, network: Network) -> tuple[pd.DataFrame
     first = table.measures(source.from_measure, "attributes.from_measure")
     last = table.measures(source.to_measure, "attributes.to_measure")
     spans = mileposts.intervals(routes, first, last, table.name)
-    _report_unplaced(table, spans["row"], routes, network)
+    blank = first.isna() | last.isna()
+    _report_unplaced(table, spans["row"], routes, network, blank=blank)
     placed = pd.concat([spans[["start", "end"]], values.iloc[spans["row"]].reset_index(drop=True)], axis=1)
     return (placed.dropna(subset="year") if source.year else placed), table.name
 
@@ -180,14 +181,24 @@ def _routes(table: Table, column: str, network: Network) -> pd.Series:
     return match_routes(ids, network.axis.lines["route"].unique(), name=table.name)
 
 
-def _report_unplaced(table: Table, placed: pd.Series, routes: pd.Series | None, network: Network) -> None:
+def _report_unplaced(
+    table: Table,
+    placed: pd.Series,
+    routes: pd.Series | None,
+    network: Network,
+    blank: pd.Series | bool = False,
+) -> None:
+    """Say why rows are not among those `placed` (positions). The `blank` ones lack a milepost."""
     unplaced = pd.Series(~np.isin(np.arange(len(table.index)), placed), index=table.index)
     known = network.axis.lines["route"]
     unknown = unplaced & (False if routes is None else ~routes.isin(known))
     if unplaced.all():
         cause = "Check the columns that place them, and that their unit is the roads'."
         if routes is not None and unknown.all():
-            cause = f"Its routes are like '{routes.iloc[0]}', and the roads' like '{known.iloc[0]}'."
+            theirs = f"are like '{routes.dropna().iloc[0]}'" if routes.notna().any() else "are all blank"
+            cause = f"Its routes {theirs}, and the roads' like '{known.iloc[0]}'."
         raise InputError(f"No row of {table.name} lies on the roads. {cause}")
-    table.warn(unknown, "name a route that the roads lack", "They are not used.")
-    table.warn(unplaced & ~unknown, "cover no part of their route", "They are not used.")
+    table.warn(unknown, "name no route that the roads have", "They are not used.")
+    unmeasured = unplaced & ~unknown & blank
+    table.warn(unmeasured, "lack a milepost", "They are not used.")
+    table.warn(unplaced & ~unknown & ~unmeasured, "cover no part of their route", "They are not used.")

@@ -1,8 +1,8 @@
 """The study file's tables that shape the sites: junctions, attributes, features and exclusions."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from netscreen.inputs.sources import Source
 from netscreen.network.segmenters import Segmentation
@@ -20,6 +20,12 @@ class Junctions(Source):
     opened: str | None = None
     closed: str | None = None
 
+    def _refuse_without_layer(self, *keys: str) -> Self:
+        given = [key for key in ("id", "aadt", "legs", "opened", "closed", *keys) if getattr(self, key)]
+        if given and self.path is None:
+            raise ValueError(f"{', '.join(given)} can only be used with path, the layer that they refer to")
+        return self
+
 
 class Roundabouts(Junctions):
     """Roundabouts from a layer or, without a path, from the roads."""
@@ -29,13 +35,24 @@ class Roundabouts(Junctions):
     slip_share: float = Field(default=0.1, ge=0, le=0.5)
     crosswalks: Source | None = None
 
+    @model_validator(mode="after")
+    def _has_layer(self) -> Self:
+        return self._refuse_without_layer("diameter", "where", "layer")
+
 
 class Intersections(Junctions):
-    """Ordinary intersections from a layer of points or, without a path, where routes meet."""
+    """Ordinary intersections from a layer of points or, without a path, where routes meet.
+
+    In that case `where` chooses the roads that can have them.
+    """
 
     major_aadt: str | None = None
     minor_aadt: str | None = None
     crossings: bool | None = None
+
+    @model_validator(mode="after")
+    def _has_layer(self) -> Self:
+        return self._refuse_without_layer("major_aadt", "minor_aadt", "layer")
 
 
 class Attributes(Source):

@@ -94,7 +94,7 @@ def chain_roads(roads: Roads, source: RoadsSource, outlines: gpd.GeoDataFrame | 
 def count_once(network: Network, source: RoadsSource) -> Network:
     """Apply the study's reading of divided roads."""
     if source.divided:
-        divided = expressions.mask(source.divided, attributes_of(network.road), what="roads.divided")
+        divided = _rows_where(network, source.divided, "roads.divided")
         network = replace(network, road=network.road.assign(both_ways=divided))
     return network.counted_once(basis=source.aadt_basis, separate=source.directions == "separate")
 
@@ -104,9 +104,16 @@ def find_intersections(
 ) -> gpd.GeoDataFrame:
     """Intersections as sites, from the user's layer or where routes meet, but none within a roundabout."""
     if settings.path is None:
-        points = gpd.GeoDataFrame(
-            geometry=meeting_points(network, crossings=settings.crossings), crs=roads.frame.crs
-        )
+        if settings.where:
+            eligible = _rows_where(network, settings.where, "intersections.where")
+        else:
+            eligible = np.ones(len(network.road), bool)
+            assume(
+                "Intersections are the places where routes meet, which may include interchanges. To leave "
+                "out roads that have none at grade, set intersections.where."
+            )
+        found = meeting_points(network, eligible, crossings=settings.crossings)
+        points = gpd.GeoDataFrame(geometry=found, crs=roads.frame.crs)
     else:
         points = layers.junction_layer(settings, "intersections", roads.frame)
         points = points.set_geometry(points.centroid)
@@ -209,6 +216,13 @@ def _junctions(study: Study, roads: Roads, network: Network, outlines: gpd.GeoDa
     if intersections.empty:
         warn("No intersection was found, so segments include the crashes at them. Set intersections.path.")
     return stack([roundabouts, intersections])
+
+
+def _rows_where(network: Network, test: str, key: str) -> np.ndarray:
+    road = attributes_of(network.road).assign(
+        route=network.axis.lines["route"].to_numpy()[network.road["line"]]
+    )
+    return expressions.mask(test, road, what=key).to_numpy()
 
 
 def _centred_in(junctions: gpd.GeoDataFrame, areas: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ from netscreen.inputs import (
     read,
     refuse_over,
 )
+from netscreen.network import rings
 from netscreen.network.columns import rename_clashes
 from netscreen.network.curves import curve_spans, curve_table
 from netscreen.network.influence import within_influence
@@ -44,6 +45,8 @@ from netscreen.study.network_settings import Feature, Intersections, Roundabouts
 
 S = TypeVar("S", bound=Section)
 Sites: TypeAlias = gpd.GeoDataFrame | Sequence[gpd.GeoDataFrame]
+
+_BEYOND_M, _BEYOND_SHARE = 10.0, 0.03
 
 
 def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
@@ -147,6 +150,11 @@ def segment(
     settings = _settings(Segmentation, **rest)
     metric, crs = _load(source)
     making.check_segmentation(metric, settings)
+    if roundabouts is None and rings.tagged(metric.frame).any():
+        notes.warn(
+            "The roads have rings that are tagged as roundabouts, and these are cut like any other road. To "
+            "leave them out, pass roundabouts=find_roundabouts(roads)."
+        )
     junctions = _outlines(metric, roundabouts)
     network = _network(metric, source, junctions, wants_aadt=True)
     if intersections is not None and len(intersections):
@@ -197,8 +205,10 @@ def assign(
     if not 0 < max_distance_m < np.inf:
         raise InputError(f"max_distance_m is {max_distance_m}. Give a distance above 0, in metres.")
     every = _metric_sites(sites)
-    tidy = project(gpd.GeoDataFrame(geometry=crashes.geometry.array), every.crs)
-    tidy = tidy.set_geometry(tidy.centroid.where(~tidy.is_empty))
+    shapes = gpd.GeoSeries(crashes.geometry.array)
+    shapes = shapes.where(np.isfinite(shapes.bounds).all(axis=1))  # a blank x makes POINT (NaN NaN)
+    tidy = project(gpd.GeoDataFrame(geometry=shapes), every.crs)
+    tidy = tidy.set_geometry(tidy.centroid)
     if len(crashes):
         table = _table(crashes)
         if (route or table.has("route")) and every.reindex(columns=["route"]).notna().any(axis=None):
@@ -213,6 +223,8 @@ def assign(
     warn_if_many_unassigned(found, max_distance_m)
     if (unplaced := (found["status"] == "no_location").sum()) > LARGE_SHARE * len(found):
         notes.warn(f"{unplaced:,} crashes ({unplaced / len(found):.0%}) have no usable position.")
+    if (every["site_type"] == "segment").all():
+        _warn_if_many_beyond_ends(found, every)
     return rename_clashes(crashes, found.columns).assign(**{name: found[name].array for name in found})
 
 
@@ -319,6 +331,18 @@ def _metric_sites(sites: Sites) -> gpd.GeoDataFrame:
     circle = (every.geom_type == "Point") & (radius > 0)
     every.loc[circle, "geometry"] = every[circle].buffer(radius[circle].to_numpy())
     return every
+
+
+def _warn_if_many_beyond_ends(found: pd.DataFrame, segments: pd.DataFrame) -> None:
+    """The crashes of a junction that was cut out, but not passed on, pile up on the ends of its legs."""
+    limits = segments.set_index("site_id").reindex(index=found["site_id"], columns=["from_m", "to_m"])
+    at_end = (np.abs(limits.to_numpy(float) - found[["position_m"]].to_numpy()) < 0.01).any(axis=1)
+    beyond = (at_end & (found["distance_m"] > _BEYOND_M)).sum()
+    if beyond > max(_BEYOND_SHARE * found["site_id"].count(), 5):
+        notes.warn(
+            f"{beyond:,} crashes lie beyond the end of the segment that they were given to. If junctions "
+            "were cut out of the segments, pass those too: assign(crashes, [segments, roundabouts])."
+        )
 
 
 def _check_ids(sites: pd.DataFrame) -> None:

@@ -37,7 +37,7 @@ def test_a_crash_on_a_boundary_has_one_site_whatever_the_row_order():
 def test_the_influence_area_comes_before_a_nearer_segment():
     network = roundabout()
     found = ns.find_roundabouts(network)
-    for segments in (ns.segment(network, roundabouts=found), ns.segment(network)):
+    for segments in (ns.segment(network, roundabouts=found), ns.segment(network.drop(columns="junction"))):
         assigned = ns.assign(crashes((49, 0), (51, 0), route="A"), [segments, found])
         assert list(assigned["site_id"] == "RB001") == [True, False]
 
@@ -112,3 +112,17 @@ def test_a_year_without_records_is_not_silently_a_safe_one():
     sites = ns.segment(straight(0, 1000))
     with pytest.warns(ns.DataWarning, match="No crash at all is dated 2021"):
         ns.site_years(ns.assign(crashes((500, 0)), sites), sites, period=(2020, 2021))
+
+
+def test_blank_coordinates_are_no_location():
+    events = crashes(*[(500, 0)] * 20, (np.nan, np.nan), (np.inf, 0))
+    assert list(ns.assign(events, ns.segment(straight(0, 1000)))["status"][-2:]) == ["no_location"] * 2
+
+
+def test_forgetting_the_roundabouts_in_either_step_is_a_warning():
+    network = roundabout()
+    with pytest.warns(ns.DataWarning, match="pass roundabouts="):
+        ns.segment(network)
+    segments = ns.segment(network, roundabouts=ns.find_roundabouts(network))
+    with pytest.warns(ns.DataWarning, match="6 crashes lie beyond the end"):
+        ns.assign(crashes(*[(20, 0)] * 6, (500, 0)), segments)

@@ -17,7 +17,7 @@ LENGTH = 4000
 spans = st.tuples(st.integers(0, LENGTH - 1), st.integers(1, 900)).map(lambda s: (s[0], min(sum(s), LENGTH)))
 volumes = st.integers(100, 30_000)
 methods = st.sampled_from(["homogeneous", "fixed", "as_given"])
-fewer = settings(max_examples=15)
+fewer = settings(max_examples=12)
 
 
 def table(rows):

@@ -200,3 +200,14 @@ def test_osmnx_edges_around_a_roundabout():
     found = ns.find_roundabouts(edges)
     assert found[["legs", "aadt"]].to_numpy().tolist() == [[4, 10_000]]
     assert ns.segment(edges, roundabouts=found)["length_km"].sum() == approx(3.8, abs=1e-3)
+
+
+def test_a_freeway_can_be_kept_from_having_intersections():
+    network = join(crossroads(), roads(line((500, -900), (500, 900)), route="I-90", aadt=30_000))
+    sites = prepared(network, intersections={"where": "route != 'I-90'"}).sites
+    assert list(sites.loc[sites["site_type"] == "intersection", "aadt"]) == [10_000]
+
+
+def test_a_layers_column_cannot_be_named_without_the_layer():
+    with pytest.raises(ns.InputError, match="opened can only be used with path"):
+        prepared(roundabout(), roundabouts={"opened": "built"})

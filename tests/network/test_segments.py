@@ -134,6 +134,7 @@ def test_the_input_is_not_changed_and_its_crs_comes_back():
         ({"max_lenght_m": 5}, "Did you mean 'max_length_m'"),
         ({"min_length_m": 2000}, "above max_length_m"),
         ({"method": "fixed", "length_m": 1e-6}, "length_m = 1e-06 comes to 1,000,000,000 segments"),
+        ({"length_m": 500}, "only counts with method"),
         ({"method": "fixd"}, "Did you mean 'fixed'"),
         ({"aadt": "ADT"}, "no column 'ADT'"),
     ],
