@@ -165,7 +165,9 @@ class CrashesSource(Source):
     @field_validator("severity_codes", "location_codes", mode="before")
     @classmethod
     def _codes_as_text(cls, value: Any) -> Any:
-        return {str(code): meaning for code, meaning in value.items()} if isinstance(value, dict) else value
+        if not isinstance(value, dict):
+            return value
+        return {str(code): name.upper() if name in list("kabco") else name for code, name in value.items()}
 
 
 def _local_path(value: Any) -> Path:

@@ -27,7 +27,7 @@ from netscreen.inputs import (
     read,
 )
 from netscreen.notes import Note
-from netscreen.outputs import replace_files, write_layers
+from netscreen.outputs import WRITERS, replace_files, write_layers
 from netscreen.study.prepare import Prepared, prepare
 from netscreen.study.ranking import crash_rows
 from netscreen.study.ranking_faults import ranking_faults
@@ -140,6 +140,8 @@ def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
         partial(load_crashes, study.crashes, ground, period=study.period, exclude_years=study.exclude_years)
     )
     further = {name: _attempt(partial(_opened, source, role)) for name, role, source in _further(study)}
+    for writer in study.output.writers:
+        _attempt(partial(WRITERS.get, writer))
     prepared = None
     if roads is not None and crashes is not None and all(further.values()):
         prepared = _attempt(partial(prepare, study, roads, crashes))

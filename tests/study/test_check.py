@@ -61,6 +61,12 @@ def test_names_in_the_models_are_checked_without_fitting():
     assert "40 outside_period" in said(check(study(period=[2010, 2011])).errors)
 
 
+def test_what_would_only_fail_after_the_fit_is_found_too():
+    found = check(study(output={"writers": ["pdf"]}, screening={"rank_by": "exces"}))
+    assert ["pdf" in note.message for note in found.errors] == [True, False]
+    assert "Did you mean 'excess'" in found.errors[1].message
+
+
 def test_suspect_rows_open_in_a_gis(tmp_path):
     crashes = crash_frame(route=["002", "A1"] * 20, km=None)
     crashes.loc[4, ["x", "y", "km"]] = [0, 0, 2.5]
