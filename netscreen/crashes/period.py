@@ -10,6 +10,7 @@ import pandas as pd
 from netscreen.errors import InputError
 
 MAX_YEARS = 100
+_DAY, _YEAR = np.timedelta64(1, "D"), np.timedelta64(1, "Y")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Period:
         """The share of each year (columns) that lies in the period and in each site's life (rows)."""
         edges = (np.array([self.years, np.add(self.years, 1)]) - 1970).astype("M8[Y]").astype("M8[D]")
         start = np.maximum(edges[0], np.datetime64(self.first))[None]
-        end = np.minimum(edges[1], np.datetime64(self.last) + 1)[None]
+        end = np.minimum(edges[1], np.datetime64(self.last) + _DAY)[None]
         start = start if opened is None else np.fmax(start, opened[:, None])
         end = end if closed is None else np.fmin(end, closed[:, None])
         return np.maximum((end - start) / (edges[1] - edges[0]), 0)
@@ -82,7 +83,7 @@ def lives(sites: pd.DataFrame, *, whole_years: bool) -> tuple[np.ndarray, np.nda
     """
     opened, closed = (days(dates) for _, dates in sites.reindex(columns=["opened", "closed"]).items())
     if whole_years:
-        opened, closed = (opened - 1).astype("M8[Y]") + 1, closed.astype("M8[Y]")
+        opened, closed = (opened - _DAY).astype("M8[Y]") + _YEAR, closed.astype("M8[Y]")
     return opened.astype("M8[D]"), closed.astype("M8[D]")
 
 
@@ -92,7 +93,7 @@ def is_open(sites: pd.DataFrame, crashes: pd.DataFrame, site: np.ndarray, crash:
         return np.ones(len(site), bool)
     opened, closed = (limit[site] for limit in lives(sites, whole_years="date" not in crashes))
     year = (crashes["year"].to_numpy(float, na_value=np.nan) - 1970).astype("M8[Y]")
-    first, last = year.astype("M8[D]"), (year + 1).astype("M8[D]") - 1
+    first, last = year.astype("M8[D]"), (year + _YEAR).astype("M8[D]") - _DAY
     if "date" in crashes:
         day = days(crashes["date"])
         first, last = np.where(np.isnat(day), first, day), np.where(np.isnat(day), last, day)

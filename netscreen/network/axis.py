@@ -67,7 +67,7 @@ class Axis:
     def samples(self, spans: pd.DataFrame, step: float) -> pd.DataFrame:
         """Cut each interval evenly into cells of at most `step`, with `of` naming the interval's position."""
         length = intervals.lengths(spans)
-        count = np.maximum(np.ceil(length / step), 1).astype(int)
+        count = np.maximum(np.ceil((length - TOUCH) / step), 1).astype(int)
         of, index = spread(count)
         start, size = spans["start"].to_numpy()[of], (length / count)[of]
         return pd.DataFrame({"of": of, "start": start + index * size, "end": start + (index + 1) * size})

@@ -163,8 +163,9 @@ class _Comparison:
 
         # A cell with no host abreast of it takes that of the nearest cell that has one.
         known = np.flatnonzero(self.abreast if self.abreast.any() else self.other >= 0)
-        between = (own.end[known[:-1]] + own.start[known[1:]]) / 2
-        self.hosts = np.clip(host, first, last)[known[np.searchsorted(between, own.station, side="right")]]
+        # Counted in cells, since in metres a rounding error would choose between two that are equally near.
+        source = known[np.searchsorted((known[:-1] + known[1:]) / 2, np.arange(len(own)))]
+        self.hosts = np.clip(host, first, last)[source]
         self.stray = np.hypot(*(axis.points(self.hosts) - np.column_stack([own.x, own.y])).T)
         self.third_line = has_second[self.other[known]].mean() > 0.5
 
