@@ -135,7 +135,7 @@ def prediction_notes(data: ModelData, predicted: Array) -> list[str]:
         sentences.append(f"The model predicts fewer than no crashes in {negative:,} rows.")
     if not 2 / 3 < predicted.sum() / data.y.sum() < 1.5:
         sentences.append(
-            f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were counted. "
-            "Its form does not suit some rows: look at its CURE plots and for extreme values."
+            f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were "
+            "counted. Its form does not suit some rows: look at its CURE plots and for extreme values."
         )
     return sentences

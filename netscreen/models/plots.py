@@ -28,6 +28,7 @@ def _figure(title: str, x: str, y: str) -> tuple[Figure, Axes]:
     axes.set_title(title, loc="left", fontsize=11, parse_math=False)
     axes.set_xlabel(x, parse_math=False)
     axes.set_ylabel(y, parse_math=False)
+    axes.locator_params(axis="x", nbins=5)  # so that five-digit volumes do not touch
     return figure, axes
 
 
@@ -93,6 +94,6 @@ def plot_frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int 
     if "observed" in frame.columns:
         axes.bar(frame["crashes"], frame["observed"], color=_DATA, label="Observed")
     axes.plot(frame["crashes"], frame["predicted"], "o-", color=_MODEL, markersize=4, label="Predicted")
-    axes.locator_params(axis="x", integer=True)
+    axes.locator_params(axis="x", integer=True, nbins=10)
     axes.legend(frameon=False, fontsize=9)
     return figure

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from netscreen.errors import InputError
 from netscreen.models import mixing
 from netscreen.models.family import Array, Estimate, ModelData
+from netscreen.models.formula import INTERCEPT
 from netscreen.models.likelihood import estimate_fixed
 from netscreen.models.newton import maximise, standardise
 from netscreen.models.simulated import SimulatedLikelihood
@@ -57,7 +58,7 @@ def estimate_random(data: ModelData) -> Estimate:
         n_parameters=len(start),
         converged=peak.converged,
         boundary=(*(["alpha"] if len(point) < len(start) else []), *boundary),
-        notes=_notes(data, fixed, abs(other - peak.llf)),
+        notes=_notes(data, fixed, peak.llf, abs(other - peak.llf)),
     )
 
 
@@ -145,7 +146,13 @@ def _means_and_deviations(data: ModelData, searched: Array) -> tuple[Array, Arra
     return point, slope
 
 
-def _notes(data: ModelData, fixed: Estimate, noise: float) -> tuple[str, ...]:
+def _shared_effect_llf(data: ModelData) -> float:
+    matrices = {"count": data.matrices["count"], "dispersion": np.ones((len(data.y), 1))}
+    names = {"count": data.names["count"], "dispersion": [INTERCEPT]}
+    return estimate_fixed(replace(data, matrices=matrices, names=names, random={})).llf
+
+
+def _notes(data: ModelData, fixed: Estimate, llf: float, noise: float) -> tuple[str, ...]:
     told = [
         f"The coefficient of {data.names['count'][i]} is held {'above' if sign > 0 else 'below'} zero by its "
         "distribution, but a fixed one has the other sign. Swap lognormal and negative_lognormal, or use "
@@ -157,6 +164,16 @@ def _notes(data: ModelData, fixed: Estimate, noise: float) -> tuple[str, ...]:
         told.append(
             "A log-normal coefficient's tail can make the mean count infinite, so predictions cap the "
             "coefficient at its 99.9th percentile."
+        )
+    if (
+        data.site is not None
+        and INTERCEPT not in data.random
+        and (gain := _shared_effect_llf(data) - llf) > 2
+    ):
+        told.append(
+            "A site's rows share only the random coefficients here, and a plain NB model with one effect a "
+            f"site fits better (log-likelihood +{gain:.1f}). So the spreads may only stand for lasting "
+            "differences between sites, which empirical Bayes then underrates. Make the Intercept random too."
         )
     if noise > _TOLERABLE_NOISE:
         told.append(

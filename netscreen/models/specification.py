@@ -55,13 +55,15 @@ class Specification:
         named = self.exposure in EXPOSURES
         text = EXPOSURES.get(self.exposure, self.exposure)
         for column in expressions.columns_in(text):
-            if not variables.has(column):
-                choices = [*([] if named else EXPOSURES), *variables.table.columns]
-                raise InputError(
-                    f"The exposure '{self.exposure}' needs the column '{column}', which the table lacks. "
-                    f"{suggest(column, choices)} The exposure may be {', '.join(EXPOSURES)}, a column, "
-                    "an expression, or None. Put a column that has one of those names in `backticks`."
-                )
+            if variables.has(column):
+                continue
+            if named:
+                mend = "Add it, or fit with another exposure: years suits roundabouts and intersections."
+            else:
+                mend = suggest(column, [*EXPOSURES, *variables.table.columns])
+            raise InputError(
+                f"The exposure '{self.exposure}' needs the column '{column}', which the table lacks. {mend}"
+            )
         years = "years" if named and variables.has("years") else ""
         return [scale for scale in (text, years, *self.cmfs) if scale]
 

@@ -271,7 +271,9 @@ def _compare(page: _Page, table: pd.DataFrame, spf: models.SPF, steps: pd.DataFr
     for number, candidate in enumerate(plan.candidates, 1):
         text = f"{spf.response} ~ {split_response(candidate)[1]}"
         spfs[f"candidate {number}"] = models.fit_families(table, text, [spf.family], **options)[spf.family]
-    page.table("comparison", models.compare(spfs, folds=plan.folds, signs=plan.signs, seed=options["seed"]))
+    designs = [each.specification.designs["count"] for each in spfs.values()]
+    left = {term: sign for term, sign in plan.signs.items() if any(design.has(term) for design in designs)}
+    page.table("comparison", models.compare(spfs, folds=plan.folds, signs=left, seed=options["seed"]))
 
 
 def _read(page: _Page, spf: models.SPF, plan: _Plan, changes: Mapping[str, str], *, strict: bool) -> None:

@@ -10,6 +10,12 @@ from netscreen.models import fit
 
 FORMULA = "crashes ~ aadt + radius_m + ramp + truck_share"
 TRUTH = pd.Series({"Intercept": -0.9, "aadt": 2e-5, "radius_m": -2e-4, "ramp": 0.4, "truck_share": 1.5})
+WITHIN = {
+    "poisson": ["poisson"],
+    "nb": ["nb", "poisson"],
+    "zip": ["zip", "poisson"],
+    "zinb": ["zinb", "zip", "nb"],
+}
 
 
 def road_table(rng, sites, *, years=1, alpha=0.0, zero=None, ramp_sd=0.0, drift=0.0, level=0.0):
@@ -93,11 +99,15 @@ def tuned_statsmodels(table, variables, family, *, zero=(), method="bfgs"):
 
 
 def shortfall(family, seed):
-    """How far the default fit's log-likelihood lies below the best that statsmodels finds."""
+    """How far the default fit's log-likelihood lies below the best that statsmodels finds.
+
+    At a boundary statsmodels often ends on NaN, so its fits of the simpler families count too.
+    """
     table, zero = seeded_problem(family, seed), ["aadt"] if family.startswith("zi") else []
     ours = fit(table, FORMULA, family=family, zero=" + ".join(zero) or None)
-    peer = tuned_statsmodels(table, TRUTH.index[1:], family, zero=zero)
-    return float(np.nan_to_num(peer.llf, nan=-np.inf) - ours.llf)
+    with np.errstate(all="ignore"):
+        peers = [tuned_statsmodels(table, TRUTH.index[1:], name, zero=zero).llf for name in WITHIN[family]]
+    return float(np.nanmax(peers) - ours.llf)
 
 
 # How the table is made, and how it is fitted.

@@ -126,5 +126,5 @@ def test_a_site_column_of_any_name_ties_the_posterior(panel):
 
 @pytest.mark.parametrize("family", ["linear", "loglinear"])
 def test_least_squares_cannot_screen(roads, family):
-    with pytest.raises(ns.InputError, match="cannot screen sites.*no empirical Bayes"):
+    with pytest.raises(ns.InputError, match=r"cannot screen sites.*no empirical Bayes"):
         ns.fit(roads, "crashes ~ ramp", family=family).posterior()

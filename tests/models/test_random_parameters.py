@@ -69,6 +69,12 @@ def test_a_lognormal_coefficient_of_the_wrong_sign_is_pointed_out(roads):
     assert np.isfinite(spf.predict()).all()
 
 
+def test_a_spread_that_stands_for_a_site_effect_is_pointed_out(panel):
+    with pytest.warns(ns.DataWarning, match="Make the Intercept random too"):
+        ns.fit(panel, FORMULA, random={"ramp": "normal"}, draws=30)
+    assert not ns.fit(panel, FORMULA, family="poisson", random={"Intercept": "normal"}, draws=30).notes
+
+
 def test_each_level_of_a_categorical_term_can_be_random(panel):
     panel["kind"] = np.array(["a", "b", "c"])[panel["site_id"] % 3]
     spf = ns.fit(panel, "crashes ~ kind", family="poisson", random={"kind": "normal"}, draws=50)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import stats
 
 import netscreen as ns
 from tests.models.problems import FORMULA, road_table
@@ -16,6 +17,7 @@ from tests.models.problems import FORMULA, road_table
 def table():
     rng = np.random.default_rng(0)
     table = road_table(rng, 150, years=2, alpha=0.4, level=1)
+    table["crashes"] *= 1 + table["ramp"]
     table["noise"] = rng.normal(size=300)
     table["rear end"] = rng.binomial(table["crashes"], 0.5)
     return table
@@ -67,9 +69,9 @@ def test_random_coefficients_are_set_beside_the_fixed_model(table):
     tables = ns.model_study(table, "ramp", family="poisson", exposure="none", **options).tables
     assert list(tables["comparison"]["model"]) == ["random poisson", "poisson"]
     assert tables["comparison"]["random_p"][0] < 0.001
-    assert (
-        len(tables["site_coefficients"]) == 150 and tables["random_coefficients"]["share_positive"][0] > 0.9
-    )
+    assert len(tables["site_coefficients"]) == 150
+    mean, sd, share = tables["random_coefficients"].loc[0, ["mean", "sd", "share_positive"]]
+    assert share == approx(stats.norm.cdf(mean / sd))
 
 
 def test_a_rate_gets_least_squares_alone(table):
