@@ -1,6 +1,7 @@
 """results.gpkg: every table that has a geometry, in the roads' CRS."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -37,7 +38,20 @@ def write_geopackage(findings: Findings, folder: Path) -> None:
 
 def write_layers(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> dict[str, str]:
     """Write layers into a GeoPackage, whatever their columns hold. Returns each one's geometry column."""
-    return {name: _write_layer(layer, path, name) for name, layer in layers.items()}
+    with _without_waiting():
+        return {name: _write_layer(layer, path, name) for name, layer in layers.items()}
+
+
+@contextmanager
+def _without_waiting() -> Iterator[None]:
+    """Spare SQLite its journal and its waits for the disk. The file is a draft until `folder` swaps it in."""
+    wanted = {"OGR_SQLITE_JOURNAL": "MEMORY", "OGR_SQLITE_SYNCHRONOUS": "OFF"}
+    changed = {key: value for key, value in wanted.items() if pyogrio.get_gdal_config_option(key) is None}
+    pyogrio.set_gdal_config_options(changed)
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options(dict.fromkeys(changed))
 
 
 def _write_layer(layer: gpd.GeoDataFrame, path: Path, name: str) -> str:

@@ -46,7 +46,8 @@ def arrow_column(column: pd.Series) -> pa.Array:
         array = array.dictionary_decode()
     kind = array.type
     if pa.types.is_timestamp(kind):
-        array = pc.local_timestamp(array) if kind.tz else array
+        if kind.tz:  # local time, by pandas: on Windows, Arrow has no database of time zones
+            array = pa.array(array.to_pandas().dt.tz_localize(None))
         at_midnight = pc.all(pc.equal(pc.floor_temporal(array, unit="day"), array)).as_py()
         return array.cast(pa.date32() if at_midnight else pa.timestamp("s"), safe=False)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):

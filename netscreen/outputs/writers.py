@@ -86,7 +86,7 @@ def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ())
     plugins = {name: WRITERS.get(name) for name in writers if name not in _BUILT_IN}
     with replace_files(folder, job="run") as stage:
         check_folder(folder)
-        # Arrow, GEOS, GDAL and zlib release the GIL. More threads would only add to the peak of memory.
+        # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
         pool = ThreadPoolExecutor(max_workers=2)
         try:
             jobs = [pool.submit(copy_context().run, WRITERS.get(n).write, findings, stage) for n in _BUILT_IN]
