@@ -177,7 +177,10 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
     points[np.isnan(xy).any(axis=1)] = None
     shapes = gpd.GeoSeries(points, index=table.index, crs=shapes.crs)
     if roads is not None:
-        far = shapes.notna() & ~Ground(roads).around(xy)
+        ground = Ground(roads)
+        far = shapes.notna() & ~ground.around(xy)
+        if far.mean() > 0.05:  # the crashes of a whole region, for a study of a part of it
+            far &= ~ground.around(xy, margin_m=1_000_000)
         table.warn(
             far,
             "lie far outside the region of the roads",

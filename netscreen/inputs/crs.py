@@ -93,16 +93,16 @@ class Ground:
         self._lines = roads.geometry.to_numpy()
         self._unit = metres_per_unit(self.crs)
         self._bounds = roads.total_bounds
-        margin = 0.1 * np.ptp(self._bounds.reshape(2, 2), axis=0).max() + 5_000 / self._unit
-        self._low, self._high = self._bounds[:2] - margin, self._bounds[2:] + margin
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
         return shapely.STRtree(self._lines)
 
-    def around(self, xy: np.ndarray) -> np.ndarray:
+    def around(self, xy: np.ndarray, margin_m: float = 5_000) -> np.ndarray:
         """Tell which positions, in the roads' system, lie in the region of the roads."""
-        return ((xy >= self._low) & (xy <= self._high)).all(axis=1)
+        low, high = self._bounds.reshape(2, 2)
+        margin = 0.1 * (high - low).max() + margin_m / self._unit
+        return ((xy >= low - margin) & (xy <= high + margin)).all(axis=1)
 
     def share_around(self, xy: np.ndarray, reading: Reading) -> float:
         """Return the share of positions that a reading puts in the region of the roads."""

@@ -45,7 +45,7 @@ def open_sheets(source: Source, role: str) -> list[Sheet]:
             ) from None
         if not len(sheets[-1].frame):
             raise InputError(f"{path.name} has column names but no rows. Export it again.")
-        if len(layers) > 1:
+        if layer:
             sheets[-1].name += f" ({layer})"
     return sheets
 

@@ -1,5 +1,6 @@
 """A user's table, and its columns read as what they are meant to be."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
@@ -83,7 +84,7 @@ class Table:
             )
         if self.raw.shape[1] == 1 and self.sheets[0].separator:
             raise InputError(f"{self.name} has no column {named}, as it reads as one column. Set separator.")
-        cut = any(sheet.name.lower().endswith((".shp", ".zip")) for sheet in self.sheets)
+        cut = any(re.search(r"(?i)\.(shp|zip)\b", sheet.name) for sheet in self.sheets)
         hint = suggest(column[:10] if cut and self.has(column[:10]) else column, self.raw.columns)
         raise InputError(f"{self.name} has no column {named}. {hint}")
 

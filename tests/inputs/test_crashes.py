@@ -131,7 +131,9 @@ def test_crashes_of_a_whole_region_suit_a_study_of_two_roads():
     rng = np.random.default_rng(1)
     elsewhere = crash_frame(900, x=X + rng.uniform(-2e5, 2e5, 900), y=Y + rng.uniform(-2e5, 2e5, 900))
     frame = pd.concat([crash_frame(30), elsewhere])
-    assert positions(crashes_of(frame, crs=CRS)[0]) == pytest.approx(frame[["x", "y"]].to_numpy())
+    crashes, found = crashes_of(frame, crs=CRS)
+    assert positions(crashes) == pytest.approx(frame[["x", "y"]].to_numpy())
+    assert "far outside" not in warnings_in(found)
 
 
 def test_a_few_bad_coordinates_are_noted_and_never_stop_the_run():
