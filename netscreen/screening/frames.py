@@ -95,7 +95,7 @@ def counted(sites: pd.DataFrame, crashes: pd.DataFrame) -> pd.DataFrame:
             "The crashes do not add up to the sites' observed counts. Pass those that the site-year table "
             "counted: the same years and the same filter."
         )
-    return crashes[place >= 0]
+    return crashes[place >= 0].reset_index(drop=True)
 
 
 def members(frame: pd.DataFrame, column: str) -> dict[str, np.ndarray]:

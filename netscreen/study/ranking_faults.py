@@ -73,7 +73,7 @@ def _screening_checks(
     for name in settings.measures:
         yield "screening.measures", partial(MEASURES.get, measure_behind(name) or name)
     if settings.target and settings.target not in subsets:
-        yield "screening.target", partial(expressions.mask, settings.target, crashes)
+        yield "screening.target", partial(expressions.mask, settings.target, crashes.reset_index(drop=True))
     if settings.high_injury and settings.high_injury.harm:
         yield "screening.high_injury.harm", partial(_known, settings.high_injury.harm, columns)
     if settings.backtest and settings.backtest_years:

@@ -100,17 +100,19 @@ def backtest_study(evidence: Evidence) -> tuple[pd.DataFrame, dict[str, Any]] | 
     halves, prefix = split_years(years, settings.backtest_years), f"{basis}_" if basis else ""
     try:
         with notes.collect():  # these would only repeat the whole period's notes
-            earlier, later = (screen_years(evidence.of_years(half), everything=False) for half in halves)
-            chosen = ranking_columns(earlier.sites, settings.rank_by, prefix=prefix)
+            earlier, later = (
+                screen_years(evidence.of_years(half), everything=False).sites for half in halves
+            )
+            chosen = ranking_columns(earlier, settings.rank_by, prefix=prefix)
     except InputError as error:
         notes.warn(f"There is no back-test, because part of the years cannot be screened alone. {error}")
         return None
-    if any(model.method in ("given", "calibrated") for model in earlier.models.values()):
+    if any(evidence.study.model.of(site_type).given for site_type in chosen):
         notes.assume(
             "The back-test takes the given SPF as known beforehand. If it was fitted to the later years, it "
             "flatters."
         )
-    scores = score(earlier.sites, later.sites, chosen, prefix=prefix)
+    scores = score(earlier, later, chosen, prefix=prefix)
     if scores.empty:
         return None
     return scores, {"fit_years": halves[0], "test_years": halves[1], "crashes": basis or "all"}

@@ -17,6 +17,7 @@ from netscreen.screening.options import RankOptions, Share, one_or_more
 from netscreen.section import Section
 
 SiteType = Literal["segment", "roundabout", "intersection"]
+Exposure = Literal["km_years", "vehicle_km", "mile_years", "vehicle_miles", "entering_vehicles", "years"]
 _on_or_off = BeforeValidator(lambda value: {} if value is True else None if value is False else value)
 
 
@@ -25,7 +26,7 @@ class Model(Section):
 
     formula: str | None = None
     family: str = "nb"
-    exposure: Literal["km_years", "vehicle_km", "entering_vehicles", "years"] | None = None
+    exposure: Exposure | None = None
     zero: str | None = None
     dispersion: str | None = None
     random: dict[str, str] | None = None
@@ -33,7 +34,7 @@ class Model(Section):
     group_by: Annotated[list[str], one_or_more] = Field(default_factory=list)
     compare: list[str] = Field(default_factory=lambda: ["poisson", "nb"])
     spf: str | None = None  # a saved file or a name in the catalogue
-    columns: dict[str, str] = Field(default_factory=dict)  # for a catalogue SPF's variables
+    columns: dict[str, str] = Field(default_factory=dict)  # for a given SPF's variables
     coefficients: dict[str, float] | None = None  # or an agency's own SPF, with the next two keys
     alpha: NonNegativeFloat | str | None = None
     valid_range: dict[str, tuple[float, float]] = Field(default_factory=dict)
@@ -58,7 +59,7 @@ class Model(Section):
         if self.spf is not None:
             idle, why = fitting | own | {"coefficients", "exposure"}, "with spf, which brings its own"
         elif self.coefficients is not None:
-            idle, why = fitting | {"columns"}, "with coefficients, which are not fitted"
+            idle, why = fitting, "with coefficients, which are not fitted"
         else:
             idle, why = own | {"cmfs", "columns"}, "without spf or coefficients"
         if self.given and self.family != "nb":

@@ -93,15 +93,11 @@ def load_given(model: Model, site_type: str, folder: Path) -> SPF:
             source="the study file",
         )
     elif Path(model.spf).suffix.lower() == ".json" or (folder / model.spf).is_file():
-        if model.columns:
-            raise InputError(
-                "columns only goes with an SPF of the catalogue. Make a saved one's in [derived]."
-            )
         spf = models.load_spf(folder / model.spf)
     else:
-        spf = models.published_spf(model.spf, columns=model.columns)
+        spf = models.published_spf(model.spf)
     refuse_linear(spf.family)
-    return (models.apply_cmfs(spf, model.cmfs) if model.cmfs else spf).counting("crashes")
+    return models.apply_cmfs(spf, model.cmfs, columns=model.columns).counting("crashes")
 
 
 def given_spf(blank: GroupModel, model: Model, folder: Path) -> GroupModel:
@@ -160,7 +156,7 @@ def fitted_spf(blank: GroupModel, model: Model) -> GroupModel:
         return _simpler(blank, model, "The model asked for did not converge")
     if crashes < 10 * parameters:
         told.append(f"{size} are few for {parameters} parameters, so the intervals are too narrow.")
-    if exposure in ("km_years", "years") and terms.count("aadt") == 1 and spf.params.get("log(aadt)", 0) < 0:
+    if exposure.endswith("years") and terms.count("aadt") == 1 and spf.params.get("log(aadt)", 0) < 0:
         told.append("Crashes fall as traffic rises, which is not usual. Check the AADT, or group the sites.")
     return replace(blank, method="fitted", rows=rows, spf=spf, notes=[*spf.notes, *told])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -91,7 +92,8 @@ def belongs(crashes: pd.DataFrame, name: str, subset: Subset) -> np.ndarray:
             )
         chosen &= crashes["severity"].isin(subset.severity).to_numpy(dtype=bool)
     if subset.where:
-        chosen &= expressions.mask(subset.where, crashes, what=f"screening.subsets.{name}.where").to_numpy()
+        rows = crashes.reset_index(drop=True)  # the rows of one crash share their label
+        chosen &= expressions.mask(subset.where, rows, what=f"screening.subsets.{name}.where").to_numpy()
     return chosen
 
 
@@ -226,7 +228,8 @@ def subset_ranks(sites: pd.DataFrame, subset: ScreenedSubset, settings: Screenin
         rank_by = DEFAULT_RANK_BY
     places = pd.array([pd.NA] * len(sites), dtype="Int64")
     if len(covered := sites[subset.covered]):
-        places[subset.covered] = ranks(
-            covered, ranking_columns(covered, prefix + rank_by, prefix=prefix), prefix=prefix
-        )
+        # Where the total's SPF cannot tell sites apart, its own warning will do.
+        with notes.collect() if (floats(covered, "expected_sd") == 0).any() else nullcontext():
+            columns = ranking_columns(covered, prefix + rank_by, prefix=prefix)
+        places[subset.covered] = ranks(covered, columns, prefix=prefix)
     return places

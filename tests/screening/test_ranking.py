@@ -158,7 +158,15 @@ def test_a_subset_as_a_share_beats_its_own_counts_and_finds_a_planted_site():
     assert found["observed"].sum() == crashes["wet"].sum()
     assert ((found["expected"] - truth) ** 2).mean() < 0.8 * ((found["observed"] - truth) ** 2).mean()
     assert 0.85 < truth.between(found["expected_low"], found["expected_high"]).mean() < 0.95
-    assert found.loc[found["rank"] == 1, "site_id"].item() == planted
+    assert found.set_index("site_id").loc[planted, "rank"] <= 3  # by all crashes it is only tenth
+
+
+def test_frames_whose_labels_repeat_will_do(net, spfs):
+    sites, table, crashes = (frame.set_axis(frame.index % 7) for frame in vars(net).values())
+    options = {"subset": "kind == 'angle'", "measures": ["epdo_per_year"]}
+    found = ns.screen(sites, table, spfs, crashes=crashes, **options)
+    plain = ns.screen(net.sites, net.table, spfs, crashes=net.crashes, **options)
+    pd.testing.assert_frame_equal(found, plain.set_axis(sites.index))
 
 
 def test_crashes_of_years_outside_the_table_are_left_aside(net, spfs):

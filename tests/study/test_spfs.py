@@ -216,6 +216,19 @@ def test_a_published_spf_with_a_cmf_and_sites_beyond_its_range(calibrate):
     assert "outside their SPF's valid range" in result.said
 
 
+def test_an_agencys_spf_in_miles_with_its_own_variables_and_a_catalogue_cmf():
+    sites, table, _ = by_hand([3], 1, length_km=1.5 * MILE, traffic=10_000, radius_m=1200 * 0.3048)
+    text = f"""[model.segments]
+    coefficients = {{ Intercept = -0.312 }}
+    exposure = "vehicle_miles"
+    alpha = 0.2
+    cmfs = "hsm_two_lane_curve"
+    columns = {{ aadt = "traffic", spiral = "0", curve_length_m = "{100 * MILE}" }}
+    """
+    result = brief(Network(sites, table, crashes_of(table)), text)
+    assert result.sites["predicted"][0] == pytest.approx(4.007599 * 1.431183, rel=1e-6)
+
+
 def test_a_saved_spf_judges_another_network_and_a_saved_linear_one_is_refused(tmp_path):
     old, new = network(100), network(100, seed=1)
     text = f"[model.segments]\nspf = '{(tmp_path / 'spf.json').as_posix()}'\ncalibrate = false"

@@ -91,12 +91,18 @@ def test_a_class_that_has_no_such_crash_by_chance_keeps_an_estimate():
 
 def test_a_crash_belongs_if_any_of_its_vehicles_does_and_counts_once():
     net = network(60)
+    net.crashes["kind"] = net.crashes["kind"].mask(net.crashes.index % 7 == 0)
     bikes = net.crashes[::4].assign(kind="motorcycle")
     rows = Network(net.sites, net.table, pd.concat([net.crashes, bikes, bikes[::2]]))
     sites = ranked(rows, "screening.subsets.bike.where = \"kind == 'motorcycle'\"", brief=True).sites
     assert sites["bike_observed"].tolist() == counts(net, bikes).tolist()
     with pytest.raises(ns.InputError, match="must name a subset here"):
         ranked(rows, "screening.target = \"kind == 'motorcycle'\"")
+
+
+def test_poisson_is_warned_of_once_and_not_again_for_each_subset():
+    said = ranked(network(200), f"model.segments.family = 'poisson'\n{ANGLE}", brief=True).said
+    assert said.count("every excess is 0") == 1
 
 
 def test_an_empty_subset_is_warned_of_and_a_users_column_is_kept():

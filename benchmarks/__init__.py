@@ -1,0 +1,1 @@
+"""Measurements of accuracy and speed. The tests run quick versions of some."""
