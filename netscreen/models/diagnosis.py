@@ -132,7 +132,7 @@ def prediction_notes(data: ModelData, predicted: Array) -> list[str]:
     """Point out predictions that a reader would not expect."""
     sentences = []
     if negative := int((predicted < 0).sum()):
-        sentences.append(f"The model predicts fewer than no crashes in {negative:,} rows.")
+        sentences.append(f"The model predicts fewer than no crashes in {negative:,} of its rows.")
     if not 2 / 3 < predicted.sum() / data.y.sum() < 1.5:
         sentences.append(
             f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were "

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, fdtrc
 
 from netscreen.errors import InputError
 from netscreen.models.estimation import common_rows, fit_family, tell
-from netscreen.models.fitting import choose_family, options_for
+from netscreen.models.fitting import check_rule, choose_family, options_for
 from netscreen.models.formula import Term, term_name, write_terms
 from netscreen.models.spf import SPF
 
@@ -45,6 +45,7 @@ def eliminate(
         raise InputError(f"The elimination level is a p-value between 0 and 1, like 0.05, not {level}.")
     table, options = common_rows(table, [formula], options)
     family, rule, why = options.pop("family", "nb"), options.pop("rule", "bic"), []
+    check_rule(family, rule)
     if family == "auto":
         spf = choose_family(table, formula, rule=rule, **options)
         options, why = options_for(spf.family, options), spf.notes[:1]

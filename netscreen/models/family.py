@@ -117,7 +117,7 @@ class Family(Protocol):
 
 @runtime_checkable
 class CountDistribution(Protocol):
-    """What a family adds to get frequencies, Vuong's test, simulated bands and a calibrated dispersion."""
+    """What a family adds to get frequencies, scaled CURE plots, `simulate` and a held-out likelihood."""
 
     def loglik(self, data: ModelData, estimate: Estimate) -> Array:
         """Return the log-probability of each site's counts."""

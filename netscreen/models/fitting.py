@@ -54,9 +54,18 @@ def fit(
     """
     options: dict[str, Any] = {"exposure": exposure, "zero": zero, "dispersion": dispersion, "random": random}
     options |= {"site": site, "draws": draws, "seed": seed}
+    check_rule(family, rule)
     if family == "auto":
         return choose_family(table, formula, rule=rule, **options)
     return tell(fit_family(table, formula, family=family, **options))
+
+
+def check_rule(family: str, rule: str) -> None:
+    """Refuse an unknown rule, and one that would be ignored."""
+    if rule not in RULES:
+        raise InputError(f"There is no rule '{rule}'. {suggest(rule, RULES)}")
+    if rule != "bic" and family != "auto":
+        raise InputError(f"The rule '{rule}' chooses the family. Use the family auto, or leave the rule out.")
 
 
 def options_for(family: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,8 +110,7 @@ def choose_family(
     The rule is the lowest `bic` or `aic`, or `vuong`: the decision table of Washington, Karlaftis and
     Mannering. Other options are those of `fit`.
     """
-    if rule not in RULES:
-        raise InputError(f"There is no rule '{rule}'. {suggest(rule, RULES)}")
+    check_rule("auto", rule)
     if LINEAR_FAMILIES.keys() & set(families):
         raise InputError("A linear model's likelihood cannot be set against a count model's. Use `compare`.")
     if options.get("random"):

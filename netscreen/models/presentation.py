@@ -119,9 +119,10 @@ def summary(spf: SPF) -> str:
         lines += [", ".join(f"{name} {value:.5g}" for name, value in figures.items())] if figures else []
     lines += ["", spf.equation()]
     table = spf.tidy()
+    ratio = "t" if "df" in spf.statistics else "z"
     width = max(19, *table["term"].str.len() + 2)
     for part, rows in table.groupby("part", sort=False):
-        lines += ["", f"{_HEADINGS[part]:<{width}} {'estimate':>11} {'std. error':>11} {'z':>8} {'p':>7}"]
+        lines += ["", f"{_HEADINGS[part]:<{width}} {'estimate':>11} {'std. error':>11} {ratio:>8} {'p':>7}"]
         for row in rows.itertuples():
             test = f" {row.std_error:>11.4g} {row.z:>8.2f} {row.p_value:>7.4f}" if np.isfinite(row.z) else ""
             lines.append(f"  {row.term:<{width - 2}} {row.estimate:>11.5g}{test}")

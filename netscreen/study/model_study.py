@@ -14,6 +14,7 @@ from netscreen import models, notes, outputs
 from netscreen.errors import InputError
 from netscreen.models.comparison import model_name
 from netscreen.models.counts import COUNT_FAMILIES
+from netscreen.models.fitting import check_rule
 from netscreen.models.formula import split_response
 from netscreen.models.linear import LINEAR_FAMILIES
 from netscreen.models.plots import draw_cure
@@ -106,6 +107,7 @@ def model_study(
         what_if: A change for each variable to try alone, like {"shoulder": "+1"}.
         folds: For cross-validation by site; 0 for none.
     """
+    check_rule(family, rule)
     study = ModelStudy(title)
     response, right = split_response(formula)
     counts = {name: quoted(table, name) for name in by} or {response.strip("`"): quoted(table, response)}

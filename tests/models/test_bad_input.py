@@ -140,6 +140,7 @@ def test_faulty_tables(roads, change, words):
         ({"exposure": "km_year"}, "Did you mean 'km_years'"),
         ({"exposure": [1, 2]}, "one number for each of the 400 rows"),
         ({"site": "section"}, "no site column 'section'"),
+        ({"rule": "vuong"}, "Use the family auto"),
         ({"family": "auto", "rule": "bci"}, "Did you mean 'bic'"),
     ],
 )
