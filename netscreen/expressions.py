@@ -62,7 +62,8 @@ def evaluate(text: str, frame: pd.DataFrame, *, what: str = "the expression") ->
     try:
         tree, names = _parse(text, set(frame.columns))
         with np.errstate(all="ignore"):
-            result = pd.Series(_Walk(frame, names).value(tree), index=frame.index)
+            rows = frame.reset_index(drop=True)  # labels may repeat, and pandas would align on them
+            result = pd.Series(_Walk(rows, names).value(tree), index=rows.index).set_axis(frame.index)
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise InputError(
             f"Cannot read {what}, {text!r}. Put text in single quotes and odd column names in `backticks`."

@@ -86,3 +86,8 @@ def test_text_among_numbers_does_not_quietly_fail_a_threshold():
     assert list(mask("lanes == 2", frame)) == [True, False, False]
     with pytest.raises(InputError, match="'four'"):
         mask("lanes >= 2", frame)
+
+
+def test_rows_may_share_a_label():
+    found = mask("trucks > 50 or aadt > 2000", FRAME.set_axis([7, 7, 3]))
+    assert list(found.items()) == [(7, True), (7, False), (3, True)]
