@@ -17,6 +17,7 @@ from netscreen.outputs.report.statistics import (
     equation_and_table,
     family_name,
     kind_of,
+    model_name,
     readable,
     statistics,
 )
@@ -122,7 +123,7 @@ def _findings(study: _ModelStudy) -> list[Block]:
 def _about_the_model(spf: SPF, tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
     yield (
         "The model.",
-        f"{family_name(spf.family)}, fitted to {words.counted(spf.nobs, 'row')}: {spf.formula}.",
+        f"{model_name(spf)}, fitted to {words.counted(spf.nobs, 'row')}: {spf.formula}.",
     )
     rivals = tables.get("comparison")
     if (

@@ -4,6 +4,7 @@ import pytest
 
 import netscreen as ns
 from netscreen.outputs import save_model_study
+from netscreen.outputs.report.statistics import family_name, model_name
 from tests.outputs.made_up import NASTY
 from tests.outputs.reading import as_number, plain, table
 
@@ -47,6 +48,11 @@ def test_the_report_tells_the_known_truth_and_agrees_with_its_tables(visit, site
     assert page.evaluate("[...document.images].filter((image) => image.naturalWidth).length") == len(
         study.figures
     )
+
+
+def test_a_random_parameters_model_is_told_from_its_fixed_rival(sites):
+    spf = ns.fit(sites.head(150), "crashes ~ busy", exposure=None, random={"busy": "normal"}, draws=50)
+    assert model_name(spf) == family_name("random nb") == "Negative binomial with random parameters"
 
 
 def test_each_count_gets_its_own_findings_and_a_worse_model_is_called_so(visit, sites, tmp_path):

@@ -84,8 +84,8 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
 
-def cells(values: Any, factor: float = 1) -> list[str]:
-    """Spell a column, with one number of decimals throughout unless its values differ too much in size."""
+def cells(values: Any, factor: float = 1, *, aligned: bool = False) -> list[str]:
+    """Spell a column, with one number of decimals throughout if `aligned` or its values are alike in size."""
     column = pd.Series(values).infer_objects()
     if is_bool_dtype(column):
         return [words.MISSING if pd.isna(value) else "yes" if value else "no" for value in column]
@@ -98,7 +98,8 @@ def cells(values: Any, factor: float = 1) -> list[str]:
         return [words.number(value) for value in numbers]
     # Three digits for the largest, and at least two for most.
     places = int(max(2 - np.floor(np.log10(sizes.max())), 1 - np.floor(np.log10(np.median(sizes))), 0))
-    if places > 5 or sizes.min() < 10.0**-places or (places and sizes.max() >= 10.0 ** (6 - places)):
+    unlike = sizes.min() < 10.0**-places or (places and sizes.max() >= 10.0 ** (6 - places))
+    if places > 5 or (unlike and not aligned):
         return [words.number(value) for value in numbers]
     return [words.fixed(value, places) for value in numbers]
 

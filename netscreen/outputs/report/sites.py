@@ -101,5 +101,7 @@ def figures(
         elif name == "length_km":
             columns[heading] = [words.fixed(value * column.factor, 2) for value in rows[name]]
         else:
-            columns[heading.replace("Excess crashes (", "Excess (")] = cells(rows[name], column.factor)
+            columns[heading.replace("Excess crashes (", "Excess (")] = cells(
+                rows[name], column.factor, aligned=True
+            )
     return columns

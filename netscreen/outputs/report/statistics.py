@@ -29,6 +29,9 @@ _HEADINGS = {
     "llf": "Log-likelihood",
     "rho2": "McFadden's ρ²",
     "r2": "R²",
+    "adjusted_r2": "Adjusted R²",
+    "random_lr": "Likelihood ratio against fixed coefficients",
+    "random_p": "p-value against fixed coefficients",
     "alpha": "Dispersion α",
     "alpha_t": "t-ratio of α",
     "alpha_lr": "Likelihood ratio against α = 0",
@@ -53,7 +56,13 @@ def family_name(family: str) -> str:
     """'nb' as 'Negative binomial'; a name that is no built-in family's as it is."""
     from netscreen.models.presentation import FAMILY_NAMES
 
-    return FAMILY_NAMES.get(family, family)
+    plain = family.removeprefix("random ")
+    return FAMILY_NAMES.get(plain, plain) + (" with random parameters" if plain != family else "")
+
+
+def model_name(spf: SPF) -> str:
+    """The SPF's family, and whether it has random parameters."""
+    return family_name(f"random {spf.family}" if len(spf.random_sd) else spf.family)
 
 
 def readable(text: str) -> str:
@@ -63,7 +72,7 @@ def readable(text: str) -> str:
 
 def kind_of(spf: SPF) -> str:
     """The family, the fit and the source, in a line."""
-    text = f"{family_name(spf.family)} model"
+    text = model_name(spf)
     if np.isfinite(spf.llf):
         text += f"; log-likelihood {words.fixed(spf.llf)}"
     return f"{text}. Source: {spf.source.rstrip('.')}." if spf.source else f"{text}."
@@ -128,7 +137,7 @@ def _spelled(frame: pd.DataFrame) -> dict[str, list[str]]:
 def _cells(name: str, column: pd.Series) -> list[str]:
     if not is_numeric_dtype(column):
         return [readable(text) for text in cells(column)]
-    if name in ("p_value", "alpha_p"):
+    if name in ("p_value", "alpha_p", "random_p"):
         return p_values(column)
     return [words.fixed(value) for value in column] if name in _LIKELIHOODS else cells(column)
 

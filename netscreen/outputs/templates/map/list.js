@@ -82,7 +82,7 @@ function legend(data, state, layer) {
     return el("div", {}, el("h3", {}, heading), el("p", {}, measure), el("ul", {}, keys));
   };
   const others = types.filter((type) => type !== "segment");
-  const junctions = others.length > 1 ? "● Roundabouts, ■ intersections" : `${capital(others[0] ?? "")}s`;
+  const junctions = others.length > 1 ? "●\u00a0Roundabouts ■\u00a0Intersections" : `${capital(others[0] ?? "")}s`;
   const subset = data.subsets.find(([name]) => name && name === view.subset)?.[1];
   return [
     el("summary", {}, subset ? `${view.label}: ${subset}` : view.label),
