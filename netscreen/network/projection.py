@@ -110,6 +110,13 @@ def _transformer(source: CRS, target: CRS) -> Transformer:
     return Transformer.from_crs(source.to_2d(), target.to_2d(), always_xy=True)
 
 
+def _moved(transformer: Transformer, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if len(x) == 1:  # pyproj takes an array of one for a number, which some versions of numpy warn of
+        east, north = transformer.transform(x[0], y[0])
+        return np.array([east]), np.array([north])
+    return transformer.transform(x, y)
+
+
 def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
     """Like `to_crs`, but in threads, with heights left alone and unprojectable shapes made missing."""
     if frame.crs == crs:
@@ -119,7 +126,7 @@ def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
 
     def move(block: np.ndarray) -> np.ndarray:
         coords, owner = shapely.get_coordinates(block, include_z=with_z, return_index=True)
-        coords[:, 0], coords[:, 1] = transformer.transform(coords[:, 0], coords[:, 1])
+        coords[:, 0], coords[:, 1] = _moved(transformer, coords[:, 0], coords[:, 1])
         lost = ~np.isfinite(coords[:, 0] + coords[:, 1])
         coords[lost] = 0
         moved = shapely.set_coordinates(block, coords)
@@ -133,5 +140,5 @@ def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
 
 def eastness(xy: np.ndarray, crs: CRS) -> np.ndarray:
     """How far to the north-east each point lies: an order that does not depend on rows, drawing or CRS."""
-    x, y = xy.T if crs.geodetic_crs is None else _transformer(crs, _DEGREES).transform(*xy.T)
+    x, y = xy.T if crs.geodetic_crs is None else _moved(_transformer(crs, _DEGREES), *xy.T)
     return x + 0.8137 * y  # no road is likely to run at exactly this angle, so its two ends do not tie
