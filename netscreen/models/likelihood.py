@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 from netscreen.models.densities import density, log_factorial
 from netscreen.models.family import Array, Estimate, ModelData
-from netscreen.models.newton import BLOCK, Optimum, maximise, standardise
+from netscreen.models.newton import BLOCK, Optimum, Scaling, maximise
 
 PARTS = ("count", "dispersion", "zero")
 _PILOT = 8000  # sites that find the start for a large table
@@ -32,13 +32,15 @@ class _Block:
 class Likelihood:
     """The log-likelihood, gradient and Hessian at a point that lists the coefficients part by part."""
 
-    def __init__(self, data: ModelData) -> None:
+    def __init__(self, data: ModelData, scalings: dict[str, Scaling] | None = None) -> None:
+        """`scalings` are applied block by block, which spares a large table a standardised copy."""
+        self._scalings = scalings
         if data.site is not None and (np.diff(data.site) < 0).any():
             data = data.take(np.argsort(data.site, kind="stable"))
         self.sizes = {part: data.matrices[part].shape[1] for part in PARTS if part in data.matrices}
-        self.constant = -log_factorial(data.y).sum()
         self._uniform = {p for p in self.sizes if p != "count" and data.names[p] == ["Intercept"]}
         self._blocks = list(_blocks(data))
+        self.constant = -sum(log_factorial(block.y).sum() for block in self._blocks)
 
     def without(self, *parts: str) -> "Likelihood":
         """The simpler model whose α or zero share is 0."""
@@ -60,11 +62,14 @@ class Likelihood:
         spans = [slice(ends[i], ends[i + 1]) for i in range(len(self.sizes))]
         value, gradient, hessian = self.constant, np.zeros(len(point)), np.zeros((len(point), len(point)))
         for block in self._blocks:
-            matrices = [block.matrices[part] for part in self.sizes]
+            own = block.matrices
+            if self._scalings:
+                own = {part: self._scalings[part].apply(own[part]) for part in self.sizes}
+            matrices = [own[part] for part in self.sizes]
             x, y = matrices[0], block.y
             eta = coefficients["count"] @ x + block.offset
             others = {
-                part: values if part in self._uniform else values @ block.matrices[part]
+                part: values if part in self._uniform else values @ own[part]
                 for part, values in coefficients.items()
                 if part != "count"
             }
@@ -114,16 +119,19 @@ def _blocks(data: ModelData) -> Iterator[_Block]:
 
 def estimate_fixed(data: ModelData) -> Estimate:
     """Fit the family that the data's matrices define."""
-    scaled = {part: standardise(matrix) for part, matrix in data.matrices.items()}
-    data = replace(data, matrices={part: matrix for part, (matrix, _) in scaled.items()})
-    full = Likelihood(data)
+    scalings = {part: Scaling(matrix) for part, matrix in data.matrices.items()}
     pilot = _pilot(data)
+    scaled = replace(
+        pilot, matrices={part: scalings[part].apply(x.T).T for part, x in pilot.matrices.items()}
+    )
     if pilot is data:
-        best = _search(full, data, tolerance=1e-8)
+        full = Likelihood(scaled)
+        best = _search(full, scaled, tolerance=1e-8)
     else:
-        best = maximise(full, _search(Likelihood(pilot), pilot, tolerance=0.05).point)
-    likelihood, best = _settle(full, best, data)
-    back = block_diag(*(scaled[part][1] for part in likelihood.sizes))
+        full = Likelihood(data, scalings)
+        best = maximise(full, _search(Likelihood(scaled), scaled, tolerance=0.05).point)
+    likelihood, best = _settle(full, best, scaled)
+    back = block_diag(*(scalings[part].back for part in likelihood.sizes))
     names = {"dispersion": "alpha", "zero": "zero"}
     return Estimate(
         likelihood.split(back @ best.point),

@@ -68,19 +68,33 @@ def _curvatures(hessian: Array) -> tuple[Array, Array]:
     return np.maximum(size, 1e-14 * size.max(initial=1.0)), directions
 
 
-def standardise(matrix: Array, *, centre: bool = True) -> tuple[Array, Array]:
-    """Return columns of unit size, and the matrix that takes their coefficients back to the user's scales.
+class Scaling:
+    """What gives a matrix's columns unit size.
 
-    Columns are centred only if the first is the intercept, which then absorbs the shift.
+    They are centred only if the first is the intercept, which then absorbs the shift.
     """
-    columns = matrix.T
-    shift = np.zeros(len(columns))
-    if centre and len(columns) and (columns[0] == 1).all():
-        shift[1:] = columns[1:].mean(axis=1)
-    columns = columns - shift[:, None]
-    scale = np.sqrt(np.array([column @ column for column in columns]) / len(matrix))
-    scale[scale == 0] = 1
-    columns *= 1 / scale[:, None]
-    back = np.diag(1 / scale)
-    back[:1] -= shift / scale
-    return columns.T, back
+
+    def __init__(self, matrix: Array, *, centre: bool = True) -> None:
+        columns = matrix.T
+        self._shift = np.zeros((len(columns), 1))
+        if centre and len(columns) and (columns[0] == 1).all():
+            self._shift[1:, 0] = columns[1:].mean(axis=1)
+        squares = np.zeros(len(columns))
+        for start in range(0, len(matrix), BLOCK):
+            block = columns[:, start : start + BLOCK] - self._shift
+            squares += np.vecdot(block, block)
+        self._factor = 1 / np.sqrt(np.where(squares > 0, squares / len(matrix), 1))[:, None]
+        self.back = np.diag(self._factor[:, 0])  # takes coefficients back to the user's scales
+        self.back[:1] -= (self._shift * self._factor).T
+
+    def apply(self, columns: Array) -> Array:
+        """Standardise some rows, given as columns × rows."""
+        scaled = columns - self._shift
+        scaled *= self._factor
+        return scaled
+
+
+def standardise(matrix: Array, *, centre: bool = True) -> tuple[Array, Array]:
+    """Return columns of unit size, and the matrix that takes their coefficients back to the user's scales."""
+    scaling = Scaling(matrix, centre=centre)
+    return scaling.apply(matrix.T).T, scaling.back

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from netscreen import expressions
+from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.models.family import Array, CountDistribution, ModelData
 from netscreen.models.newton import standardise
@@ -59,7 +59,8 @@ def cure(
     """Cumulate the residuals along a column, an expression or the prediction, with limits.
 
     There is a row for each distinct value; the mean of `outside` is the share outside the limits. A site's
-    rows stay together, at their mean value, since they are not independent.
+    rows stay together, at their mean value, since they are not independent. Rows without a value of the
+    variable are left out.
 
     Hauer's limits are ±2·s·√(1 − s²/S²), with s² the running sum of squared residuals and S² its total.
 
@@ -134,9 +135,11 @@ def _ordered(rows: Rows, variable: str) -> _Ordered:
     data = rows.data()
     predicted = rows.spf.model.mean(data, rows.spf.estimate)
     values = predicted if variable == "predicted" else rows.variables.numbers(quoted(rows.table, variable))
-    if not (finite := np.isfinite(values)).all():
-        row = rows.table.index[~finite][0]
-        raise InputError(f"'{variable}' has no value in row {row}. Leave such rows out.")
+    if not (known := np.isfinite(values)).any():
+        raise InputError(f"'{variable}' has no value in any row. Order the residuals by another variable.")
+    if not known.all():  # as a tangent has no radius
+        notes.warn(f"The CURE along {variable} leaves out the {(~known).sum():,} rows without a value.")
+        data, predicted, values = data.take(np.flatnonzero(known)), predicted[known], values[known]
     if variable.casefold() == "year":
         data = replace(data, site=None)
     # Rounded, so that the order in which a site's rows were summed cannot split a tie.

@@ -47,6 +47,14 @@ def test_a_large_table_reaches_the_maximum_from_its_sample(family):
     assert ns.fit(table, FORMULA, family=family).llf == approx(peer.llf, abs=0.01)
 
 
+def test_a_large_table_with_a_level_that_its_sample_misses():
+    table = road_table(np.random.default_rng(0), 40_000, years=2, alpha=0.5).assign(rare=0.0)
+    table.loc[:3, ["rare", "crashes"]] = 1e6, 40
+    spf = ns.fit(table, f"{FORMULA} + rare", family="poisson", site=None)
+    assert spf.converged and spf.predict()[:4].sum() == approx(160)  # as the likelihood equations demand
+    assert ns.fit(table, f"{FORMULA} + rare").alpha == approx(0.5, rel=0.05)
+
+
 @pytest.mark.parametrize("family", [*FAMILIES, "linear"])
 def test_scales_and_row_order_change_nothing(family):
     table = road_table(np.random.default_rng(3), 300, years=2, alpha=0.5, zero=0)

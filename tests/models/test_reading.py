@@ -30,6 +30,12 @@ def test_scaled_cure_by_hand():
     assert list(found["root_n"]) == approx(np.sqrt([1, 2, 3, 4]))
 
 
+def test_rows_without_the_variable_are_left_out():
+    table = pd.DataFrame({"radius_m": [300, np.nan, 100], "crashes": [0, 9, 5]})
+    with pytest.warns(ns.DataWarning, match="leaves out the 1 rows"):
+        assert list(ns.cure(TWO, table, "radius_m")["cumulative"]) == approx([3, 1])
+
+
 def test_a_sites_years_are_one_step_of_the_cure(panel):
     spf = ns.fit(panel, FORMULA)
     found = ns.cure(spf, variable="radius_m")
