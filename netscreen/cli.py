@@ -141,9 +141,9 @@ def fit(
     with terminal.progress() as step:
         step("Reading the table")
         from netscreen.study.model_study import model_study
-        from netscreen.study.steps import read_table
+        from netscreen.study.steps import read_columns
 
-        rows = read_table(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
+        rows = read_columns(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
         step("Fitting the models")
         study = model_study(
             rows, formula, family=family, exposure=exposure, zero=zero, dispersion=dispersion,

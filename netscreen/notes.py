@@ -3,6 +3,8 @@
 Called alone, a step raises Python warnings. Inside `collect`, as in a run, its notes go to a list instead.
 """
 
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -44,7 +46,13 @@ def tell(note: Note) -> None:
         if note not in notes:
             notes.append(note)
     elif note.level != "assumption":
-        warnings.warn(note.message, DataWarning, stacklevel=4)
+        warnings.warn(note.message, DataWarning, stacklevel=_depth_of_caller())
+
+
+def _depth_of_caller() -> int:
+    """The stack level of the user's own line, which is where a warning should point."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
+    return max(depth for depth, name in enumerate(modules) if name.startswith("netscreen.")) + 2
 
 
 def warn(message: str, *, source: str = "", rows: Iterable[int] = ()) -> None:

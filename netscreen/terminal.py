@@ -56,10 +56,9 @@ def show_results(results: Results, folder: Path) -> None:
         f"{n:,} {status}" for status, n in crashes["by_status"].items() if status != "assigned"
     )
     say(f"{results.title}, {summary['period'][0]} to {summary['period'][1]}", style="bold")
-    say(
-        f"{sites}. {crashes['assigned']:,} of {crashes['total']:,} crashes assigned"
-        + (f" ({others})." if others else ".")
-    )
+    noun = "crash rows" if "duplicate_id" in crashes["by_status"] else "crashes"
+    assigned = f"{crashes['assigned']:,} of {crashes['total']:,} {noun} assigned"
+    say(f"{sites}. {assigned} ({others})." if others else f"{sites}. {assigned}.")
     for kind, rows in results.sites.groupby("site_type", sort=False):
         column = summary["ranked_by"].get(kind)
         top = rows[rows["rank"].notna()].head(_TOP[kind])

@@ -106,3 +106,13 @@ def test_help_imports_no_heavy_library():
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "scipy", "pydantic"}
     assert all(name in done.stdout for name in ("demo", "init", "check", "run", "fit", "plugins"))
+
+
+def test_fit_names_the_row_as_a_spreadsheet_counts_it_and_needs_no_crs(capsys, tmp_path):
+    rows = [f'"POINT (500000 {4_000_000 + i})",{1000 * i},1,{-1 if i == 3 else i % 4}' for i in range(1, 30)]
+    (tmp_path / "sites.csv").write_text("\n".join(["WKT,aadt,length_km,crashes", *rows]), encoding="ascii")
+    status, _, err = command(
+        capsys, "fit", tmp_path / "sites.csv", "crashes ~ aadt", "--out", tmp_path / "out"
+    )
+    assert status == 2
+    assert "row 4" in err

@@ -33,5 +33,5 @@ class Results(outputs.Findings):
         return outputs.save(self, folder, writers=(*self.writers, *writers))
 
     def __repr__(self) -> str:
-        crashes = "{assigned:,} of {total:,} crashes assigned".format(**self.summary["crashes"])
+        crashes = f"{self.summary['crashes']['assigned']:,} crashes"
         return f"<Results {self.title!r}: {len(self.sites):,} sites, {crashes}>"

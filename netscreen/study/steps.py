@@ -58,6 +58,12 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     return read(_settings(Source, path=path, **options), name="table").frame
 
 
+def read_columns(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+    """Read a table without its shapes. Its index holds the file's row numbers, for messages to give."""
+    table = open_table(_settings(Source, path=path, **options), "table")
+    return table.frame.set_axis(table.row_numbers[table.index])
+
+
 def find_curves(
     roads: gpd.GeoDataFrame,
     route: str | None = None,
