@@ -4,7 +4,6 @@ To list what `released/interface.txt` still lacks: python -m tests.interface
 """
 
 import inspect
-import re
 from pathlib import Path
 
 from typer.main import get_command
@@ -16,10 +15,14 @@ from netscreen.study.study_file import tables_in
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = ROOT / "tests" / "released" / "interface.txt"
-
-
-def manual():
-    return "\n".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
+# Members that other subpackages need, and that the manual leaves out on purpose.
+INTERNAL = {
+    "SPF": {"estimate", "fitted_to", "model", "specification"},
+    "ModelData": {"select", "take"},
+    "ModelStudy": {"captions"},
+    "Findings": {"crash_facts", "diagnostics", "map_options", "report_options"},
+}
+INTERNAL["Results"] = INTERNAL["Findings"] | {"writers"}
 
 
 def arguments(name, function):
@@ -31,15 +34,14 @@ def arguments(name, function):
 
 
 def python_names():
-    """The exported names, and those members of the classes that the manual shows as code."""
-    shown = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`.*?`", manual(), re.DOTALL))))
     for name in ns.__all__:
         exported = getattr(ns, name)
         yield f"ns.{name}"
         if not inspect.isclass(exported):
             yield from arguments(f"ns.{name}", exported)
         elif not hasattr(exported, "model_fields"):  # those are the study's keys
-            for member in {*getattr(exported, "__dataclass_fields__", ()), *vars(exported)} & shown:
+            members = {*getattr(exported, "__dataclass_fields__", ()), *vars(exported)}
+            for member in members - INTERNAL.get(name, set()):
                 if not member.startswith("_"):
                     yield f"ns.{name}.{member}"
                     if inspect.isfunction(method := getattr(exported, member, None)):
