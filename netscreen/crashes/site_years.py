@@ -35,3 +35,16 @@ def count_by_year(crashes: pd.DataFrame, sites: pd.DataFrame, period: Period) ->
             table[name] = table[name].mask(pd.notna(values[site, year]), values[site, year])
     head = {"site_id": table.pop("site_id"), "year": years[year], "years": shares[site, year]}
     return pd.concat([pd.DataFrame(head | {"crashes": counts[site, year]}), table], axis=1)
+
+
+def over_own_years(sites: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Give a site that was open for part of the period the mean of each yearly number over that part."""
+    names = [name for name in yearly(sites.columns) if name in table and table[name].dtype.kind == "f"]
+    if not names or not {"opened", "closed"} & set(sites):
+        return sites
+    site, years = table["site_id"], table["years"]
+    totals = table[names].mul(years, axis=0).groupby(site).sum(min_count=1)
+    means = totals / table[names].notna().mul(years, axis=0).groupby(site).sum()
+    means = means.reindex(sites["site_id"]).set_axis(sites.index)
+    dated = sites.reindex(columns=["opened", "closed"]).notna().any(axis=1)
+    return sites.assign(**{name: means[name].where(dated).fillna(sites[name]) for name in names})

@@ -37,7 +37,8 @@ def count_once(
     _report_unpaired(road, pd.concat([twins, hosts]), basis)
     summed = basis == "carriageway" and not separate
     cuts = [intervals.limits(hosts), intervals.limits(intervals.union(second))]
-    if summed:  # the sum changes wherever either side's AADT does
+    dates = list(road.columns.intersection(["opened", "closed"]))
+    if summed or dates:  # what the host stands for changes wherever either side does
         row = intervals.nearest(road, intervals.middles(second))
         cuts.append(second["host"].to_numpy()[np.diff(row, prepend=-1) != 0])
     road = intervals.cut(road, np.concatenate(cuts))
@@ -55,13 +56,46 @@ def count_once(
     own, other = values[is_host], values[intervals.nearest(road, facing)]
     own, other = np.where(np.isnan(own), other, own), np.where(np.isnan(other), own, other)
     values[is_host] = own + other if summed else own
-    if basis == "two_way" and separate:
+    if halved := basis == "two_way" and separate:
         values[is_host | is_second] /= 2
     road[traffic] = values
+    if dates:
+        pairs = np.flatnonzero(is_host), intervals.nearest(road, facing)
+        road = _of_two_ages(road, dates, *pairs, separate=separate, scaled=summed or halved)
     if separate and "direction" not in road:
         road = _with_directions(axis, road, middle[is_host], facing)
     elif not separate and "direction" in road:  # the host now stands for both
         road["direction"] = road["direction"].mask(road["two_lines"])
+    return road
+
+
+def _of_two_ages(
+    road: pd.DataFrame,
+    dates: list[str],
+    host: np.ndarray,
+    second: np.ndarray,
+    *,
+    separate: bool,
+    scaled: bool,
+) -> pd.DataFrame:
+    """Where one carriageway was built later or closed sooner, a site of both lasts as long as either.
+
+    `host` and `second` are the rows that face each other. `scaled` says that their AADT was added or halved.
+    """
+    road, differ = road.copy(), np.zeros(len(host), bool)
+    for name in dates:
+        own, other = (road[name].iloc[rows].set_axis(road.index[host]) for rows in (host, second))
+        differ |= (own.notna() | other.notna()) & (own != other)
+        if not separate:
+            outlasts = other.isna() | (other < own if name == "opened" else other > own)
+            road.loc[own.index, name] = own.mask(outlasts, other)
+    if scaled and differ.any():
+        warn(
+            f"On {_km(road.iloc[host][differ]):,.1f} km the two carriageways have different dates, but their "
+            "AADT is that of a divided road in every year. Check it for the years with one carriageway.",
+            source="roads",
+            rows=road["label"].iloc[host][differ].unique(),
+        )
     return road
 
 

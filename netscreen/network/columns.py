@@ -13,6 +13,7 @@ RESERVED = (
     *("site_id", "site_type", "group", "part", "from_m", "to_m", "from_measure", "to_measure", "length_km"),
     *("curvature", "radius_m", "curve_share", "flyover", "influence_m", "ring_drawn", "geometry"),
     *("year", "years", "crashes", "observed", "predicted", "expected", "excess", "weight", "rank"),
+    "unranked_reason",
 )
 _YEARLY = re.compile(r"(.+)@(\d{4})")
 # The names of numbers that are labels. u, v and key are osmnx's.
@@ -33,10 +34,11 @@ def attributes_of(road: pd.DataFrame) -> pd.DataFrame:
 def rename_clashes(frame: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
     """Keep each column that has one of our names as input_<name>, or else as input_input_<name>."""
     ours, renamed = set(ours), {}
-    for name in ours.intersection(frame.columns):
-        renamed[name] = f"input_{name}"
-        while renamed[name] in frame:
-            renamed[name] = f"input_{renamed[name]}"
+    for name in sorted(ours.intersection(frame.columns)):
+        free = f"input_{name}"
+        while free in frame or free in renamed.values():
+            free = f"input_{free}"
+        renamed[name] = free
     return frame.rename(columns=renamed)
 
 

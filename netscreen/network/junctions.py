@@ -15,6 +15,7 @@ from netscreen.notes import assume, warn
 
 _SAME_LEG_M = 100.0  # how far out of step a leg's two carriageways may leave the influence area
 _PREFIX = {"roundabout": "RB", "intersection": "IN"}
+_NO_LIMIT = {"opened": pd.Timestamp("1700-01-01"), "closed": pd.Timestamp("2200-01-01")}
 
 
 def as_sites(
@@ -25,12 +26,13 @@ def as_sites(
     order = np.argsort(eastness(centres, junctions.crs), kind="stable")
     junctions = junctions.iloc[order].reset_index(drop=True)
     spans = within_influence(network, junctions)
-    arms = _arms(network, spans, slip_share)
+    every_arm = _arms(network, spans, slip_share)
+    arms = _studied(every_arm, network.years)
 
     derived, incomplete = _entering(arms, junctions.index)
     derived["legs"] = np.ceil(arms.groupby("area")["leg"].sum())
     if site_type == "intersection":
-        derived = derived.join(_major_and_minor(arms, separate=network.separate)).join(_life(arms))
+        derived = derived.join(_major_and_minor(arms, separate=network.separate)).join(_life(every_arm))
     else:
         derived["diameter_m"] = 2 * np.sqrt(shapely.area(junctions.geometry.array) / np.pi)
     sites, told = _with_given(derived, junctions)
@@ -65,6 +67,17 @@ def _arms(network: Network, spans: pd.DataFrame, slip_share: float) -> pd.DataFr
     own_traffic = again & network.separate & twin["kind"].isin(["carriageway"])
     # As much leaves as enters, so half of all that the legs carry is the entering volume.
     arms["share"] = np.select([own_traffic, again, arms["slip"]], [1, 0, slip_share], 1) / 2
+    return arms
+
+
+def _studied(arms: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
+    """The arms that were open in the years studied, without those that a newer one replaced."""
+    absent = pd.Series(False, index=arms.index)
+    if years and "opened" in arms:
+        absent |= arms["opened"].dt.year > max(years)
+    if years and "closed" in arms:
+        absent |= (arms["closed"] - pd.Timedelta(days=1)).dt.year < min(years)
+    arms = arms[~absent | absent.groupby(arms["area"]).transform("all")]
     if {"opened", "closed"} <= set(arms):  # a road and the one that replaced it were never legs together
         arms = arms[~(arms["closed"] <= arms.groupby("area")["opened"].transform("max"))]
     return arms
@@ -83,23 +96,30 @@ def _entering(arms: pd.DataFrame, areas: pd.Index) -> tuple[pd.DataFrame, np.nda
 
 
 def _major_and_minor(arms: pd.DataFrame, *, separate: bool) -> pd.DataFrame:
-    """The mean two-way AADT of the two busiest legs, and of the others."""
+    """The mean two-way AADT of the two busiest legs, and of the others, also by year."""
     legs = arms[arms["leg"] > 0]
-    two_way = 2 * legs["aadt"] * legs["share"] / legs["leg"]
+    to_two_way = 2 * legs["share"] / legs["leg"]
     if separate and "two_lines" in legs:  # each carriageway then holds half of its leg's AADT
-        two_way *= np.where(legs["two_lines"], 2, 1)
-    busiest = two_way.groupby(legs["area"]).rank(method="first", ascending=False) <= 2
-    columns = {"major_aadt": two_way.where(busiest), "minor_aadt": two_way.mask(busiest)}
-    return pd.DataFrame(columns).groupby(legs["area"]).mean()
+        to_two_way *= np.where(legs["two_lines"], 2, 1)
+    two_way = legs[by_year(legs, "aadt")].mul(to_two_way, axis=0)
+    busiest = two_way["aadt"].groupby(legs["area"]).rank(method="first", ascending=False) <= 2
+    major, minor = two_way[busiest].add_prefix("major_"), two_way[~busiest].add_prefix("minor_")
+    return pd.concat([each.groupby(legs["area"]).mean() for each in (major, minor)], axis=1)
 
 
 def _life(arms: pd.DataFrame) -> pd.DataFrame:
-    """An intersection that needs dated roads to have three legs exists only while they all do."""
+    """An intersection exists from the opening of its third leg to the closing that leaves it only two."""
     legs, life = arms[arms["leg"] > 0], {}
-    for name, latest in (("opened", "max"), ("closed", "min")):
-        if name in legs:
-            lasting = legs[name].isna().groupby(legs["area"]).sum()
-            life[name] = legs.groupby("area")[name].agg(latest).where(lasting < 3)
+    for name in legs.columns.intersection(["opened", "closed"]):
+        # Each leg's first or last day, beside every leg of its junction.
+        dates = legs.reindex(columns=["area", *_NO_LIMIT]).astype(dict.fromkeys(_NO_LIMIT, "M8[s]"))
+        dates = dates.fillna(_NO_LIMIT)
+        day = dates[name] - pd.Timedelta(days=int(name == "closed"))
+        pairs = legs[["area"]].assign(leg=legs.index, day=day).merge(dates, on="area")
+        count = pairs["day"].between(pairs["opened"], pairs["closed"], "left").groupby(pairs["leg"]).sum()
+        enough = count >= count.groupby(legs["area"]).transform("max").clip(upper=3)
+        limit = day[enough].sort_values(ascending=name == "opened").index
+        life[name] = legs.loc[limit].drop_duplicates("area").set_index("area")[name]
     return pd.DataFrame(life)
 
 
@@ -108,7 +128,8 @@ def _with_given(derived: pd.DataFrame, junctions: pd.DataFrame) -> tuple[pd.Data
     sites = derived.copy()
     for name in derived.columns.intersection(junctions.columns).drop("aadt", errors="ignore"):
         given = junctions[name] if name in ("opened", "closed") else junctions[name].astype(float)
-        sites[name] = given.fillna(derived[name])
+        for column in by_year(derived, name):
+            sites[column] = given.fillna(derived[column])
     given = junctions.reindex(columns=["aadt", "major_aadt", "minor_aadt"]).astype(float)
     volume = given.pop("aadt")
     if "major_aadt" in sites:

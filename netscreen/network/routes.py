@@ -11,7 +11,7 @@ from netscreen.network import intervals
 from netscreen.network.axis import Axis, lay_out
 from netscreen.network.carriageways import count_once
 from netscreen.network.chaining import chain
-from netscreen.network.columns import RESERVED, set_aside
+from netscreen.network.columns import RESERVED, WORKING, rename_clashes, set_aside
 from netscreen.network.mileposts import Mileposts, by_distance, calibrate, measure_pieces
 from netscreen.network.pieces import NO_ROUTE
 from netscreen.network.twins import find_twins
@@ -37,6 +37,7 @@ class Network:
     mileposts: Mileposts | None
     twins: pd.DataFrame = field(default_factory=_no_twins)
     separate: bool = False  # whether each carriageway has sites of its own
+    years: tuple[int, ...] = ()  # those that are studied, if known
 
     @cached_property
     def folded(self) -> pd.DataFrame:
@@ -95,7 +96,9 @@ def build_network(roads: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, *, unit: fl
     attributes = pd.DataFrame(roads.drop(columns=[roads.geometry.name, *_NOT_ATTRIBUTES], errors="ignore"))
     if clashes := ", ".join(name for name in attributes if name in RESERVED):
         warn(f"Columns of the roads that have a result's name are kept as input_<name>: {clashes}.")
-    attributes = attributes.rename(columns=set_aside).iloc[row].reset_index(drop=True)
+    taken = [set_aside(name) for name in attributes if name in RESERVED] + list(map(set_aside, WORKING))
+    attributes = rename_clashes(attributes, taken).rename(columns=set_aside)
+    attributes = attributes.iloc[row].reset_index(drop=True)
     road = pd.DataFrame(pieces[["start", "end", "line"]])
     road = road.assign(section=row, label=roads.index[row], drawn=np.where(pieces["flip"], -1, 1))
     road = pd.concat([road, attributes], axis=1)

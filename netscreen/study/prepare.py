@@ -1,6 +1,6 @@
 """Everything before the models: sites, the crashes joined to them, and the table of site-years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -11,7 +11,7 @@ from netscreen.crashes import locating
 from netscreen.crashes.assignment import assign_sites, warn_if_many_unassigned
 from netscreen.crashes.period import Period, make_period
 from netscreen.crashes.roundabout_parts import roundabout_locations
-from netscreen.crashes.site_years import count_by_year
+from netscreen.crashes.site_years import count_by_year, over_own_years
 from netscreen.inputs import Crashes, refuse_over
 from netscreen.network.influence import within_influence
 from netscreen.network.projection import project
@@ -47,7 +47,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
     if "date" not in tidy and period.shares().min() < 1:
         assume("The crashes have no dates, so all those of a part year are taken to lie in the period.")
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
-    return Prepared(layout, period, assigned, table)
+    return Prepared(replace(layout, sites=over_own_years(layout.sites, table)), period, assigned, table)
 
 
 def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Period) -> gpd.GeoDataFrame:

@@ -159,7 +159,7 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
         crosswalks = layers.crosswalks(study.roundabouts, roads.frame)
     faults.release()
 
-    network = chain_roads(roads, study.roads, outlines)
+    network = replace(chain_roads(roads, study.roads, outlines), years=tuple(years))
     network = layers.with_attributes(network, study, roads.frame, years)
     network = count_once(variables.on_the_road(network, study, features), study.roads)
     if network.road["aadt"].isna().all():
