@@ -153,8 +153,8 @@ def warn_if_many_unassigned(assigned: pd.DataFrame, max_distance_m: float) -> No
         )
     if len(rows := assigned.index[status == "no_direction"]):
         warn(
-            f"{len(rows):,} crashes ({len(rows) / total:.0%}) are on a divided road whose directions share a "
-            "line, and have no usable direction. Name crashes.direction, or set "
+            f"{len(rows):,} crashes ({len(rows) / total:.0%}) are on a divided road, and neither their "
+            "position nor a direction of travel says on which side. Name crashes.direction, or set "
             'roads.directions = "together".',
             source="crashes",
             rows=rows,

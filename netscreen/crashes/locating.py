@@ -5,23 +5,60 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netscreen.network.axis import Axis
+from netscreen.crashes.directions import agreement
+from netscreen.network import intervals
 from netscreen.network.mileposts import Mileposts
+from netscreen.network.routes import Network
 from netscreen.notes import assume, warn
 
 DISAGREE_M = 500.0
 
 
-def by_milepost(crashes: gpd.GeoDataFrame, axis: Axis, mileposts: Mileposts, name: str) -> gpd.GeoSeries:
-    """The point of each crash's route and milepost. Of two carriageways, the one nearer its coordinates."""
+def by_milepost(
+    crashes: gpd.GeoDataFrame, network: Network, mileposts: Mileposts, name: str
+) -> tuple[gpd.GeoSeries, gpd.GeoSeries]:
+    """The point of each crash's route and milepost. Of two carriageways, the one nearer its coordinates.
+
+    Also returns its point on the other carriageway, where each has sites of its own.
+    """
     found = mileposts.stations(crashes["route"], crashes["measure"], name)
     row = found["row"].to_numpy()
-    found["point"] = shapely.points(axis.points(found["station"].to_numpy()))
+    found["point"] = shapely.points(network.axis.points(found["station"].to_numpy()))
     found["gap"] = shapely.distance(found["point"].to_numpy(), np.array(crashes.geometry.array)[row])
-    best = found.sort_values(["row", "gap"], kind="stable").drop_duplicates("row")
-    points = np.full(len(crashes), None, object)
-    points[best["row"]] = best["point"]
-    return gpd.GeoSeries(points, index=crashes.index, crs=crashes.crs)
+    second = network.twins[(network.twins["kind"] == "carriageway") & network.separate]
+    found["second"] = intervals.holding(second, found["station"].to_numpy()) >= 0
+    found = found.sort_values(["row", "gap"], kind="stable")
+    across = found[found["second"] != found.groupby("row")["second"].transform("first")]
+
+    def first_points(rows: pd.DataFrame) -> gpd.GeoSeries:
+        points, rows = np.full(len(crashes), None, object), rows.drop_duplicates("row")
+        points[rows["row"]] = rows["point"]
+        return gpd.GeoSeries(points, index=crashes.index, crs=crashes.crs)
+
+    return first_points(found), first_points(across)
+
+
+def either_side(
+    crashes: pd.DataFrame, sites: gpd.GeoDataFrame, here: pd.DataFrame, there: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Choose between the assignments of crashes whose milepost lies on two carriageways.
+
+    Only the direction of travel can tell. Also returns which crashes are `there`.
+    """
+    segments = sites[sites["site_type"] == "segment"]
+    at = [pd.Index(segments["site_id"]).get_indexer(side["site_id"]) for side in (here, there)]
+    agrees = np.zeros((2, len(crashes)))
+    if "direction" in crashes and "direction" in segments:
+        for side, site in enumerate(at):
+            pairs = pd.DataFrame({"point": np.arange(len(crashes)), "site": site})[site >= 0]
+            agrees[side, site >= 0] = agreement(crashes["direction"], segments, pairs)
+    crosses = (here["status"] == "site_not_open") | (agrees[1] > agrees[0]) & (
+        there["status"] != "site_not_open"
+    )
+    undecided = (agrees[0] == agrees[1]) & (at[0] != at[1]) & (np.min(at, axis=0) >= 0)
+    chosen = pd.concat([here[~crosses], there[crosses]]).reindex(here.index)
+    chosen.loc[undecided, ["site_id", "position_m", "status"]] = [None, np.nan, "no_direction"]
+    return chosen, crosses
 
 
 def report(crashes: gpd.GeoDataFrame, posted: gpd.GeoSeries, moved: pd.Series) -> pd.DataFrame:

@@ -33,8 +33,8 @@ def attributes_of(road: pd.DataFrame) -> pd.DataFrame:
 
 def rename_clashes(frame: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
     """Keep each column that has one of our names as input_<name>, or else as input_input_<name>."""
-    ours, renamed = set(ours), {}
-    for name in sorted(ours.intersection(frame.columns)):
+    renamed: dict[str, str] = {}
+    for name in sorted(set(ours).intersection(frame.columns)):
         free = f"input_{name}"
         while free in frame or free in renamed.values():
             free = f"input_{free}"

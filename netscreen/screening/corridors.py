@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError, suggest
-from netscreen.screening.frames import along_routes, best_first, floats, require, settled
+from netscreen.screening.frames import along_routes, best_first, floats, require, settled, with_direction
 
 
 def high_injury_network(
@@ -50,5 +50,7 @@ def high_injury_network(
         observed=("observed", "sum"),
         harm=("harm", "sum"),
     )
+    longest = road["length_km"].groupby(corridor).idxmax()
+    table = with_direction(table, sites, road["row"].loc[longest].to_numpy())
     table = table.assign(harm_share=table["harm"] / total, harm_per_km=table["harm"] / table["length_km"])
     return best_first(table, "harm")

@@ -52,6 +52,7 @@ def before_after(
     comparison = None if comparison is None else set(comparison)
     if unknown := sorted(map(str, {*treated, *(comparison or ())} - set(table["site_id"]))):
         raise InputError(f"The site-years have no site {', '.join(unknown[:5])}.")
+    table = table.reset_index(drop=True)  # an index may have the name of a column
     table = table.assign(years=table.get("years", 1.0)).sort_values(["site_id", "year"], ignore_index=True)
     first, last = (
         table["site_id"].map({site: end(when) for site, when in treated.items()}).astype(float)

@@ -127,6 +127,15 @@ def along_routes(sites: pd.DataFrame, wanted: np.ndarray | bool = True) -> pd.Da
     return road.assign(run=(apart | (road["line"].diff() != 0)).cumsum() - 1)
 
 
+def with_direction(table: pd.DataFrame, sites: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Give stretches of road the direction of travel of the sites at `rows`, if any segment has one."""
+    if "direction" not in sites.columns or sites["direction"][floats(sites, "length_km") > 0].isna().all():
+        return table
+    table = table.copy()
+    table.insert(table.columns.get_loc("part") + 1, "direction", sites["direction"].array[rows])
+    return table
+
+
 def best_first(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """Sort a table of stretches of road by a column, and number them from 1."""
     table = table.iloc[np.argsort(-settled(floats(table, column)), kind="stable")].reset_index(drop=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError
+from netscreen.network.columns import rename_clashes
 from netscreen.screening import certainty
 from netscreen.screening.estimates import Estimates, Sites, SPFs, as_sites, estimate
 from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, add_columns, counted, members, metric_name
@@ -100,13 +101,13 @@ def keep_inputs(sites: pd.DataFrame) -> pd.DataFrame:
             name for name in sites.columns if metric_name(str(name)).replace(PER_KM_YEAR, PER_YEAR) in ours
         ]
         return sites.drop(columns=stale)
-    return sites.rename(columns={name: f"input_{name}" for name in COLUMNS})
+    return rename_clashes(sites, COLUMNS)
 
 
 def beside_inputs(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFrame:
     """Add a measure's or a subset's columns. A user's column of the same name is kept as `input_<name>`."""
-    clashes = {name: f"input_{name}" for name in columns if name in sites.columns and name not in COLUMNS}
-    return add_columns(sites.rename(columns=clashes) if clashes else sites, columns)
+    clashes = [name for name in columns if name in sites.columns and name not in COLUMNS]
+    return add_columns(rename_clashes(sites, clashes) if clashes else sites, columns)
 
 
 def rank(

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from netscreen.errors import InputError
 from netscreen.models import gamma_update
-from netscreen.screening.frames import PER_KM_YEAR, along_routes, floats, positions, require
+from netscreen.screening.frames import PER_KM_YEAR, along_routes, floats, positions, require, with_direction
 from netscreen.screening.minimum import minimum
 
 _MOST_WINDOWS = 20_000_000
@@ -23,6 +23,7 @@ class Road:
 
     def __init__(self, sites: pd.DataFrame, crashes: pd.DataFrame | None) -> None:
         require(sites, ["site_id", "group", "years", "observed", "predicted_sd"], "The sites", "screen")
+        self._sites = sites
         self.segments = along_routes(sites, floats(sites, "predicted") > 0)
         if self.segments.empty:
             raise InputError("Windows need segments that an SPF has screened, and the sites have none.")
@@ -105,10 +106,11 @@ class Road:
     def located(self, windows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         """Put windows back on their routes."""
         low, high = floats(windows, "low"), floats(windows, "high")
-        at = self._segment_at(low)
+        at, middle = self._segment_at(low), self._segment_at((low + high) / 2)
         from_m = self.from_m[at] + np.maximum(low - self.start[at], 0)
         where = self.segments[["route", "part"]].iloc[at].reset_index(drop=True)
         values = {column: windows[column].to_numpy() for column in columns}
+        where = with_direction(where, self._sites, self.segments["row"].to_numpy()[middle])
         return where.assign(from_m=from_m, to_m=from_m + high - low, **values)
 
     def _group_of(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:

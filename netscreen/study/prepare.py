@@ -74,11 +74,16 @@ def _fall_back_on_mileposts(
 ) -> tuple[pd.DataFrame, gpd.GeoSeries]:
     """Assign by milepost the crashes whose coordinates found no site. Also return their new points."""
     mileposts = mileposts_for(layout.network, "crashes.measure")
-    posted = locating.by_milepost(crashes, layout.network.axis, mileposts, "The crash file")
+    posted, across = locating.by_milepost(crashes, layout.network, mileposts, "The crash file")
     moved = found["status"].isin(["no_location", "too_far"]) & posted.notna()
     if moved.any():
         placed = _assign(crashes[moved].set_geometry(posted[moved]), layout, reach)
         found = pd.concat([found[~moved], placed]).reindex(crashes.index)
+    if (two := moved & across.notna()).any():
+        there = _assign(crashes[two].set_geometry(across[two]), layout, reach)
+        chosen, crosses = locating.either_side(crashes[two], layout.sites, found[two], there)
+        found = pd.concat([found[~two], chosen]).reindex(crashes.index)
+        posted = posted.mask(crosses.reindex(posted.index, fill_value=False), across)
     return found.join(locating.report(crashes, posted, moved)), posted[moved]
 
 

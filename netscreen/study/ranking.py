@@ -21,7 +21,7 @@ from netscreen.study import ranking_summary as summaries
 from netscreen.study.screened_years import Evidence, Screened, backtest_study, screen_years
 from netscreen.study.screening_settings import HighInjury, Screening
 from netscreen.study.spfs import GroupModel, make_spfs, spfs_of, warn_if_biased
-from netscreen.study.subsets import belongs, subset_ranks, subsets_of
+from netscreen.study.subsets import CRASH_COLUMNS, belongs, check_target, subset_ranks, subsets_of
 
 if TYPE_CHECKING:
     from netscreen.inputs import Crashes
@@ -49,7 +49,7 @@ def crash_rows(crashes: Crashes, assigned: pd.DataFrame) -> pd.DataFrame:
     stands_for = crashes.crash_row
     rows = np.flatnonzero((assigned["status"] == "assigned").to_numpy(dtype=bool)[stands_for])
     rows = rows[np.argsort(stands_for[rows] != rows, kind="stable")]
-    ours = [name for name in ("site_id", "year", "severity", "location", "position_m") if name in assigned]
+    ours = [name for name in CRASH_COLUMNS if name in assigned]
     own = rename_clashes(crashes.typed, [*ours, "geometry"]).iloc[rows].set_axis(stands_for[rows])
     return own.assign(**{name: assigned[name].array[stands_for[rows]] for name in ours})
 
@@ -93,7 +93,7 @@ def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, 
     return Ranking(
         sites=frame.set_axis(sites.index),
         site_years=add_columns(
-            table.rename(columns={name: f"input_{name}" for name in by_row}),
+            rename_clashes(table, by_row),
             {name: values[as_given] for name, values in by_row.items()},
         ),
         spfs={name: model.spf for name, model in models.items() if model.spf is not None},
@@ -105,13 +105,13 @@ def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, 
 
 def _evidence(sites: pd.DataFrame, table: pd.DataFrame, rows: pd.DataFrame, study: Study) -> Evidence:
     subsets, settings = subsets_of(sites, rows, study.screening), study.screening
-    if settings.target and settings.target not in subsets and rows.index.has_duplicates:
-        raise InputError(
-            "screening.target must name a subset here, since a crash has several rows. Move the filter to "
-            "[screening.subsets.NAME], which takes a crash if any of its rows passes."
-        )
+    if settings.target and settings.target not in subsets:
+        check_target(settings.target, rows)
     settings = settings.model_copy(update={"target": settings.target or next(iter(subsets), None)})
-    passes = pd.DataFrame({name: belongs(rows, name, one) for name, one in subsets.items()}, index=rows.index)
+    passes = pd.DataFrame(
+        {name: belongs(rows, name, one, settings) for name, one in subsets.items()},
+        index=rows.index,
+    )
     crashes = rows[~rows.index.duplicated()] if rows.index.has_duplicates else rows
     members = passes.groupby(level=0).any().reindex(crashes.index) if subsets else crashes[[]]
     sites, table = keep_inputs(sites).reset_index(drop=True), table.reset_index(drop=True)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netscreen import expressions, models, notes
+from netscreen import models, notes
 from netscreen.errors import InputError, suggest
 from netscreen.screening.backtesting import split_years
 from netscreen.screening.frames import floats
@@ -19,7 +19,7 @@ from netscreen.screening.window_road import refuse_too_many
 from netscreen.study.groups import group_sites
 from netscreen.study.screening_settings import Model
 from netscreen.study.spfs import load_given, refuse_linear
-from netscreen.study.subsets import SUBSET_COLUMNS, belongs, subsets_of
+from netscreen.study.subsets import SUBSET_COLUMNS, belongs, check_target, subsets_of
 
 if TYPE_CHECKING:
     from netscreen.study.study_file import Study
@@ -66,14 +66,14 @@ def _screening_checks(
     settings = study.screening
     subsets = subsets_of(sites, crashes, settings)
     for name, subset in subsets.items():
-        yield "", partial(belongs, crashes, name, subset)
+        yield "", partial(belongs, crashes, name, subset, settings)
     ours = [*COLUMNS, *(f"{name}_{column}" for name in subsets for column in SUBSET_COLUMNS)]
     columns = [*ours, *sites.select_dtypes("number").columns]
     yield "screening.rank_by", partial(_known, settings.rank_by, columns)
     for name in settings.measures:
         yield "screening.measures", partial(MEASURES.get, measure_behind(name) or name)
     if settings.target and settings.target not in subsets:
-        yield "screening.target", partial(expressions.mask, settings.target, crashes.reset_index(drop=True))
+        yield "", partial(check_target, settings.target, crashes)
     if settings.high_injury and settings.high_injury.harm:
         yield "screening.high_injury.harm", partial(_known, settings.high_injury.harm, columns)
     if settings.backtest and settings.backtest_years:

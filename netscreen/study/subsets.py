@@ -24,6 +24,7 @@ from netscreen.study.spfs import GroupModel, fitted_spf, spfs_of, tell
 if TYPE_CHECKING:
     from netscreen.study.study_file import Study
 
+CRASH_COLUMNS = ("site_id", "year", "severity", "location", "position_m")  # ours, beside the file's
 OWN_SPF = 50  # crashes with which a group's subset gets its own SPF, unless the study says otherwise
 _NO_CHANCE = 5  # where so many crashes were due and none came, there can be none
 _LOCATIONS = {
@@ -82,7 +83,29 @@ def subset_named(column: str, names: Iterable[str]) -> str | None:
     return next((name for name in names if column in {f"{name}_{each}" for each in SUBSET_COLUMNS}), None)
 
 
-def belongs(crashes: pd.DataFrame, name: str, subset: Subset) -> np.ndarray:
+def _as_in_the_file(rows: pd.DataFrame) -> pd.DataFrame:
+    """The crashes as the user's filters mean them: a column of the file hides ours of the same name."""
+    theirs = {str(name).casefold() for name in rows.columns.difference(CRASH_COLUMNS)}
+    own = rows.drop(columns=rows.columns.intersection(list(theirs.intersection(CRASH_COLUMNS))))
+    return own.assign(**{name: rows[f"input_{name}"] for name in CRASH_COLUMNS if f"input_{name}" in rows})
+
+
+def check_target(target: str, rows: pd.DataFrame) -> None:
+    """The measures apply a target's filter to one row of each crash, with our columns. That must do."""
+    move = "Move the filter to [screening.subsets.NAME]"
+    if rows.index.has_duplicates:
+        raise InputError(
+            f"screening.target must name a subset here, since a crash has several rows. {move}, which takes "
+            "a crash if any of its rows passes."
+        )
+    meant, found = (
+        expressions.mask(target, each, what="screening.target") for each in (_as_in_the_file(rows), rows)
+    )
+    if not meant.equals(found):
+        raise InputError(f"screening.target reads a column that netscreen recodes, like severity. {move}.")
+
+
+def belongs(crashes: pd.DataFrame, name: str, subset: Subset, settings: Screening) -> np.ndarray:
     """Tell which rows of the crashes pass a subset's filters."""
     chosen = np.ones(len(crashes), dtype=bool)
     if subset.severity:
@@ -92,7 +115,8 @@ def belongs(crashes: pd.DataFrame, name: str, subset: Subset) -> np.ndarray:
             )
         chosen &= crashes["severity"].isin(subset.severity).to_numpy(dtype=bool)
     if subset.where:
-        rows = crashes.reset_index(drop=True)  # the rows of one crash share their label
+        rows = _as_in_the_file(crashes) if name in settings.subsets else crashes  # a default one reads ours
+        rows = rows.reset_index(drop=True)  # the rows of one crash share their label
         chosen &= expressions.mask(subset.where, rows, what=f"screening.subsets.{name}.where").to_numpy()
     return chosen
 
@@ -112,6 +136,8 @@ def screen_subset(
     chosen = chosen[covered[positions(sites, chosen)]]
     if chosen.empty:
         notes.warn(f"No assigned crash belongs to the subset '{name}'. Check its filter.")
+    elif subset.where and len(chosen) == floats(sites, "observed")[covered].sum():
+        notes.warn(f"Every assigned crash belongs to the subset '{name}'. Check its filter.")
     counts = {f"{name}_crashes": _count_by_row(sites, table, total.row_site, chosen)}
 
     models, own_spf = {}, np.zeros(len(sites), dtype=bool)
