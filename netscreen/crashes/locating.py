@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from netscreen.crashes.directions import agreement
+from netscreen.crashes.period import is_open
 from netscreen.network import intervals
 from netscreen.network.mileposts import Mileposts
 from netscreen.network.routes import Network
@@ -17,8 +18,9 @@ DISAGREE_M = 500.0
 def by_milepost(
     crashes: gpd.GeoDataFrame, network: Network, mileposts: Mileposts, name: str
 ) -> tuple[gpd.GeoSeries, gpd.GeoSeries]:
-    """The point of each crash's route and milepost. Of two carriageways, the one nearer its coordinates.
+    """The point of each crash's route and milepost.
 
+    Of two lines with that milepost, it is on the one that was open, and then the one nearer its coordinates.
     Also returns its point on the other carriageway, where each has sites of its own.
     """
     found = mileposts.stations(crashes["route"], crashes["measure"], name)
@@ -27,7 +29,9 @@ def by_milepost(
     found["gap"] = shapely.distance(found["point"].to_numpy(), np.array(crashes.geometry.array)[row])
     second = network.twins[(network.twins["kind"] == "carriageway") & network.separate]
     found["second"] = intervals.holding(second, found["station"].to_numpy()) >= 0
-    found = found.sort_values(["row", "gap"], kind="stable")
+    on_road = intervals.nearest(network.road, found["station"].to_numpy())
+    found["shut"] = ~is_open(network.road, crashes, on_road, row)
+    found = found.sort_values(["row", "shut", "gap"], kind="stable")
     across = found[found["second"] != found.groupby("row")["second"].transform("first")]
 
     def first_points(rows: pd.DataFrame) -> gpd.GeoSeries:

@@ -1,10 +1,12 @@
 """The table that models are fitted to: a row for each site and year."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
 from netscreen.crashes.period import Period, is_open, lives
-from netscreen.network.columns import yearly
+from netscreen.network.columns import is_quantity, yearly
 from netscreen.notes import assume
 
 
@@ -37,9 +39,11 @@ def count_by_year(crashes: pd.DataFrame, sites: pd.DataFrame, period: Period) ->
     return pd.concat([pd.DataFrame(head | {"crashes": counts[site, year]}), table], axis=1)
 
 
-def over_own_years(sites: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+def over_own_years(sites: pd.DataFrame, table: pd.DataFrame, codes: Collection[str]) -> pd.DataFrame:
     """Give a site that was open for part of the period the mean of each yearly number over that part."""
-    names = [name for name in yearly(sites.columns) if name in table and table[name].dtype.kind == "f"]
+    names = [
+        name for name in yearly(sites.columns) if name in table and is_quantity(name, table[name], codes)
+    ]
     if not names or not {"opened", "closed"} & set(sites):
         return sites
     site, years = table["site_id"], table["years"]

@@ -55,6 +55,8 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
     if "route" not in ours:
         ours["route"] = _openstreetmap_route(table)
     _check_measures(ours, table)
+    if source.where and source.measure_unit and not {"from_measure", "vertex_measures"} & set(ours):
+        _warn_of_shifted_mileposts(table, source.route or "route")
     if "aadt" in ours:
         blank = table.text(str(ours["aadt"].name)).isna()
         table.warn(blank, f"have no AADT in '{ours['aadt'].name}'")
@@ -71,6 +73,17 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
             f"{table.name}: {listed([f'{old!r} is kept as {new!r}' for old, new in displaced.items()])}."
         )
     return gpd.GeoDataFrame(frame.rename(columns=displaced).assign(**ours), geometry=_without_m(lines))
+
+
+def _warn_of_shifted_mileposts(table: Table, route: str) -> None:
+    """Mileposts that are distances along a route no longer fit it once a filter takes a part out."""
+    routes = table.typed[table.column(route)] if table.has(route) else pd.Series(0, table.typed.index)
+    if routes.drop(table.kept).isin(routes.loc[table.kept]).any():
+        notes.warn(
+            "roads.where leaves out parts of routes whose mileposts are distances along them. Beyond such a "
+            "part the mileposts are too low, and what is placed by them lands too far along. If the agency's "
+            "mileposts count those parts, use [[exclusions]] instead, or roads.from_measure and to_measure."
+        )
 
 
 def _role(

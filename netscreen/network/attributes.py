@@ -1,6 +1,6 @@
 """Lay attributes over the routes: road logs, traffic by year, curve inventories and count points."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from netscreen.network import intervals
-from netscreen.network.columns import by_year
+from netscreen.network.columns import by_year, is_quantity
 from netscreen.network.routes import Network
 from netscreen.notes import assume, warn
 
@@ -16,16 +16,22 @@ _SLIVER_M = 20.0  # a gap that mileposts rounded to 0.01 mile can leave between 
 
 
 def lay_over(
-    network: Network, table: pd.DataFrame, attribute: str, years: Mapping[int, float], name: str
+    network: Network,
+    table: pd.DataFrame,
+    attribute: str,
+    years: Mapping[int, float],
+    name: str,
+    codes: Collection[str] = (),
 ) -> Network:
     """Put an attribute from a table of intervals on the road, in place of what the road had there.
 
     With a `year` column, the attribute gets a column like `aadt@2019` for each of `years`, and its plain
     column is the mean, weighted by their shares. A year that a stretch lacks is interpolated and marked.
+    Text, and numbers that are `codes`, hold until they change.
     """
     table, lines = table[table[attribute].notna()], network.axis.lines
     if "year" in table and len(table):
-        layer = _by_year(table, attribute, years, name, lines)
+        layer = _by_year(table, attribute, years, name, lines, codes)
     else:
         layer = _resolve(table, attribute, name, lines)
     old = intervals.cut(network.road, intervals.limits(layer))
@@ -102,7 +108,12 @@ def _close_gaps(layer: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_year(
-    table: pd.DataFrame, attribute: str, years: Mapping[int, float], name: str, lines: pd.DataFrame
+    table: pd.DataFrame,
+    attribute: str,
+    years: Mapping[int, float],
+    name: str,
+    lines: pd.DataFrame,
+    codes: Collection[str],
 ) -> pd.DataFrame:
     """Cut the road wherever any year's sections end, and give each of those cells a value for every year."""
     layers = {int(year): _resolve(rows, attribute, name, lines) for year, rows in table.groupby("year")}
@@ -112,7 +123,7 @@ def _by_year(
     given = given.reindex(columns=sorted({*layers, *years}))
 
     weights = np.array(list(years.values())) / sum(years.values())
-    if table[attribute].dtype.kind in "iuf":
+    if is_quantity(attribute, table[attribute], codes):
         filled = _interpolated(given.astype(float))[list(years)]
         constant = filled.min(axis=1) == filled.max(axis=1)  # so that two lanes do not become 1.9999999
         cells[attribute] = filled.iloc[:, -1].where(constant, filled @ weights)

@@ -56,6 +56,13 @@ def by_year(frame: pd.DataFrame, name: str) -> list[str]:
     return [name, *yearly(frame.columns).get(name, {}).values()]
 
 
+def is_quantity(name: str, values: pd.Series, codes: Collection[str]) -> bool:
+    """Whether a column may be averaged: it holds numbers that neither `codes` nor its name call labels."""
+    attribute = name.partition("@")[0]
+    labels = attribute.casefold() in {code.casefold() for code in codes} or _CODE.search(attribute)
+    return values.dtype.kind in "iuf" and not labels
+
+
 def carry(
     values: pd.DataFrame, owner: np.ndarray, length: np.ndarray, codes: Collection[str] = ()
 ) -> pd.DataFrame:
@@ -67,8 +74,7 @@ def carry(
     first = np.flatnonzero(np.diff(owner, prepend=-1))
     carried = {}
     for name, column in values.items():
-        attribute = str(name).partition("@")[0]
-        if column.dtype.kind in "iuf" and attribute not in codes and not _CODE.search(attribute):
+        if is_quantity(str(name), column, codes):
             carried[name] = _mean(column, first, length)
         else:
             carried[name] = column.iloc[_longest(column, owner, length)].reset_index(drop=True)

@@ -151,8 +151,7 @@ def _carried(
         ours["divided"] = divided
     dropped = {*WORKING, *ours, *_NOT_CARRIED} - {name for name in split_on if name not in ours}
     values = pd.concat([ours, road.drop(columns=list(dropped), errors="ignore")], axis=1)
-    wanted = {name.casefold() for name in codes} - {*ours}
-    codes = ["divided", *(name for name in values if name.casefold() in wanted)]
+    codes = ["divided", *(name for name in codes if name.casefold() not in ours)]
     carried = carry(values, owner, intervals.lengths(road), codes)
     if "divided" in ours:
         carried["divided"] = carried["divided"].astype(int)

@@ -100,6 +100,16 @@ def keep_inputs(sites: pd.DataFrame) -> pd.DataFrame:
         stale = [
             name for name in sites.columns if metric_name(str(name)).replace(PER_KM_YEAR, PER_YEAR) in ours
         ]
+        # A subset's columns are ours after its name. Kept, they would speak of other years or another SPF.
+        names = [str(name) for name in sites.columns]
+        subsets = [name.removesuffix("p_excess") for name in names if name.endswith("_p_excess")]
+        stale += [
+            name
+            for name in names
+            if any(
+                name.startswith(subset) and metric_name(name[len(subset) :]) in COLUMNS for subset in subsets
+            )
+        ]
         return sites.drop(columns=stale)
     return rename_clashes(sites, COLUMNS)
 

@@ -1,6 +1,6 @@
 """Read the study's further tables and layers into the frames that the network's steps take."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import geopandas as gpd
 import numpy as np
@@ -89,7 +89,11 @@ def mileposts_for(network: Network, user: str) -> Mileposts:
 
 
 def with_attributes(
-    network: Network, study: Study, roads: gpd.GeoDataFrame, years: Mapping[int, float]
+    network: Network,
+    study: Study,
+    roads: gpd.GeoDataFrame,
+    years: Mapping[int, float],
+    codes: Collection[str],
 ) -> Network:
     """Lay the study's [counts] and then its [[attributes]] over the routes, the later replacing the earlier.
 
@@ -110,7 +114,7 @@ def with_attributes(
     for (attribute, _), parts in layers.items():
         tables, names = zip(*parts, strict=True)
         last_file[attribute] = " with ".join(dict.fromkeys(names))
-        network = lay_over(network, pd.concat(tables), attribute, years, last_file[attribute])
+        network = lay_over(network, pd.concat(tables), attribute, years, last_file[attribute], codes)
     for attribute, name in last_file.items():
         report_gaps(network, attribute, name)
     return network

@@ -20,6 +20,7 @@ from netscreen.notes import assume, warn
 from netscreen.study.layers import mileposts_for
 from netscreen.study.sites import Layout, lay_out_sites
 from netscreen.study.study_file import Study
+from netscreen.study.variables import categories
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
     if "date" not in tidy and period.shares().min() < 1:
         assume("The crashes have no dates, so all those of a part year are taken to lie in the period.")
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
-    return Prepared(replace(layout, sites=over_own_years(layout.sites, table)), period, assigned, table)
+    sites = over_own_years(layout.sites, table, categories(study))
+    return Prepared(replace(layout, sites=sites), period, assigned, table)
 
 
 def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Period) -> gpd.GeoDataFrame:

@@ -66,13 +66,14 @@ def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, 
     frame, total = ranked.sites, screened.total
     groups = frame["group"].array[total.row_site]
 
+    closed = _closed_by_now(frame, evidence.table)
     tables = _stretches(frame, crashes, settings)
     summary = summaries.summarise_ranking(ranked, screened, evidence)
     summary |= {"high_injury": None, "backtest": None, "before_after": []}
     if settings.high_injury is not None and _has_screened_road(frame):
         tables["corridors"], summary["high_injury"] = _high_injury(frame, settings.high_injury)
     if settings.countermeasures:
-        tables["benefit_cost"] = appraisals.appraise(frame, crashes, evidence.members, settings)
+        tables["benefit_cost"] = appraisals.appraise(frame[~closed], crashes, evidence.members, settings)
     if settings.treatments:
         tables["before_after"] = appraisals.evaluate(
             frame,
@@ -159,6 +160,18 @@ def _tell_costs(crashes: pd.DataFrame, costs: Costs) -> None:
         notes.assume(
             f"Crashes of severity {defaults} cost FHWA's 2025 figures in US dollars (screening.costs)."
         )
+
+
+def _closed_by_now(sites: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
+    """Which sites had closed by the end of the period's last year. Tell of those that are ranked."""
+    dates = pd.to_datetime(sites.reindex(columns=["closed"])["closed"])
+    closed = dates.dt.year <= table["year"].max()
+    if ranked := int((closed & sites["rank"].notna()).sum()):
+        notes.warn(
+            f"{ranked:,} ranked sites have closed since: see the column closed. They stay in the ranks, "
+            "stretches and corridors, but no countermeasure is appraised for them."
+        )
+    return closed
 
 
 def _has_screened_road(sites: pd.DataFrame) -> bool:

@@ -160,7 +160,7 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
     faults.release()
 
     network = replace(chain_roads(roads, study.roads, outlines), years=tuple(years))
-    network = layers.with_attributes(network, study, roads.frame, years)
+    network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
     network = count_once(variables.on_the_road(network, study, features), study.roads)
     if network.road["aadt"].isna().all():
         raise InputError(

@@ -81,7 +81,7 @@ def categories(study: Study) -> list[str]:
     formulas = [model.formula, model.zero, model.dispersion, *(model.coefficients or ())]
     formulas += [subset.formula for subset in study.screening.subsets.values()]
     named = re.findall(r"\bC\(\s*(`[^`]+`|\w+)\s*[,)]", " ".join(filter(None, formulas)))
-    return [*model.group_by, *(name.strip("`") for name in named)]
+    return [name for name in (*model.group_by, *(each.strip("`") for each in named)) if name != "aadt"]
 
 
 def _shares(derived: Mapping[str, str], road: pd.DataFrame) -> list[str]:

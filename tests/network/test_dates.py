@@ -86,3 +86,23 @@ def test_dates_may_have_a_time_zone():
     network = crossroads(opened=pd.to_datetime([None, "2022-01-01", "2022-01-01"], utc=True))
     table = prepared(network, period=PERIOD, intersections={}).table
     assert list(table.loc[table["site_type"] == "intersection", "year"]) == [2022, 2023]
+
+
+def test_a_milepost_on_a_realigned_road_is_on_the_line_that_was_open():
+    lines = line((0, 0), (1000, 0)), line((0, 0), (200, 200), (800, 200), (1000, 0))
+    dates = {"opened": [None, "2022-01-01"], "closed": ["2022-01-01", None]}
+    events = crashes(None, None, route="A", km=0.5, year=[2020, 2023])
+    network = roads(*lines, from_measure=0, to_measure=1, **dates)
+    found = prepared(network, events, period=PERIOD, crashes={"measure": "km"})
+    length = found.assigned["site_id"].map(found.sites.set_index("site_id")["length_km"])
+    assert list(length) == pytest.approx([1, 0.6 + 0.4 * 2**0.5], abs=0.002)
+
+
+@pytest.mark.parametrize("name", ["lanes", "county_code"])
+@pytest.mark.parametrize("opened", [None, "1990-01-01"])
+def test_a_yearly_label_is_neither_interpolated_nor_averaged(name, opened):
+    labels = log([(0, 1, 2020, 2), (0, 1, 2022, 4)], "year", name, year="year")
+    keys = {"attributes": [labels], "model": {"segments": {"formula": "C(lanes)"}}}
+    found = prepared(straight(0, 1000, opened=opened), period=PERIOD, roads=BY_KM, **keys)
+    assert list(found.table[name]) == [2, 2, 4, 4] and found.table[name].dtype.kind in "if"
+    assert list(found.sites[name]) == [4]

@@ -72,3 +72,24 @@ def test_before_after_takes_a_table_that_is_indexed_by_site():
     table = table.set_index("site_id", drop=False)
     found = ns.before_after(table, {"A-0015": 2021}).iloc[0]
     assert (found["before"], found["after"]) == (21, 22)
+
+
+def test_a_filter_that_shifts_mileposts_is_reported():
+    network = straight(0, 1000, 2000, 3000, route=list("AAB"), number=[1, 2, 3])
+    for where, shifts in (("number > 1", True), ("number < 3", False)):
+        said = prepared(network, crashes((1500, 0)), roads={"measure_unit": "km", "where": where}).said
+        assert ("mileposts are too low" in said) == shifts
+
+
+def test_screening_again_drops_the_subsets_of_the_earlier_run():
+    results = run(events=crashes(*PLACES, severity=WORDS, year=[2020, 2022] * 70), backtest=False)
+    again = ns.screen(results.sites, results.site_years.query("year == 2020"), results.spfs)
+    assert "ksi_excess_per_km_year" in results.sites and again.filter(like="ksi_").columns.empty
+
+
+def test_no_countermeasure_is_appraised_on_a_closed_road():
+    plan = {"name": "Barrier", "cmf": 0.8, "cost": 1, "crash_cost": 1, "life_years": 5, "discount_rate": 0}
+    events = crashes(*PLACES, year=[2020, 2021] * 70)
+    results = run(straight(0, 10_000, 20_000, closed=["2021-01-01", None]), events, countermeasures=[plan])
+    assert sorted(results.tables["benefit_cost"]["site_id"]) == [f"A-{n:04d}" for n in range(21, 41)]
+    assert any("20 ranked sites have closed" in note.message for note in results.notes)
