@@ -15,7 +15,7 @@ from tests.made_up import box, crashes, layer, log, point, prepared, straight, v
 
 LENGTH = 4000
 spans = st.tuples(st.integers(0, LENGTH - 1), st.integers(1, 900)).map(lambda s: (s[0], min(sum(s), LENGTH)))
-volumes = st.integers(100, 30_000)
+volumes = st.integers(100, 30_000).filter(lambda aadt: aadt != 9_999)  # alone, that is a code for unknown
 methods = st.sampled_from(["homogeneous", "fixed", "as_given"])
 fewer = settings(max_examples=12)
 
