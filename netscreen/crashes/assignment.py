@@ -143,7 +143,7 @@ def _on_flyover(at_junctions: pd.DataFrame, on_segments: pd.DataFrame, sites: pd
 def warn_if_many_unassigned(assigned: pd.DataFrame, max_distance_m: float) -> None:
     """Name the likely cause where many of the crashes that should have a site have none."""
     status = assigned["status"]
-    total = int(status.isin(["assigned", "too_far", "no_location", "no_direction"]).sum())
+    total = int(status.isin(["assigned", "too_far", "no_location", "no_direction", "site_not_open"]).sum())
     if len(far := assigned.loc[status == "too_far", "distance_m"]) > LARGE_SHARE * total:
         warn(
             f"{len(far):,} crashes ({len(far) / total:.0%}) are over {max_distance_m:g} m from every site. "

@@ -19,7 +19,7 @@ from netscreen.screening.ranks import order
 from netscreen.study import appraisals
 from netscreen.study import ranking_summary as summaries
 from netscreen.study.screened_years import Evidence, Screened, backtest_study, screen_years
-from netscreen.study.screening_settings import HighInjury, Screening
+from netscreen.study.screening_settings import HighInjury, Screening, Subset
 from netscreen.study.spfs import GroupModel, make_spfs, spfs_of, warn_if_biased
 from netscreen.study.subsets import CRASH_COLUMNS, belongs, check_target, subset_ranks, subsets_of
 
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from netscreen.inputs import Crashes
     from netscreen.models import SPF
     from netscreen.study.study_file import Study
+
+_MANY_UNKNOWN = 0.05  # the share of crashes without a severity that deserves a warning
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,6 +108,7 @@ def rank_sites(sites: pd.DataFrame, table: pd.DataFrame, crashes: pd.DataFrame, 
 
 def _evidence(sites: pd.DataFrame, table: pd.DataFrame, rows: pd.DataFrame, study: Study) -> Evidence:
     subsets, settings = subsets_of(sites, rows, study.screening), study.screening
+    _tell_unknown_severity(rows, subsets)
     if settings.target and settings.target not in subsets:
         check_target(settings.target, rows)
     settings = settings.model_copy(update={"target": settings.target or next(iter(subsets), None)})
@@ -117,6 +120,18 @@ def _evidence(sites: pd.DataFrame, table: pd.DataFrame, rows: pd.DataFrame, stud
     members = passes.groupby(level=0).any().reindex(crashes.index) if subsets else crashes[[]]
     sites, table = keep_inputs(sites).reset_index(drop=True), table.reset_index(drop=True)
     return Evidence(sites, table, crashes, members, study, settings, subsets)
+
+
+def _tell_unknown_severity(rows: pd.DataFrame, subsets: dict[str, Subset]) -> None:
+    names = ", ".join(name for name, subset in subsets.items() if subset.severity)
+    if not names or "severity" not in rows.columns:
+        return
+    unknown = rows["severity"][~rows.index.duplicated()].isna()
+    if unknown.any():
+        (notes.warn if unknown.mean() > _MANY_UNKNOWN else notes.assume)(
+            f"{unknown.sum():,} crashes ({unknown.mean():.1%}) have no known severity. They count in no "
+            f"subset by severity ({names}), whose figures may be too low by that share."
+        )
 
 
 def _rank(screened: Screened, evidence: Evidence) -> Ranked:

@@ -72,7 +72,14 @@ def on_the_sites(
     for feature in found:
         sites = sites.assign(**{feature.settings.name: feature_column(sites, feature)})
     derived = {name: text for name, text in study.derived.items() if name != "aadt"}
-    return add_derived(sites, derived, kept=set(_shares(derived, network.road)))
+    sites = add_derived(sites, derived, kept=set(_shares(derived, network.road)))
+    for name in sorted({"opened", "closed"} & {*derived, *(each.name for each in study.features)}):
+        if sites[name].dtype.kind != "M":  # a year or a 1 would be read as an instant of 1970
+            raise InputError(
+                f"A column named '{name}' limits a site's years, so it must hold dates. Give the feature or "
+                f"derived column another name, or name a column of dates in roads.{name}."
+            )
+    return sites
 
 
 def categories(study: Study) -> list[str]:

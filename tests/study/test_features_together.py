@@ -93,3 +93,13 @@ def test_no_countermeasure_is_appraised_on_a_closed_road():
     results = run(straight(0, 10_000, 20_000, closed=["2021-01-01", None]), events, countermeasures=[plan])
     assert sorted(results.tables["benefit_cost"]["site_id"]) == [f"A-{n:04d}" for n in range(21, 41)]
     assert any("20 ranked sites have closed" in note.message for note in results.notes)
+
+
+def test_many_unknown_severities_are_warned_of():
+    results = run(events=crashes(*PLACES, severity=["K", "O", "O", None] * 35))
+    assert any(note.level == "warning" and "35 crashes (25.0%)" in note.message for note in results.notes)
+
+
+def test_a_derived_year_cannot_pass_for_an_opening_date():
+    with pytest.raises(ns.InputError, match="must hold dates"):
+        prepared(straight(0, 1000, built=2022), derived={"opened": "built"})
