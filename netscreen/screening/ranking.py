@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from netscreen import expressions, notes
@@ -10,7 +11,15 @@ from netscreen.errors import InputError
 from netscreen.network.columns import rename_clashes
 from netscreen.screening import certainty
 from netscreen.screening.estimates import Estimates, Sites, SPFs, as_sites, estimate
-from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, add_columns, counted, members, metric_name
+from netscreen.screening.frames import (
+    PER_KM_YEAR,
+    PER_YEAR,
+    add_columns,
+    counted,
+    floats,
+    members,
+    metric_name,
+)
 from netscreen.screening.glossary import COLUMNS
 from netscreen.screening.measures import MEASURES, measure_columns, measures_asked
 from netscreen.screening.options import DEFAULT_RANK_BY, RankOptions
@@ -63,7 +72,28 @@ def screen(
         options | {"rank_by": rank_by, "measures": measures, "neighbours": neighbours}
     )
     estimates, crashes = measured(sites, table, spf, crashes, subset, settings)
+    for _, miss in biased_groups(estimates.sites).values():
+        notes.warn(
+            f"{miss} If it was made for other sites or years, calibrate it. Otherwise see its CURE plots, "
+            "and try another term."
+        )
     return rank(estimates.sites, estimates, crashes, settings).sites
+
+
+def biased_groups(sites: pd.DataFrame) -> dict[str, tuple[float, str]]:
+    """The groups whose SPF misses their crashes by over 5% and by more than chance: the count, and words."""
+    found = {}
+    for group, at in members(sites, "group").items():
+        at = at[floats(sites, "predicted")[at] > 0]
+        observed, predicted = floats(sites, "observed")[at], floats(sites, "predicted")[at]
+        miss = predicted - observed
+        if abs(miss.sum()) > max(0.05 * observed.sum(), 2 * np.sqrt(miss @ miss)):
+            words = (
+                f"SPF for {group}: It predicts {predicted.sum():,.0f} crashes where {observed.sum():,.0f} "
+                f"were counted, so excesses are too {'low' if miss.sum() > 0 else 'high'} on average."
+            )
+            found[group] = observed.sum(), words
+    return found
 
 
 def measured(

@@ -12,6 +12,7 @@ from netscreen import models, notes
 from netscreen.errors import InputError
 from netscreen.models import SPF
 from netscreen.screening.frames import floats, members, positions
+from netscreen.screening.ranking import biased_groups
 from netscreen.study.screening_settings import Model, Models
 
 # Sites and crashes needed for any SPF at all, and for each term of a default formula.
@@ -283,20 +284,14 @@ def _size(rows: pd.DataFrame, response: str) -> str:
 
 def warn_if_biased(sites: pd.DataFrame, groups: dict[str, GroupModel]) -> None:
     """Tell of an SPF whose total misses the crashes' by more than chance, since every excess is then off."""
-    for group, at in members(sites, "group").items():
-        at = at[floats(sites, "predicted")[at] > 0]
-        observed, predicted = floats(sites, "observed")[at], floats(sites, "predicted")[at]
-        miss, method = predicted - observed, groups[group].method
+    for group, (observed, miss) in biased_groups(sites).items():
+        model = groups[group]
+        if model.method == "given":
+            notes.warn(f"{miss} Calibrate it.")
         # An SPF made from all sites of a type need not add up over the few that it judges.
-        whole = method == "given" or groups[group].rows["crashes"].sum() == observed.sum()
-        if whole and abs(miss.sum()) > max(0.05 * observed.sum(), 2 * np.sqrt(miss @ miss)):
-            mend = (
-                "Calibrate it."
-                if method == "given"
-                else "Its form does not suit some sites: see its CURE plots, and try group_by or another term"
-                + (", such as log(length_km)." if groups[group].site_type == "segment" else ".")
-            )
+        elif model.rows["crashes"].sum() == observed:
+            example = ", such as log(length_km)" if model.site_type == "segment" else ""
             notes.warn(
-                f"SPF for {group}: It predicts {predicted.sum():,.0f} crashes where {observed.sum():,.0f} "
-                f"were counted, so excesses are too {'low' if miss.sum() > 0 else 'high'} on average. {mend}"
+                f"{miss} Its form does not suit some sites: see its CURE plots, and try group_by or another "
+                f"term{example}."
             )

@@ -29,7 +29,8 @@ def test_the_flagged_list_is_the_longest_whose_mean_chance_of_error_is_low_enoug
 
 
 def test_sure_sites_leave_no_room_for_one_that_is_probably_fine():
-    found = ns.screen(*by_hand([40] * 20 + [3], 4))
+    with pytest.warns(ns.DataWarning, match="predicts 84 crashes"):
+        found = ns.screen(*by_hand([40] * 20 + [3], 4))
     assert found["flagged"].tolist() == [True] * 20 + [False]
 
 

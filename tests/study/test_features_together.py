@@ -103,3 +103,10 @@ def test_many_unknown_severities_are_warned_of():
 def test_a_derived_year_cannot_pass_for_an_opening_date():
     with pytest.raises(ns.InputError, match="must hold dates"):
         prepared(straight(0, 1000, built=2022), derived={"opened": "built"})
+
+
+def test_screen_alone_warns_of_an_spf_that_misses_the_total():
+    results = run()
+    spf = ns.define_spf({"Intercept": 0}, exposure="km_years", alpha=0.5)
+    with pytest.warns(ns.DataWarning, match="predicts 20 crashes where 140 were counted"):
+        ns.screen(results.sites, results.site_years, spf)
