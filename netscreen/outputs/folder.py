@@ -8,6 +8,7 @@ import json
 import re
 import shutil
 import sqlite3
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -38,10 +39,16 @@ def unique_names(names: Iterable[str]) -> list[str]:
     return list(taken.values())
 
 
+def storable(name: str) -> str:
+    """Put `_` for each letter that file names cannot hold here, as on Linux with a legacy locale."""
+    encoding = sys.getfilesystemencoding()
+    return name.encode(encoding, "replace").decode(encoding).replace("?", "_")
+
+
 def file_names(names: Iterable[str]) -> dict[str, str]:
     """Give each name a file stem of its own that is valid on every system."""
     ordered = sorted(names)
-    stems = [re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "unnamed" for name in ordered]
+    stems = [re.sub(r"[^\w-]+", "_", storable(name)).strip("_")[:60] or "unnamed" for name in ordered]
     stems = [f"{stem}_" if _DEVICES.match(stem) else stem for stem in stems]
     return dict(zip(ordered, unique_names(stems), strict=True))
 

@@ -16,6 +16,7 @@ import xlsxwriter
 
 from netscreen.errors import InputError
 from netscreen.inputs import Source, limits, read
+from netscreen.outputs.folder import storable
 from tests.inputs.helpers import CRS, X, Y, listed, road_frame, roads_of, said, table_of, warnings_in
 
 
@@ -30,7 +31,7 @@ def zipped(folder, pattern):
     "form", ["shp", "shp.zip", "gpkg", "geojson", "fgb", "gdb", "gdb.zip", "parquet", "csv"]
 )
 def test_every_format_gives_the_same_roads(tmp_path, form):
-    folder = tmp_path / "données (2)"
+    folder = tmp_path / storable("données (2)")
     folder.mkdir()
     frame, path = (
         road_frame(name=["Côte", "Łąka"], aadt=[5000.0, 800.0]),

@@ -8,6 +8,7 @@ import pytest
 import netscreen as ns
 from netscreen.notes import Note
 from netscreen.outputs import save
+from netscreen.outputs.folder import storable
 from tests.outputs.made_up import NASTY, findings
 
 
@@ -21,7 +22,7 @@ def saved(tmp_path_factory):
 @pytest.fixture(scope="session")
 def saved_nasty(tmp_path_factory):
     """A run whose routes, title, notes, labels and settings could all be taken for code."""
-    folder = tmp_path_factory.mktemp("결과")
+    folder = tmp_path_factory.mktemp(storable("결과"))
     made = findings(NASTY, title=" ".join(NASTY), notes=[Note("warning", text) for text in NASTY])
     summary = made.summary | {"subsets": {"ksi": NASTY[0]}, "settings": {"roads": {NASTY[2]: NASTY[1]}}}
     save(replace(made, summary=summary, spfs={NASTY[0]: made.spfs["segments"]}), folder)
