@@ -190,10 +190,20 @@ class _Walk:
             return found if isinstance(op, ast.In) else ~found
         if type(op) not in _COMPARISONS:
             raise ValueError("'is' only goes with 'null'. Compare values with ==.")
+        if isinstance(second, ast.Constant) and isinstance(second.value, str) and _is_text(left):
+            _refuse_near_miss(second.value, left)
         right = pd.Series(self.value(second), index=self.frame.index)
         known = left.notna() & right.notna()
         sides = _comparable([left[known], right[known]], ordered=not isinstance(op, ast.Eq | ast.NotEq))
         return _COMPARISONS[type(op)](*sides).astype("boolean").reindex(left.index)
+
+
+def _refuse_near_miss(text: str, column: pd.Series) -> None:
+    """Where the column says 'RURAL', `!= 'Rural'` would quietly pass every row."""
+    values = set(column.dropna().unique())
+    alike = sorted(value for value in values if value.strip().casefold() == text.strip().casefold())
+    if alike and text not in values:
+        raise ValueError(f"no value is '{text}'. Write it as the column does: '{alike[0]}'.")
 
 
 def _comparable(sides: list[pd.Series], *, ordered: bool) -> list[pd.Series]:

@@ -91,3 +91,9 @@ def test_text_among_numbers_does_not_quietly_fail_a_threshold():
 def test_rows_may_share_a_label():
     found = mask("trucks > 50 or aadt > 2000", FRAME.set_axis([7, 7, 3]))
     assert list(found.items()) == [(7, True), (7, False), (3, True)]
+
+
+@pytest.mark.parametrize("text", ["class != 'a'", "class not in ('B', 'A ')"])
+def test_text_in_another_case_does_not_quietly_match_nothing(text):
+    with pytest.raises(InputError, match="as the column does: 'A'"):
+        mask(text, FRAME)

@@ -132,6 +132,9 @@ _OTHERS = {
     ),
     "status": Column("Status", "", "`assigned`, or why the crash has no site."),
     "located_by": Column("Located by", "", "Whether coordinates or a milepost placed the crash."),
+    "position_m": Column(
+        "Position", "m", "Where along its route a segment's crash lies, measured as from_m."
+    ),
     "milepost_gap_m": Column("Milepost gap", "m", "How far the crash's coordinates lie from its milepost."),
     "roundabout_location": Column("Location", "", "Where in the roundabout the crash happened."),
     "deflection_deg": Column("Deflection", "degrees", "The angle that the curve turns through."),

@@ -30,7 +30,15 @@ _MOST_CHARACTERS = 32_767
 _BATCH = 10_000
 _EXCEL_EPOCH = 25_569  # Excel's number for 1 January 1970
 _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"  # not 007, nor an id too long for Excel's precision
-_CRASH_RESULTS = {"site_id", "distance_m", "status", "located_by", "milepost_gap_m", "roundabout_location"}
+_CRASH_RESULTS = {
+    "site_id",
+    "distance_m",
+    "status",
+    "position_m",
+    "located_by",
+    "milepost_gap_m",
+    "roundabout_location",
+}
 _WIDTHS = {"label": 45, "description": 90, "text": 110}  # in the sheets of prose
 _DECIMALS = ((1000, "#,##0"), (1, "#,##0.00"), (0.1, "#,##0.000"), (0.001, "#,##0.0000"))  # by the median
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1D2530"}

@@ -141,7 +141,8 @@ def _with_miles(table: pd.DataFrame) -> pd.DataFrame:
 
 def _crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFrame:
     assigned = prepared.assigned.rename(columns={"location": "roundabout_location"})
-    ours = ["site_id", "distance_m", "status", "located_by", "milepost_gap_m", "roundabout_location"]
+    ours = ["site_id", "distance_m", "status", "position_m"]
+    ours += ["located_by", "milepost_gap_m", "roundabout_location"]  # where the study has them
     points = crashes.tidy.geometry
     if "located_by" in assigned:
         moved = assigned["located_by"].eq("milepost").to_numpy(bool, na_value=False)
