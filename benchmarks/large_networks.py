@@ -59,6 +59,7 @@ def one_route(km: int) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
     aadt = np.round(rng.lognormal(7.5, 1, len(first)))
     columns = {"CORR_ID": "SPIRAL", "CORR_MP": miles[first], "CORR_ENDMP": miles[first + section]}
     columns |= {"TYC_AADT": aadt, "NUM_LANES": 2, "SYSTEM": rng.choice(["Primary", "Secondary"], len(first))}
+    columns["SIGNED_ROUTE"] = "Spiral Road"
     lines = shapely.linestrings(xy[first[:, None] + np.arange(section + 1)])
     roads = gpd.GeoDataFrame(columns, geometry=lines, crs=CRS).to_crs(4326)
 

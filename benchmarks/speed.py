@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [montana] [scale] [fits] [--repeat N]
 
-Every job is a fresh process, run alone. Its memory is the peak of all its processes, sampled every 20 ms.
+Every job is a fresh process, run alone. Its memory is its peak resident size, sampled every 20 ms.
 """
 
 import argparse
@@ -33,8 +33,8 @@ def measure(*arguments: object) -> Measured:
         start, peak = time.perf_counter(), 0
         job = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
         while job.poll() is None:
-            with suppress(psutil.Error):  # a process may end between two looks
-                peak = max(peak, sum(each.memory_info().rss for each in (job, *job.children(recursive=True))))
+            with suppress(psutil.Error):  # it may have ended since
+                peak = max(peak, job.memory_info().rss)
             time.sleep(0.02)
         seconds = time.perf_counter() - start
         output.seek(0)

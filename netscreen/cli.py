@@ -1,5 +1,6 @@
 """The `netscreen` command. Each command imports what it needs when it runs, so --help answers at once."""
 
+import atexit
 import gc
 import io
 import sys
@@ -191,9 +192,9 @@ def plugins() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit with 0, with 2 for bad input, or with 1."""
-    gc.set_threshold(
-        200_000
-    )  # at the default, a tenth of a run goes on looking for cycles that are not there
+    # By default the garbage collector takes over a second of a state's run, much of it in a last sweep at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks α and most scripts
             stream.reconfigure(errors="replace")
