@@ -192,7 +192,7 @@ def plugins() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit with 0, with 2 for bad input, or with 1."""
-    # By default the garbage collector takes over a second of a state's run, much of it in a last sweep at exit.
+    # By default the garbage collector adds over a second to a state's run, much of it in a sweep at exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
