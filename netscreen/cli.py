@@ -158,7 +158,7 @@ def fit(
     summaries = "\n\n".join(spf.summary() for spf in study.spfs.values())
     terminal.say(f"{summaries}\n")
     for note in study.notes:
-        if note not in summaries:
+        if note not in " ".join(summaries.split()):  # a summary has its own notes, wrapped
             terminal.say(f"Note: {note}", style="yellow")
     terminal.say(f"Results are in {out}. Open report.html.")
 

@@ -6,6 +6,7 @@ from netscreen.outputs.geopackage import write_layers
 from netscreen.outputs.model_study import save_model_study
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
 from netscreen.outputs.report import figures
+from netscreen.outputs.views import find_column
 from netscreen.outputs.webmap import choropleth, site_map
 from netscreen.outputs.writers import WRITERS, Writer, check_folder, save
 
@@ -19,6 +20,7 @@ __all__ = [
     "check_folder",
     "choropleth",
     "figures",
+    "find_column",
     "replace_files",
     "save",
     "save_model_study",

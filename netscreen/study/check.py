@@ -31,6 +31,7 @@ from netscreen.outputs import WRITERS, replace_files, write_layers
 from netscreen.study.prepare import Prepared, prepare
 from netscreen.study.ranking import crash_rows
 from netscreen.study.ranking_faults import ranking_faults
+from netscreen.study.readiness import join_faults
 from netscreen.study.study_file import Study, load_study
 
 T = TypeVar("T")
@@ -146,7 +147,9 @@ def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
     if roads is not None and crashes is not None and all(further.values()):
         prepared = _attempt(partial(prepare, study, roads, crashes))
     if prepared and crashes:
-        for fault in _faults_of_ranking(study, prepared, crashes):
+        joined = crash_rows(crashes, prepared.assigned)
+        of_ranking = ranking_faults(prepared.sites, prepared.table, joined, study)
+        for fault in [*join_faults(study, prepared, crashes), *of_ranking]:
             notes.tell(Note("error", fault))
     else:
         notes.assume("The crashes' sites and the models' variables are checked once these errors are mended.")
@@ -165,17 +168,6 @@ def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
             if table and table.role in pointed_at:
                 inputs[name] = _Input(table.role, _with_shapes(table, ground), table.row_numbers, table.name)
     return inputs
-
-
-def _faults_of_ranking(study: Study, prepared: Prepared, crashes: Crashes) -> list[str]:
-    statuses = prepared.assigned["status"].value_counts()
-    faults = ranking_faults(prepared.sites, prepared.table, crash_rows(crashes, prepared.assigned), study)
-    if statuses.get("assigned"):
-        return faults
-    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
-    years = crashes.tidy["year"].dropna()
-    span = f" The crashes are of {years.min()} to {years.max()}." if len(years) else ""
-    return [f"No crash could be given a site ({counts}).{span} Check period and [crashes].", *faults]
 
 
 def _spelling(source: Source) -> dict[str, Any]:

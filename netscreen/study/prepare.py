@@ -37,6 +37,13 @@ class Prepared:
         """Every site, of whatever type."""
         return self.layout.sites
 
+    @property
+    def crash_results(self) -> pd.DataFrame:
+        """The columns that the join adds to the user's crashes, as they are named in the results."""
+        found = self.assigned.rename(columns={"location": "roundabout_location"})
+        always = ["site_id", "distance_m", "status", "position_m"]
+        return found.filter([*always, "located_by", "milepost_gap_m", "roundabout_location"])
+
 
 def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared:
     """Make the sites, join the crashes to them and count those by year."""

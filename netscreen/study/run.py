@@ -18,6 +18,7 @@ from netscreen.network.projection import project
 from netscreen.network.routes import Network
 from netscreen.study.prepare import Prepared, prepare
 from netscreen.study.ranking import crash_rows, rank_sites
+from netscreen.study.readiness import join_faults
 from netscreen.study.results import Results
 from netscreen.study.study_file import Study, load_study
 from netscreen.study.summary import summarise
@@ -60,16 +61,8 @@ def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> 
     prepared = prepare(study, roads, crashes)
     crs, assigned = roads.crs, prepared.assigned
     del roads
-    if not assigned["status"].eq("assigned").any():
-        counts = ", ".join(
-            f"{count:,} {status}" for status, count in assigned["status"].value_counts().items()
-        )
-        causes = " ".join(
-            note.message for note in found if note.level == "warning" and note.source == "crashes"
-        )
-        raise InputError(
-            f"No crash could be given a site ({counts}). {causes or 'Check the period and [crashes].'}"
-        )
+    if faults := join_faults(study, prepared, crashes):
+        raise InputError("\n".join(faults))
 
     step("Fitting the models and ranking the sites")
     ranking = rank_sites(prepared.sites, prepared.table, crash_rows(crashes, assigned), study)
@@ -140,16 +133,12 @@ def _with_miles(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFrame:
-    assigned = prepared.assigned.rename(columns={"location": "roundabout_location"})
-    ours = ["site_id", "distance_m", "status", "position_m"]
-    ours += ["located_by", "milepost_gap_m", "roundabout_location"]  # where the study has them
+    assigned = prepared.assigned
     points = crashes.tidy.geometry
     if "located_by" in assigned:
         moved = assigned["located_by"].eq("milepost").to_numpy(bool, na_value=False)
         points = points.mask(moved, project(assigned[moved], crs).geometry)
-    return gpd.GeoDataFrame(
-        _beside(crashes.raw, assigned[[name for name in ours if name in assigned]]), geometry=points
-    )
+    return gpd.GeoDataFrame(_beside(crashes.raw, prepared.crash_results), geometry=points)
 
 
 def _on_the_road(table: pd.DataFrame, network: Network, crs: CRS) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+import pytest
 
+import netscreen as ns
 from netscreen.study.check import check
 from tests.inputs.helpers import CRS, X, Y, crash_frame, road_frame, said
 
@@ -65,6 +67,17 @@ def test_what_would_only_fail_after_the_fit_is_found_too():
     found = check(study(output={"writers": ["pdf"]}, screening={"rank_by": "exces"}))
     assert ["pdf" in note.message for note in found.errors] == [True, False]
     assert "Did you mean 'excess'" in found.errors[1].message
+
+
+def test_the_maps_columns_are_checked_before_the_fit():
+    faulty = study(map={"label": "rout", "crash_columns": ["status", "Date", "wether"]})
+    crash_column, label = check(faulty).errors
+    assert "map.crash_columns: the crashes have no column 'wether'" in crash_column.message
+    assert "Did you mean 'route'" in label.message
+    steps = []
+    with pytest.raises(ns.InputError, match=r"map\.label"):
+        ns.run(faulty, progress=steps.append)
+    assert not any("Fitting" in step for step in steps)
 
 
 def test_suspect_rows_open_in_a_gis(tmp_path):
