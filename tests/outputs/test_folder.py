@@ -150,6 +150,6 @@ def test_group_names_become_distinct_safe_file_names():
         "a:b": "a_b_2",
         "con": "con_",
         "": "unnamed",
-        "고속": "고속",
+        "고속": "고속" if sys.getfilesystemencoding() == "utf-8" else "unnamed_2",
         "segments": "segments",
     }
