@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from netscreen.notes import Note
+from netscreen.units import per_mile
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +66,7 @@ def show_results(results: Results, folder: Path) -> None:
         if column is None or top.empty:
             say(f"\nNo {kind} is ranked. The column unranked_reason says why.")
             continue
-        miles = column.replace("_per_km_year", "_per_mi_year")
+        miles = per_mile(column)
         column = miles if results.units == "imperial" and miles in top else column
         say(f"\nTop {kind}s by {column}", style="bold")
         Console().print(_top_table(top, column))

@@ -10,11 +10,10 @@ from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.reading import open_table, read
 from netscreen.inputs.roads import load_roads
 from netscreen.inputs.route_ids import match_routes
-from netscreen.inputs.sources import METRES, CrashesSource, RoadsSource, Source
+from netscreen.inputs.sources import CrashesSource, RoadsSource, Source
 from netscreen.inputs.table import Table
 
 __all__ = [
-    "METRES",
     "YEARS",
     "Crashes",
     "CrashesSource",

@@ -24,8 +24,9 @@ from netscreen.inputs.numerals import are_posts
 from netscreen.inputs.reading import open_table
 from netscreen.inputs.repeats import ID_NAME
 from netscreen.inputs.route_ids import loose
-from netscreen.inputs.sources import METRES, CrashesSource, RoadsSource, Source
+from netscreen.inputs.sources import CrashesSource, RoadsSource, Source
 from netscreen.inputs.table import Table
+from netscreen.units import METRES
 
 
 @dataclass

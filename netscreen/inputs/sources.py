@@ -11,8 +11,6 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from netscreen.section import Section
 
-METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
-
 # A URL, one of GDAL's virtual file systems, or a driver's connection string such as PG:host=...
 _NOT_A_FILE = re.compile(r"^\s*([a-z][a-z0-9+._-]+:|[/\\]vsi)", re.IGNORECASE)
 

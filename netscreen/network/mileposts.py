@@ -15,9 +15,10 @@ from netscreen.network.axis import Axis
 from netscreen.network.intervals import spread
 from netscreen.network.pieces import column, ends
 from netscreen.notes import warn
+from netscreen.units import METRES
 
 POST = 10_000.0
-_MILE, _FOOT = 1609.344, 0.3048
+_MILE, _FOOT = METRES["mi"], METRES["ft"]
 # Metres from post to post and in a unit of offset: miles, km, km + m, chainage in metres or feet, mi + ft.
 _SCALES = [(_MILE, _MILE), (1000, 1000), (1000, 1), (100, 1), (100 * _FOOT, _FOOT), (_MILE, _FOOT)]
 _UNITS = [(unit, unit) for unit in (_MILE, 1000.0, 1.0, _FOOT)]

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from netscreen.outputs.words import lowered
+from netscreen.units import KM_PER_MILE, METRES, metric_twin
 
-KM_PER_MILE = 1.609344
 RATE, YEARLY = "_per_km_year", "_per_year"
 
 
@@ -198,13 +198,8 @@ COEFFICIENTS = {  # the columns of `SPF.tidy`, two of which are named like colum
 }
 _KNOWN = _PLACE | _ATTRIBUTES | _MEASURES | _RESULTS | _OTHERS
 
-_IMPERIAL = {"km": ("mi", 1 / KM_PER_MILE), "m": ("ft", 1 / 0.3048)}
+_IMPERIAL = {"km": ("mi", 1 / KM_PER_MILE), "m": ("ft", 1 / METRES["ft"])}
 _IMPERIAL_PHRASES = {"per km": "per mile", "vehicle-km": "vehicle-miles"}
-
-
-def metric_twin(name: str) -> str:
-    """The metric column that a mile column repeats; any other name as it is."""
-    return "length_km" if name == "length_mi" else name.replace("_per_mi_year", RATE)
 
 
 def junction_twin(name: str) -> str:

@@ -16,11 +16,12 @@ from pandas.api.types import is_numeric_dtype
 from netscreen.errors import InputError
 from netscreen.outputs import words
 from netscreen.outputs.classes import PROMINENT, UNRANKED, lowest_first
-from netscreen.outputs.columns import RATE, YEARLY, Glossary, metric_twin
+from netscreen.outputs.columns import RATE, YEARLY, Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.shapes import around, is_line, paths
 from netscreen.outputs.tables import arrow_column, plain_data
 from netscreen.outputs.views import find_column, road_labels, view
+from netscreen.units import metric_twin
 
 _TOLERANCE_M = 0.75
 _MICRODEGREES = 1e6

@@ -10,10 +10,11 @@ import pandas as pd
 from netscreen.outputs import words
 from netscreen.outputs.charts import INK, PAGE_WIDTH, SOFT, Chart, Label, Mark, Panel, ticks
 from netscreen.outputs.classes import PROMINENT, UNRANKED, Grade
-from netscreen.outputs.columns import KM_PER_MILE, Glossary
+from netscreen.outputs.columns import Glossary
 from netscreen.outputs.shapes import around, is_line, paths
 from netscreen.outputs.svg import label_width
 from netscreen.outputs.views import View, road_labels, view
+from netscreen.units import KM_PER_MILE
 
 _MARGIN, _MOST_HEIGHT, _PINS, _NAMES = 34, 520, 10, 14
 _ALONG = np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9, 0.02, 0.98])  # where to try a route's name

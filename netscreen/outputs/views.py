@@ -8,8 +8,9 @@ import pandas as pd
 
 from netscreen.errors import InputError, suggest
 from netscreen.outputs.classes import Scale, scale_for
-from netscreen.outputs.columns import RATE, Column, Glossary, junction_twin, metric_twin
+from netscreen.outputs.columns import RATE, Column, Glossary, junction_twin
 from netscreen.outputs.shapes import is_line
+from netscreen.units import metric_twin
 
 
 @dataclass(frozen=True)

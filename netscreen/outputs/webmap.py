@@ -10,11 +10,12 @@ from pandas.api.types import is_numeric_dtype
 from pydantic import ValidationError
 
 from netscreen.errors import InputError, suggest
-from netscreen.outputs.columns import Glossary, metric_twin
+from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.mapdata import MapData
 from netscreen.outputs.options import MapOptions
 from netscreen.outputs.views import leading_measure
+from netscreen.units import metric_twin
 
 if TYPE_CHECKING:
     import folium

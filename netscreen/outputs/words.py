@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from netscreen.units import METRES
+
 MISSING = "–"
 _MONTHS = (
     "Jan",
@@ -157,7 +159,7 @@ def _day(iso: str) -> str:
 
 def places(frame: pd.DataFrame, units: str) -> list[str]:
     """Where along its route each row lies: in the agency's mileposts if given, else by distance."""
-    unit, metres = ("mile", 1609.344) if units == "imperial" else ("km", 1000.0)
+    unit, metres = ("mile", METRES["mi"]) if units == "imperial" else ("km", METRES["km"])
 
     def values(name: str) -> list[Any]:
         return frame[name].to_numpy(object, na_value=None).tolist() if name in frame else [None] * len(frame)

@@ -23,11 +23,6 @@ def require(frame: pd.DataFrame, columns: Iterable[str], what: str, source: str)
         )
 
 
-def metric_name(column: str) -> str:
-    """Per mile and per km give the same order."""
-    return column.replace("_per_mi_year", PER_KM_YEAR)
-
-
 def stem(column: str) -> str:
     """A column's name without what it is divided by."""
     return column.removesuffix(PER_KM_YEAR).removesuffix(PER_YEAR).removesuffix(FINAL_YEAR)

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from netscreen.errors import InputError
 from netscreen.plugins import Registry
 from netscreen.screening.built_in_measures import BUILT_IN
-from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, Lacking, floats, metric_name
+from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, Lacking, floats
 from netscreen.screening.options import MeasureOptions
+from netscreen.units import per_km
 
 
 @runtime_checkable
@@ -45,7 +46,7 @@ for _name, _measure in BUILT_IN.items():
 
 def measure_behind(column: str) -> str | None:
     """The registered measure that makes a column: itself, or the per-year twin of a per-km one."""
-    column = metric_name(column)
+    column = per_km(column)
     names = (column, column.replace(PER_KM_YEAR, PER_YEAR))
     if built_in := [name for name in names if name in BUILT_IN]:
         return built_in[0]

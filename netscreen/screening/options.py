@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, ValidationError
 
 from netscreen.errors import InputError, suggest
-from netscreen.screening.frames import metric_name
 from netscreen.section import Section
+from netscreen.units import per_km
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
@@ -55,7 +55,7 @@ class MeasureOptions(Section):
 class RankOptions(MeasureOptions):
     """How sites are ranked, and how the certainty of that is told."""
 
-    rank_by: Annotated[str, AfterValidator(metric_name)] = DEFAULT_RANK_BY
+    rank_by: Annotated[str, AfterValidator(per_km)] = DEFAULT_RANK_BY
     measures: Annotated[list[str], one_or_more] = Field(default_factory=list)
     neighbours: bool = False
     interval: Share = 0.9

@@ -18,13 +18,13 @@ from netscreen.screening.frames import (
     counted,
     floats,
     members,
-    metric_name,
 )
 from netscreen.screening.glossary import COLUMNS
 from netscreen.screening.measures import MEASURES, measure_columns, measures_asked
 from netscreen.screening.options import DEFAULT_RANK_BY, RankOptions
 from netscreen.screening.ranks import ranking_columns, ranks
 from netscreen.screening.shares import cost_per_crash, share_estimates
+from netscreen.units import per_km
 
 
 @dataclass(frozen=True)
@@ -127,18 +127,14 @@ def keep_inputs(sites: pd.DataFrame) -> pd.DataFrame:
     """Rename the user's columns that ours would replace. Those of an earlier screening are dropped."""
     if "unranked_reason" in sites.columns:
         ours = {*COLUMNS, *MEASURES.names()}
-        stale = [
-            name for name in sites.columns if metric_name(str(name)).replace(PER_KM_YEAR, PER_YEAR) in ours
-        ]
+        stale = [name for name in sites.columns if per_km(str(name)).replace(PER_KM_YEAR, PER_YEAR) in ours]
         # A subset's columns are ours after its name. Kept, they would speak of other years or another SPF.
         names = [str(name) for name in sites.columns]
         subsets = [name.removesuffix("p_excess") for name in names if name.endswith("_p_excess")]
         stale += [
             name
             for name in names
-            if any(
-                name.startswith(subset) and metric_name(name[len(subset) :]) in COLUMNS for subset in subsets
-            )
+            if any(name.startswith(subset) and per_km(name[len(subset) :]) in COLUMNS for subset in subsets)
         ]
         return sites.drop(columns=stale)
     return rename_clashes(sites, COLUMNS)

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from netscreen.errors import InputError
-from netscreen.inputs import METRES, Faults, Source, Table, match_routes, open_table, read
+from netscreen.inputs import Faults, Source, Table, match_routes, open_table, read
 from netscreen.network import intervals
 from netscreen.network.attributes import around_counts, lay_over, report_gaps
 from netscreen.network.columns import RESERVED, WORKING, rename_clashes, set_aside
@@ -18,6 +18,7 @@ from netscreen.network.projection import project
 from netscreen.network.routes import Network
 from netscreen.study.network_settings import Attributes, Counts, Exclusion, Junctions, Roundabouts
 from netscreen.study.study_file import Study
+from netscreen.units import METRES
 
 
 def read_layer(source: Source, name: str, roads: gpd.GeoDataFrame) -> tuple[Table, gpd.GeoDataFrame]:

@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs import METRES, Crashes, load_crashes, load_roads
+from netscreen.inputs import Crashes, load_crashes, load_roads
 from netscreen.network.columns import rename_clashes, yearly
 from netscreen.network.projection import project
 from netscreen.network.routes import Network
@@ -22,8 +22,8 @@ from netscreen.study.readiness import join_faults
 from netscreen.study.results import Results
 from netscreen.study.study_file import Study, load_study
 from netscreen.study.summary import summarise
+from netscreen.units import KM_PER_MILE, mile_twin
 
-_KM_IN_MILE = METRES["mi"] / 1000
 _FIRST_COLUMNS = (
     "site_id", "site_type", "group", "rank", "route", "part", "from_m", "to_m", "from_measure", "to_measure",
     "length_km", "aadt", "years", "curvature", "radius_m",
@@ -109,26 +109,22 @@ def _site_table(sites: gpd.GeoDataFrame, *, imperial: bool) -> gpd.GeoDataFrame:
         .sort_values(["kind", "rank", "site_id"])
     )
     first = [
-        twin for name in _FIRST_COLUMNS for twin in dict.fromkeys([name, _in_miles(name)]) if twin in sites
+        twin for name in _FIRST_COLUMNS for twin in dict.fromkeys([name, mile_twin(name)]) if twin in sites
     ]
     return sites.loc[
         order.index, [*first, *sites.columns.drop([*first, "geometry"]), "geometry"]
     ].reset_index(drop=True)
 
 
-def _in_miles(name: str) -> str:
-    return "length_mi" if name == "length_km" else name.replace("_per_km_year", "_per_mi_year")
-
-
 def _with_miles(table: pd.DataFrame) -> pd.DataFrame:
     """Put a twin in miles after each length and each figure per km and year."""
     twins = {
-        _in_miles(name): table[name] / _KM_IN_MILE if name == "length_km" else table[name] * _KM_IN_MILE
+        mile_twin(name): table[name] / KM_PER_MILE if name == "length_km" else table[name] * KM_PER_MILE
         for name in table
-        if _in_miles(name) != name and table[name].dtype.kind == "f"
+        if mile_twin(name) != name and table[name].dtype.kind == "f"
     }
     table = rename_clashes(table, twins)
-    order = [twin for name in table for twin in (name, *[_in_miles(name)] * (_in_miles(name) in twins))]
+    order = [twin for name in table for twin in (name, *[mile_twin(name)] * (mile_twin(name) in twins))]
     return pd.concat([table, pd.DataFrame(twins, index=table.index)], axis=1)[order]
 
 

@@ -10,7 +10,7 @@ import shapely
 
 from netscreen import expressions
 from netscreen.errors import InputError
-from netscreen.inputs import METRES, Faults, RoadsSource, refuse_over
+from netscreen.inputs import Faults, RoadsSource, refuse_over
 from netscreen.network import intervals, rings
 from netscreen.network.columns import attributes_of
 from netscreen.network.curves import curve_spans, curve_table
@@ -26,6 +26,7 @@ from netscreen.notes import assume, warn
 from netscreen.study import layers, variables
 from netscreen.study.network_settings import Intersections, Roundabouts
 from netscreen.study.study_file import Study
+from netscreen.units import METRES
 
 
 @dataclass(frozen=True, eq=False)

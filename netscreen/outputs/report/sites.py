@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from netscreen.outputs import words
-from netscreen.outputs.columns import Column, Glossary, junction_twin, metric_twin
+from netscreen.outputs.columns import Column, Glossary, junction_twin
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import cells
 from netscreen.outputs.views import road_labels
+from netscreen.units import metric_twin
 
 _HEADINGS = {"observed": "Observed", "predicted": "Typical", "expected": "Expected", "excess": "Excess"}
 _ESTIMATES = ("predicted", "expected", "excess", "expected_without")
