@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netscreen.network.alignment import fit_alignments
+from netscreen.network.curves.alignment import fit_alignments
 from tests.network.alignments import DIGITISINGS, HARSH_DIGITISINGS, every, highway, score, stations
 
 MONTANA = Path(__file__).resolve().parents[2] / "shared" / "data" / "montana" / "sections.parquet"

@@ -19,7 +19,7 @@ import netscreen as ns
 from netscreen import notes
 from netscreen.inputs import load_crashes, load_roads
 from netscreen.network.proximity import main_lines
-from netscreen.study.prepare import prepare
+from netscreen.study.layout.prepare import prepare
 
 STUDIES = Path(__file__).parent / "studies"
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

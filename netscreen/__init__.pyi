@@ -33,8 +33,8 @@ from .models import simulate as simulate
 from .models import site_coefficients as site_coefficients
 from .models import standardised_coefficients as standardised_coefficients
 from .models import what_if as what_if
-from .network.segmenters import Segmentation as Segmentation
-from .network.segmenters import Segmenter as Segmenter
+from .network.segments.segmenters import Segmentation as Segmentation
+from .network.segments.segmenters import Segmenter as Segmenter
 from .notes import Note as Note
 from .outputs import Findings as Findings
 from .outputs import Writer as Writer
@@ -60,15 +60,15 @@ from .study.model_study import model_study as model_study
 from .study.registries import register as register
 from .study.results import Results as Results
 from .study.run import run as run
-from .study.steps import add_feature as add_feature
-from .study.steps import assign as assign
-from .study.steps import find_curves as find_curves
-from .study.steps import find_intersections as find_intersections
-from .study.steps import find_roundabouts as find_roundabouts
-from .study.steps import read_table as read_table
-from .study.steps import segment as segment
-from .study.steps import site_years as site_years
-from .study.study_file import Study as Study
-from .study.study_file import load_study as load_study
+from .study.settings.study_file import Study as Study
+from .study.settings.study_file import load_study as load_study
+from .study.steps.network import add_feature as add_feature
+from .study.steps.network import assign as assign
+from .study.steps.network import find_curves as find_curves
+from .study.steps.network import find_intersections as find_intersections
+from .study.steps.network import find_roundabouts as find_roundabouts
+from .study.steps.network import read_table as read_table
+from .study.steps.network import segment as segment
+from .study.steps.network import site_years as site_years
 
 __version__: str

@@ -88,7 +88,7 @@ def run(study: StudyFile, out: StudyFolder = None) -> None:
         step("Reading the study")
         from netscreen.outputs import check_folder
         from netscreen.study.run import run
-        from netscreen.study.study_file import load_study
+        from netscreen.study.settings.study_file import load_study
 
         settings = load_study(study)
         check_folder(out, writers=settings.output.writers)
@@ -143,7 +143,7 @@ def fit(
     with terminal.progress() as step:
         step("Reading the table")
         from netscreen.study.model_study import model_study
-        from netscreen.study.steps import read_columns
+        from netscreen.study.steps.network import read_columns
 
         rows = read_columns(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
         step("Fitting the models")

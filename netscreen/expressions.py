@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError, suggest
+from netscreen.schema.names import find_column
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": np.log,
@@ -163,10 +164,9 @@ class _Walk:
         )
 
     def column(self, name: str) -> pd.Series:
-        alike = [c for c in self.frame.columns if str(c).strip().casefold() == name.casefold()]
-        if name not in self.frame.columns and len(alike) != 1:
+        if (own := find_column(name, self.frame.columns)) is None:
             raise ValueError(f"there is no column '{name}'. {suggest(name, self.frame.columns)}")
-        column = self.frame[name if name in self.frame.columns else alike[0]]
+        column = self.frame[own]
         return column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
 
     def number(self, node: ast.expr) -> Any:

@@ -17,12 +17,29 @@ from netscreen.errors import DataWarning
 
 @dataclass(frozen=True)
 class Note:
-    """Something that the reader of a result should know."""
+    """Something that the reader of a result should know.
+
+    Attributes
+    ----------
+    level : {"error", "warning", "assumption"}
+        Whether it stops a run, was worked around, or is a choice made on the user's behalf.
+    message : str
+        The words for people. They may change between releases.
+    source : str
+        The input that `rows` point into, such as "roads" or "crashes".
+    rows : tuple of int
+        Index labels of the suspect rows in that input's frame.
+    code : str
+        What kind of note it is, such as "unknown_severity". A program should test this, not the message.
+    """
 
     level: Literal["error", "warning", "assumption"]
     message: str
-    source: str = ""  # the input that `rows` point into: "roads", "crashes", ...
-    rows: tuple[int, ...] = ()  # index labels of the suspect rows in that input's frame
+    source: str = ""
+    rows: tuple[int, ...] = ()
+    code: str = ""
+    problem: str = ""  # what is wrong with each of `rows`, in a few words, for the layer of suspect rows
+    file: str = ""  # set where the message itself names this file and its first suspect rows
 
 
 _collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
@@ -55,11 +72,19 @@ def _depth_of_caller() -> int:
     return max(depth for depth, name in enumerate(modules) if name.startswith("netscreen.")) + 2
 
 
-def warn(message: str, *, source: str = "", rows: Iterable[int] = ()) -> None:
-    """Report a fault that the step could work around."""
-    tell(Note("warning", message, source, tuple(int(row) for row in rows)))
+def warn(
+    message: str,
+    *,
+    code: str = "",
+    source: str = "",
+    rows: Iterable[int] = (),
+    problem: str = "",
+    file: str = "",
+) -> None:
+    """Report a fault that the step could work around. The keywords are the fields of `Note`."""
+    tell(Note("warning", message, source, tuple(int(row) for row in rows), code, problem, file))
 
 
-def assume(message: str) -> None:
+def assume(message: str, *, code: str = "") -> None:
     """Report a choice that the step made on the user's behalf."""
-    tell(Note("assumption", message))
+    tell(Note("assumption", message, code=code))

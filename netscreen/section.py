@@ -3,7 +3,16 @@
 import re
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidatorFunctionWrapHandler, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
+
+one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 class Section(BaseModel):

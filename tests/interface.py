@@ -11,12 +11,13 @@ from typer.main import get_command
 import netscreen as ns
 from netscreen.cli import app
 from netscreen.study.registries import REGISTRIES
-from netscreen.study.study_file import tables_in
+from netscreen.validation import tables_in
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = ROOT / "tests" / "released" / "interface.txt"
 # Members that other subpackages need, and that the manual leaves out on purpose.
 INTERNAL = {
+    "Note": {"file", "problem"},
     "SPF": {"estimate", "fitted_to", "model", "specification"},
     "ModelData": {"select", "take"},
     "ModelStudy": {"captions"},

@@ -9,8 +9,8 @@ import shapely
 
 from netscreen import notes
 from netscreen.inputs import load_crashes, load_roads
-from netscreen.study.prepare import prepare
-from netscreen.study.study_file import load_study
+from netscreen.study.layout.prepare import prepare
+from netscreen.study.settings.study_file import load_study
 
 CRS = "EPSG:32633"
 ORIGIN = np.array([500_000.0, 5_200_000.0])

@@ -23,7 +23,7 @@ def test_nothing_becomes_public_by_accident():
 
 
 def test_every_public_name_is_documented():
-    page = (interface.ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    page = (interface.ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     assert [name for name in ns.__all__ if f"`{name}`" not in page or not getattr(ns, name).__doc__] == []
 
 

@@ -4,8 +4,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from netscreen.network.pieces import ends
 from netscreen.network.proximity import main_lines
+from netscreen.network.routes.pieces import ends
 
 # Bearings are complex numbers: east is 1, and north is i.
 _COMPASS: dict[str, complex] = {

@@ -8,8 +8,8 @@ import shapely
 from netscreen.crashes.directions import agreement
 from netscreen.crashes.period import is_open
 from netscreen.network import intervals
-from netscreen.network.mileposts import Mileposts
-from netscreen.network.routes import Network
+from netscreen.network.routes.mileposts import Mileposts
+from netscreen.network.routes.network import Network
 from netscreen.notes import assume, warn
 
 DISAGREE_M = 500.0

@@ -12,8 +12,8 @@ import pandas as pd
 import shapely
 
 from netscreen import notes
-from netscreen.inputs.cells import listed
 from netscreen.inputs.crs import DEGREES, Reading, metres_per_unit
+from netscreen.inputs.values.cells import listed
 
 Period = tuple[int, int] | tuple[date, date] | None
 

@@ -10,17 +10,17 @@ import shapely
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs.categories import read_location, read_severity
-from netscreen.inputs.cells import filled, listed, matches, plain, quoted, spell
 from netscreen.inputs.coverage import Period, check_coverage
 from netscreen.inputs.crs import Ground
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
 from netscreen.inputs.repeats import merge_repeats, warn_of_piles, warn_of_repeats
-from netscreen.inputs.route_ids import match_routes
 from netscreen.inputs.sources import CrashesSource
 from netscreen.inputs.table import Table
+from netscreen.inputs.values.categories import read_location, read_severity
+from netscreen.inputs.values.cells import filled, listed, matches, plain, quoted, spell
+from netscreen.inputs.values.route_ids import match_routes
 
 
 @dataclass(frozen=True)

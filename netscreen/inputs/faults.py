@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from netscreen.errors import InputError
-from netscreen.inputs.cells import listed
+from netscreen.inputs.values.cells import listed
 
 
 class SeveralTablesError(InputError):

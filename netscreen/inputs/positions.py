@@ -10,7 +10,6 @@ from pyproj import CRS
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs.cells import clean, fold
 from netscreen.inputs.crs import (
     DEGREES,
     Ground,
@@ -25,6 +24,8 @@ from netscreen.inputs.crs import (
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.table import Table
+from netscreen.inputs.values.cells import clean
+from netscreen.schema.names import fold
 
 _USUAL_PAIRS = (
     ("x", "y"),

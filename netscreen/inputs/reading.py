@@ -2,12 +2,12 @@
 
 import geopandas as gpd
 
-from netscreen.inputs.cells import fold
-from netscreen.inputs.files import open_sheets
-from netscreen.inputs.grids import Sheet
+from netscreen.inputs.formats.files import open_sheets
+from netscreen.inputs.formats.grids import Sheet
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.sources import Source
 from netscreen.inputs.table import Table
+from netscreen.schema.names import fold
 
 
 def read(source: Source, *, name: str = "roads", roads: gpd.GeoDataFrame | None = None) -> Table:

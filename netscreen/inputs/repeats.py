@@ -8,9 +8,9 @@ import shapely
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs.categories import KABCO
-from netscreen.inputs.cells import clean, matches, quoted
 from netscreen.inputs.table import Table
+from netscreen.inputs.values.categories import KABCO
+from netscreen.inputs.values.cells import clean, matches, quoted
 
 ID_NAME = re.compile(
     r"(?i)(crash|accident|acc|collision|case|report|incident)[ _]?"

@@ -10,12 +10,12 @@ import shapely
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs.cells import listed, quoted
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
-from netscreen.inputs.sources import RoadsSource
+from netscreen.inputs.roads_source import RoadsSource
 from netscreen.inputs.table import Table
+from netscreen.inputs.values.cells import listed, quoted
 
 _ONE_WAY = {"yes", "y", "true", "t", "1", "-1", "oneway", "one way", "one-way", "ft", "tf"}
 _TWO_WAY = {"no", "n", "false", "f", "0", "2", "b", "both", "twoway", "two way", "two-way", "reversible"}

@@ -114,34 +114,6 @@ class Source(Section):
         return names if isinstance(value, list) else next(iter(names), None)
 
 
-class RoadsSource(Source):
-    """The study file's [roads] table."""
-
-    path: Any
-    route: str | None = None
-    aadt: str | None = None
-    from_measure: str | None = None
-    to_measure: str | None = None
-    m_values: bool = False
-    measure_unit: Literal["m", "km", "mi", "ft"] | None = None
-    opened: str | None = None
-    closed: str | None = None
-    direction: str | None = None
-    oneway: str | None = None
-    junction: str | None = None
-    divided: str | None = None
-    aadt_basis: Literal["auto", "two_way", "carriageway"] = "auto"
-    directions: Literal["together", "separate"] = "together"
-
-    @model_validator(mode="after")
-    def _one_kind_of_measure(self) -> Self:
-        if (self.from_measure is None) != (self.to_measure is None):
-            raise ValueError("give both from_measure and to_measure, or neither")
-        if self.m_values and self.from_measure:
-            raise ValueError("give m_values or from_measure and to_measure, not both")
-        return self
-
-
 class CrashesSource(Source):
     """The study file's [crashes] table."""
 

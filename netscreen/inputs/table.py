@@ -13,12 +13,13 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.expressions import mask
-from netscreen.inputs.cells import case_twins, clean, filled, fold, listed, plain, quoted, spell
-from netscreen.inputs.clues import named_like
-from netscreen.inputs.dates import YEARS, read_dates
-from netscreen.inputs.grids import Sheet
-from netscreen.inputs.numerals import Numerals, are_posts, could_be_numbers, read_degrees, read_posts
+from netscreen.inputs.formats.grids import Sheet
+from netscreen.inputs.guessing.clues import named_like
 from netscreen.inputs.sources import Source
+from netscreen.inputs.values.cells import case_twins, clean, filled, listed, plain, quoted, spell
+from netscreen.inputs.values.dates import YEARS, read_dates
+from netscreen.inputs.values.numerals import Numerals, are_posts, could_be_numbers, read_degrees, read_posts
+from netscreen.schema.names import fold
 
 _Meaning = Literal["number", "aadt", "unknown"]
 _MOST_AADT = 600_000  # the busiest roads on earth carry about 500,000 vehicles a day

@@ -1,21 +1,28 @@
 """Crash models: families, fitting, selection, checks, effects and published SPFs."""
 
-from netscreen.models.calibration import calibrate, simulate
-from netscreen.models.catalogue import apply_cmfs, define_spf, published_spf, published_spfs
-from netscreen.models.comparison import compare
-from netscreen.models.counts import COUNT_FAMILIES
-from netscreen.models.elimination import Elimination, eliminate
+from netscreen.models.checks.plots import plot_cure, plot_frequencies, plot_observed
+from netscreen.models.checks.residuals import cure, frequencies
 from netscreen.models.estimation import common_rows, usable_rows
-from netscreen.models.exploration import collinearity, correlations, describe, distribution_test
-from netscreen.models.family import FAMILIES, CountDistribution, Estimate, Family, Mixture, ModelData
+from netscreen.models.families.counts import COUNT_FAMILIES
+from netscreen.models.families.linear import LINEAR_FAMILIES
+from netscreen.models.families.mixing import gamma_update
+from netscreen.models.families.posterior import Posterior
+from netscreen.models.families.protocol import (
+    FAMILIES,
+    CountDistribution,
+    Estimate,
+    Family,
+    Mixture,
+    ModelData,
+)
 from netscreen.models.fitting import choose_family, fit, fit_families, options_for
 from netscreen.models.interpretation import effects, site_coefficients, standardised_coefficients, what_if
 from netscreen.models.kinds import SPFSet, fit_by, shared_variables
-from netscreen.models.linear import LINEAR_FAMILIES
-from netscreen.models.mixing import gamma_update
-from netscreen.models.plots import plot_cure, plot_frequencies, plot_observed
-from netscreen.models.posterior import Posterior
-from netscreen.models.residuals import cure, frequencies
+from netscreen.models.published.calibration import calibrate, simulate
+from netscreen.models.published.catalogue import apply_cmfs, define_spf, published_spf, published_spfs
+from netscreen.models.selection.comparison import compare
+from netscreen.models.selection.elimination import Elimination, eliminate
+from netscreen.models.selection.exploration import collinearity, correlations, describe, distribution_test
 from netscreen.models.spf import SPF, load_spf
 
 _BUILT_IN: dict[str, Family] = {**COUNT_FAMILIES, **LINEAR_FAMILIES}

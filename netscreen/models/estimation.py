@@ -9,13 +9,14 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
-from netscreen.models import diagnosis, mixing
-from netscreen.models.design import Design
-from netscreen.models.family import FAMILIES, Array, Estimate, Family, ModelData
-from netscreen.models.formula import parse_terms, split_response
-from netscreen.models.linear import LeastSquares
-from netscreen.models.rows import with_exposure
-from netscreen.models.specification import (
+from netscreen.models.checks import fit_faults as diagnosis
+from netscreen.models.families import mixing
+from netscreen.models.families.linear import LeastSquares
+from netscreen.models.families.protocol import FAMILIES, Array, Estimate, Family, ModelData
+from netscreen.models.formula.design import Design
+from netscreen.models.formula.model_table import with_exposure
+from netscreen.models.formula.parsing import parse_terms, split_response
+from netscreen.models.formula.specification import (
     EXPOSURES,
     GIVEN,
     Specification,
@@ -25,8 +26,8 @@ from netscreen.models.specification import (
     site_codes,
     without_problems,
 )
+from netscreen.models.formula.variables import Variables, find_column, quoted
 from netscreen.models.spf import SPF
-from netscreen.models.variables import Variables, find_column, quoted
 
 Exposure: TypeAlias = "str | pd.Series | None"
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.models.counts import COUNT_FAMILIES
 from netscreen.models.estimation import Exposure, common_rows, fit_family, tell
-from netscreen.models.family import FAMILIES
-from netscreen.models.linear import LINEAR_FAMILIES
-from netscreen.models.nested import alpha_t_ratio, vuong
-from netscreen.models.rows import Rows
+from netscreen.models.families.counts import COUNT_FAMILIES
+from netscreen.models.families.linear import LINEAR_FAMILIES
+from netscreen.models.families.protocol import FAMILIES
+from netscreen.models.formula.model_table import Rows
+from netscreen.models.selection.nested import alpha_t_ratio, vuong
 from netscreen.models.spf import SPF
 
 RULES = ("bic", "aic", "vuong")

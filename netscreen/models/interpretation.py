@@ -10,13 +10,13 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
-from netscreen.models import conditional
-from netscreen.models.family import Array, Estimate
-from netscreen.models.formula import INTERCEPT, Factor
-from netscreen.models.linear import LeastSquares
-from netscreen.models.rows import Rows
+from netscreen.models.families import conditional
+from netscreen.models.families.linear import LeastSquares
+from netscreen.models.families.protocol import Array, Estimate
+from netscreen.models.formula.model_table import Rows
+from netscreen.models.formula.parsing import INTERCEPT, Factor
+from netscreen.models.formula.variables import Variables
 from netscreen.models.spf import SPF
-from netscreen.models.variables import Variables
 
 _CHANGES = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.models import elimination
 from netscreen.models.fitting import fit
-from netscreen.models.formula import INTERCEPT, split_response
+from netscreen.models.formula.parsing import INTERCEPT, split_response
+from netscreen.models.formula.variables import Variables, quoted
+from netscreen.models.selection import elimination
 from netscreen.models.spf import SPF
-from netscreen.models.variables import Variables, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,23 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
-from netscreen.models import mixing, presentation, storage
-from netscreen.models.counts import CountFamily
-from netscreen.models.design import UNSEEN_LEVEL
-from netscreen.models.family import FAMILIES, Estimate, Family
-from netscreen.models.linear import LeastSquares
-from netscreen.models.peer import to_statsmodels
-from netscreen.models.posterior import Posterior
-from netscreen.models.rows import Rows, with_exposure
-from netscreen.models.specification import GIVEN, Specification, describe_problems, reasons, without_problems
-from netscreen.models.variables import Variables
+from netscreen.models import presentation, storage
+from netscreen.models.families import mixing
+from netscreen.models.families.counts import CountFamily
+from netscreen.models.families.linear import LeastSquares
+from netscreen.models.families.posterior import Posterior
+from netscreen.models.families.protocol import FAMILIES, Estimate, Family
+from netscreen.models.families.to_statsmodels import to_statsmodels
+from netscreen.models.formula.design import UNSEEN_LEVEL
+from netscreen.models.formula.model_table import Rows, with_exposure
+from netscreen.models.formula.specification import (
+    GIVEN,
+    Specification,
+    describe_problems,
+    reasons,
+    without_problems,
+)
+from netscreen.models.formula.variables import Variables
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -11,11 +11,11 @@ from pydantic import Field, PositiveFloat, ValidationError
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.models import mixing
-from netscreen.models.design import Design
-from netscreen.models.family import FAMILIES, Estimate
-from netscreen.models.formula import parse_terms
-from netscreen.models.specification import GIVEN, Specification
+from netscreen.models.families import mixing
+from netscreen.models.families.protocol import FAMILIES, Estimate
+from netscreen.models.formula.design import Design
+from netscreen.models.formula.parsing import parse_terms
+from netscreen.models.formula.specification import GIVEN, Specification
 from netscreen.section import Section
 
 if TYPE_CHECKING:

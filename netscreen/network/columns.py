@@ -31,17 +31,6 @@ def attributes_of(road: pd.DataFrame) -> pd.DataFrame:
     return own.rename(columns={set_aside(name): name for name in WORKING})
 
 
-def rename_clashes(frame: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
-    """Keep each column that has one of our names as input_<name>, or else as input_input_<name>."""
-    renamed: dict[str, str] = {}
-    for name in sorted(set(ours).intersection(frame.columns)):
-        free = f"input_{name}"
-        while free in frame or free in renamed.values():
-            free = f"input_{free}"
-        renamed[name] = free
-    return frame.rename(columns=renamed)
-
-
 def yearly(columns: Iterable[object]) -> dict[str, dict[int, str]]:
     """The columns like `aadt@2019`, which hold one year of an attribute, by attribute and year."""
     found: dict[str, dict[int, str]] = {}

@@ -2,12 +2,12 @@
 
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import replace_files
-from netscreen.outputs.geopackage import write_layers
+from netscreen.outputs.map.views import find_column
+from netscreen.outputs.map.webmap import choropleth, site_map
 from netscreen.outputs.model_study import save_model_study
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
 from netscreen.outputs.report import figures
-from netscreen.outputs.views import find_column
-from netscreen.outputs.webmap import choropleth, site_map
+from netscreen.outputs.tables.geopackage import write_layers
 from netscreen.outputs.writers import WRITERS, Writer, check_folder, save
 
 __all__ = [

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from netscreen.outputs.words import lowered
+from netscreen.display.words import lowered
 from netscreen.units import KM_PER_MILE, METRES, metric_twin
 
 RATE, YEARLY = "_per_km_year", "_per_year"

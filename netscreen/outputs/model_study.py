@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from netscreen.outputs import words
+from netscreen.display import words
 from netscreen.outputs.folder import files_in, replace_files
 from netscreen.outputs.report.blocks import Block, Items, Pictures, Section, Text, write_page
 from netscreen.outputs.report.statistics import (
@@ -21,7 +21,7 @@ from netscreen.outputs.report.statistics import (
     readable,
     statistics,
 )
-from netscreen.outputs.tables import write_tables
+from netscreen.outputs.tables.csv_files import write_tables
 from netscreen.outputs.writers import write_spfs
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from netscreen import notes
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import MANIFEST, file_names, files_in, refuse_clashes, replace_files
-from netscreen.outputs.geopackage import write_geopackage
+from netscreen.outputs.map.webmap import write_map
 from netscreen.outputs.report import write_report
-from netscreen.outputs.tables import write_csv, write_json, write_tables
-from netscreen.outputs.webmap import write_map
-from netscreen.outputs.workbook import write_workbook
+from netscreen.outputs.tables.csv_files import write_csv, write_json, write_tables
+from netscreen.outputs.tables.geopackage import write_geopackage
+from netscreen.outputs.tables.workbook import write_workbook
 from netscreen.plugins import Registry
 
 if TYPE_CHECKING:

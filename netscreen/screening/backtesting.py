@@ -7,8 +7,8 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.schema.frames import PER_KM_YEAR, PER_YEAR, extent, floats, members, ratio, require, settled
 from netscreen.screening.estimates import Fitter, Sites, fit_with
-from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, extent, floats, members, ratio, require, settled
 from netscreen.screening.options import RankOptions
 from netscreen.screening.ranking import measured
 from netscreen.screening.ranks import order, ranking_columns

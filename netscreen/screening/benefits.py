@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError
-from netscreen.screening.frames import floats, ratio, require
+from netscreen.schema.frames import floats, ratio, require
 
 
 def benefit_cost(

@@ -12,7 +12,7 @@ from scipy.special import betainc, gammaincinv, ndtri
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
-from netscreen.screening.frames import Lacking, count_at, extent, floats, members, ratio
+from netscreen.schema.frames import Lacking, count_at, extent, floats, members, ratio
 from netscreen.screening.options import MeasureOptions
 from netscreen.screening.shares import CrashCost, Shares, cost_per_crash, crash_costs, fit_shares
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.screening.estimates import Estimates, gather
-from netscreen.screening.frames import (
+from netscreen.schema.frames import (
     FINAL_YEAR,
     PER_KM_YEAR,
     PER_YEAR,
@@ -16,6 +15,7 @@ from netscreen.screening.frames import (
     settled,
     stem,
 )
+from netscreen.screening.estimates import Estimates, gather
 from netscreen.screening.shares import CrashCost
 
 _DRAWS = (200, 4000)  # fewest and most; between them, about _VALUES numbers are drawn

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError, suggest
-from netscreen.screening.frames import along_routes, best_first, floats, require, settled, with_direction
+from netscreen.schema.frames import along_routes, best_first, floats, require, settled, with_direction
 
 
 def high_injury_network(

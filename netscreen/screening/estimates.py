@@ -11,7 +11,7 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.models import SPF, Mixture, Posterior, fit, gamma_update
-from netscreen.screening.frames import (
+from netscreen.schema.frames import (
     FINAL_YEAR,
     add_columns,
     floats,

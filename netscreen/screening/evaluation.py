@@ -10,8 +10,8 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.models import SPF
+from netscreen.schema.frames import floats, require
 from netscreen.screening.estimates import Fitter, SPFs, as_sites, estimate, fit_with, spfs_by_group
-from netscreen.screening.frames import floats, require
 from netscreen.screening.treatments import (
     TreatmentEffect,
     comparison_before_after,

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from netscreen.errors import InputError
 from netscreen.plugins import Registry
+from netscreen.schema.frames import PER_KM_YEAR, PER_YEAR, Lacking, floats
 from netscreen.screening.built_in_measures import BUILT_IN
-from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, Lacking, floats
 from netscreen.screening.options import MeasureOptions
 from netscreen.units import per_km
 

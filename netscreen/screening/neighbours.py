@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma, gammaln
 
-from netscreen.screening.frames import along_routes, floats
+from netscreen.schema.frames import along_routes, floats
 
 REACHES_KM = np.array([0.1, 0.4, 1.6, 6.4, 25.6])  # the data weigh them, and may give any of them no weight
 _FEWEST_SITES = 100

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, ValidationError
 
 from netscreen.errors import InputError, suggest
-from netscreen.section import Section
+from netscreen.section import Section, one_or_more
 from netscreen.units import per_km
 
 Share = Annotated[float, Field(gt=0, lt=1)]
-one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 DEFAULT_RANK_BY = "excess_per_km_year"
 
 

@@ -8,10 +8,7 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError
-from netscreen.network.columns import rename_clashes
-from netscreen.screening import certainty
-from netscreen.screening.estimates import Estimates, Sites, SPFs, as_sites, estimate
-from netscreen.screening.frames import (
+from netscreen.schema.frames import (
     PER_KM_YEAR,
     PER_YEAR,
     add_columns,
@@ -19,6 +16,9 @@ from netscreen.screening.frames import (
     floats,
     members,
 )
+from netscreen.schema.names import rename_clashes
+from netscreen.screening import certainty
+from netscreen.screening.estimates import Estimates, Sites, SPFs, as_sites, estimate
 from netscreen.screening.glossary import COLUMNS
 from netscreen.screening.measures import MEASURES, measure_columns, measures_asked
 from netscreen.screening.options import DEFAULT_RANK_BY, RankOptions

@@ -5,7 +5,7 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.screening.frames import (
+from netscreen.schema.frames import (
     PER_KM_YEAR,
     PER_YEAR,
     extent,

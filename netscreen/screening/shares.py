@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.special import betaln, expit, logit
 
 from netscreen.errors import InputError
+from netscreen.schema.frames import FINAL_YEAR, add_columns, count_at, floats, members
 from netscreen.screening.estimates import Estimates, gamma_posterior, with_posteriors
-from netscreen.screening.frames import FINAL_YEAR, add_columns, count_at, floats, members
 from netscreen.screening.minimum import minimum
 from netscreen.screening.options import Costs
 

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from netscreen.errors import InputError
 from netscreen.models import gamma_update
-from netscreen.screening.frames import PER_KM_YEAR, along_routes, floats, positions, require, with_direction
+from netscreen.schema.frames import PER_KM_YEAR, along_routes, floats, positions, require, with_direction
 from netscreen.screening.minimum import minimum
 
 _MOST_WINDOWS = 20_000_000

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError
-from netscreen.screening.frames import PER_KM_YEAR, best_first, floats, settled
+from netscreen.schema.frames import PER_KM_YEAR, best_first, floats, settled
 from netscreen.screening.window_road import Road
 
 _TOTALS = [

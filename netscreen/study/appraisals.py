@@ -8,10 +8,10 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
 from netscreen.models import SPF
+from netscreen.schema.frames import settled
 from netscreen.screening import before_after, benefit_cost
-from netscreen.screening.frames import settled
 from netscreen.screening.shares import crash_costs
-from netscreen.study.screening_settings import Countermeasure, Screening, Treatment
+from netscreen.study.settings.screening import Countermeasure, Screening, Treatment
 
 
 def appraise(

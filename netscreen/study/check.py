@@ -28,11 +28,11 @@ from netscreen.inputs import (
 )
 from netscreen.notes import Note
 from netscreen.outputs import WRITERS, replace_files, write_layers
-from netscreen.study.prepare import Prepared, prepare
+from netscreen.study.layout.prepare import Prepared, prepare
 from netscreen.study.ranking import crash_rows
 from netscreen.study.ranking_faults import ranking_faults
 from netscreen.study.readiness import join_faults
-from netscreen.study.study_file import Study, load_study
+from netscreen.study.settings.study_file import Study, load_study
 
 T = TypeVar("T")
 

@@ -7,11 +7,10 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.inputs import Guess, Source, guess_study
+from netscreen.validation import from_keywords
 
 _PathLike = str | os.PathLike[str]
 
@@ -61,10 +60,7 @@ def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathL
         out /= "study.toml"
     if out.exists():
         raise InputError(f"{out} already exists. Delete it, or write to another file (--out).")
-    try:
-        road_files, crash_files = Source(path=roads).files, Source(path=crashes).files
-    except ValidationError as error:
-        raise InputError(f"{error.errors()[0]['ctx']['error']}.") from None
+    road_files, crash_files = (from_keywords(Source, {"path": path}).files for path in (roads, crashes))
     if len(road_files) != 1 or not crash_files:
         raise InputError(
             "init takes one file of roads and one or more of crashes. To study DataFrames, give "

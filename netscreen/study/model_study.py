@@ -12,16 +12,16 @@ import pandas as pd
 
 from netscreen import models, notes, outputs
 from netscreen.errors import InputError
-from netscreen.models.comparison import model_name
-from netscreen.models.counts import COUNT_FAMILIES
+from netscreen.models.checks.plots import draw_cure
+from netscreen.models.checks.signs import check_terms, sign_table, wrong_signs
+from netscreen.models.families.counts import COUNT_FAMILIES
+from netscreen.models.families.linear import LINEAR_FAMILIES
 from netscreen.models.fitting import check_rule
-from netscreen.models.formula import split_response
-from netscreen.models.linear import LINEAR_FAMILIES
-from netscreen.models.plots import draw_cure
-from netscreen.models.rows import Rows
-from netscreen.models.signs import check_terms, sign_table, wrong_signs
-from netscreen.models.specification import GIVEN
-from netscreen.models.variables import Variables, quoted
+from netscreen.models.formula.model_table import Rows
+from netscreen.models.formula.parsing import split_response
+from netscreen.models.formula.specification import GIVEN
+from netscreen.models.formula.variables import Variables, quoted
+from netscreen.models.selection.comparison import model_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

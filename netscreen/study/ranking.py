@@ -10,23 +10,23 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.network.columns import rename_clashes
+from netscreen.models.defaults.spfs import GroupModel, make_spfs, spfs_of
+from netscreen.schema.frames import add_columns, floats, id_order, stem
+from netscreen.schema.names import rename_clashes
 from netscreen.screening import high_injury_network, peak_search, worst_stretches
-from netscreen.screening.frames import add_columns, floats, id_order, stem
 from netscreen.screening.options import Costs
-from netscreen.screening.ranking import Ranked, beside_inputs, keep_inputs, rank
+from netscreen.screening.ranking import Ranked, beside_inputs, biased_groups, keep_inputs, rank
 from netscreen.screening.ranks import order
 from netscreen.study import appraisals
 from netscreen.study import ranking_summary as summaries
 from netscreen.study.screened_years import Evidence, Screened, backtest_study, screen_years
-from netscreen.study.screening_settings import HighInjury, Screening, Subset
-from netscreen.study.spfs import GroupModel, make_spfs, spfs_of, warn_if_biased
+from netscreen.study.settings.screening import HighInjury, Screening, Subset
 from netscreen.study.subsets import CRASH_COLUMNS, belongs, check_target, subset_ranks, subsets_of
 
 if TYPE_CHECKING:
     from netscreen.inputs import Crashes
     from netscreen.models import SPF
-    from netscreen.study.study_file import Study
+    from netscreen.study.settings.study_file import Study
 
 _MANY_UNKNOWN = 0.05  # the share of crashes without a severity that deserves a warning
 
@@ -223,3 +223,18 @@ def _high_injury(sites: pd.DataFrame, settings: HighInjury) -> tuple[pd.DataFram
         "length_share": km / float(np.nansum(floats(sites, "length_km"))),
         "corridors": len(corridors),
     }
+
+
+def warn_if_biased(sites: pd.DataFrame, groups: dict[str, GroupModel]) -> None:
+    """Tell of an SPF whose total misses the crashes' by more than chance, since every excess is then off."""
+    for group, (observed, miss) in biased_groups(sites).items():
+        model = groups[group]
+        if model.method == "given":
+            notes.warn(f"{miss} Calibrate it.")
+        # An SPF made from all sites of a type need not add up over the few that it judges.
+        elif model.rows["crashes"].sum() == observed:
+            example = ", such as log(length_km)" if model.site_type == "segment" else ""
+            notes.warn(
+                f"{miss} Its form does not suit some sites: see its CURE plots, and try group_by or another "
+                f"term{example}."
+            )

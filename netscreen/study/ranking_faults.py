@@ -11,18 +11,18 @@ import pandas as pd
 
 from netscreen import models, notes
 from netscreen.errors import InputError, suggest
+from netscreen.models.defaults.groups import group_sites
+from netscreen.models.defaults.settings import Model
+from netscreen.models.defaults.spfs import load_given, refuse_linear
+from netscreen.schema.frames import floats
 from netscreen.screening.backtesting import split_years
-from netscreen.screening.frames import floats
 from netscreen.screening.glossary import COLUMNS
 from netscreen.screening.measures import MEASURES, measure_behind
 from netscreen.screening.window_road import refuse_too_many
-from netscreen.study.groups import group_sites
-from netscreen.study.screening_settings import Model
-from netscreen.study.spfs import load_given, refuse_linear
 from netscreen.study.subsets import SUBSET_COLUMNS, belongs, check_target, subsets_of
 
 if TYPE_CHECKING:
-    from netscreen.study.study_file import Study
+    from netscreen.study.settings.study_file import Study
 
 _Check = tuple[str, Callable[[], object]]  # the key that it is about, and a step that may raise
 

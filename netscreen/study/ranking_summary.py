@@ -8,13 +8,13 @@ import pandas as pd
 from netscreen import models, notes
 from netscreen.errors import InputError
 from netscreen.models import SPF
-from netscreen.screening.frames import FINAL_YEAR, PER_KM_YEAR, PER_YEAR
+from netscreen.models.defaults.settings import Model, Models
+from netscreen.models.defaults.spfs import GroupModel
+from netscreen.schema.frames import FINAL_YEAR, PER_KM_YEAR, PER_YEAR
 from netscreen.screening.glossary import COLUMNS
 from netscreen.screening.measures import describe_measure
 from netscreen.screening.ranking import Ranked
 from netscreen.study.screened_years import Evidence, Screened
-from netscreen.study.screening_settings import Model, Models
-from netscreen.study.spfs import GroupModel
 from netscreen.study.subsets import SUBSET_COLUMNS
 
 _MOST_CURE_PLOTS = 6

@@ -3,8 +3,8 @@
 from netscreen.errors import InputError
 from netscreen.inputs import Crashes
 from netscreen.outputs import find_column
-from netscreen.study.prepare import Prepared
-from netscreen.study.study_file import Study
+from netscreen.study.layout.prepare import Prepared
+from netscreen.study.settings.study_file import Study
 
 
 def join_faults(study: Study, prepared: Prepared, crashes: Crashes) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from netscreen.errors import InputError, suggest
 from netscreen.models import FAMILIES
-from netscreen.network.segmenters import SEGMENTERS
+from netscreen.network.segments.segmenters import SEGMENTERS
 from netscreen.outputs import WRITERS
 from netscreen.plugins import Registry
 from netscreen.screening import MEASURES

@@ -7,10 +7,11 @@ import shapely
 from pyproj import CRS
 
 from netscreen.inputs import Crashes
-from netscreen.network.columns import rename_clashes, yearly
+from netscreen.network.columns import yearly
 from netscreen.network.projection import project
-from netscreen.network.routes import Network
-from netscreen.study.prepare import Prepared
+from netscreen.network.routes.network import Network
+from netscreen.schema.names import rename_clashes
+from netscreen.study.layout.prepare import Prepared
 from netscreen.units import KM_PER_MILE, mile_twin
 
 _FIRST_COLUMNS = (

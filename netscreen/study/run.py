@@ -10,12 +10,12 @@ from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.inputs import load_crashes, load_roads
 from netscreen.network.projection import project
-from netscreen.study.prepare import prepare
+from netscreen.study.layout.prepare import prepare
 from netscreen.study.ranking import crash_rows, rank_sites
 from netscreen.study.readiness import join_faults
 from netscreen.study.result_tables import crash_table, on_the_road, site_table, with_miles
 from netscreen.study.results import Results
-from netscreen.study.study_file import Study, load_study
+from netscreen.study.settings.study_file import Study, load_study
 from netscreen.study.summary import summarise
 
 

@@ -9,21 +9,21 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.models.defaults.groups import group_sites
+from netscreen.models.defaults.spfs import GroupModel, make_spfs, spfs_of
+from netscreen.schema.frames import add_columns
 from netscreen.screening.backtesting import score, split_years
 from netscreen.screening.built_in_measures import BUILT_IN
 from netscreen.screening.certainty import intervals
 from netscreen.screening.estimates import TableEstimates, estimate
-from netscreen.screening.frames import add_columns
 from netscreen.screening.measures import measure_columns, measures_asked
 from netscreen.screening.ranking import beside_inputs
 from netscreen.screening.ranks import ranking_columns
-from netscreen.study.groups import group_sites
-from netscreen.study.screening_settings import Screening, Subset
-from netscreen.study.spfs import GroupModel, make_spfs, spfs_of
+from netscreen.study.settings.screening import Screening, Subset
 from netscreen.study.subsets import ScreenedSubset, screen_subset, subset_named
 
 if TYPE_CHECKING:
-    from netscreen.study.study_file import Study
+    from netscreen.study.settings.study_file import Study
 
 _YEARS_FOR_BACKTEST = 3
 

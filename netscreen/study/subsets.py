@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,21 +12,20 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError
+from netscreen.models.defaults.spfs import GroupModel, spfs_of, tell
+from netscreen.models.defaults.subsets import subset_spf
+from netscreen.schema.frames import PER_KM_YEAR, PER_YEAR, add_columns, floats, positions, stem
 from netscreen.screening.certainty import intervals
 from netscreen.screening.estimates import Estimates, TableEstimates, estimate, with_posteriors
-from netscreen.screening.frames import PER_KM_YEAR, PER_YEAR, add_columns, floats, positions, stem
 from netscreen.screening.options import DEFAULT_RANK_BY
 from netscreen.screening.ranks import ranking_columns, ranks
 from netscreen.screening.shares import share_estimates
-from netscreen.study.screening_settings import Model, Screening, Subset
-from netscreen.study.spfs import GroupModel, fitted_spf, spfs_of, tell
+from netscreen.study.settings.screening import Screening, Subset
 
 if TYPE_CHECKING:
-    from netscreen.study.study_file import Study
+    from netscreen.study.settings.study_file import Study
 
 CRASH_COLUMNS = ("site_id", "year", "severity", "location", "position_m")  # ours, beside the file's
-OWN_SPF = 50  # crashes with which a group's subset gets its own SPF, unless the study says otherwise
-_NO_CHANCE = 5  # where so many crashes were due and none came, there can be none
 _LOCATIONS = {
     "circulating": ("circulating", "On the circulating roadway"),
     "entry_exit": ("entry_exit", "At an entry or exit"),
@@ -145,7 +144,9 @@ def screen_subset(
         if subset.site_types and whole.site_type not in subset.site_types:
             continue
         blank = GroupModel(whole.site_type, group, "share", whole.rows.assign(**counts), subset=name)
-        models[group] = model = _model(blank, whole, subset, study.model.of(whole.site_type))
+        models[group] = model = subset_spf(
+            blank, whole, study.model.of(whole.site_type), method=subset.method, formula=subset.formula
+        )
         tell(model)
         in_group = (sites["group"] == group).to_numpy()
         covered &= ~(in_group & sites["site_id"].isin(model.free_sites).to_numpy())
@@ -188,62 +189,6 @@ def _merged(by_share: Estimates, own: Estimates, has_own: np.ndarray) -> Estimat
     }
     posteriors = [*by_share.posteriors, *own.posteriors]
     return Estimates(with_posteriors(add_columns(by_share.sites, columns), posteriors), posteriors)
-
-
-def _model(blank: GroupModel, whole: GroupModel, subset: Subset, settings: Model) -> GroupModel:
-    """Give the group's subset its own SPF if it can bear one, and otherwise leave it a share of the total."""
-    if whole.spf is None:
-        return replace(blank, method="count")
-    if subset.method == "share":
-        return blank
-    asked = subset.method == "spf" or subset.formula is not None
-    crashes = blank.rows[blank.response].sum()
-    why = f"{crashes:,} are too few for an SPF"
-    if settings.given and not asked:
-        why = "the total's SPF is not fitted here"
-    elif asked or crashes >= OWN_SPF:
-        own = Model(year_factors=settings.year_factors) if settings.given else settings
-        if subset.formula is not None:
-            own = own.model_copy(update={"formula": subset.formula, "random": None})
-        try:
-            fitted = _without_separation(fitted_spf(blank, own), whole, own)
-        except InputError as error:
-            raise InputError(f"screening.subsets.{blank.subset}: {error}") from error
-        if fitted.spf is not None:
-            if asked or fitted.spf.shrinks or not whole.spf.shrinks:
-                return fitted
-            blank, why = replace(blank, free_sites=fitted.free_sites), "their own SPF cannot tell sites apart"
-    (notes.warn if asked else notes.assume)(
-        f"The {blank.subset} crashes of {blank.group} are screened as a share of all crashes: {why}."
-    )
-    return blank
-
-
-def _without_separation(fitted: GroupModel, whole: GroupModel, settings: Model) -> GroupModel:
-    """Refit without a class of sites that has none of these crashes, and so an infinite coefficient.
-
-    If chance cannot explain that, as with crosswalk crashes where there is no crosswalk, the class is free
-    of them and gets no estimate. Otherwise its sites are screened by their share of all crashes.
-    """
-    if fitted.spf is None or whole.spf is None or not fitted.spf.notes:
-        return fitted
-    rows = fitted.rows
-    share = rows[fitted.response].sum() / rows["crashes"].sum()
-    none_due = fitted.spf.predict(rows) < 1e-5 * share * whole.spf.predict(rows)
-    apart = none_due.groupby(rows["site_id"], observed=True).transform("all")
-    if not apart.any():
-        return fitted
-    refitted = fitted_spf(replace(fitted, method="share", rows=rows[~apart], spf=None, notes=[]), settings)
-    ids, free = rows["site_id"][apart].unique(), share * rows["crashes"][apart].sum() >= _NO_CHANCE
-    notes.assume(
-        f"A term of the formula marks off {len(ids):,} of the {fitted.group} that have no {fitted.subset} "
-        f"crash. That SPF leaves them out, and they {'get no estimate' if free else 'are screened by share'}."
-    )
-    if refitted.spf is not None:  # that the term is now constant is no news
-        told = [note for note in refitted.notes if " is constant" not in note]
-        kept = [note for note in refitted.spf.notes if note in told]
-        refitted = replace(refitted, spf=replace(refitted.spf, notes=kept), notes=told)
-    return replace(refitted, free_sites=list(ids) if free else [])
 
 
 def subset_ranks(sites: pd.DataFrame, subset: ScreenedSubset, settings: Screening) -> pd.arrays.IntegerArray:

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 from netscreen.inputs import Source
 from netscreen.notes import Note
-from netscreen.study.prepare import Prepared
-from netscreen.study.study_file import Study
+from netscreen.study.layout.prepare import Prepared
+from netscreen.study.settings.study_file import Study
 
 FORMAT_VERSION = 1
 _PACKAGES = ("netscreen", "geopandas", "shapely", "pyproj", "pyogrio", "pandas", "numpy", "scipy", "folium")

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import netscreen as ns
-from netscreen.models import likelihood, newton
+from netscreen.models.families import likelihood, newton
 from tests.models.problems import FORMULA
 
 

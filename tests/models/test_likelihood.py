@@ -8,10 +8,11 @@ from pytest import approx
 from scipy import stats
 from scipy.special import expit
 
-from netscreen.models import ModelData, mixing
-from netscreen.models.densities import density, log_factorial
-from netscreen.models.likelihood import Likelihood
-from netscreen.models.simulated import SimulatedLikelihood
+from netscreen.models import ModelData
+from netscreen.models.families import mixing
+from netscreen.models.families.densities import density, log_factorial
+from netscreen.models.families.likelihood import Likelihood
+from netscreen.models.families.simulated import SimulatedLikelihood
 from tests.models.oracles import pmf, site_effect_grid
 
 PARTS = {"poisson": (), "nb": ("dispersion",), "zip": ("zero",), "zinb": ("dispersion", "zero")}

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logit
 
 import netscreen as ns
-from netscreen.models.mixing import DISTRIBUTIONS
+from netscreen.models.families.mixing import DISTRIBUTIONS
 from tests.models.oracles import coefficient_grid, pmf, site_effect_grid, summarise
 from tests.models.problems import FORMULA
 

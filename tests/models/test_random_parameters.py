@@ -7,7 +7,7 @@ from pytest import approx
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import netscreen as ns
-from netscreen.models.mixing import DISTRIBUTIONS
+from netscreen.models.families.mixing import DISTRIBUTIONS
 from tests.models.oracles import coefficient, pmf
 from tests.models.problems import FORMULA, road_table
 

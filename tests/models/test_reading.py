@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.special import expit
 
 import netscreen as ns
-from netscreen.models.rows import Rows
+from netscreen.models.formula.model_table import Rows
 from tests.models.oracles import pmf
 from tests.models.problems import FORMULA, road_table
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netscreen.errors import InputError
-from netscreen.network import alignment
-from netscreen.network.alignment import fit_alignments
+from netscreen.network.curves import alignment
+from netscreen.network.curves.alignment import fit_alignments
 from tests.network.alignments import (
     DIGITISINGS,
     HARSH_DIGITISINGS,

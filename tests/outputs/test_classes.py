@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netscreen.outputs import words
-from netscreen.outputs.classes import scale_for
+from netscreen.display import words
+from netscreen.outputs.map.classes import scale_for
 
 VALUES = st.lists(
     st.floats(-1e9, 1e9).map(lambda value: round(value, 9)) | st.sampled_from([0, 1, np.nan]), min_size=1

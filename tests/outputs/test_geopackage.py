@@ -8,7 +8,7 @@ import pytest
 from shapely import Point
 
 from netscreen.outputs import write_layers
-from netscreen.outputs.geopackage import write_geopackage
+from netscreen.outputs.tables.geopackage import write_geopackage
 from tests.outputs.made_up import NASTY, findings
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from netscreen.outputs import MapOptions, ReportOptions, figures, words
-from netscreen.outputs.charts import Chart, Mark, Panel
+from netscreen.display import words
+from netscreen.display.charts.chart import Chart, Mark, Panel
+from netscreen.display.charts.svg import svg
+from netscreen.outputs import MapOptions, ReportOptions, figures
 from netscreen.outputs.report import write_report
 from netscreen.outputs.report.statistics import readable
-from netscreen.outputs.svg import svg
 from tests.outputs.made_up import NASTY, findings
 from tests.outputs.reading import as_number, plain, table
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from netscreen.outputs.tables import write_csv, write_json
+from netscreen.outputs.tables.csv_files import write_csv, write_json
 from tests.outputs.made_up import NASTY, findings
 
 

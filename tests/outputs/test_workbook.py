@@ -11,7 +11,7 @@ import pyogrio
 import pytest
 
 from netscreen.errors import DataWarning
-from netscreen.outputs import workbook
+from netscreen.outputs.tables import workbook
 from tests.outputs.made_up import NASTY, findings
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
@@ -52,7 +52,7 @@ def test_the_dictionary_and_the_manual_explain_every_column_of_a_real_run(real, 
     theirs = entries["description"].str.startswith("From the")
     assert set(entries.loc[theirs, "column"]) <= given | {"truck_share"}
 
-    manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "outputs.md").read_text(encoding="utf-8")
     subsets = "|".join(json.loads((real / "summary.json").read_bytes())["subsets"])
     ours = entries.loc[~theirs, "column"].str.replace(f"^({subsets})_", "", regex=True)
     stems = set(ours.str.replace(r"_(per_(km_|mi_)?year|final_year)$", "", regex=True))

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from netscreen import notes
 from netscreen.models import define_spf
 from netscreen.study.ranking import rank_sites
-from netscreen.study.study_file import load_study
+from netscreen.study.settings.study_file import load_study
 
 FORMULA = "crashes ~ log(aadt) + log1p(curvature) + C(year)"
 # The SPF of `by_hand`, as a study file gives it.

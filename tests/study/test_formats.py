@@ -8,8 +8,8 @@ import pytest
 
 from netscreen import notes
 from netscreen.inputs import load_crashes, load_roads
-from netscreen.study.prepare import prepare
-from netscreen.study.study_file import load_study
+from netscreen.study.layout.prepare import prepare
+from netscreen.study.settings.study_file import load_study
 from tests.inputs.helpers import CRS, X, Y, road_frame
 
 # Route, km, date and severity. The segments are 2.5 km long.

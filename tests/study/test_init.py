@@ -12,7 +12,7 @@ from pyproj import Transformer
 from netscreen.errors import DataWarning, InputError
 from netscreen.study.check import check
 from netscreen.study.init import init
-from netscreen.study.study_file import load_study
+from netscreen.study.settings.study_file import load_study
 from tests.inputs.helpers import CRS, X, Y, crash_frame, road_frame
 
 

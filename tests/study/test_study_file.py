@@ -4,7 +4,7 @@ import pytest
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.study.study_file import load_study
+from netscreen.study.settings.study_file import load_study
 from tests.inputs.helpers import road_frame
 
 FILES = '[roads]\npath = "data/roads.gpkg"\n[crashes]\npath = ["data/new.csv", "data/2020.csv"]\n'

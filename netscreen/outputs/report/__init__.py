@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from netscreen.outputs import words
-from netscreen.outputs.charts import Chart
+from netscreen.display import words
+from netscreen.display.charts.chart import Chart
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.static_map import Sheet
 from netscreen.outputs.report import backtest, headlines, models, rankings, record, strips
 from netscreen.outputs.report.blocks import Drawing, Section, write_page
-from netscreen.outputs.static_map import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ def write_report(findings: Findings, folder: Path) -> None:
 
 def figures(findings: Findings) -> dict[str, Figure]:
     """The report's maps and charts as matplotlib figures, by name."""
-    from netscreen.outputs.plotting import figure
+    from netscreen.display.charts.plotting import figure
 
     blocks = [block for section in _sections(findings) for block in section.blocks]
     charts: dict[str, Chart] = {}

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from netscreen.outputs import words
-from netscreen.outputs.charts import BLUE, GREY, RED, Chart, Label, Mark, Panel
+from netscreen.display import words
+from netscreen.display.charts.chart import BLUE, GREY, RED, Chart, Label, Mark, Panel
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Table, Text, cells

@@ -11,10 +11,10 @@ import pandas as pd
 from markupsafe import Markup
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from netscreen.outputs import words
-from netscreen.outputs.charts import PAGE_WIDTH, Chart
+from netscreen.display import words
+from netscreen.display.charts.chart import PAGE_WIDTH, Chart
+from netscreen.display.charts.svg import svg
 from netscreen.outputs.pages import asset, render
-from netscreen.outputs.svg import svg
 
 _ROUND_OFF = 1e-11  # what is left of a sum that should be zero
 _MOST_COLUMNS = 10  # that fit across a printed page

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from netscreen.display.words import STATUSES, amount, counted, listed, lowered, number, percent, period
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report import backtest, models
@@ -18,7 +19,6 @@ from netscreen.outputs.report.sites import (
     site_types,
     where,
 )
-from netscreen.outputs.words import STATUSES, amount, counted, listed, lowered, number, percent, period
 
 _SHORT_LIST = 5
 

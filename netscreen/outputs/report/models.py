@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netscreen.outputs import words
-from netscreen.outputs.charts import PAGE_WIDTH, RED, Chart, Mark, Panel
+from netscreen.display import words
+from netscreen.display.charts.chart import PAGE_WIDTH, RED, Chart, Mark, Panel
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Items, Section, Text

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from netscreen.outputs import words
+from netscreen.display import words
 from netscreen.outputs.columns import RATE, YEARLY, Glossary
 from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.static_map import Sheet
+from netscreen.outputs.map.views import leading_measure
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Table, Text, cells
 from netscreen.outputs.report.headlines import harm_sentence
 from netscreen.outputs.report.sites import (
@@ -18,8 +20,6 @@ from netscreen.outputs.report.sites import (
     site_types,
     where,
 )
-from netscreen.outputs.static_map import Sheet
-from netscreen.outputs.views import leading_measure
 
 _SHORT_LIST, _SUBSET_LIST = 10, 5
 _METHODS = {"naive": "Naive", "comparison": "Comparison group", "eb": "Empirical Bayes"}

@@ -4,12 +4,12 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netscreen.outputs import words
+from netscreen.display import words
 from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Items, Listing, Section, Table, Text, cells
 from netscreen.outputs.report.sites import distance, site_types
-from netscreen.outputs.tables import plain_data
+from netscreen.outputs.tables.csv_files import plain_data
 
 _CUTS = {
     "homogeneous": "cut into segments where the curvature, the traffic or a chosen attribute changes",

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from netscreen.outputs import words
+from netscreen.display import words
 from netscreen.outputs.columns import Column, Glossary, junction_twin
 from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.views import road_labels
 from netscreen.outputs.report.blocks import cells
-from netscreen.outputs.views import road_labels
 from netscreen.units import metric_twin
 
 _HEADINGS = {"observed": "Observed", "predicted": "Typical", "expected": "Expected", "excess": "Excess"}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from netscreen.outputs import words
+from netscreen.display import words
 from netscreen.outputs.folder import unique_names
 from netscreen.outputs.report.blocks import Block, Items, Table, Text, cells, fitted, p_values
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from netscreen.outputs import words
-from netscreen.outputs.charts import BLUE, GREY, RED, SOFT, Chart, Label, Mark, Panel, steps
+from netscreen.display import words
+from netscreen.display.charts.chart import BLUE, GREY, RED, SOFT, Chart, Label, Mark, Panel, steps
 from netscreen.outputs.columns import RATE, Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.report.blocks import Block, Drawing, Section, Text

@@ -1,0 +1,1 @@
+"""Drawing a chart as SVG or with matplotlib."""

@@ -1,0 +1,123 @@
+"""Draws a chart as SVG for the report."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from markupsafe import Markup, escape
+
+from netscreen.display.charts.chart import INK, RULE, SOFT, Chart, Label, Mark, Panel, ticks
+from netscreen.display.words import number
+
+_LEFT, _RIGHT, _ABOVE, _BELOW = 46, 14, 28, 38
+_Place = Callable[[np.ndarray], np.ndarray]
+
+
+def svg(chart: Chart) -> Markup:
+    """The chart without its legend, which the page sets as text."""
+    if chart.x_label:
+        body, height = _plots(chart)
+    else:
+        height = chart.panels[0].height
+        body = _contents(chart.panels[0], lambda x: x, lambda y: height - y)
+    opening = f'<svg viewBox="0 0 {chart.width} {height}" role="img" aria-label="{escape(chart.caption)}">'
+    return Markup("".join([opening, *body, "</svg>"]))
+
+
+def _linear(low: float, high: float, start: float, end: float) -> _Place:
+    return lambda values: start + (np.asarray(values, float) - low) / ((high - low) or 1) * (end - start)
+
+
+def _range(arrays: list[np.ndarray]) -> tuple[float, float]:
+    values = np.concatenate([np.empty(0), *arrays])
+    values = values[np.isfinite(values)]
+    return (values.min(), values.max()) if len(values) else (0, 1)
+
+
+def _plots(chart: Chart) -> tuple[list[str], int]:
+    right = chart.width - _RIGHT
+    low, high = _range([mark.x for panel in chart.panels for mark in panel.marks])
+    low, high = (-0.55, len(chart.x_names) - 0.45) if chart.x_names else (low, high)
+    to_x, body, bottom = _linear(low, high, _LEFT, right), [], 0
+    for panel in chart.panels:
+        top, bottom = bottom + _ABOVE, bottom + _ABOVE + panel.height
+        heights = [mark.y for mark in panel.marks]
+        heights += [
+            np.zeros(1) if mark.low is None else mark.low for mark in panel.marks if mark.kind == "area"
+        ]
+        levels = ticks(
+            *_range([*heights, np.array([label.y for label in panel.labels])]), max(panel.height // 30, 2)
+        )
+        to_y = _linear(levels[0], levels[-1], bottom, top)
+        body.append(_text(0, top - 15, panel.y_label, "start", INK))
+        for level, y in zip(levels, to_y(levels), strict=True):
+            body.append(
+                f'<path d="M{_LEFT} {y:.1f}H{right}" stroke="{RULE if level else SOFT}" stroke-width=".7"/>'
+            )
+            body.append(_text(_LEFT - 6, y, number(round(level, 9), digits=6, trim=True), "end"))
+        body += _contents(panel, to_x, to_y)
+    places = np.arange(len(chart.x_names)) if chart.x_names else ticks(low, high, chart.width // 65)
+    for position, (value, x) in enumerate(zip(places, to_x(places), strict=True)):
+        if _LEFT - 0.5 <= x <= right + 0.5:
+            name = chart.x_names[position] if chart.x_names else number(round(value, 9), digits=6, trim=True)
+            body += [
+                f'<path d="M{x:.1f} {bottom}v4" stroke="{SOFT}" stroke-width=".7"/>',
+                _text(x, bottom + 13, name),
+            ]
+    body.append(_text((_LEFT + right) / 2, bottom + 29, chart.x_label, color=INK))
+    return body, bottom + _BELOW
+
+
+def _contents(panel: Panel, to_x: _Place, to_y: _Place) -> list[str]:
+    marks = [_mark(mark, to_x, to_y) for mark in panel.marks]
+    return marks + [
+        _label(label, *to_x(np.array([label.x])), *to_y(np.array([label.y]))) for label in panel.labels
+    ]
+
+
+def _mark(mark: Mark, to_x: _Place, to_y: _Place) -> str:
+    x, y = to_x(mark.x), to_y(mark.y)
+    known = np.isfinite(x) & np.isfinite(y)
+    if mark.kind in ("dots", "squares"):
+        r = mark.width / 2
+        shape = f"m-{r:g} 0a{r:g} {r:g} 0 1 0 {2 * r:g} 0a{r:g} {r:g} 0 1 0-{2 * r:g} 0"
+        shape = shape if mark.kind == "dots" else f"m-{r:g}-{r:g}h{2 * r:g}v{2 * r:g}h-{2 * r:g}z"
+        spots = np.unique(np.column_stack([x, y])[known].round(1), axis=0).tolist()
+        outline = f' stroke="{INK}" stroke-width=".5"' if mark.width > 4 else ""
+        return f'<path d="{"".join(f"M{a:g} {b:g}{shape}" for a, b in spots)}" fill="{mark.color}"{outline}/>'
+    if mark.kind == "line":
+        moves = np.where(np.append(False, known[:-1]), "L", "M")[known].tolist()
+        path = "".join(
+            map("{}{:g} {:g}".format, moves, x[known].round(1).tolist(), y[known].round(1).tolist())
+        )
+        dashes = ' stroke-dasharray="3 3"' if mark.dashed else ""
+        return f'<path class="line" d="{path}" stroke="{mark.color}" stroke-width="{mark.width:g}"{dashes}/>'
+    low = to_y(np.zeros_like(y) if mark.low is None else mark.low)
+    outlines = []
+    for before, end in pairwise([-1, *np.flatnonzero(~(known & np.isfinite(low))), len(x)]):
+        run = slice(before + 1, end)
+        points = zip([*x[run], *x[run][::-1]], [*y[run], *low[run][::-1]], strict=True)
+        outlines.append(
+            "M" + "L".join(f"{a:.1f} {b:.1f}" for a, b in points) + "z" if end > before + 1 else ""
+        )
+    return f'<path d="{"".join(outlines)}" fill="{mark.color}"/>'
+
+
+def _label(label: Label, x: float, y: float) -> str:
+    if label.style == "plain":
+        return _text(x, y, label.text)
+    badge = label.style == "badge"
+    width, height = (max(15, 6 * len(label.text) + 4), 15) if badge else (label_width(label.text), 12)
+    box = f'x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.0f}" height="{height}"'
+    text = _text(x, y, label.text, color="#fff" if badge else SOFT)
+    return f'<g class="{label.style}"><rect {box} rx="{7.5 if badge else 2}"/>{text}</g>'
+
+
+def label_width(text: str) -> float:
+    """About how wide a route's name is on its plate. East Asian letters are twice as wide as others."""
+    return 6 + sum(9 if ord(letter) > 0x1100 else 5.3 for letter in text)
+
+
+def _text(x: float, y: float, text: str, anchor: str = "middle", color: str = SOFT) -> str:
+    place = f'x="{x:.1f}" y="{y:.1f}" dy=".35em" text-anchor="{anchor}"'
+    return f'<text {place} fill="{color}">{escape(text)}</text>'

@@ -1,0 +1,1 @@
+"""Guessing a study's keys from its files."""

@@ -1,0 +1,141 @@
+"""What went wrong in a fit, in plain words."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from netscreen.models.families.newton import BLOCK
+from netscreen.models.families.protocol import Array, Estimate, ModelData
+
+PART_NAMES = {"count": "the formula", "zero": "the zero formula", "dispersion": "the dispersion formula"}
+
+
+def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, str]:
+    """Find the columns that earlier ones already account for, each with a sentence that says so."""
+    intercept = names[:1] == ["Intercept"]
+    if len(names) == intercept:
+        return {}
+    columns = matrix.T
+    centre = columns.mean(axis=1) * intercept
+    gram = np.zeros((len(names), len(names)))
+    for start in range(0, len(matrix), BLOCK):
+        block = columns[:, start : start + BLOCK] - centre[:, None]
+        gram += block @ block.T
+    size = np.sqrt(np.diag(gram))
+    constant = size <= 1e-11 * np.abs(centre) * np.sqrt(len(matrix))
+    size[constant] = 1
+    correlation = gram / np.outer(size, size)
+    rest, found = correlation.copy(), {}
+    kept: list[int] = []
+    for i in range(intercept, len(names)):
+        if constant[i]:
+            found[names[i]] = f"{names[i]} is constant, so it was left out of {PART_NAMES[part]}."
+        elif rest[i, i] < 1e-11:
+            weights = np.linalg.lstsq(correlation[np.ix_(kept, kept)], correlation[kept, i], rcond=None)[0]
+            others = ", ".join(
+                names[j] for j, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-5
+            )
+            found[names[i]] = (
+                f"{names[i]} is collinear with {others}: their effects cannot be told apart, "
+                f"so it was left out of {PART_NAMES[part]}."
+            )
+        else:
+            kept.append(i)
+            rest -= np.outer(rest[i], rest[i] / rest[i, i])
+    return found
+
+
+def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, str]:
+    """Find the coefficients that the likelihood does not hold in, as `part:name` with a sentence."""
+    if estimate.covariance is None:
+        return {}
+    found, first = {}, 0
+    for part, values in estimate.coefficients.items():
+        errors = np.sqrt(np.abs(np.diag(estimate.covariance)[first : first + len(values)]))
+        first += len(values)
+        if part not in data.matrices:
+            continue
+        for name, column, value, error in zip(
+            data.names[part], data.matrices[part].T, values, errors, strict=True
+        ):
+            span = np.ptp(column)
+            # Clustered errors stay small under separation, so a huge effect is looked into as well.
+            loose = bool(error * span > 100)
+            suspect = loose or (part == "count" and abs(value) * span > 10)
+            if suspect and (sentence := _separation(data, part, name, column, loose=loose)):
+                found[f"{part}:{name}"] = sentence
+    return found
+
+
+def _separation(data: ModelData, part: str, name: str, column: Array, *, loose: bool) -> str:
+    if part != "count":
+        what = "the zero share runs to 0 or 1" if part == "zero" else "α runs to 0 or infinity"
+        return (
+            f"In {PART_NAMES[part]}, {name} lies on a boundary (separation): {what} for some rows. "
+            "Predictions hold, but that part's coefficients and standard errors mean little. Try it without "
+            "that term."
+        )
+    with_crashes = column[data.y > 0]
+    if np.ptp(with_crashes) == 0 and with_crashes[0] in (column.min(), column.max()):
+        return (
+            f"There is no crash in the {(column != with_crashes[0]).sum():,} rows where {name} is not "
+            f"{with_crashes[0]:g} (separation). Its coefficient has no finite estimate, and those rows are "
+            "predicted almost no crashes. Merge that level with another, or leave the term out."
+        )
+    if not loose:
+        return ""
+    return (
+        f"The data do not determine the coefficient of {name}: it is nearly collinear with other terms, or "
+        "with them it marks off rows that have no crashes (separation). Use fewer terms."
+    )
+
+
+def boundary_notes(estimate: Estimate) -> list[str]:
+    """Explain each boundary, and a search that did not end."""
+    told = {
+        "alpha": "α is at its boundary of 0: the counts show no overdispersion beyond the rest of the model, "
+        "so the fit is that of the Poisson form, and α has no standard error.",
+        "zero": "The zero share is at its boundary of 0: there are no excess zeros, so the fit is that of "
+        "the model without zero inflation, and the zero part has no coefficients.",
+    }
+    sentences = [told[name] for name in estimate.boundary if name in told]
+    sentences += [
+        f"The standard deviation of {name[3:]} is at its boundary of 0: the coefficient does not vary "
+        "between sites, so it is in effect fixed, and that deviation has no standard error."
+        for name in estimate.boundary
+        if name.startswith("sd:")
+    ]
+    if not estimate.converged:
+        sentences.append(
+            "The fit did not converge, so its coefficients and standard errors are not to be trusted. "
+            "Use fewer terms or a simpler family, and look for extreme values in the variables."
+        )
+    return sentences
+
+
+def poisson_notes(data: ModelData, predicted: Array) -> list[str]:
+    """Say when a Poisson model's standard errors are too small to be trusted."""
+    if data.site is not None:
+        sites = int(data.site.max()) + 1
+        few = f"With only {sites} sites, standard errors that are clustered by site tend to be too small."
+        return [few] if sites < 20 else []
+    rest = len(data.y) - len(data.names["count"])
+    pearson = ((data.y - predicted) ** 2 / np.maximum(predicted, 1e-300)).sum()
+    if pearson < 1.5 * rest or chdtrc(rest, pearson) > 0.001:
+        return []
+    return [
+        f"The counts vary {pearson / rest:.3g} times as much as a Poisson model allows, so its standard "
+        "errors and p-values are too small. Use the family nb."
+    ]
+
+
+def prediction_notes(data: ModelData, predicted: Array) -> list[str]:
+    """Point out predictions that a reader would not expect."""
+    sentences = []
+    if negative := int((predicted < 0).sum()):
+        sentences.append(f"The model predicts fewer than no crashes in {negative:,} of its rows.")
+    if not 2 / 3 < predicted.sum() / data.y.sum() < 1.5:
+        sentences.append(
+            f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were "
+            "counted. Its form does not suit some rows: look at its CURE plots and for extreme values."
+        )
+    return sentences

@@ -1,0 +1,99 @@
+"""Figures that check a model. They are made without pyplot, so they need no screen and leave no state."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from netscreen.models.checks.residuals import cure, frequencies
+from netscreen.models.formula.model_table import Rows
+from netscreen.models.selection.comparison import accuracy
+from netscreen.models.spf import SPF
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DATA, _MODEL, _BAND = "#1b5e8c", "#d1731f", "#d9dee3"
+
+
+def _figure(title: str, x: str, y: str) -> tuple[Figure, Axes]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    # A column's name stays text, whatever dollar signs it holds.
+    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)
+    axes.locator_params(axis="x", nbins=5)  # so that five-digit volumes do not touch
+    return figure, axes
+
+
+def plot_cure(
+    spf: SPF,
+    table: pd.DataFrame | None = None,
+    variable: str = "predicted",
+    *,
+    scaled: bool = False,
+    simulations: int = 200,
+    seed: int = 0,
+) -> Figure:
+    """Draw what `cure` tabulates."""
+    return draw_cure(cure(spf, table, variable, scaled=scaled, simulations=simulations, seed=seed), variable)
+
+
+def draw_cure(frame: pd.DataFrame, label: str) -> Figure:
+    """Draw a result of `cure`. `label` names its variable."""
+    scaled, x = "root_n" in frame.columns, frame["value"]
+    title = f"{'Scaled CURE' if scaled else 'CURE'}: {frame['outside'].mean():.0%} outside the limits"
+    figure, axes = _figure(title, label, f"Cumulative {'scaled ' if scaled else ''}residual")
+    band = "95% simulated band" if scaled else "±2 standard deviations"
+    axes.fill_between(x, frame["lower"], frame["upper"], step="post", color=_BAND, linewidth=0, label=band)
+    axes.axhline(0, color="0.45", linewidth=0.6)
+    if scaled:
+        for sign, name in ((1, "±√n"), (-1, None)):
+            axes.step(
+                x, sign * frame["root_n"], where="post", color=_MODEL, linewidth=1, linestyle="--", label=name
+            )
+    axes.step(
+        x, frame["cumulative"], where="post", color=_DATA, linewidth=1.3, label="Observed less predicted"
+    )
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def plot_observed(spf: SPF, table: pd.DataFrame | None = None) -> Figure:
+    """Draw each row's count against its prediction."""
+    data = Rows(spf, table, counts=True).usable().data()
+    predicted = spf.model.mean(data, spf.estimate)
+    title = f"Observed against predicted: r = {accuracy(data.y, predicted)['correlation']:.2f}"
+    figure, axes = _figure(title, "Predicted crashes", "Observed crashes")
+    many = len(predicted) > 300
+    axes.plot(
+        predicted,
+        data.y,
+        "o",
+        color=_DATA,
+        ms=3 if many else 5,
+        alpha=0.3 if many else 0.7,
+        mew=0,
+        rasterized=many,
+    )
+    axes.axline((0, 0), slope=1, color=_MODEL, linewidth=1, label="Observed = predicted")
+    axes.legend(frameon=False, fontsize=9, loc="upper left")
+    return figure
+
+
+def plot_frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | None = None) -> Figure:
+    """Draw what `frequencies` tabulates."""
+    frame = frequencies(spf, table, up_to=up_to)
+    figure, axes = _figure("Rows with each number of crashes", "Crashes", "Rows")
+    if "observed" in frame.columns:
+        axes.bar(frame["crashes"], frame["observed"], color=_DATA, label="Observed")
+    axes.plot(frame["crashes"], frame["predicted"], "o-", color=_MODEL, markersize=4, label="Predicted")
+    axes.locator_params(axis="x", integer=True, nbins=10)
+    axes.legend(frameon=False, fontsize=9)
+    return figure

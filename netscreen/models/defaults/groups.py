@@ -1,0 +1,65 @@
+"""Which sites of a study share an SPF."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from netscreen import notes
+from netscreen.errors import InputError, suggest
+from netscreen.models.defaults.settings import Models
+from netscreen.schema.frames import count_at, floats, members
+
+_FEWEST_SITES, _FEWEST_CRASHES = 20, 50  # for a group with its own SPF
+
+
+def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> pd.Series:
+    """Name each site's group. Those too small for their own SPF share one made from their whole type."""
+    names = sites["site_type"].to_numpy(dtype=object) + "s"
+    for site_type, at in members(sites, "site_type").items():
+        if columns := settings.of(site_type).group_by:
+            alike = sites.iloc[at]
+            names[at] = _split(alike, count_at(alike, table, floats(table, "crashes")), site_type, columns)
+    return pd.Series(names, index=sites.index, dtype=object)
+
+
+def _split(sites: pd.DataFrame, crashes: np.ndarray, site_type: str, columns: list[str]) -> np.ndarray:
+    names = np.full(len(sites), f"{site_type}s", dtype=object)
+    values = pd.DataFrame({column: _labels(sites, column, site_type) for column in columns})
+    known = values.notna().all(axis=1).to_numpy()
+    taken, pooled = set(), []
+    for key, group in values[known].groupby(list(values.columns)):
+        label, rows = "_".join(key), group.index
+        if len(rows) < _FEWEST_SITES or crashes[rows].sum() < _FEWEST_CRASHES:
+            pooled.append(label)
+            continue
+        # A group names its SPF's file, so it must differ from the others on any file system.
+        name = re.sub(r"[^\w.-]+", "_", f"{site_type}s_{label}")[:60].rstrip(".")
+        while name.casefold() in taken:
+            name += "_"
+        taken.add(name.casefold())
+        names[rows] = name
+    if not known.all():
+        notes.warn(
+            f"{(~known).sum():,} {site_type}s have no {' or '.join(columns)} to be grouped by. An SPF of all "
+            f"{site_type}s judges them."
+        )
+    if pooled:
+        more = f" and {len(pooled) - 10:,} more" if len(pooled) > 10 else ""
+        notes.warn(
+            f"These groups of {site_type}s have under {_FEWEST_SITES} sites or {_FEWEST_CRASHES} crashes, "
+            f"too few for their own SPF, so one of all {site_type}s judges them: "
+            f"{', '.join(pooled[:10])}{more}."
+        )
+    return names
+
+
+def _labels(sites: pd.DataFrame, column: str, site_type: str) -> np.ndarray:
+    alike = [name for name in sites.columns if str(name).casefold() in (column.casefold(), f"input_{column}")]
+    if not alike:
+        raise InputError(
+            f"The sites have no column '{column}' (model.{site_type}s.group_by). "
+            f"{suggest(column, sites.columns)}"
+        )
+    values = sites[column if column in alike else alike[0]].astype(object)
+    return values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore").to_numpy()

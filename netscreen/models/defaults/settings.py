@@ -1,0 +1,69 @@
+"""The study file's [model] tables."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from netscreen.section import Section, one_or_more
+
+Exposure = Literal["km_years", "vehicle_km", "mile_years", "vehicle_miles", "entering_vehicles", "years"]
+
+
+class Model(Section):
+    """How the sites of one type get their SPF: fitted to them, or given."""
+
+    formula: str | None = None
+    family: str = "nb"
+    exposure: Exposure | None = None
+    zero: str | None = None
+    dispersion: str | None = None
+    random: dict[str, str] | None = None
+    year_factors: bool = True
+    group_by: Annotated[list[str], one_or_more] = Field(default_factory=list)
+    compare: list[str] = Field(default_factory=lambda: ["poisson", "nb"])
+    spf: str | None = None  # a saved file or a name in the catalogue
+    columns: dict[str, str] = Field(default_factory=dict)  # for a given SPF's variables
+    coefficients: dict[str, float] | None = None  # or an agency's own SPF, with the next two keys
+    alpha: NonNegativeFloat | str | None = None
+    valid_range: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    calibrate: bool = True
+    cmfs: Annotated[list[PositiveFloat | str], one_or_more] = Field(default_factory=list)
+
+    @property
+    def given(self) -> bool:
+        """Whether the SPF comes from elsewhere instead of being fitted."""
+        return self.spf is not None or self.coefficients is not None
+
+    @property
+    def custom(self) -> bool:
+        """Whether the model to fit is other than the default."""
+        sides = (self.formula, self.zero, self.dispersion, self.random, self.exposure)
+        return any(sides) or self.family != "nb"
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        # A key that would be ignored is a mistake that the user should hear of.
+        fitting, own = {"formula", "zero", "dispersion", "random"}, {"alpha", "valid_range"}
+        if self.spf is not None:
+            idle, why = fitting | own | {"coefficients", "exposure"}, "with spf, which brings its own"
+        elif self.coefficients is not None:
+            idle, why = fitting, "with coefficients, which are not fitted"
+        else:
+            idle, why = own | {"cmfs", "columns"}, "without spf or coefficients"
+        if self.given and self.family != "nb":
+            idle |= {"family"}
+        if clash := sorted(key for key in idle if getattr(self, key) not in (None, {}, [])):
+            raise ValueError(f"{', '.join(clash)} cannot be used {why}")
+        return self
+
+
+class Models(Section):
+    """One model table for each type of site."""
+
+    segments: Model = Model()
+    roundabouts: Model = Model()
+    intersections: Model = Model()
+
+    def of(self, site_type: str) -> Model:
+        """The table of a type of site."""
+        return getattr(self, f"{site_type}s")

@@ -1,0 +1,1 @@
+"""The model families: their likelihoods, fits and posteriors."""

@@ -1,0 +1,154 @@
+"""Everything about a model but its coefficients: which numbers it takes from a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from netscreen import expressions
+from netscreen.errors import InputError, suggest
+from netscreen.models.families.protocol import Array, ModelData
+from netscreen.models.formula.design import Design
+from netscreen.models.formula.variables import Variables
+
+# Each is multiplied by `years`, where the table has that column.
+EXPOSURES = {
+    "km_years": "length_km",
+    "vehicle_km": "aadt * 365 * length_km / 1e6",
+    "entering_vehicles": "aadt * 365 / 1e6",
+    "years": "",
+    "mile_years": "length_km / 1.609344",
+    "vehicle_miles": "aadt * 365 * length_km / 1.609344 / 1e6",
+}
+GIVEN = "given_exposure"  # the column that stands for an exposure given as a Series
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The count, the right-hand sides, the exposure, and how rows belong together."""
+
+    response: str
+    designs: dict[str, Design]  # by part
+    exposure: str | None
+    site: str | None = None
+    random: dict[str, str] = field(default_factory=dict)
+    draws: int = 500
+    seed: int = 0
+    aliases: dict[str, str] = field(default_factory=dict)  # a variable's expression in the user's columns
+    cmfs: tuple[str, ...] = ()
+    factor: float = 1.0  # from calibration
+
+    @property
+    def inputs(self) -> list[str]:
+        """The variables that a prediction needs. `years` is optional, and so is not among them."""
+        exposure = EXPOSURES.get(self.exposure or "years", self.exposure or "")
+        names = [name for design in self.designs.values() for name in design.inputs]
+        names += [name for text in (exposure, *self.cmfs) for name in expressions.columns_in(text)]
+        return list(dict.fromkeys(names))
+
+    def scales(self, variables: Variables) -> list[str]:
+        """List the expressions whose product multiplies the mean: exposure and modification factors."""
+        if self.exposure is None:
+            return list(self.cmfs)
+        named = self.exposure in EXPOSURES
+        text = EXPOSURES.get(self.exposure, self.exposure)
+        for column in expressions.columns_in(text):
+            if variables.has(column):
+                continue
+            if named:
+                mend = "Add it, or fit with another exposure: years suits roundabouts and intersections."
+            else:
+                mend = suggest(column, [*EXPOSURES, *variables.table.columns])
+            raise InputError(
+                f"The exposure '{self.exposure}' needs the column '{column}', which the table lacks. {mend}"
+            )
+        years = "years" if named and variables.has("years") else ""
+        return [scale for scale in (text, years, *self.cmfs) if scale]
+
+    def problems(self, variables: Variables, *, learned: bool, counts: bool) -> list[tuple[Array, str]]:
+        """List the rows that cannot be used, each under its first reason."""
+        found = variables.why_missing(self.response) if counts else []
+        for design in self.designs.values():
+            found += design.problems(variables, learned=learned)
+        for text in self.scales(variables):
+            found += variables.why_missing(text)
+            name = text if text in self.cmfs or text.isidentifier() else f"the exposure {self.exposure}"
+            found.append((variables.numbers(text) <= 0, f"{name} is not above 0"))
+        left, first = np.ones(len(variables), dtype=bool), []
+        for rows, reason in found:
+            if (new := rows & left).any():
+                first.append((new, reason))
+                left &= ~new
+        return first
+
+    def data(self, variables: Variables, *, counts: bool) -> ModelData:
+        """Turn usable rows into numbers."""
+        offset = np.full(len(variables), np.log(self.factor))
+        for text in self.scales(variables):
+            offset += np.log(variables.numbers(text))
+        tied = self.site is not None and variables.has(self.site)
+        data = ModelData(
+            y=variables.numbers(self.response) if counts else np.zeros(len(variables)),
+            offset=offset,
+            matrices={part: design.matrix(variables) for part, design in self.designs.items()},
+            names={part: design.names for part, design in self.designs.items()},
+            site=site_codes(variables, self.site)[0] if tied else None,
+            random=self.random,
+            draws=self.draws,
+            seed=self.seed,
+        )
+        if tied and not self.random:
+            # A site has one zero state and one α, so their variables are averaged over its rows.
+            for part in data.matrices.keys() - {"count"}:
+                for column in data.matrices[part].T:
+                    column[:] = data.spread(data.means(column))
+        return data
+
+
+def site_codes(variables: Variables, site: str | None) -> tuple[Array | None, pd.Index]:
+    """Number the sites in order of first appearance. Without a site column, each row is a site."""
+    if site is None:
+        return None, variables.index
+    if not variables.has(site):
+        raise InputError(
+            f"The table has no site column '{site}'. {suggest(site, variables.table.columns)} "
+            "With site=None each row is a site."
+        )
+    codes, index = variables.codes(f"`{site}`")
+    if (codes < 0).any():
+        raise InputError(f"'{site}' is empty in row {variables.index[codes < 0][0]}. Give each row a site.")
+    return codes, pd.Index(index, name=site)
+
+
+def reasons(problems: list[tuple[Array, str]], index: pd.Index) -> pd.Series:
+    """Give each row its reason, or the empty text."""
+    texts = np.full(len(index), "", dtype=object)
+    for rows, reason in reversed(problems):
+        texts[rows] = reason
+    return pd.Series(texts, index=index, dtype=object, name="reason")
+
+
+def describe_problems(problems: list[tuple[Array, str]], index: pd.Index) -> str:
+    """Say how many rows each reason holds for, and where to look."""
+    told = [f"{reason} in {rows.sum():,} (first: row {index[rows][0]})" for rows, reason in problems[:5]]
+    total = sum(rows.sum() for rows, _ in problems)
+    return f"{total:,} of {len(index):,} rows: {'; '.join(told)}{'; and more' if len(problems) > 5 else ''}"
+
+
+def without_problems(problems: list[tuple[Array, str]], size: int) -> Array:
+    """Mark the usable rows."""
+    return ~np.any([np.zeros(size, dtype=bool), *(rows for rows, _ in problems)], axis=0)
+
+
+def check_counts(y: Array, name: str, index: pd.Index) -> None:
+    """Refuse what is not a number of crashes."""
+    if (wrong := (y < 0) | (y != np.floor(y))).any():
+        value = y[wrong][0]
+        kind = "negative" if value < 0 else "fractional"
+        mend = "Empty such cells." if value < 0 else "For a rate, model the count and give an exposure."
+        raise InputError(
+            f"'{name}' must hold whole numbers of crashes, but has {kind} counts: {value:g} in row "
+            f"{index[wrong][0]}. {mend}"
+        )

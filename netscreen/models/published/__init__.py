@@ -1,0 +1,1 @@
+"""SPFs that were fitted elsewhere, and their calibration."""

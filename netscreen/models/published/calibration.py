@@ -1,0 +1,123 @@
+"""Adapting an SPF to other roads: a calibration factor and a local dispersion."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netscreen import notes
+from netscreen.errors import InputError
+from netscreen.models.checks import fit_faults as diagnosis
+from netscreen.models.checks.residuals import count_distribution
+from netscreen.models.estimation import site_column
+from netscreen.models.families.counts import CountFamily
+from netscreen.models.families.linear import LeastSquares
+from netscreen.models.families.protocol import Estimate
+from netscreen.models.formula.design import Design
+from netscreen.models.formula.model_table import Rows
+from netscreen.models.formula.variables import Variables
+from netscreen.models.spf import SPF
+
+_USABLE_CV = 0.15
+
+
+def calibrate(
+    spf: SPF, table: pd.DataFrame, *, site: str | None = "auto", refit_dispersion: bool = True
+) -> SPF:
+    """Scale an SPF by C = Σ observed / Σ predicted, and refit its α with the coefficients held.
+
+    An α that depends on variables keeps its shape and gets a new level. A Poisson SPF becomes NB, and so does
+    one whose zero part was not published. `calibration` on the result holds the factor and its coefficient
+    of variation, √Var(Σ observed) / Σ observed.
+    """
+    if isinstance(spf.model, LeastSquares):
+        raise InputError("A linear model is for comparison only and cannot be calibrated. Use a count model.")
+    with notes.collect() as heard:
+        table = Rows(spf, table, counts=True).usable().table
+    told = [note.message for note in heard]
+    spf = replace(spf, specification=replace(spf.specification, site=site_column(Variables(table), site)))
+    data = Rows(spf, table, counts=True).data()
+    observed, predicted = data.totals(data.y), data.totals(spf.model.mean(data, spf.estimate))
+    if not observed.any() or not 0 < predicted.sum() < np.inf:
+        raise InputError(
+            f"Cannot calibrate with {observed.sum():,.0f} crashes observed and {predicted.sum():.3g} "
+            "predicted. Use more sites, and check that the columns have the SPF's units."
+        )
+    ratio = observed.sum() / predicted.sum()
+    spec = replace(spf.specification, factor=float(spf.specification.factor * ratio))
+    spf = replace(spf, specification=spec, estimate=replace(spf.estimate, llf=np.nan), fitted_to=table.copy())
+    if refit_dispersion and isinstance(spf.model, CountFamily):
+        stale = diagnosis.boundary_notes(spf.estimate)
+        spf = _refit_dispersion(replace(spf, notes=[note for note in spf.notes if note not in stale]))
+        told += diagnosis.boundary_notes(spf.estimate)
+    if isinstance(spf.model, CountFamily) and not spf.unpublished:
+        variance = observed.sum() + (spf.prior(table, spec.site).sd ** 2).sum()
+    else:
+        variance = max(((observed - ratio * predicted) ** 2).sum(), observed.sum())
+    cv = float(np.sqrt(variance) / observed.sum())
+    if cv > _USABLE_CV:
+        told.append(
+            f"The calibration factor {spec.factor:.3g} is uncertain (CV {cv:.2f}). Use more sites or years."
+        )
+    if not 0.1 < spec.factor < 10:
+        told.append(
+            f"The calibration factor is {spec.factor:.3g}. Check that the columns have the SPF's units."
+        )
+    if outside := int((spf.outside_range(table) != "").sum()):
+        told.append(f"{outside:,} of the {len(table):,} calibration rows lie outside the SPF's valid range.")
+    for sentence in told:
+        notes.warn(sentence)
+    figures = {"factor": spec.factor, "cv": cv, "observed": observed.sum(), "sites": len(observed)}
+    figures["predicted"] = observed.sum() / spec.factor
+    calibration = {name: float(value) for name, value in figures.items()}
+    return replace(spf, calibration=calibration, notes=[*spf.notes, *told])
+
+
+def with_dispersion(spf: SPF, log_level: float) -> SPF:
+    """Give a count model this constant of ln α, and drop a zero part that it has no coefficients for."""
+    designs, coefficients = dict(spf.specification.designs), dict(spf.estimate.coefficients)
+    if "dispersion" not in coefficients or () not in designs["dispersion"].terms:
+        designs["dispersion"], coefficients["dispersion"] = Design(((),)), np.zeros(1)
+    coefficients["dispersion"] = np.r_[log_level, coefficients["dispersion"][1:]]
+    if log_level == -np.inf:
+        del coefficients["dispersion"]
+    if "zero" not in coefficients:
+        designs.pop("zero", None)
+    return replace(
+        spf,
+        family="zinb" if "zero" in coefficients else "nb",
+        specification=replace(spf.specification, designs=designs),
+        estimate=Estimate(coefficients, boundary=() if "dispersion" in coefficients else ("alpha",)),
+        unpublished=(),
+    )
+
+
+def _refit_dispersion(spf: SPF) -> SPF:
+    from scipy.optimize import minimize_scalar
+
+    shaped = with_dispersion(spf, 0)
+    model, data = count_distribution(shaped, "Calibration"), Rows(shaped, None, counts=True).data()
+    shape = data.predictor(shaped.estimate, "dispersion").mean()
+
+    def cost(log_alpha: float) -> float:
+        return -model.loglik(data, with_dispersion(spf, log_alpha - shape).estimate).sum()
+
+    best = minimize_scalar(cost, bounds=(-12, 6), method="bounded", options={"xatol": 1e-6})
+    if cost(-np.inf) <= best.fun + 1e-5:
+        return with_dispersion(spf, -np.inf)
+    refitted = with_dispersion(spf, best.x - shape)
+    return replace(refitted, estimate=replace(refitted.estimate, statistics={"alpha": float(np.exp(best.x))}))
+
+
+def simulate(spf: SPF, table: pd.DataFrame, *, alpha: float | None = None, seed: int = 0) -> pd.Series:
+    """Draw each row's crashes from an SPF. `alpha` stands in for a dispersion that was not published.
+
+    Rows with one `site_id` share their site effect, unless the SPF was fitted to independent rows.
+    """
+    if alpha is not None:
+        if spf.unpublished != ("dispersion",) or alpha <= 0:
+            raise InputError("`alpha` must be above 0, and is only for an SPF that lacks nothing but its α.")
+        spf = with_dispersion(spf, np.log(alpha))
+    data, _ = Rows(spf, table, counts=False).by_site("auto" if spf.site or spf.source else None)
+    counts = count_distribution(spf, "Simulation").simulate(data, spf.estimate, np.random.default_rng(seed))
+    return pd.Series(counts.astype(np.int64), index=table.index, name=spf.response.strip("`"))

@@ -1,0 +1,151 @@
+"""The tables that come before a fit."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from netscreen import expressions
+from netscreen.errors import InputError
+from netscreen.models.estimation import site_column
+from netscreen.models.families.densities import density, log_factorial
+from netscreen.models.families.newton import maximise
+from netscreen.models.families.protocol import Array
+from netscreen.models.formula.design import Design
+from netscreen.models.formula.parsing import INTERCEPT, parse_terms, split_response
+from netscreen.models.formula.specification import check_counts, site_codes, without_problems
+from netscreen.models.formula.variables import Variables, quoted
+
+Columns = str | Sequence[str] | None
+
+
+def _numbers(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """Take the listed columns or expressions, a formula's numeric columns, or every numeric one."""
+    variables = Variables(table)
+    if columns is None:
+        columns = [
+            c for c in table.select_dtypes(["number", "bool"]) if isinstance(c, str) and c != "site_id"
+        ]
+    elif isinstance(columns, str):
+        response = expressions.columns_in(split_response(columns)[0]) if "~" in columns else []
+        factors = [factor for factor in Design(parse_terms(columns)).factors if not factor.categorical]
+        named = [
+            *response,
+            *(name for factor in factors for name in expressions.columns_in(factor.expression)),
+        ]
+        columns = [name for name in named if not variables.is_text(f"`{name}`")]
+    frame = pd.DataFrame({name: variables.numbers(quoted(table, name)) for name in columns})
+    return frame.where(np.isfinite(frame))
+
+
+def describe(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
+    """Tabulate each variable's mean, spread, range, skewness and excess kurtosis.
+
+    `columns` is a list of columns or expressions, or a formula; by default, every numeric column.
+    """
+    frame = _numbers(table, columns)
+    figures = {"n": frame.count(), "missing": frame.isna().sum(), "mean": frame.mean(), "sd": frame.std()}
+    figures |= {"min": frame.min(), "median": frame.median(), "max": frame.max()}
+    figures |= {"skewness": frame.skew(), "kurtosis": frame.kurt()}
+    return pd.DataFrame(figures).rename_axis("variable").reset_index()
+
+
+def correlations(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
+    """Tabulate Pearson's r for each pair of variables, with its two-sided p-value for independent rows."""
+    frame = _numbers(table, columns)
+    matrix, present = frame.corr(), frame.notna().astype(float)
+    sizes = present.T @ present
+    rows = []
+    for first, second in combinations(frame.columns, 2):
+        r, n = matrix.at[first, second], int(sizes.at[first, second])
+        if np.isnan(r) or n < 3:
+            rows.append(
+                (first, second, n, np.nan, np.nan, "A variable is constant, or the rows are too few.")
+            )
+        else:
+            t = abs(r) * np.sqrt((n - 2) / max(1 - r**2, 1e-300))
+            rows.append((first, second, n, r, 2 * stdtr(n - 2, -t), ""))
+    return pd.DataFrame(rows, columns=["first", "second", "n", "r", "p_value", "note"])
+
+
+def collinearity(table: pd.DataFrame, formula: str | Sequence[str]) -> pd.DataFrame:
+    """Tabulate the tolerance 1 − R² and the VIF of each column of a formula, or of a list of variables.
+
+    `collinear` marks a VIF of 10 or more. It is infinite for a constant column, or one that others reproduce.
+    """
+    if isinstance(formula, str):
+        design, variables = Design(tuple(dict.fromkeys([(), *parse_terms(formula)]))), Variables(table)
+        variables = Variables(table[without_problems(design.problems(variables, learned=False), len(table))])
+        design = design.learn(variables, np.ones(len(variables))) if len(variables) else design
+        frame = pd.DataFrame(design.matrix(variables), columns=design.names).drop(columns=INTERCEPT)
+    else:
+        frame = _numbers(table, formula).dropna()
+    if len(frame) < 3:
+        raise InputError("Fewer than three rows have a value for every variable.")
+    matrix = frame.corr().fillna(0).to_numpy()
+    tolerance = np.zeros(len(matrix))
+    for i in range(len(matrix)):
+        rest = np.arange(len(matrix)) != i
+        explained = (
+            matrix[i, rest] @ np.linalg.lstsq(matrix[np.ix_(rest, rest)], matrix[rest, i], rcond=1e-12)[0]
+        )
+        tolerance[i] = matrix[i, i] - explained
+    tolerance[tolerance < 1e-10] = 0
+    vif = np.divide(1, tolerance, out=np.full(len(matrix), np.inf), where=tolerance > 0)
+    return pd.DataFrame({"term": frame.columns, "tolerance": tolerance, "vif": vif, "collinear": vif >= 10})
+
+
+def distribution_test(
+    table: pd.DataFrame,
+    count: str = "crashes",
+    *,
+    site: str | None = "auto",
+    simulations: int = 499,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Test the counts against the Poisson and NB distributions with the Kolmogorov-Smirnov distance.
+
+    The usual p-value is far too high for discrete data with fitted parameters. This one comes from samples of
+    the fitted distribution, each refitted. A site's rows are summed first, since they are not independent.
+    """
+    variables = Variables(table)
+    y = variables.numbers(quoted(table, count))
+    known = np.isfinite(y)
+    check_counts(y[known], count, table.index[known])
+    if not y[known].any() or simulations < 19:
+        raise InputError(f"The test needs some crashes in '{count}', and at least 19 simulations.")
+    codes, _ = site_codes(variables, site_column(variables, site))
+    y = y[known] if codes is None else np.bincount(np.unique(codes[known], return_inverse=True)[1], y[known])
+    rng, rows = np.random.default_rng(seed), []
+    for name, dispersed in (("poisson", False), ("nb", True)):
+        distance, mean, alpha = _distance(y.astype(int), dispersed)
+        further = 0
+        for _ in range(simulations):
+            means = mean * rng.gamma(1 / alpha, alpha, len(y)) if alpha else np.full(len(y), mean)
+            further += _distance(rng.poisson(means), dispersed)[0] >= distance - 1e-12
+        rows.append((name, len(y), mean, alpha, distance, (further + 1) / (simulations + 1)))
+    return pd.DataFrame(rows, columns=["distribution", "n", "mean", "alpha", "distance", "p_value"])
+
+
+def _distance(y: Array, dispersed: bool) -> tuple[float, float, float]:
+    """Fit by maximum likelihood, and return the largest gap between the distribution functions, μ and α."""
+    if not y.any():
+        return 0.0, 0.0, 0.0
+    tally, mean = np.bincount(y), y.mean()
+    values, eta, log_alpha = np.arange(len(tally), dtype=float), np.log([mean]), None
+
+    def objective(point: Array) -> tuple[float, Array, Array]:
+        found = density(values, eta, point)
+        return (
+            float(tally @ found.value),
+            np.array([tally @ found.first[1]]),
+            np.array([[tally @ found.second[1, 1]]]),
+        )
+
+    if dispersed and (excess := y.var() - mean) > 1e-9:
+        log_alpha = maximise(objective, np.log([excess / mean**2]), tolerance=1e-4).point
+    fitted = np.exp(density(values, eta, log_alpha).value - log_factorial(values))
+    alpha = 0.0 if log_alpha is None else np.exp(log_alpha[0])
+    return float(np.abs(np.cumsum(tally / len(y) - fitted)).max()), float(mean), float(alpha)

@@ -1,0 +1,1 @@
+"""Horizontal curves, from the geometry or from an inventory."""

@@ -1,0 +1,1 @@
+"""Roundabouts and intersections as sites."""

@@ -1,0 +1,1 @@
+"""Roads chained into routes, with their mileposts, attributes and carriageways."""

@@ -1,0 +1,185 @@
+"""Settle the AADT and the directions of divided roads, so that each vehicle is counted once."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from netscreen.network import intervals
+from netscreen.network.axis import Axis
+from netscreen.network.columns import by_year
+from netscreen.network.junctions.rings import tagged
+from netscreen.network.routes.twins import DETOUR_M, MEDIAN_M, STEP_M
+from netscreen.notes import assume, warn
+
+_UNPAIRED_KM = 0.5
+
+
+def count_once(
+    axis: Axis, road: pd.DataFrame, twins: pd.DataFrame, *, basis: str, separate: bool
+) -> pd.DataFrame:
+    """Mark where the road has `two_lines` and make its AADT say what each remaining line carries.
+
+    Together, the host carries both directions. Separately, each carriageway carries its own.
+    """
+    _report_folded(road, twins)
+    second = twins[twins["kind"] == "carriageway"]
+    if second.empty:
+        _report_unpaired(road, twins, basis)
+        return road
+    hosts = _hosts(road, second)
+    basis = _guess_basis(road, second, hosts) if basis == "auto" else basis
+    assume(
+        f"{_km(second):,.1f} km of road is drawn as two carriageways. The AADT on each is taken to be "
+        + ("the two-way total, and is counted once" if basis == "two_way" else "its own direction's")
+        + " (roads.aadt_basis). The two directions are screened "
+        + ("separately." if separate else "together, on the longer line (roads.directions).")
+    )
+    _report_unpaired(road, pd.concat([twins, hosts]), basis)
+    summed = basis == "carriageway" and not separate
+    cuts = [intervals.limits(hosts), intervals.limits(intervals.union(second))]
+    dates = list(road.columns.intersection(["opened", "closed"]))
+    if summed or dates:  # what the host stands for changes wherever either side does
+        row = intervals.nearest(road, intervals.middles(second))
+        cuts.append(second["host"].to_numpy()[np.diff(row, prepend=-1) != 0])
+    road = intervals.cut(road, np.concatenate(cuts))
+    middle = intervals.middles(road)
+    is_host, is_second = intervals.holding(hosts, middle) >= 0, intervals.holding(second, middle) >= 0
+    road["two_lines"] = is_host | is_second
+    if "both_ways" in road:  # a divided road that has its two lines needs no second one made up
+        road["both_ways"] &= ~road["two_lines"]
+
+    by_host = second.sort_values("host")
+    nearest = intervals.nearest(by_host.assign(start=by_host["host"], end=by_host["host"]), middle[is_host])
+    facing = intervals.middles(by_host)[nearest]  # the station across the median from each row of a host
+    traffic = by_year(road, "aadt")
+    values = road[traffic].to_numpy(float, copy=True)
+    own, other = values[is_host], values[intervals.nearest(road, facing)]
+    own, other = np.where(np.isnan(own), other, own), np.where(np.isnan(other), own, other)
+    values[is_host] = own + other if summed else own
+    if halved := basis == "two_way" and separate:
+        values[is_host | is_second] /= 2
+    road[traffic] = values
+    if dates:
+        pairs = np.flatnonzero(is_host), intervals.nearest(road, facing)
+        road = _of_two_ages(road, dates, *pairs, separate=separate, scaled=summed or halved)
+    if separate and "direction" not in road:
+        road = _with_directions(axis, road, middle[is_host], facing)
+    elif not separate and "direction" in road:  # the host now stands for both
+        road["direction"] = road["direction"].mask(road["two_lines"])
+    return road
+
+
+def _of_two_ages(
+    road: pd.DataFrame,
+    dates: list[str],
+    host: np.ndarray,
+    second: np.ndarray,
+    *,
+    separate: bool,
+    scaled: bool,
+) -> pd.DataFrame:
+    """Where one carriageway was built later or closed sooner, a site of both lasts as long as either.
+
+    `host` and `second` are the rows that face each other. `scaled` says that their AADT was added or halved.
+    """
+    road, differ = road.copy(), np.zeros(len(host), bool)
+    for name in dates:
+        own, other = (road[name].iloc[rows].set_axis(road.index[host]) for rows in (host, second))
+        differ |= (own.notna() | other.notna()) & (own != other)
+        if not separate:
+            outlasts = other.isna() | (other < own if name == "opened" else other > own)
+            road.loc[own.index, name] = own.mask(outlasts, other)
+    if scaled and differ.any():
+        warn(
+            f"On {_km(road.iloc[host][differ]):,.1f} km the two carriageways have different dates, but their "
+            "AADT is that of a divided road in every year. Check it for the years with one carriageway.",
+            source="roads",
+            rows=road["label"].iloc[host][differ].unique(),
+        )
+    return road
+
+
+def _km(spans: pd.DataFrame) -> float:
+    return intervals.lengths(spans).sum() / 1000
+
+
+def _report_folded(road: pd.DataFrame, twins: pd.DataFrame) -> None:
+    overlaps, slips = twins[twins["kind"] == "overlap"], twins[twins["kind"] == "slip"]
+    if _km(overlaps) >= 0.005:
+        warn(
+            f"{_km(overlaps):,.2f} km of road is drawn over another line, and is counted once.",
+            source="roads",
+            rows=np.unique(road["label"].to_numpy()[intervals.nearest(road, intervals.middles(overlaps))]),
+        )
+    if len(slips):
+        assume(
+            f"{_km(slips):,.1f} km of slip road repeats the main road's AADT. It adds no exposure, and its "
+            "crashes go to the main road's segment alongside."
+        )
+
+
+def _report_unpaired(road: pd.DataFrame, paired: pd.DataFrame, basis: str) -> None:
+    """A one-way line whose other half is too far off to be found keeps its whole AADT."""
+    if "oneway" not in road or basis == "carriageway":
+        return
+    alone = intervals.remove(road[road["oneway"].fillna(False).to_numpy(bool) & ~tagged(road)], paired)[0]
+    if _km(alone) < _UNPAIRED_KM:
+        return
+    message = (
+        f"{_km(alone):,.1f} km of one-way road has no second carriageway within {MEDIAN_M:g} m, so its AADT "
+        "is taken to be its own traffic. Where that is a two-way total, halve it in the roads."
+    )
+    if basis == "two_way":
+        warn(message, source="roads", rows=alone["label"].unique())
+    else:
+        assume(message)
+
+
+def _hosts(road: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """The intervals of road that have a second carriageway."""
+    half = intervals.lengths(second) / 2
+    opposite = second.assign(start=second["host"] - half, end=second["host"] + half)
+    hosts = intervals.union(opposite, bridge=DETOUR_M / 2)
+    # A cell is too coarse to say where a host ends, so a joint in the road close by is taken for that.
+    joints = intervals.limits(road)
+    for name in ("start", "end"):
+        distance, closest = KDTree(joints[:, None]).query(hosts[[name]].to_numpy())
+        hosts[name] = np.where(distance <= STEP_M / 2, joints[closest], hosts[name])
+    return hosts
+
+
+def _with_directions(axis: Axis, road: pd.DataFrame, hosts: np.ndarray, facing: np.ndarray) -> pd.DataFrame:
+    """Read each carriageway's direction from its drawing, if the two are drawn in opposite directions."""
+    this_way, that_way = (
+        axis.headings(stations) * road["drawn"].to_numpy()[intervals.nearest(road, stations), None]
+        for stations in (hosts, facing)
+    )
+    if np.mean((this_way * that_way).sum(axis=1) < 0) > 0.8:
+        direction = pd.Series(np.where(road["drawn"] > 0, "increasing", "decreasing"))
+        return road.assign(direction=direction.where(road["two_lines"]))
+    warn(
+        "The two carriageways of divided roads are drawn the same way, so which way each carries traffic is "
+        "unknown and crashes go to the nearer one. Name a column of directions in roads.direction."
+    )
+    return road
+
+
+def _guess_basis(road: pd.DataFrame, second: pd.DataFrame, hosts: pd.DataFrame) -> str:
+    """A two-way total runs on unchanged where the road divides, and is the same on both carriageways."""
+
+    def aadt(stations: np.ndarray) -> np.ndarray:
+        return np.append(road["aadt"].to_numpy(float), np.nan)[intervals.holding(road, stations)]
+
+    inward = np.tile([2.5 * STEP_M, -2.5 * STEP_M], len(hosts))
+    step = aadt(intervals.limits(hosts) - inward) / aadt(intervals.limits(hosts) + inward)
+    doubles, runs_on = (np.abs(np.log(step / target)) < 0.2 for target in (2, 1))
+    if doubles.sum() != runs_on.sum():
+        return "carriageway" if doubles.sum() > runs_on.sum() else "two_way"
+    ratio = aadt(intervals.middles(second)) / aadt(second["host"].to_numpy())
+    same = np.isnan(ratio).all() or np.mean(np.abs(ratio[np.isfinite(ratio)] - 1) < 0.005) >= 0.5
+    found, taken = ("the same AADT", "the two-way total") if same else ("different AADTs", "one direction's")
+    warn(
+        f"The two carriageways of divided roads have {found}, so it is taken to be {taken}. If that is "
+        'wrong, their exposure is out by a factor of two. Set roads.aadt_basis to "two_way" or "carriageway".'
+    )
+    return "two_way" if same else "carriageway"

@@ -1,0 +1,1 @@
+"""Where the routes are cut, and what is known about each segment."""

@@ -1,0 +1,149 @@
+"""Small things that every step of screening does to a table of sites."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from netscreen.errors import InputError
+
+# What a quantity is divided by is spelled at the end of its column's name.
+PER_YEAR, PER_KM_YEAR, FINAL_YEAR = "_per_year", "_per_km_year", "_final_year"
+
+
+class Lacking(InputError):
+    """The data lack what a measure needs. A run skips such a measure unless it was asked for."""
+
+
+def require(frame: pd.DataFrame, columns: Iterable[str], what: str, source: str) -> None:
+    """Refuse a frame that lacks a column, naming the step that makes it."""
+    if missing := [column for column in columns if column not in frame.columns]:
+        raise InputError(
+            f"{what} have no column {', '.join(map(repr, missing))}. Pass the result of {source}."
+        )
+
+
+def stem(column: str) -> str:
+    """A column's name without what it is divided by."""
+    return column.removesuffix(PER_KM_YEAR).removesuffix(PER_YEAR).removesuffix(FINAL_YEAR)
+
+
+def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFrame:
+    """Return the sites with more columns, in one block. Those of the same names are replaced."""
+    new = pd.DataFrame(dict(columns), index=sites.index)
+    replaced = sites.columns.intersection(new.columns)
+    return pd.concat([sites.drop(columns=replaced) if len(replaced) else sites, new], axis=1)
+
+
+def id_order(frame: pd.DataFrame) -> np.ndarray:
+    """Number the rows by their site's id, for an order that does not depend on the input's."""
+    return pd.factorize(frame["site_id"], sort=True)[0]
+
+
+def positions(sites: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
+    """Where each row's site stands among the sites, or −1."""
+    codes, ids = pd.factorize(rows["site_id"])
+    return np.r_[pd.Index(sites["site_id"]).get_indexer(ids), -1][codes]
+
+
+def floats(frame: pd.DataFrame, column: str) -> np.ndarray:
+    """A column as plain floats, all NaN if the frame does not have it."""
+    if column not in frame.columns:
+        return np.full(len(frame), np.nan)
+    return frame[column].to_numpy(dtype=float, na_value=np.nan)
+
+
+def optional_floats(frame: pd.DataFrame, column: str) -> np.ndarray:
+    """A column that a table may lack, as a junction lacks a length: all NaN if it does."""
+    return floats(frame, column) if column in frame.columns else np.full(len(frame), np.nan)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """Divide, with NaN wherever the divisor is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def extent(sites: pd.DataFrame) -> np.ndarray:
+    """Kilometres for a segment, and 1 for a site without a length."""
+    length = floats(sites, "length_km")
+    return np.where(np.isnan(length), 1.0, length)
+
+
+def yearly(sites: pd.DataFrame, totals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Turn totals over the period into their per-year and per-km-year columns."""
+    years, length = floats(sites, "years"), floats(sites, "length_km")
+    return {
+        name + suffix: ratio(total, divisor)
+        for suffix, divisor in ((PER_YEAR, years), (PER_KM_YEAR, years * length))
+        for name, total in totals.items()
+    }
+
+
+def count_at(sites: pd.DataFrame, crashes: pd.DataFrame, weights: np.ndarray | None = None) -> np.ndarray:
+    """Count, or add up the weights of, the crashes at each site."""
+    place = positions(sites, crashes)
+    found = place >= 0
+    return np.bincount(place[found], None if weights is None else weights[found], len(sites)).astype(float)
+
+
+def counted(sites: pd.DataFrame, crashes: pd.DataFrame) -> pd.DataFrame:
+    """Keep the crashes at these sites, which must be the ones that their `observed` counts."""
+    require(crashes, ["site_id"], "The crashes", "assign")
+    place = positions(sites, crashes)
+    if (np.bincount(place[place >= 0], minlength=len(sites)) != floats(sites, "observed")).any():
+        raise InputError(
+            "The crashes do not add up to the sites' observed counts. Pass those that the site-year table "
+            "counted: the same years and the same filter."
+        )
+    return crashes[place >= 0].reset_index(drop=True)
+
+
+def members(frame: pd.DataFrame, column: str) -> dict[str, np.ndarray]:
+    """The row positions of each value of a column, in the values' sorted order."""
+    codes, values = pd.factorize(frame[column], sort=True)
+    return {str(value): np.flatnonzero(codes == code) for code, value in enumerate(values)}
+
+
+def along_routes(sites: pd.DataFrame, wanted: np.ndarray | bool = True) -> pd.DataFrame:
+    """The wanted segments in order along their routes.
+
+    `row` is a segment's position in `sites`, `line` numbers the routes' parts, and `run` the stretches of
+    segments that adjoin.
+    """
+    require(sites, ["route", "from_m", "to_m"], "The sites", "segment")
+    road = pd.DataFrame(
+        {
+            "route": sites["route"].array,
+            "part": sites["part"].array if "part" in sites.columns else 0,
+            "from_m": floats(sites, "from_m"),
+            "to_m": floats(sites, "to_m"),
+            "row": np.arange(len(sites)),
+        }
+    )
+    road = road[(road["to_m"] > road["from_m"]).to_numpy() & (floats(sites, "length_km") > 0) & wanted]
+    road = road.assign(line=road.groupby(["route", "part"], dropna=False, observed=True).ngroup())
+    road = road.sort_values(["line", "from_m"], ignore_index=True)
+    apart = (road["from_m"] - road["to_m"].shift()).abs() > 1e-3
+    return road.assign(run=(apart | (road["line"].diff() != 0)).cumsum() - 1)
+
+
+def with_direction(table: pd.DataFrame, sites: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Give stretches of road the direction of travel of the sites at `rows`, if any segment has one."""
+    if "direction" not in sites.columns or sites["direction"][floats(sites, "length_km") > 0].isna().all():
+        return table
+    table = table.copy()
+    table.insert(table.columns.get_loc("part") + 1, "direction", sites["direction"].array[rows])
+    return table
+
+
+def best_first(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Sort a table of stretches of road by a column, and number them from 1."""
+    table = table.iloc[np.argsort(-settled(floats(table, column)), kind="stable")].reset_index(drop=True)
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table
+
+
+def settled(values: np.ndarray) -> np.ndarray:
+    """Round to about nine digits, so that the order of a sum cannot decide a tie."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2**30), exponent - 30)

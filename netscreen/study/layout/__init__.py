@@ -1,0 +1,1 @@
+"""From a study's inputs to its sites, with the crashes joined to them."""
