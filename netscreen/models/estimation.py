@@ -1,7 +1,7 @@
 """Fitting one named family to a table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,12 +10,13 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
 from netscreen.models.checks import fit_faults as diagnosis
+from netscreen.models.checks.fit_faults import warning
 from netscreen.models.families import mixing
 from netscreen.models.families.linear import LeastSquares
 from netscreen.models.families.protocol import FAMILIES, Array, Estimate, Family, ModelData
 from netscreen.models.formula.design import Design
 from netscreen.models.formula.model_table import with_exposure
-from netscreen.models.formula.parsing import parse_terms, split_response
+from netscreen.models.formula.parsing import parse_formula
 from netscreen.models.formula.specification import (
     EXPOSURES,
     GIVEN,
@@ -26,19 +27,21 @@ from netscreen.models.formula.specification import (
     site_codes,
     without_problems,
 )
+from netscreen.models.formula.terms import Formula
 from netscreen.models.formula.variables import Variables, find_column, quoted
 from netscreen.models.spf import SPF
+from netscreen.notes import Note
 
 Exposure: TypeAlias = "str | pd.Series | None"
 
 
 def usable_rows(
     table: pd.DataFrame,
-    formula: str,
+    formula: str | Formula,
     *,
     exposure: Exposure = "km_years",
-    zero: str | None = None,
-    dispersion: str | None = None,
+    zero: str | Formula | None = None,
+    dispersion: str | Formula | None = None,
 ) -> pd.Series:
     """Give each row the reason why a fit would leave it out, or the empty text."""
     table, spec = _specify(table, formula, exposure, {"zero": zero, "dispersion": dispersion})
@@ -48,7 +51,7 @@ def usable_rows(
 
 
 def common_rows(
-    table: pd.DataFrame, formulas: Sequence[str], options: Mapping[str, Any]
+    table: pd.DataFrame, formulas: Sequence[str | Formula], options: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Keep the rows that every formula can use, so that likelihoods can be compared, and the options."""
     table, exposure = _name_exposure(table, options.get("exposure", "km_years"))
@@ -58,19 +61,19 @@ def common_rows(
         why = np.where(why == "", usable_rows(table, formula, **sides), why)
     if (bad := why != "").any() and not bad.all():  # with no row left, the fit gives the full message
         problems = [(why == reason, reason) for reason in pd.unique(why[bad])]
-        notes.warn(f"The fits left out {describe_problems(problems, table.index)}.")
+        notes.warn(f"The fits left out {describe_problems(problems, table.index)}.", code="rows_left_out")
         table = table[~bad]
     return table, {**options, "exposure": exposure}
 
 
 def _specify(
-    table: pd.DataFrame, formula: str, exposure: Exposure, sides: Mapping[str, str | None]
+    table: pd.DataFrame, formula: str | Formula, exposure: Exposure, sides: Mapping[str, str | Formula | None]
 ) -> tuple[pd.DataFrame, Specification]:
     table, exposure = _name_exposure(table, exposure)
-    response, right = split_response(formula)
-    designs = {"count": Design(parse_terms(right))}
-    designs |= {part: Design(parse_terms(text)) for part, text in sides.items() if text is not None}
-    return table, Specification(quoted(table, response), designs, exposure)
+    count = parse_formula(formula)
+    designs = {"count": Design(count.terms)}
+    designs |= {part: Design(parse_formula(side).terms) for part, side in sides.items() if side is not None}
+    return table, Specification(quoted(table, count.response), designs, exposure)
 
 
 def _name_exposure(table: pd.DataFrame, exposure: Exposure) -> tuple[pd.DataFrame, str | None]:
@@ -95,20 +98,41 @@ def _recognise(variables: Variables, values: Array, name: object) -> str:
     return GIVEN
 
 
-def fit_family(
+@dataclass(frozen=True, eq=False)
+class PreparedFit:
+    """All that a fit knows before it estimates: the usable rows, the terms as learned, and their numbers."""
+
+    family: str
+    specification: Specification
+    table: pd.DataFrame
+    variables: Variables
+    data: ModelData
+    notes: tuple[Note, ...]
+
+
+def fit_family(table: pd.DataFrame, formula: str | Formula, *, dry: bool = False, **options: Any) -> SPF:
+    """Fit a model without telling its notes, which stay on the SPF. The options are those of `fit`.
+
+    With `dry`, every fault of the input is raised, but nothing is estimated: the result is a stand-in.
+    """
+    prepared = prepare_fit(table, formula, **options)
+    return _stand_in(prepared) if dry else _fitted(prepared)
+
+
+def prepare_fit(
     table: pd.DataFrame,
-    formula: str,
+    formula: str | Formula,
     *,
     family: str = "nb",
     exposure: Exposure = "km_years",
-    zero: str | None = None,
-    dispersion: str | None = None,
+    zero: str | Formula | None = None,
+    dispersion: str | Formula | None = None,
     random: Mapping[str, str] | None = None,
     site: str | None = "auto",
     draws: int = 500,
     seed: int = 0,
-) -> SPF:
-    """Fit a model without telling its notes, which stay on the SPF. The arguments are those of `fit`."""
+) -> PreparedFit:
+    """Check a model against a table, and turn the table into numbers. The arguments are those of `fit`."""
     model = FAMILIES.get(family)
     given = {"dispersion": dispersion, "zero": zero, "random": random or None}
     for part, value in given.items():
@@ -116,8 +140,8 @@ def fit_family(
             takers = {"zero": "zip or zinb", "dispersion": "nb or zinb", "random": "poisson or nb"}[part]
             raise InputError(f"The family '{family}' takes no `{part}`. Leave it out, or use {takers}.")
     sides = {
-        part: text or "1"
-        for part, text in (("dispersion", dispersion), ("zero", zero))
+        part: side or Formula()
+        for part, side in (("dispersion", dispersion), ("zero", zero))
         if part in model.parts
     }
     table, spec = _specify(table, formula, exposure, sides)
@@ -134,10 +158,16 @@ def fit_family(
     spec = replace(spec, designs=designs, site=site_column(variables, site), draws=draws, seed=seed)
     spec = replace(spec, random=_random_columns(designs["count"], random or {}, draws, seed))
     spec, data, left_out = _estimable(spec, spec.data(variables, counts=True))
-    estimate = _estimate(model, family, data)
+    return PreparedFit(family, spec, table, variables, data, (*told, *left_out))
 
+
+def _fitted(prepared: PreparedFit) -> SPF:
+    family, data = prepared.family, prepared.data
+    model = FAMILIES.get(family)
+    estimate = _estimate(model, family, data)
     unbounded = {} if isinstance(model, LeastSquares) else diagnosis.unbounded_coefficients(data, estimate)
-    told += [*left_out, *estimate.notes, *diagnosis.boundary_notes(estimate), *unbounded.values()]
+    told = [warning("family_caveat", sentence) for sentence in estimate.notes]
+    told += [*diagnosis.boundary_notes(estimate), *unbounded.values()]
     predicted = model.mean(data, estimate)
     told += diagnosis.prediction_notes(data, predicted)
     if family == "poisson" and not data.random:
@@ -146,27 +176,44 @@ def fit_family(
     if "dispersion" in estimate.coefficients:
         statistics["alpha"] = float(np.exp(data.predictor(estimate, "dispersion").mean()))
     estimate = replace(estimate, boundary=(*estimate.boundary, *unbounded), statistics=statistics, notes=())
+    return _spf(replace(prepared, notes=(*prepared.notes, *told)), estimate)
+
+
+def _stand_in(prepared: PreparedFit) -> SPF:
+    """A flat rate with α = 1. Its coefficients are 0, so it reads the columns that the real SPF will."""
+    spec, data = prepared.specification, prepared.data
+    designs = {part: design for part, design in spec.designs.items() if part != "zero"}
+    designs.setdefault("dispersion", Design(((),)))
+    flat = replace(spec, designs=designs, random={}, factor=float(data.y.sum() / np.exp(data.offset).sum()))
+    zeros = {part: np.zeros(len(design.names)) for part, design in designs.items()}
+    size = sum(map(len, data.names.values())) + len(spec.random)
+    estimate = Estimate(zeros, n_parameters=size, statistics={"alpha": 1.0})
+    return _spf(replace(prepared, family="nb", specification=flat), estimate)
+
+
+def _spf(prepared: PreparedFit, estimate: Estimate) -> SPF:
+    spec, table = prepared.specification, prepared.table
     read = [*spec.inputs, *expressions.columns_in(spec.response), "years", spec.site or "site_id"]
     kept = list(dict.fromkeys(filter(None, (find_column(table, name) for name in read))))
     return SPF(
-        family=family,
+        family=prepared.family,
         specification=spec,
         estimate=estimate,
-        nobs=len(y),
-        notes=told,
-        ranges=_ranges(spec, variables),
+        nobs=len(table),
+        coded_notes=prepared.notes,
+        ranges=_ranges(spec, prepared.variables),
         fitted_to=pd.DataFrame(table[kept]),
     )
 
 
 def tell(spf: SPF) -> SPF:
-    """Pass a fit's notes on as warnings."""
-    for sentence in spf.notes:
-        notes.warn(sentence)
+    """Pass a fit's notes on."""
+    for note in spf.coded_notes:
+        notes.tell(note)
     return spf
 
 
-def _usable(table: pd.DataFrame, spec: Specification) -> tuple[pd.DataFrame, Variables, list[str]]:
+def _usable(table: pd.DataFrame, spec: Specification) -> tuple[pd.DataFrame, Variables, list[Note]]:
     if table.empty:
         raise InputError("The table has no rows.")
     variables = Variables(table)
@@ -177,7 +224,7 @@ def _usable(table: pd.DataFrame, spec: Specification) -> tuple[pd.DataFrame, Var
     table = table[without_problems(problems, len(table))]
     if table.empty:
         raise InputError(f"No row can be used. Of the table's {told}.")
-    return table, Variables(table), [f"The fit left out {told}."]
+    return table, Variables(table), [warning("rows_left_out", f"The fit left out {told}.")]
 
 
 def site_column(variables: Variables, site: str | None) -> str | None:
@@ -208,7 +255,7 @@ def _random_columns(design: Design, random: Mapping[str, str], draws: int, seed:
     return {name: chosen[name] for name in design.names if name in chosen}
 
 
-def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, ModelData, list[str]]:
+def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, ModelData, list[Note]]:
     """Leave out the constant and collinear columns."""
     size = sum(map(len, data.names.values())) + len(spec.random)
     if len(data.y) <= size:
@@ -219,7 +266,10 @@ def _estimable(spec: Specification, data: ModelData) -> tuple[Specification, Mod
     for part, design in spec.designs.items():
         place = diagnosis.PART_NAMES[part]
         told += [
-            f"{name} is constant ('{levels[0]}' in every row), so it was left out of {place}."
+            warning(
+                "constant_term",
+                f"{name} is constant ('{levels[0]}' in every row), so it was left out of {place}.",
+            )
             for name, levels in design.levels.items()
             if len(levels) == 1 and () in design.terms and name != "C(year)"
         ]

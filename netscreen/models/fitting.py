@@ -13,20 +13,22 @@ from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.linear import LINEAR_FAMILIES
 from netscreen.models.families.protocol import FAMILIES
 from netscreen.models.formula.model_table import Rows
+from netscreen.models.formula.terms import Formula
 from netscreen.models.selection.nested import alpha_t_ratio, vuong
 from netscreen.models.spf import SPF
+from netscreen.notes import Note
 
 RULES = ("bic", "aic", "vuong")
 
 
 def fit(
     table: pd.DataFrame,
-    formula: str,
+    formula: str | Formula,
     *,
     family: str = "nb",
     exposure: Exposure = "km_years",
-    zero: str | None = None,
-    dispersion: str | None = None,
+    zero: str | Formula | None = None,
+    dispersion: str | Formula | None = None,
     random: Mapping[str, str] | None = None,
     site: str | None = "auto",
     rule: str = "bic",
@@ -75,7 +77,12 @@ def options_for(family: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def fit_families(
-    table: pd.DataFrame, formula: str, families: Sequence[str], *, required: bool = True, **options: Any
+    table: pd.DataFrame,
+    formula: str | Formula,
+    families: Sequence[str],
+    *,
+    required: bool = True,
+    **options: Any,
 ) -> dict[str, SPF]:
     """Fit several families to the same rows, giving each the options that it takes.
 
@@ -93,29 +100,34 @@ def fit_families(
     if required and not fits:
         raise next(iter(failures.values()), InputError("Name at least one family."))
     for family, failure in failures.items():
-        notes.warn(f"The family {family} could not be fitted. {failure}")
+        notes.warn(f"The family {family} could not be fitted. {failure}", code="family_failed")
     return fits
 
 
 def choose_family(
     table: pd.DataFrame,
-    formula: str,
+    formula: str | Formula,
     *,
     families: Sequence[str] = tuple(COUNT_FAMILIES),
     rule: str = "bic",
+    dry: bool = False,
     **options: Any,
 ) -> SPF:
     """Fit several families and return the best. Its first note says why it won.
 
     The rule is the lowest `bic` or `aic`, or `vuong`: the decision table of Washington, Karlaftis and
-    Mannering. Other options are those of `fit`.
+    Mannering. Other options are those of `fit_family`.
     """
     check_rule("auto", rule)
     if LINEAR_FAMILIES.keys() & set(families):
         raise InputError("A linear model's likelihood cannot be set against a count model's. Use `compare`.")
     if options.get("random"):
         families = [family for family in families if "random" in FAMILIES.get(family).parts]
-    fits = fit_families(table, formula, tuple(COUNT_FAMILIES) if rule == "vuong" else families, **options)
+    fits = fit_families(
+        table, formula, tuple(COUNT_FAMILIES) if rule == "vuong" else families, dry=dry, **options
+    )
+    if dry:
+        return next(iter(fits.values()))
     if rule == "vuong":
         name, why = _decision_table(fits, families)
     else:
@@ -130,8 +142,8 @@ def choose_family(
     reason = f"The family {name} was chosen because {why}."
     if not best.shrinks:
         reason += " The sites differ no more than chance allows, so in screening every excess would be 0."
-    (notes.assume if best.shrinks else notes.warn)(reason)
-    return replace(tell(best), notes=[reason, *best.notes])
+    chosen = Note("assumption" if best.shrinks else "warning", reason, code="family_chosen")
+    return tell(replace(best, coded_notes=(chosen, *best.coded_notes)))
 
 
 def _decision_table(fits: dict[str, SPF], families: Sequence[str]) -> tuple[str, str]:

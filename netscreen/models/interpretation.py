@@ -14,7 +14,7 @@ from netscreen.models.families import conditional
 from netscreen.models.families.linear import LeastSquares
 from netscreen.models.families.protocol import Array, Estimate
 from netscreen.models.formula.model_table import Rows
-from netscreen.models.formula.parsing import INTERCEPT, Factor
+from netscreen.models.formula.terms import INTERCEPT, Factor
 from netscreen.models.formula.variables import Variables
 from netscreen.models.spf import SPF
 

@@ -1,7 +1,7 @@
 """One SPF for each kind of crash: by type, or by location in a roundabout."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,8 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.models.fitting import fit
-from netscreen.models.formula.parsing import INTERCEPT, split_response
+from netscreen.models.formula.parsing import parse_formula
+from netscreen.models.formula.terms import INTERCEPT
 from netscreen.models.formula.variables import Variables, quoted
 from netscreen.models.selection import elimination
 from netscreen.models.spf import SPF
@@ -43,16 +44,16 @@ def fit_by(
     for count, text in formulas.items():
         response = quoted(table, count)
         if not (Variables(table).numbers(response) > 0).any():
-            notes.warn(f"{count} has no crash in any row, so it gets no model.")
+            notes.warn(f"{count} has no crash in any row, so it gets no model.", code="no_crashes")
             continue
-        own = f"{response} ~ {split_response(text)[1]}"
+        own = parse_formula(text).counting(response)
         with notes.collect() as told:
             if eliminate is None:
                 spfs[count] = fit(table, own, **options)
             else:
                 spfs[count] = elimination.eliminate(table, own, level=eliminate, **options).spf
         for note in told:
-            notes.tell(notes.Note(note.level, f"{count}: {note.message}"))
+            notes.tell(replace(note, message=f"{count}: {note.message}"))
     if not spfs:
         raise InputError("Every count is zero in every row: with no crashes there is nothing to model.")
     return SPFSet(spfs, shared_variables(spfs))

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from netscreen.errors import InputError
-from netscreen.models.formula.parsing import INTERCEPT
 from netscreen.models.formula.specification import EXPOSURES
+from netscreen.models.formula.terms import INTERCEPT
 
 if TYPE_CHECKING:
     from netscreen.models.spf import SPF

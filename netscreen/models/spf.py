@@ -27,7 +27,9 @@ from netscreen.models.formula.specification import (
     reasons,
     without_problems,
 )
+from netscreen.models.formula.terms import Formula
 from netscreen.models.formula.variables import Variables
+from netscreen.notes import Note
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,7 +44,7 @@ class SPF:
     specification: Specification
     estimate: Estimate
     nobs: int = 0
-    notes: list[str] = field(default_factory=list)
+    coded_notes: tuple[Note, ...] = ()
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # where it is valid, by variable
     source: str = ""
     unpublished: tuple[str, ...] = ()  # parts that its source does not give
@@ -51,6 +53,15 @@ class SPF:
 
     def __repr__(self) -> str:
         return f"<SPF {self.family}: {self.formula}, exposure {self.exposure}>"
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader should know about it, in sentences."""
+        return [note.message for note in self.coded_notes]
+
+    def terms(self, part: str = "count") -> Formula:
+        """The terms of a part, to refit or extend."""
+        return Formula(self.specification.designs[part].terms, self.response)
 
     @property
     def model(self) -> Family:

@@ -11,11 +11,13 @@ from pydantic import Field, PositiveFloat, ValidationError
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.models.checks.fit_faults import boundary_notes
 from netscreen.models.families import mixing
 from netscreen.models.families.protocol import FAMILIES, Estimate
 from netscreen.models.formula.design import Design
 from netscreen.models.formula.parsing import parse_terms
 from netscreen.models.formula.specification import GIVEN, Specification
+from netscreen.notes import Note
 from netscreen.section import Section
 
 if TYPE_CHECKING:
@@ -65,7 +67,7 @@ class _Saved(Section):
 
 
 _OF_SPECIFICATION = ("response", "exposure", "site", "draws", "seed", "aliases", "cmfs", "factor")
-_OF_SPF = ("family", "calibration", "ranges", "source", "unpublished", "notes", "nobs")
+_OF_SPF = ("family", "calibration", "ranges", "source", "unpublished", "nobs")
 _OF_ESTIMATE = ("n_parameters", "converged", "boundary")
 
 
@@ -84,6 +86,7 @@ def _to_dict(spf: SPF) -> dict[str, Any]:
             for part, d in spec.designs.items()
         },
         random={name: _Random(distribution=spec.random[name], sd=sd) for name, sd in spf.random_sd.items()},
+        notes=spf.notes,
         llf=_finite(estimate.llf),
         statistics={name: _finite(value) for name, value in estimate.statistics.items()},
         covariance_order=tuple(estimate.coefficients),
@@ -170,7 +173,11 @@ def _fields(saved: _Saved) -> dict[str, Any]:
         statistics={name: np.nan if value is None else value for name, value in saved.statistics.items()},
         **{name: getattr(saved, name) for name in _OF_ESTIMATE},
     )
-    return {"specification": specification, "estimate": estimate} | {n: getattr(saved, n) for n in _OF_SPF}
+    # A file holds its notes' words alone. Those that follow from the estimate get their codes back.
+    known = {note.message: note for note in boundary_notes(estimate)}
+    told = tuple(known.get(words, Note("warning", words, code="saved_note")) for words in saved.notes)
+    fields = {"specification": specification, "estimate": estimate, "coded_notes": told}
+    return fields | {name: getattr(saved, name) for name in _OF_SPF}
 
 
 def _finite(value: float) -> float | None:

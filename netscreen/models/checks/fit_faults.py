@@ -5,12 +5,18 @@ from scipy.special import chdtrc
 
 from netscreen.models.families.newton import BLOCK
 from netscreen.models.families.protocol import Array, Estimate, ModelData
+from netscreen.notes import Note
 
 PART_NAMES = {"count": "the formula", "zero": "the zero formula", "dispersion": "the dispersion formula"}
 
 
-def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, str]:
-    """Find the columns that earlier ones already account for, each with a sentence that says so."""
+def warning(code: str, message: str) -> Note:
+    """A note to keep on a model, and to tell later."""
+    return Note("warning", message, code=code)
+
+
+def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, Note]:
+    """Find the columns that earlier ones already account for, each with a note that says so."""
     intercept = names[:1] == ["Intercept"]
     if len(names) == intercept:
         return {}
@@ -28,15 +34,18 @@ def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, s
     kept: list[int] = []
     for i in range(intercept, len(names)):
         if constant[i]:
-            found[names[i]] = f"{names[i]} is constant, so it was left out of {PART_NAMES[part]}."
+            found[names[i]] = warning(
+                "constant_term", f"{names[i]} is constant, so it was left out of {PART_NAMES[part]}."
+            )
         elif rest[i, i] < 1e-11:
             weights = np.linalg.lstsq(correlation[np.ix_(kept, kept)], correlation[kept, i], rcond=None)[0]
             others = ", ".join(
                 names[j] for j, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-5
             )
-            found[names[i]] = (
+            found[names[i]] = warning(
+                "collinear_term",
                 f"{names[i]} is collinear with {others}: their effects cannot be told apart, "
-                f"so it was left out of {PART_NAMES[part]}."
+                f"so it was left out of {PART_NAMES[part]}.",
             )
         else:
             kept.append(i)
@@ -44,7 +53,7 @@ def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, s
     return found
 
 
-def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, str]:
+def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, Note]:
     """Find the coefficients that the likelihood does not hold in, as `part:name` with a sentence."""
     if estimate.covariance is None:
         return {}
@@ -62,7 +71,7 @@ def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, str
             loose = bool(error * span > 100)
             suspect = loose or (part == "count" and abs(value) * span > 10)
             if suspect and (sentence := _separation(data, part, name, column, loose=loose)):
-                found[f"{part}:{name}"] = sentence
+                found[f"{part}:{name}"] = warning("separation", sentence)
     return found
 
 
@@ -89,7 +98,7 @@ def _separation(data: ModelData, part: str, name: str, column: Array, *, loose: 
     )
 
 
-def boundary_notes(estimate: Estimate) -> list[str]:
+def boundary_notes(estimate: Estimate) -> list[Note]:
     """Explain each boundary, and a search that did not end."""
     told = {
         "alpha": "α is at its boundary of 0: the counts show no overdispersion beyond the rest of the model, "
@@ -97,45 +106,62 @@ def boundary_notes(estimate: Estimate) -> list[str]:
         "zero": "The zero share is at its boundary of 0: there are no excess zeros, so the fit is that of "
         "the model without zero inflation, and the zero part has no coefficients.",
     }
-    sentences = [told[name] for name in estimate.boundary if name in told]
-    sentences += [
-        f"The standard deviation of {name[3:]} is at its boundary of 0: the coefficient does not vary "
-        "between sites, so it is in effect fixed, and that deviation has no standard error."
+    found = [warning(f"{name}_on_boundary", told[name]) for name in estimate.boundary if name in told]
+    found += [
+        warning(
+            "sd_on_boundary",
+            f"The standard deviation of {name[3:]} is at its boundary of 0: the coefficient does not vary "
+            "between sites, so it is in effect fixed, and that deviation has no standard error.",
+        )
         for name in estimate.boundary
         if name.startswith("sd:")
     ]
     if not estimate.converged:
-        sentences.append(
-            "The fit did not converge, so its coefficients and standard errors are not to be trusted. "
-            "Use fewer terms or a simpler family, and look for extreme values in the variables."
+        found.append(
+            warning(
+                "not_converged",
+                "The fit did not converge, so its coefficients and standard errors are not to be trusted. "
+                "Use fewer terms or a simpler family, and look for extreme values in the variables.",
+            )
         )
-    return sentences
+    return found
 
 
-def poisson_notes(data: ModelData, predicted: Array) -> list[str]:
+def poisson_notes(data: ModelData, predicted: Array) -> list[Note]:
     """Say when a Poisson model's standard errors are too small to be trusted."""
     if data.site is not None:
         sites = int(data.site.max()) + 1
         few = f"With only {sites} sites, standard errors that are clustered by site tend to be too small."
-        return [few] if sites < 20 else []
+        return [warning("few_clusters", few)] if sites < 20 else []
     rest = len(data.y) - len(data.names["count"])
     pearson = ((data.y - predicted) ** 2 / np.maximum(predicted, 1e-300)).sum()
     if pearson < 1.5 * rest or chdtrc(rest, pearson) > 0.001:
         return []
     return [
-        f"The counts vary {pearson / rest:.3g} times as much as a Poisson model allows, so its standard "
-        "errors and p-values are too small. Use the family nb."
+        warning(
+            "overdispersed",
+            f"The counts vary {pearson / rest:.3g} times as much as a Poisson model allows, so its standard "
+            "errors and p-values are too small. Use the family nb.",
+        )
     ]
 
 
-def prediction_notes(data: ModelData, predicted: Array) -> list[str]:
+def prediction_notes(data: ModelData, predicted: Array) -> list[Note]:
     """Point out predictions that a reader would not expect."""
-    sentences = []
+    found = []
     if negative := int((predicted < 0).sum()):
-        sentences.append(f"The model predicts fewer than no crashes in {negative:,} of its rows.")
-    if not 2 / 3 < predicted.sum() / data.y.sum() < 1.5:
-        sentences.append(
-            f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were "
-            "counted. Its form does not suit some rows: look at its CURE plots and for extreme values."
+        found.append(
+            warning(
+                "negative_predictions",
+                f"The model predicts fewer than no crashes in {negative:,} of its rows.",
+            )
         )
-    return sentences
+    if not 2 / 3 < predicted.sum() / data.y.sum() < 1.5:
+        found.append(
+            warning(
+                "total_missed",
+                f"The model predicts {predicted.sum().round():,.9g} crashes where {data.y.sum():,.0f} were "
+                "counted. Its form does not suit some rows: look at its CURE plots and for extreme values.",
+            )
+        )
+    return found

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.errors import InputError, suggest
+from netscreen.errors import InputError
 from netscreen.models.defaults.settings import Models
 from netscreen.schema.frames import count_at, floats, members
+from netscreen.schema.names import find_column, require_column, set_aside_name
 
 _FEWEST_SITES, _FEWEST_CRASHES = 20, 50  # for a group with its own SPF
 
@@ -16,10 +17,18 @@ _FEWEST_SITES, _FEWEST_CRASHES = 20, 50  # for a group with its own SPF
 def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> pd.Series:
     """Name each site's group. Those too small for their own SPF share one made from their whole type."""
     names = sites["site_type"].to_numpy(dtype=object) + "s"
+    faults = []
     for site_type, at in members(sites, "site_type").items():
         if columns := settings.of(site_type).group_by:
             alike = sites.iloc[at]
-            names[at] = _split(alike, count_at(alike, table, floats(table, "crashes")), site_type, columns)
+            try:
+                names[at] = _split(
+                    alike, count_at(alike, table, floats(table, "crashes")), site_type, columns
+                )
+            except InputError as error:
+                faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
     return pd.Series(names, index=sites.index, dtype=object)
 
 
@@ -42,24 +51,25 @@ def _split(sites: pd.DataFrame, crashes: np.ndarray, site_type: str, columns: li
     if not known.all():
         notes.warn(
             f"{(~known).sum():,} {site_type}s have no {' or '.join(columns)} to be grouped by. An SPF of all "
-            f"{site_type}s judges them."
+            f"{site_type}s judges them.",
+            code="no_group_value",
         )
     if pooled:
         more = f" and {len(pooled) - 10:,} more" if len(pooled) > 10 else ""
         notes.warn(
             f"These groups of {site_type}s have under {_FEWEST_SITES} sites or {_FEWEST_CRASHES} crashes, "
             f"too few for their own SPF, so one of all {site_type}s judges them: "
-            f"{', '.join(pooled[:10])}{more}."
+            f"{', '.join(pooled[:10])}{more}.",
+            code="small_groups",
         )
     return names
 
 
-def _labels(sites: pd.DataFrame, column: str, site_type: str) -> np.ndarray:
-    alike = [name for name in sites.columns if str(name).casefold() in (column.casefold(), f"input_{column}")]
-    if not alike:
-        raise InputError(
-            f"The sites have no column '{column}' (model.{site_type}s.group_by). "
-            f"{suggest(column, sites.columns)}"
-        )
-    values = sites[column if column in alike else alike[0]].astype(object)
+def _labels(sites: pd.DataFrame, name: str, site_type: str) -> np.ndarray:
+    # A user's column that has one of our names was set aside.
+    column = find_column(name, sites.columns) or find_column(set_aside_name(name), sites.columns)
+    column = column or require_column(
+        name, sites.columns, table="the sites", key=f"model.{site_type}s.group_by"
+    )
+    values = sites[column].astype(object)
     return values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore").to_numpy()

@@ -1,9 +1,13 @@
 """The study file's [model] tables."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from netscreen.errors import InputError
+from netscreen.models.formula.parsing import parse_formula
 from netscreen.section import Section, one_or_more
 
 Exposure = Literal["km_years", "vehicle_km", "mile_years", "vehicle_miles", "entering_vehicles", "years"]
@@ -40,6 +44,22 @@ class Model(Section):
         sides = (self.formula, self.zero, self.dispersion, self.random, self.exposure)
         return any(sides) or self.family != "nb"
 
+    def exposure_of(self, site_type: str) -> str:
+        """The exposure asked for, or else the usual one of a type of site."""
+        return self.exposure or ("km_years" if site_type == "segment" else "years")
+
+    def categories(self, other_formulas: Iterable[str | None] = ()) -> list[str]:
+        """The columns, as the user spells them, that sites are grouped by or that a formula puts in C().
+
+        `other_formulas` are those of the subsets.
+        """
+        names = list(self.group_by)
+        for text in filter(None, (self.formula, self.zero, self.dispersion, *other_formulas)):
+            with suppress(InputError):  # the fit will say what is wrong, and where
+                factors = parse_formula(text).factors
+                names += [factor.column for factor in factors if factor.categorical and factor.column]
+        return list(dict.fromkeys(names))
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         # A key that would be ignored is a mistake that the user should hear of.
@@ -66,4 +86,15 @@ class Models(Section):
 
     def of(self, site_type: str) -> Model:
         """The table of a type of site."""
-        return getattr(self, f"{site_type}s")
+        model: Model = getattr(self, f"{site_type}s")
+        return model
+
+
+def refuse_linear(family: str) -> None:
+    """Say why a least-squares model cannot screen."""
+    if family in ("linear", "loglinear"):
+        raise InputError(
+            f"A {family} model cannot screen sites. It does not say how much of a count is chance, which "
+            "empirical Bayes needs, and it can predict fewer than no crashes. Use nb here, and compare "
+            "it with `netscreen fit`."
+        )

@@ -11,7 +11,7 @@ from netscreen.models.families.likelihood import estimate_fixed
 from netscreen.models.families.newton import maximise, standardise
 from netscreen.models.families.protocol import Array, Estimate, ModelData
 from netscreen.models.families.simulated import SimulatedLikelihood
-from netscreen.models.formula.parsing import INTERCEPT
+from netscreen.models.formula.terms import INTERCEPT
 
 _FEW_DRAWS = 200  # for a first, rough search; with fewer, the Hessian is too poor to save any time
 _WIDEST_LOGNORMAL = 3  # the s.d. of its logarithm, at which its own is 90 times its mean

@@ -12,7 +12,7 @@ import numpy as np
 from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
 from netscreen.models.families.protocol import Array
-from netscreen.models.formula.parsing import INTERCEPT, Factor, Term, same_name, term_name, write_terms
+from netscreen.models.formula.terms import INTERCEPT, Factor, Term, same_name, term_name, write_terms
 from netscreen.models.formula.variables import Variables, label
 
 _MOST_COLUMNS = 1000

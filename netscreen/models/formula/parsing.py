@@ -5,11 +5,10 @@ so a formula from a study file or a saved SPF cannot run code.
 """
 
 import re
-from dataclasses import dataclass
 
 from netscreen.errors import InputError
+from netscreen.models.formula.terms import Factor, Formula, Term
 
-INTERCEPT = "Intercept"
 _MOST_TERMS = 500
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _NAME = re.compile(r"[^\W\d][\w.]*")
@@ -19,38 +18,11 @@ _REFERENCE = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Factor:
-    """One variable of a term."""
-
-    text: str  # as written
-    expression: str
-    categorical: bool = False  # written with C(); a column of text is categorical without it
-    reference: str | None = None
-
-    @property
-    def name(self) -> str:
-        """What its coefficients are called."""
-        return self.text.strip("`") if self.text.startswith("`") else self.text
-
-
-Term = tuple[Factor, ...]  # a product of factors; the empty product is the intercept
-
-
-def term_name(term: Term) -> str:
-    """Name a term as statsmodels would."""
-    return ":".join(factor.name for factor in term) or INTERCEPT
-
-
-def same_name(first: str, second: str) -> bool:
-    """Tell whether two spellings mean one term."""
-    return re.sub(r"[\s`]|np\.", "", first).casefold() == re.sub(r"[\s`]|np\.", "", second).casefold()
-
-
-def write_terms(terms: tuple[Term, ...]) -> str:
-    """Write a right-hand side that reads back as these terms."""
-    texts = [":".join(factor.text for factor in term) for term in terms if term]
-    return " + ".join(texts if () in terms else ["0", *texts]) or "1"
+def parse_formula(formula: str | Formula) -> Formula:
+    """Read text like `crashes ~ log(aadt) + C(year)`. A formula that is already read is passed through."""
+    if isinstance(formula, Formula):
+        return formula
+    return Formula(parse_terms(formula), split_response(formula)[0])
 
 
 def split_response(formula: str) -> tuple[str, str]:

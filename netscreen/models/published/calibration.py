@@ -8,6 +8,7 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.models.checks import fit_faults as diagnosis
+from netscreen.models.checks.fit_faults import warning
 from netscreen.models.checks.residuals import count_distribution
 from netscreen.models.estimation import site_column
 from netscreen.models.families.counts import CountFamily
@@ -34,7 +35,7 @@ def calibrate(
         raise InputError("A linear model is for comparison only and cannot be calibrated. Use a count model.")
     with notes.collect() as heard:
         table = Rows(spf, table, counts=True).usable().table
-    told = [note.message for note in heard]
+    told = list(heard)
     spf = replace(spf, specification=replace(spf.specification, site=site_column(Variables(table), site)))
     data = Rows(spf, table, counts=True).data()
     observed, predicted = data.totals(data.y), data.totals(spf.model.mean(data, spf.estimate))
@@ -48,7 +49,9 @@ def calibrate(
     spf = replace(spf, specification=spec, estimate=replace(spf.estimate, llf=np.nan), fitted_to=table.copy())
     if refit_dispersion and isinstance(spf.model, CountFamily):
         stale = diagnosis.boundary_notes(spf.estimate)
-        spf = _refit_dispersion(replace(spf, notes=[note for note in spf.notes if note not in stale]))
+        spf = _refit_dispersion(
+            replace(spf, coded_notes=tuple(note for note in spf.coded_notes if note not in stale))
+        )
         told += diagnosis.boundary_notes(spf.estimate)
     if isinstance(spf.model, CountFamily) and not spf.unpublished:
         variance = observed.sum() + (spf.prior(table, spec.site).sd ** 2).sum()
@@ -57,20 +60,32 @@ def calibrate(
     cv = float(np.sqrt(variance) / observed.sum())
     if cv > _USABLE_CV:
         told.append(
-            f"The calibration factor {spec.factor:.3g} is uncertain (CV {cv:.2f}). Use more sites or years."
+            warning(
+                "calibration_uncertain",
+                f"The calibration factor {spec.factor:.3g} is uncertain (CV {cv:.2f}). "
+                "Use more sites or years.",
+            )
         )
     if not 0.1 < spec.factor < 10:
         told.append(
-            f"The calibration factor is {spec.factor:.3g}. Check that the columns have the SPF's units."
+            warning(
+                "calibration_extreme",
+                f"The calibration factor is {spec.factor:.3g}. Check that the columns have the SPF's units.",
+            )
         )
     if outside := int((spf.outside_range(table) != "").sum()):
-        told.append(f"{outside:,} of the {len(table):,} calibration rows lie outside the SPF's valid range.")
-    for sentence in told:
-        notes.warn(sentence)
+        told.append(
+            warning(
+                "outside_valid_range",
+                f"{outside:,} of the {len(table):,} calibration rows lie outside the SPF's valid range.",
+            )
+        )
+    for note in told:
+        notes.tell(note)
     figures = {"factor": spec.factor, "cv": cv, "observed": observed.sum(), "sites": len(observed)}
     figures["predicted"] = observed.sum() / spec.factor
     calibration = {name: float(value) for name, value in figures.items()}
-    return replace(spf, calibration=calibration, notes=[*spf.notes, *told])
+    return replace(spf, calibration=calibration, coded_notes=(*spf.coded_notes, *told))
 
 
 def with_dispersion(spf: SPF, log_level: float) -> SPF:

@@ -16,9 +16,11 @@ from netscreen.models.families import mixing
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.protocol import FAMILIES, Array, Estimate
 from netscreen.models.formula.design import Design
-from netscreen.models.formula.parsing import INTERCEPT, parse_terms
+from netscreen.models.formula.parsing import parse_terms
 from netscreen.models.formula.specification import Specification
+from netscreen.models.formula.terms import INTERCEPT
 from netscreen.models.spf import SPF
+from netscreen.notes import Note
 
 
 def define_spf(
@@ -156,13 +158,27 @@ def published_spf(name: str, *, columns: Mapping[str, str] | None = None) -> SPF
     )
     used = [*spf.specification.inputs, "years"]
     estimate = replace(spf.estimate, llf=entry.get("llf", np.nan), n_parameters=entry.get("parameters"))
-    units = "; ".join(f"{variable}: {unit}" for variable, unit in entry["units"].items() if variable in used)
+    about = {
+        "predicts": f"Predicts {entry['predicts']}.",
+        "units": f"Units. {_units(entry, spf)}",
+        "gaps": entry["gaps"],
+    }
     return replace(
         spf,
         estimate=estimate,
         nobs=entry.get("rows", 0),
         ranges={variable: span for variable, span in spf.ranges.items() if variable in used},
-        notes=[f"Predicts {entry['predicts']}.", f"Units. {units}.", entry["gaps"]],
+        coded_notes=tuple(
+            Note("assumption", words, code=f"published_{topic}") for topic, words in about.items()
+        ),
+    )
+
+
+def _units(entry: Mapping[str, Any], spf: SPF) -> str:
+    used = [*spf.specification.inputs, "years"]
+    return (
+        "; ".join(f"{variable}: {unit}" for variable, unit in entry["units"].items() if variable in used)
+        + "."
     )
 
 
@@ -173,7 +189,7 @@ def published_spfs() -> pd.DataFrame:
         spf, entry = published_spf(name), _entry(name)
         spans = "; ".join(f"{variable} {low:,g} to {high:,g}" for variable, (low, high) in spf.ranges.items())
         row = {"name": name, "family": spf.family, "predicts": entry["predicts"], "formula": spf.formula}
-        row |= {"exposure": spf.exposure, "units": spf.notes[1].removeprefix("Units. ")}
+        row |= {"exposure": spf.exposure, "units": _units(entry, spf)}
         row |= {"valid_range": spans or "not known", "unpublished": ", ".join(spf.unpublished)}
         rows.append(row | {"gaps": entry["gaps"], "source": spf.source})
     return pd.DataFrame(rows)
@@ -196,7 +212,8 @@ def apply_cmfs(
             raise InputError(f"A crash modification factor must be above 0, not {cmf}.")
     if texts and spf.calibration:
         notes.warn(
-            "These factors come after calibration, so the predictions no longer add up to the crashes."
+            "These factors come after calibration, so the predictions no longer add up to the crashes.",
+            code="cmfs_after_calibration",
         )
     spec = replace(spf.specification, cmfs=(*spf.specification.cmfs, *texts))
     return _with_columns(

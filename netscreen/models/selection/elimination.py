@@ -11,7 +11,7 @@ from scipy.special import chdtrc, fdtrc
 from netscreen.errors import InputError
 from netscreen.models.estimation import common_rows, fit_family, tell
 from netscreen.models.fitting import check_rule, choose_family, options_for
-from netscreen.models.formula.parsing import Term, term_name, write_terms
+from netscreen.models.formula.terms import Formula, Term, term_name
 from netscreen.models.spf import SPF
 
 
@@ -32,7 +32,12 @@ class _Step:
 
 
 def eliminate(
-    table: pd.DataFrame, formula: str, *, level: float = 0.05, keep: Sequence[str] = (), **options: Any
+    table: pd.DataFrame,
+    formula: str | Formula,
+    *,
+    level: float = 0.05,
+    keep: Sequence[str] = (),
+    **options: Any,
 ) -> Elimination:
     """Remove the least significant term, refit, and repeat until every p-value is at most `level`.
 
@@ -44,26 +49,25 @@ def eliminate(
     if not 0 < level < 1:
         raise InputError(f"The elimination level is a p-value between 0 and 1, like 0.05, not {level}.")
     table, options = common_rows(table, [formula], options)
-    family, rule, why = options.pop("family", "nb"), options.pop("rule", "bic"), []
+    family, rule = options.pop("family", "nb"), options.pop("rule", "bic")
     check_rule(family, rule)
     if family == "auto":
         spf = choose_family(table, formula, rule=rule, **options)
-        options, why = options_for(spf.family, options), spf.notes[:1]
+        options = options_for(spf.family, options)
     else:
         spf = fit_family(table, formula, family=family, **options)
+    why = [note for note in spf.coded_notes if note.code == "family_chosen"]
     keep = [keep] if isinstance(keep, str) else keep
     kept = {column for name in keep for column in spf.specification.designs["count"].find(name, "`keep`")}
 
     def without(spf: SPF, step: _Step) -> SPF:
         spec = spf.specification
-        sides: dict[str, Any] = {
-            part: write_terms(tuple(t for t in design.terms if (part, t) != (step.part, step.term)))
-            for part, design in spec.designs.items()
-        }
+        sides = {part: spf.terms(part) for part in spec.designs}
+        if step.part in sides:
+            sides[step.part] = sides[step.part].without(step.term)
         random = {name: kind for name, kind in spec.random.items() if (step.part, step.name) != ("sd", name)}
-        right = sides.pop("count")
-        sides["random"] = random
-        return fit_family(table, f"{spf.response} ~ {right}", family=spf.family, **options | sides)
+        count = sides.pop("count")
+        return fit_family(table, count, family=spf.family, **options | sides | {"random": random})
 
     rows = [_row(spf, "full model", "", "", np.nan)]
     while True:
@@ -78,7 +82,9 @@ def eliminate(
         worst = max(reversed(steps), key=lambda step: step.p_value, default=None)
         if worst is None or worst.p_value <= level:
             frame = pd.DataFrame(rows).rename_axis("step").reset_index()
-            return Elimination(replace(tell(spf), notes=list(dict.fromkeys([*why, *spf.notes]))), frame)
+            return Elimination(
+                replace(tell(spf), coded_notes=tuple(dict.fromkeys([*why, *spf.coded_notes]))), frame
+            )
         spf = without(spf, worst)
         action = "made fixed" if worst.part == "sd" else "removed"
         rows.append(_row(spf, action, worst.part, worst.name, worst.p_value))

@@ -14,8 +14,9 @@ from netscreen.models.families.densities import density, log_factorial
 from netscreen.models.families.newton import maximise
 from netscreen.models.families.protocol import Array
 from netscreen.models.formula.design import Design
-from netscreen.models.formula.parsing import INTERCEPT, parse_terms, split_response
+from netscreen.models.formula.parsing import parse_terms, split_response
 from netscreen.models.formula.specification import check_counts, site_codes, without_problems
+from netscreen.models.formula.terms import INTERCEPT
 from netscreen.models.formula.variables import Variables, quoted
 
 Columns = str | Sequence[str] | None
