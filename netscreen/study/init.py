@@ -9,7 +9,9 @@ from typing import Any
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs import Guess, Source, guess_study
+from netscreen.inputs import Source
+from netscreen.inputs.guessing.columns import guess_study
+from netscreen.inputs.guessing.positions import Guess
 from netscreen.validation import from_keywords
 
 _PathLike = str | os.PathLike[str]
