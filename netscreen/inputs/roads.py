@@ -92,7 +92,7 @@ def _role(
     """Read the column that the study names for a role, or else one that bears the role's name."""
     if column := getattr(source, key):
         return reader(column, f"roads.{key}")
-    if not table.has(key):
+    if column is False or not table.has(key):
         return None
     if key in ("route", "aadt"):
         return reader(key, f"roads.{key}")

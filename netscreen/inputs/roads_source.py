@@ -12,7 +12,7 @@ class RoadsSource(Source):
 
     path: Any
     route: str | None = None
-    aadt: str | None = None
+    aadt: str | Literal[False] | None = None  # false: there are no traffic counts
     from_measure: str | None = None
     to_measure: str | None = None
     m_values: bool = False

@@ -14,6 +14,8 @@ DEFAULT_DIAMETER_M = 30.0
 _DIAMETERS_M = (8.0, 250.0)
 _ROUNDNESS = 0.87  # 4πA/P² is 1 for a circle, 0.91 for a hexagon and 0.79 for a square block
 _ON_RING_M = 1.5
+_LEG_M = 30.0  # a road that ends nearer to the ring than this leads nowhere
+_JOINED_M = 0.1
 
 
 def find_rings(roads: pd.DataFrame, pieces: gpd.GeoDataFrame) -> np.ndarray:
@@ -77,7 +79,7 @@ def _circle_through(arcs: np.ndarray) -> shapely.Polygon | None:
 
 
 def _by_shape(lines: np.ndarray) -> np.ndarray:
-    """Find the small, round faces of the road graph that a road leads to."""
+    """Find the small, round faces of the road graph that at least two roads lead to."""
     edges, forks = _short_edges(lines)
     faces = _faces(edges)
     around = shapely.length(faces)
@@ -85,9 +87,31 @@ def _by_shape(lines: np.ndarray) -> np.ndarray:
     faces = faces[sized & (4 * np.pi * shapely.area(faces) >= _ROUNDNESS * around**2)]
     met = shapely.STRtree(forks).query(shapely.boundary(faces), predicate="dwithin", distance=_ON_RING_M)[0]
     faces = faces[np.unique(met)]
+    faces = faces[count_legs(faces, lines) >= 2]
     if len(faces):
         assume(f"The roads have no junction tags, so roundabouts were found by their shape: {len(faces):,}.")
     return faces
+
+
+def count_legs(rings: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """How many roads lead away from each ring.
+
+        ---<( )      ---( )-      ---( )---
+        one leg      one leg      two legs
+
+    The two sides of a splitter island are one leg, and a driveway that ends a few metres on is none.
+    """
+    tree, counts = shapely.STRtree(lines), np.zeros(len(rings), int)
+    for number, ring in enumerate(rings):
+        island, around = ring.buffer(_ON_RING_M), ring.buffer(_LEG_M)
+        touching = tree.query(island, predicate="intersects")
+        arms = shapely.get_parts(shapely.intersection(lines[touching], around.difference(island)))
+        arms = arms[shapely.dwithin(arms, island, _JOINED_M)]
+        others = lines[np.setdiff1d(tree.query(around), touching)]
+        onward = shapely.GeometryCollection([around.exterior, *others])
+        leg = clusters(len(arms), *np.nonzero(shapely.dwithin(arms[:, None], arms, _JOINED_M)))
+        counts[number] = len(np.unique(leg[shapely.dwithin(arms, onward, _JOINED_M)]))
+    return counts
 
 
 def _short_edges(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

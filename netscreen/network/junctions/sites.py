@@ -36,7 +36,9 @@ def as_sites(
     else:
         derived["diameter_m"] = 2 * np.sqrt(shapely.area(junctions.geometry.array) / np.pi)
     sites, told = _with_given(derived, junctions)
-    _report(site_type, spans, arms[~told[arms["area"]]], incomplete & ~told, slip_share)
+    if network.has_traffic:
+        _report_volumes(site_type, arms[~told[arms["area"]]], incomplete & ~told, slip_share)
+    _report_legs(site_type, spans, len(junctions))
 
     head = pd.DataFrame({"site_id": _ids(junctions, site_type), "site_type": site_type})
     own = junctions.drop(columns=[*sites.columns, "site_id"], errors="ignore")
@@ -158,7 +160,10 @@ def _places(
 ) -> pd.DataFrame:
     """A junction is listed on its busiest leg, where that comes nearest to its centre."""
     legs = arms.assign(flow=(arms["aadt"] * arms["share"]).round(3))[arms["leg"] > 0]
-    legs = legs.sort_values(["slip", "flow", "station"], ascending=[True, False, True])
+    # Where no leg has a count, the longest line is likeliest to be the main road.
+    line_m = intervals.lengths(network.axis.lines)[network.axis.line_at(legs["station"].to_numpy())]
+    legs["line_m"] = np.where(legs["flow"].isna(), line_m.round(), 0)
+    legs = legs.sort_values(["slip", "flow", "line_m", "station"], ascending=[True, False, False, True])
     span = legs[["area", "station"]].drop_duplicates("area").merge(spans, on="area")
     span = span[span["station"].between(span["start"], span["end"])].drop_duplicates("area")
     centres = shapely.centroid(junctions.geometry.array)[span["area"].to_numpy()]
@@ -169,9 +174,7 @@ def _places(
     return place.set_axis(span["area"].to_numpy()).reindex(junctions.index)
 
 
-def _report(
-    site_type: str, spans: pd.DataFrame, arms: pd.DataFrame, incomplete: np.ndarray, slip_share: float
-) -> None:
+def _report_volumes(site_type: str, arms: pd.DataFrame, incomplete: np.ndarray, slip_share: float) -> None:
     """`arms` are those of the junctions whose volume was derived."""
     if len(arms):
         assume(
@@ -183,15 +186,18 @@ def _report(
             f"At {slips:,} of the {site_type}s, slip roads repeat the AADT of a main road that passes over "
             f"or under. Each is taken to carry {slip_share:.0%} of it (roundabouts.slip_share)."
         )
-    if passed := spans.loc[~spans["leg"], "area"].nunique():
-        assume(
-            f"Roads that pass {passed:,} of the {site_type}s without meeting them keep their length and "
-            "crashes."
-        )
     if incomplete.any():
         warn(
             f"At {incomplete.sum():,} of the {site_type}s a leg has no AADT, so the entering volume is too "
             f"low or unknown. Give the volumes in a layer, with {site_type}s.aadt."
         )
-    if lost := len(incomplete) - spans.loc[spans["leg"], "area"].nunique():
+
+
+def _report_legs(site_type: str, spans: pd.DataFrame, count: int) -> None:
+    if passed := spans.loc[~spans["leg"], "area"].nunique():
+        assume(
+            f"Roads that pass {passed:,} of the {site_type}s without meeting them keep their length and "
+            "crashes."
+        )
+    if lost := count - spans.loc[spans["leg"], "area"].nunique():
         warn(f"No road leads to {lost:,} of the {site_type}s. Without an AADT given, they are unranked.")

@@ -27,11 +27,13 @@ def count_once(
         _report_unpaired(road, twins, basis)
         return road
     hosts = _hosts(road, second)
-    basis = _guess_basis(road, second, hosts) if basis == "auto" else basis
+    counted = road["aadt"].notna().any()
+    basis = _guess_basis(road, second, hosts) if basis == "auto" and counted else basis
+    taken = "the two-way total, and is counted once" if basis == "two_way" else "its own direction's"
     assume(
-        f"{_km(second):,.1f} km of road is drawn as two carriageways. The AADT on each is taken to be "
-        + ("the two-way total, and is counted once" if basis == "two_way" else "its own direction's")
-        + " (roads.aadt_basis). The two directions are screened "
+        f"{_km(second):,.1f} km of road is drawn as two carriageways. "
+        + (f"The AADT on each is taken to be {taken} (roads.aadt_basis). " if counted else "")
+        + "The two directions are screened "
         + ("separately." if separate else "together, on the longer line (roads.directions).")
     )
     _report_unpaired(road, pd.concat([twins, hosts]), basis)
@@ -112,15 +114,16 @@ def _report_folded(road: pd.DataFrame, twins: pd.DataFrame) -> None:
             rows=np.unique(road["label"].to_numpy()[intervals.nearest(road, intervals.middles(overlaps))]),
         )
     if len(slips):
+        why = "repeats the main road's AADT" if road["aadt"].notna().any() else "bears the main road's name"
         assume(
-            f"{_km(slips):,.1f} km of slip road repeats the main road's AADT. It adds no exposure, and its "
-            "crashes go to the main road's segment alongside."
+            f"{_km(slips):,.1f} km of slip road {why}. It adds no exposure, and its crashes go to the main "
+            "road's segment alongside."
         )
 
 
 def _report_unpaired(road: pd.DataFrame, paired: pd.DataFrame, basis: str) -> None:
     """A one-way line whose other half is too far off to be found keeps its whole AADT."""
-    if "oneway" not in road or basis == "carriageway":
+    if "oneway" not in road or basis == "carriageway" or road["aadt"].isna().all():
         return
     alone = intervals.remove(road[road["oneway"].fillna(False).to_numpy(bool) & ~tagged(road)], paired)[0]
     if _km(alone) < _UNPAIRED_KM:

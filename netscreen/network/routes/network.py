@@ -40,6 +40,11 @@ class Network:
     separate: bool = False  # whether each carriageway has sites of its own
     years: tuple[int, ...] = ()  # those that are studied, if known
 
+    @property
+    def has_traffic(self) -> bool:
+        """Whether any of the road has an AADT."""
+        return bool(self.road["aadt"].notna().any())
+
     @cached_property
     def folded(self) -> pd.DataFrame:
         """The twins that belong to their hosts' sites."""

@@ -15,6 +15,7 @@ from netscreen.network.projection import eastness
 from netscreen.network.routes.grades import grades
 from netscreen.network.routes.network import Network
 from netscreen.network.segments.segmenters import SEGMENTERS, Segmentation
+from netscreen.network.segments.stubs import split_off_stubs
 from netscreen.notes import assume
 
 _SLIVER_M = 10.0
@@ -28,6 +29,7 @@ class Cut:
 
     segments: gpd.GeoDataFrame
     left_out_km: dict[str, float]
+    stubs: gpd.GeoDataFrame  # with the `area` of the junction that each belongs to
 
 
 def cut_segments(
@@ -38,21 +40,30 @@ def cut_segments(
     junctions: pd.DataFrame,
     excluded: pd.DataFrame,
     codes: Collection[str] = (),
+    stubs_under_m: float = 0,
 ) -> Cut:
     """Cut what is left of the road once twins, junctions' legs and excluded intervals are taken out.
 
     `junctions` has the intervals in influence areas, with `leg` false for those that stay. `codes` are
-    attributes that are categories even where they are numbers.
+    attributes that are categories even where they are numbers. What is left beside a junction and is
+    shorter than `stubs_under_m` is a stub, and no segment.
     """
     split_on = _split_columns(network.road, settings.split_on)
     legs, passing = junctions[junctions["leg"]], junctions[~junctions["leg"]]
     road, left_out_km = _remaining(network, legs, excluded)
+    stubs = legs.iloc[:0][["area", "start", "end"]]
+    if stubs_under_m:
+        road = road.assign(stretch=_stretches(network, road, split_on))
+        road, stubs = split_off_stubs(road, legs, stubs_under_m)
+        left_out_km["stubs"] = intervals.lengths(stubs).sum() / 1000
+    if left_out_km:
+        road, left_out_km["slivers"] = _without_slivers(road, network.axis.lines)
+    if road.empty:
+        raise InputError("No road is left outside the junctions and excluded areas. Make those smaller.")
 
     bends = curves[["start", "end"]].assign(curve=np.arange(len(curves)), curvature=1000 / curves["radius_m"])
     road = intervals.overlay(road, bends).fillna({"curve": -1, "curvature": 0}).astype({"curve": int})
-    always = [*_ALWAYS_SPLIT, *(["direction"] if network.separate else [])]
-    keys = road[road.columns.intersection([*split_on, *always])]
-    road["stretch"] = intervals.runs(road, keys.assign(**{"no aadt": road["aadt"].isna()}))
+    road["stretch"] = _stretches(network, road, split_on)
 
     stations = _cuts(road, settings)
     road = intervals.cut(road, stations)
@@ -65,11 +76,25 @@ def cut_segments(
     place["length_km"] = intervals.lengths(spans) / 1000
     segments = pd.concat([head, place, _carried(road, owner, split_on, codes)], axis=1)
     segments = _with_grades(network, segments, spans).assign(flyover=_overlaps(spans, passing))
-    shapes = _with_twins(network, spans, pd.concat([legs, excluded]))
-    segments = gpd.GeoDataFrame(segments, geometry=shapes, crs=network.axis.crs)
+    drawn = pd.concat([spans, stubs], ignore_index=True).sort_values("start")
+    shapes = _with_twins(network, drawn, pd.concat([legs, excluded]))[np.argsort(drawn.index)]
+    segments = gpd.GeoDataFrame(segments, geometry=shapes[: len(spans)], crs=network.axis.crs)
     if network.separate and "both_ways" in road:
         segments = _both_directions(segments, road.groupby(owner)["both_ways"].first().to_numpy(bool))
-    return Cut(segments, left_out_km)
+    return Cut(segments, left_out_km, _described(network, stubs, shapes[len(spans) :], passing))
+
+
+def _described(
+    network: Network, stubs: pd.DataFrame, shapes: np.ndarray, passing: pd.DataFrame
+) -> gpd.GeoDataFrame:
+    """The stubs, with as much as the join needs to know of a road."""
+    place = network.place(stubs["start"].to_numpy(), stubs["end"].to_numpy())[["route", "part"]]
+    place = place.assign(
+        area=stubs["area"].to_numpy(),
+        length_km=intervals.lengths(stubs) / 1000,
+        flyover=_overlaps(stubs, passing),
+    )
+    return gpd.GeoDataFrame(place, geometry=shapes, crs=network.axis.crs)
 
 
 def _remaining(
@@ -88,11 +113,14 @@ def _remaining(
         if len(spans):
             road, gone = intervals.remove(road, spans)
             left_out_km[reason] = intervals.lengths(gone).sum() / 1000
-    if left_out_km:
-        road, left_out_km["slivers"] = _without_slivers(road, network.axis.lines)
-    if road.empty:
-        raise InputError("No road is left outside the junctions and excluded areas. Make those smaller.")
     return road, left_out_km
+
+
+def _stretches(network: Network, road: pd.DataFrame, split_on: Sequence[str]) -> np.ndarray:
+    """Number the runs of road that no segment may reach beyond."""
+    always = [*_ALWAYS_SPLIT, *(["direction"] if network.separate else [])]
+    keys = road[road.columns.intersection([*split_on, *always])]
+    return intervals.runs(road, keys.assign(**{"no aadt": road["aadt"].isna()}))
 
 
 def _without_slivers(road: pd.DataFrame, lines: pd.DataFrame) -> tuple[pd.DataFrame, float]:

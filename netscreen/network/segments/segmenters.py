@@ -32,6 +32,7 @@ class Segmentation(Section):
     curve_min_length_m: float | None = Field(default=None, ge=0)
     curve_max_length_m: float | None = Field(default=None, gt=0)
     length_m: float = Field(default=_FIXED_M, gt=0)
+    stub_length_m: float | None = Field(default=None, ge=0, le=500)  # unset: 50 without AADT, else 0
     options: dict[str, Any] = Field(default_factory=dict)  # for a plugin's own settings
 
     def limits(self, on_curve: bool) -> tuple[float, float]:

@@ -23,6 +23,7 @@ from netscreen.network.routes.network import Network, build_network
 from netscreen.network.routes.pieces import split_into_pieces
 from netscreen.network.segments.cutting import Cut, cut_segments
 from netscreen.network.segments.segmenters import SEGMENTERS, Segmentation
+from netscreen.network.segments.stubs import USUAL_STUB_M, as_catchments
 from netscreen.notes import assume, warn
 from netscreen.study.layout import layers, variables
 from netscreen.study.settings.network import Intersections, Roundabouts
@@ -49,6 +50,12 @@ class Layout:
     excluded_areas: np.ndarray
     excluded: pd.DataFrame  # the intervals of road in them
     length_km: dict[str, float]  # the input's, the segments', and what lies between by reason
+    stubs: gpd.GeoDataFrame  # road that belongs to a junction beyond its influence area, under its `site_id`
+
+    @property
+    def catchments(self) -> gpd.GeoDataFrame:
+        """What crashes are joined to: the sites, and the stubs that stand for junctions."""
+        return stack([self.sites, self.stubs])
 
 
 def in_metres(roads: gpd.GeoDataFrame, source: RoadsSource) -> Roads:
@@ -164,11 +171,7 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
     network = replace(chain_roads(roads, study.roads, outlines), years=tuple(years))
     network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
     network = count_once(variables.on_the_road(network, study, features), study.roads)
-    if network.road["aadt"].isna().all():
-        raise InputError(
-            "The roads have no AADT. Name its column in roads.aadt, or give it in an [[attributes]] table "
-            "or as [counts]."
-        )
+    _check_traffic(network, study.roads)
     junctions, areas = _without_excluded(_junctions(study, roads, network, outlines), areas)
     input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
     del roads  # the axis has every vertex too, and they are most of a large study's memory
@@ -180,7 +183,15 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
         junctions=within_influence(network, junctions),
         excluded=excluded,
         codes=variables.categories(study),
+        stubs_under_m=_stubs_under_m(study),
     )
+    stubs = as_catchments(cut.stubs, junctions)
+    if len(stubs):
+        assume(
+            f"{stubs['length_km'].sum():,.1f} km of road is in stubs under {_stubs_under_m(study):g} m beside "
+            "junctions. These and their crashes belong to the nearer junction (segmentation.stub_length_m).",
+            code="stubs_joined",
+        )
 
     sites = stack([cut.segments, junctions])
     refuse_repeated_ids(sites)
@@ -189,7 +200,27 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
             warn(f"The feature '{feature.name}' replaces the input's column of that name.")
     sites = variables.on_the_sites(sites, network, study, features)
     length_km = _length_ledger(input_km.sum(), input_km.get(True, 0), network, cut)
-    return Layout(network, sites, curve_table(network, curves), crosswalks, areas, excluded, length_km)
+    return Layout(network, sites, curve_table(network, curves), crosswalks, areas, excluded, length_km, stubs)
+
+
+def _check_traffic(network: Network, source: RoadsSource) -> None:
+    """Screening without traffic counts must be the user's choice, and never follow from a missed column."""
+    if source.aadt is False and network.has_traffic:
+        raise InputError(
+            "roads.aadt = false says that there are no traffic counts, but [counts], [[attributes]] or "
+            "[derived] gives an AADT. Remove the one or the other."
+        )
+    if source.aadt is not False and not network.has_traffic:
+        raise InputError(
+            "The roads have no AADT. Name its column in roads.aadt, or give it in an [[attributes]] table "
+            "or as [counts]. If there are no traffic counts, write aadt = false under [roads]."
+        )
+
+
+def _stubs_under_m(study: Study) -> float:
+    if study.segmentation.stub_length_m is not None:
+        return study.segmentation.stub_length_m
+    return USUAL_STUB_M if study.roads.aadt is False else 0
 
 
 def stack(frames: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
