@@ -1,29 +1,42 @@
-"""Replace a folder's results all at once or not at all, and leave other people's files alone.
+"""Replace a folder's results all at once or not at all, and leave inputs and other people's files alone.
 
-A hidden list in the folder records what netscreen wrote, with checksums. New files are made in a hidden work
-folder beside the old ones and then swapped in by renaming, which can be undone until the last step.
+Each run makes its files in a hidden work folder of its own, beside the old ones:
+
+    .netscreen-work-*/lock    held while the run lives, so that what a killed run left can be told apart
+                      new/    the new files, until they are renamed into place
+                      old/    the earlier files, once they are renamed out of the way
+                      plan    the arriving files' checksums. While it exists, the swap can be undone
+
+Runs may write at the same time, but take turns under the folder's lock to look at its files or move them.
 """
 
 import json
 import re
 import shutil
-import sqlite3
 import sys
-import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from secrets import token_hex
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.outputs.locks import LockBusyError, lock
+from netscreen.outputs.manifest import (
+    MANIFEST,
+    checksum,
+    is_input,
+    read_manifest,
+    refuse_clashes,
+    stays_inside,
+    write_manifest,
+)
 
-MANIFEST = ".netscreen.json"
+LOCK = ".netscreen.lock"
 _WORK = ".netscreen-work-"
+_WAIT_S = 120  # a turn takes about a second for a state's results
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
-
-Manifest = dict[str, dict[str, str]]  # by job, then by file: its checksum
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
@@ -58,95 +71,180 @@ def files_in(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
-def refuse_clashes(folder: Path, names: Iterable[str], job: str) -> None:
-    """Raise if writing these files would replace something that this job did not write."""
-    manifest = _read_manifest(folder)
-    for name in names:
-        path = folder / name
-        for parent in path.parents:
-            if parent.exists() and not parent.is_dir():
-                raise InputError(
-                    f"{parent} is a file, not a folder. Move it, or choose another output folder."
-                )
-        if path.with_name(f"{path.name}-wal").exists():  # SQLite would replay it into the new GeoPackage
-            raise InputError(
-                f"{path} is open in another program, such as QGIS. Close it there and run again. "
-                f"If no program has it open, delete {path.name}-wal."
-            )
-        if not (path.exists() or path.is_symlink()):
-            continue
-        owner = next((other for other, files in manifest.items() if name in files), None)
-        if owner is None or path.is_symlink() or not path.is_file():
-            raise InputError(
-                f"{path} was not written by netscreen, so it will not be replaced. "
-                "Move or rename it, or choose another output folder (--out)."
-            )
-        if owner != job:
-            raise InputError(
-                f"{path} is a result of `netscreen {owner}`. Choose another output folder (--out)."
-            )
+def names_beside(name: str, mark: str) -> Iterator[str]:
+    """Names for another version of a file: sites.edited.csv, sites.edited2.csv and so on."""
+    path = Path(name)
+    for number in count(1):
+        yield path.with_stem(f"{path.stem}.{mark}{number if number > 1 else ''}").as_posix()
+
+
+def check_replaceable(
+    folder: str | Path, names: Iterable[str], *, job: str, inputs: Sequence[Path] = ()
+) -> None:
+    """Raise now what `replace_files` would raise later about these files. A missing folder is not made."""
+    folder = Path(folder)
+    with _explaining_faults(folder), ExitStack() as stack:
+        if folder.is_dir():
+            stack.enter_context(_turn(folder))
+        refuse_clashes(folder, names, job, inputs)
 
 
 @contextmanager
-def replace_files(folder: str | Path, *, job: str) -> Iterator[Path]:
-    """Yield an empty folder to write into. On success its files replace this job's earlier ones."""
+def replace_files(folder: str | Path, *, job: str, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+    """Yield an empty folder to write into. On success its files replace this job's earlier ones.
+
+    None of the files in `inputs` is replaced, moved or deleted.
+    """
     folder = Path(folder)
-    is_new = not folder.exists()
-    try:
+    with _explaining_faults(folder), ExitStack() as stack:
         if folder.is_file():
             raise InputError(f"{folder} is a file, not a folder. Move it, or choose another output folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        _recover(folder)
+        if not folder.exists():
+            stack.callback(_remove_if_empty, folder)  # as it is after a failure
         # Not mkdtemp: on Windows the files made in it would stay private to this user after the move.
         work = folder / f"{_WORK}{token_hex(4)}"
-        try:
+        with _turn(folder):
+            stack.callback(_remove_work, work)
             (work / "new").mkdir(parents=True)
-            with _lock(work):
-                yield work / "new"
-                _swap(folder, work, job)
-        finally:
-            _discard(folder, work)
+            stack.enter_context(lock(work / "lock"))
+        yield work / "new"
+        written = {name: checksum(work / "new" / name) for name in files_in(work / "new")}
+        with _turn(folder), _naming_locked_files(folder):
+            try:
+                edited = _swap(folder, work, written, job, inputs)
+            finally:
+                _undo_unfinished(folder, work)
+    for name, spare in edited.items():
+        _tell_of_edit(folder, name, spare)
+
+
+@contextmanager
+def _turn(folder: Path) -> Iterator[None]:
+    """Have the folder to oneself, and in a whole state."""
+    with ExitStack() as stack:
+        try:
+            held = _lock_folder(folder, stack)
+        except LockBusyError:
+            raise InputError(
+                f"Another netscreen process has held {folder} for {_WAIT_S} seconds. "
+                "Let it finish or end it, or choose another output folder (--out)."
+            ) from None
+        if held:
+            _recover(folder)
+        else:
+            notes.warn(
+                f"The drive of {folder} cannot lock files. Do not let two runs save there at once.",
+                code="folder_not_locked",
+            )
+        yield
+
+
+def _lock_folder(folder: Path, stack: ExitStack) -> bool:
+    for _ in range(3):  # a first run that fails removes the empty folder, perhaps just now
+        with suppress(FileNotFoundError):
+            folder.mkdir(parents=True, exist_ok=True)
+            return stack.enter_context(lock(folder / LOCK, wait_s=_WAIT_S))
+    raise FileNotFoundError("the folder cannot be made")
+
+
+def _swap(
+    folder: Path, work: Path, written: dict[str, str], job: str, inputs: Sequence[Path]
+) -> dict[str, str]:
+    """Put the new files in place of the earlier ones. Returns the new name of each that had been edited."""
+    new, old = work / "new", work / "old"
+    refuse_clashes(folder, written, job, inputs)
+    manifest = read_manifest(folder)
+    earlier = {name: sum_ for name, sum_ in manifest.get(job, {}).items() if (folder / name).is_file()}
+    kept = {name: sum_ for name, sum_ in earlier.items() if is_input(folder / name, inputs)}
+    stamps = {name: _stamp(folder / name) for name in earlier if name not in kept}
+    intact = [name for name in stamps if checksum(folder / name) == earlier[name]]
+    edited = {name: _spare_name(folder, name) for name in written if name in stamps and name not in intact}
+    for name, spare in edited.items():
+        shutil.copy2(folder / name, new / spare)
+    write_manifest(manifest | {job: written | kept}, new)
+
+    arriving = written | {name: checksum(new / name) for name in [*edited.values(), MANIFEST]}
+    (work / "plan").write_text(json.dumps(arriving), encoding="utf-8")
+    # Other programs know nothing of the lock, and may save a file at any moment.
+    for name in [*intact, *edited]:
+        _move(folder / name, old / name)
+        if _stamp(old / name) != stamps[name]:
+            raise _saved_meanwhile(folder / name)
+    if (folder / MANIFEST).exists():
+        _move(folder / MANIFEST, old / MANIFEST)
+    for name in arriving:
+        if (folder / name).exists():
+            raise _saved_meanwhile(folder / name)
+        _move(new / name, folder / name)
+    (work / "plan").unlink()
+    _prune(folder, intact)
+    return edited
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _saved_meanwhile(path: Path) -> InputError:
+    return InputError(f"Another program saved {path} just as it was to be replaced. It is kept: run again.")
+
+
+def _undo_unfinished(folder: Path, work: Path) -> None:
+    """Undo a swap that was begun and not finished, but keep whatever has been edited since."""
+    if not (work / "plan").exists():
+        return
+    arriving = _read_plan(work / "plan")
+    for name, sum_ in arriving.items():
+        arrived = not (work / "new" / name).exists() and (folder / name).is_file()
+        if arrived and checksum(folder / name) == sum_:
+            _move(folder / name, work / "new" / name)
+    for name in files_in(work / "old"):
+        if (folder / name).exists():
+            spare = _spare_name(folder, name)
+            _move(folder / name, folder / spare)
+            _tell_of_edit(folder, name, spare)
+        _move(work / "old" / name, folder / name)
+    (work / "plan").unlink()
+    _prune(folder, arriving)
+
+
+def _read_plan(path: Path) -> dict[str, str]:
+    try:
+        return {name: sum_ for name, sum_ in json.loads(path.read_bytes()).items() if stays_inside(name)}
+    except (ValueError, AttributeError):
+        return {}  # cut short, so no file had been moved yet
+
+
+def _recover(folder: Path) -> None:
+    """Clear up after runs that were killed outright."""
+    for work in folder.glob(f"{_WORK}*"):
+        if not (work / "plan").exists():  # with one it is over, since a swap takes a single turn
+            try:
+                with lock(work / "lock"):
+                    pass
+            except (LockBusyError, OSError):  # still going, or clearing up itself, or another user's
+                continue
+        with _naming_locked_files(folder):
+            _undo_unfinished(folder, work)
+        _remove_work(work)
+
+
+def _remove_work(work: Path) -> None:
+    if not (work / "plan").exists():  # else it holds earlier results, for the next run to put back
+        shutil.rmtree(work, ignore_errors=True)
+
+
+@contextmanager
+def _explaining_faults(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"The results could not be written to {folder} ({error.strerror or error}). "
             "Any earlier results are unchanged. Check that the folder is writable and the disk has room, "
             "or choose another (--out)."
         ) from error
-    finally:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()  # only succeeds if the run failed and left it empty
-
-
-def _swap(folder: Path, work: Path, job: str) -> None:
-    new, old = work / "new", work / "old"
-    written = {name: _checksum(new / name) for name in files_in(new)}
-    refuse_clashes(folder, written, job)
-    manifest = _read_manifest(folder)
-    previous = {name: sum_ for name, sum_ in manifest.get(job, {}).items() if (folder / name).is_file()}
-    with _naming_locked_files(folder):
-        intact = [name for name, sum_ in previous.items() if _checksum(folder / name) == sum_]
-        edited = {
-            name: _spare_name(folder, name) for name in written if name in previous and name not in intact
-        }
-        for name, spare in edited.items():
-            shutil.copy2(folder / name, new / spare)
-        content = {"format_version": 1, "jobs": manifest | {job: written}}
-        (new / MANIFEST).write_text(json.dumps(content, indent=1), encoding="utf-8")
-
-        arriving = files_in(new)
-        (work / "plan").write_text(json.dumps(arriving), encoding="utf-8")
-        for name in [*intact, *edited, MANIFEST]:
-            if (folder / name).exists():
-                _move(folder / name, old / name)
-        for name in arriving:
-            _move(new / name, folder / name)
-        (work / "plan").unlink()
-    _prune(folder, intact)
-    for name, spare in edited.items():
-        notes.warn(
-            f"{folder / name} had been edited since netscreen wrote it. The edited file is now {spare}."
-        )
 
 
 @contextmanager
@@ -160,71 +258,15 @@ def _naming_locked_files(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def _discard(folder: Path, work: Path) -> None:
-    """Remove a work folder, first undoing its swap if that was begun and not finished."""
-    plan = work / "plan"
-    if plan.exists():
-        arriving = json.loads(plan.read_text(encoding="utf-8") or "[]")
-        for name in filter(_stays_inside, arriving):
-            if not (work / "new" / name).exists() and (folder / name).exists():
-                _move(folder / name, work / "new" / name)
-        for name in files_in(work / "old"):
-            _move(work / "old" / name, folder / name)
-        plan.unlink()
-        _prune(folder, arriving)
-    shutil.rmtree(work, ignore_errors=True)
-
-
-def _recover(folder: Path) -> None:
-    """Clear up after runs that were killed outright. A run that is still going holds its lock."""
-    for work in folder.glob(f"{_WORK}*"):
-        with _lock(work) as abandoned:
-            pass
-        if abandoned:
-            _discard(folder, work)
-
-
-@contextmanager
-def _lock(work: Path) -> Iterator[bool]:
-    """SQLite's is the standard library's one lock that works on every system and ends with its process."""
-    with closing(sqlite3.connect(work / "lock", timeout=0)) as connection:
-        try:
-            connection.execute("BEGIN EXCLUSIVE")
-            held = True
-        except sqlite3.OperationalError:
-            held = False
-        yield held
-
-
-def _read_manifest(folder: Path) -> Manifest:
-    try:
-        jobs = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["jobs"]
-        return {
-            job: {n: sum_ for n, sum_ in files.items() if _stays_inside(n)} for job, files in jobs.items()
-        }
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return {}  # with no readable list, nothing in the folder counts as ours
-
-
-def _stays_inside(name: str) -> bool:
-    path = PureWindowsPath(name)  # knows both kinds of slash
-    return not path.anchor and ".." not in path.parts
-
-
-def _checksum(path: Path) -> str:
-    crc = 0
-    with path.open("rb") as file:
-        if path.suffix == ".gpkg":
-            file.seek(100)  # a GIS changes SQLite's header merely by opening the file
-        while block := file.read(1 << 20):
-            crc = zlib.crc32(block, crc)
-        return f"{file.tell()}:{crc:08x}"
+def _tell_of_edit(folder: Path, name: str, spare: str) -> None:
+    notes.warn(
+        f"{folder / name} had been edited since netscreen wrote it. The edited file is now {spare}.",
+        code="edited_result_kept",
+    )
 
 
 def _spare_name(folder: Path, name: str) -> str:
-    path = Path(name)
-    spares = (path.with_stem(f"{path.stem}.edited{number if number > 1 else ''}") for number in count(1))
-    return next(spare for spare in spares if not (folder / spare).exists()).as_posix()
+    return next(spare for spare in names_beside(name, "edited") if not (folder / spare).exists())
 
 
 def _move(source: Path, target: Path) -> None:
@@ -235,5 +277,9 @@ def _move(source: Path, target: Path) -> None:
 def _prune(folder: Path, names: Iterable[str]) -> None:
     """Remove the subfolders that these files have left empty."""
     for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
-        with suppress(OSError):
-            (folder / parent).rmdir()
+        _remove_if_empty(folder / parent)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -1,7 +1,8 @@
 """The writers, built in and plugged in, and `save`, which runs them."""
 
+import errno
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -9,8 +10,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from netscreen import notes
+from netscreen.errors import InputError
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.folder import MANIFEST, file_names, files_in, refuse_clashes, replace_files
+from netscreen.outputs.folder import (
+    LOCK,
+    check_replaceable,
+    file_names,
+    files_in,
+    names_beside,
+    replace_files,
+)
+from netscreen.outputs.manifest import MANIFEST, SPF_FOLDER, is_input
 from netscreen.outputs.map.webmap import write_map
 from netscreen.outputs.report import write_report
 from netscreen.outputs.tables.csv_files import write_csv, write_json, write_tables
@@ -20,6 +30,8 @@ from netscreen.plugins import Registry
 
 if TYPE_CHECKING:
     from netscreen.models import SPF
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @runtime_checkable
@@ -52,8 +64,13 @@ def _write_summary(findings: Findings, folder: Path) -> None:
 def write_spfs(spfs: "Mapping[str, SPF]", folder: Path) -> None:
     """Write spf/<group>.json for each group."""
     for group, stem in file_names(spfs).items():
-        (folder / "spf").mkdir(exist_ok=True)
-        spfs[group].save(folder / "spf" / f"{stem}.json")
+        (folder / SPF_FOLDER).mkdir(exist_ok=True)
+        try:
+            spfs[group].save(folder / SPF_FOLDER / f"{stem}.json")
+        except InputError as error:
+            if isinstance(error.__cause__, OSError):  # to be told of the output folder, not the hidden one
+                raise error.__cause__ from None
+            raise
 
 
 _BUILT_IN = {  # the slowest first
@@ -71,11 +88,12 @@ for _name, _writer in _BUILT_IN.items():
     WRITERS.register(_name, _writer)
 
 
-def check_folder(folder: str | Path, *, writers: Iterable[str] = ()) -> None:
-    """Raise now what `save` would raise about the folder or the writers' names after a long run."""
+def check_folder(folder: str | Path, *, writers: Iterable[str] = (), inputs: Sequence[Path] = ()) -> None:
+    """Raise now what `save` would raise after a long run about the folder, the writers or the input files."""
     for name in writers:
         WRITERS.get(name)
-    refuse_clashes(Path(folder), [name for writer in _BUILT_IN.values() for name in writer.files], "run")
+    names = [name for writer in _BUILT_IN.values() for name in writer.files]
+    check_replaceable(folder, names, job="run", inputs=inputs)
 
 
 def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ()) -> list[Path]:
@@ -84,8 +102,9 @@ def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ())
     `writers` names plugin writers to run as well. One that fails gets a warning and costs only its own files.
     """
     plugins = {name: WRITERS.get(name) for name in writers if name not in _BUILT_IN}
-    with replace_files(folder, job="run") as stage:
-        check_folder(folder)
+    inputs: Sequence[Path] = getattr(findings, "input_files", ())
+    check_folder(folder, inputs=inputs)
+    with replace_files(folder, job="run", inputs=inputs) as stage:
         # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
         pool = ThreadPoolExecutor(max_workers=2)
         try:
@@ -96,8 +115,26 @@ def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ())
             pool.shutdown(cancel_futures=True)
         for name, plugin in plugins.items():  # last, in case one changes the tables it is given
             _run_plugin(name, plugin, findings, stage)
+        beside = _make_way_for_input_spfs(stage, Path(folder), inputs)
         written = files_in(stage)
+    for name, other in beside.items():
+        notes.warn(
+            f"{Path(folder, name)} is an input of the study, so it is unchanged. This run's SPF is {other}.",
+            code="input_spf_kept",
+        )
     return [Path(folder, name) for name in written]
+
+
+def _make_way_for_input_spfs(stage: Path, folder: Path, inputs: Sequence[Path]) -> dict[str, str]:
+    """A study may start from an SPF that an earlier run saved here. Give the new one another name."""
+    beside = {}
+    for name in files_in(stage):
+        if name.startswith(f"{SPF_FOLDER}/") and is_input(folder / name, inputs):
+            beside[name] = next(
+                new for new in names_beside(name, "new") if not is_input(folder / new, inputs)
+            )
+            (stage / name).rename(stage / beside[name])
+    return beside
 
 
 def _run_plugin(name: str, plugin: Writer, findings: Findings, stage: Path) -> None:
@@ -105,13 +142,16 @@ def _run_plugin(name: str, plugin: Writer, findings: Findings, stage: Path) -> N
     own.mkdir()
     try:
         plugin.write(findings, own)
-        taken = {file.casefold() for file in [*files_in(stage), MANIFEST]}
+        taken = {file.casefold() for file in [*files_in(stage), MANIFEST, LOCK]}
         if clashes := [file for file in files_in(own) if file.casefold() in taken]:
             raise FileExistsError(f"another writer has written {clashes[0]}")
     except (Exception, SystemExit) as error:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise  # no fault of the plugin's, and its earlier files must not go
         notes.warn(
             f"The writer '{name}' ({WRITERS.origin(name)}) failed, so its files are missing "
-            f"({type(error).__name__}: {error}). Mend it or take it out of output.writers."
+            f"({type(error).__name__}: {error}). Mend it or take it out of output.writers.",
+            code="writer_failed",
         )
     else:
         shutil.copytree(own, stage, dirs_exist_ok=True)

@@ -1,3 +1,4 @@
+import errno
 import json
 import sqlite3
 import subprocess
@@ -7,9 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.concurrent_saves import trials
+from netscreen import notes
 from netscreen.errors import DataWarning, InputError
 from netscreen.outputs import replace_files
-from netscreen.outputs.folder import MANIFEST, file_names, files_in
+from netscreen.outputs.folder import LOCK, check_replaceable, file_names, files_in
+from netscreen.outputs.locks import lock
+from netscreen.outputs.manifest import MANIFEST
 
 OLD = {"sites.csv": "old", "spf/a.json": "old", "spf/b.json": "old"}
 NEW = {"sites.csv": "new", "spf/a.json": "new", "tables/c.csv": "new"}
@@ -21,8 +26,8 @@ def put(folder, files):
         (folder / name).write_text(text, encoding="utf-8")
 
 
-def run(folder, files, job="run"):
-    with replace_files(folder, job=job) as stage:
+def run(folder, files, job="run", inputs=()):
+    with replace_files(folder, job=job, inputs=inputs) as stage:
         put(stage, files)
 
 
@@ -91,7 +96,7 @@ def test_a_fault_at_any_step_of_the_swap_leaves_the_old_results_whole(tmp_path, 
     assert contents(tmp_path) == NEW
 
 
-def test_a_run_killed_in_mid_swap_is_undone_by_the_next(tmp_path):
+def test_a_run_killed_in_mid_swap_is_undone_by_the_next_and_a_later_edit_is_kept(tmp_path):
     run(tmp_path, OLD)
     script = """
 import os, pathlib, sys
@@ -102,9 +107,93 @@ with replace_files(sys.argv[1], job="run") as stage:
     (stage / "sites.csv").write_bytes(b"killed")
 """
     assert subprocess.run([sys.executable, "-c", script, tmp_path], check=False).returncode == 9
-    with pytest.raises(ZeroDivisionError), replace_files(tmp_path, job="run"):
-        raise ZeroDivisionError
-    assert contents(tmp_path) == OLD
+    assert (tmp_path / "sites.csv").read_bytes() == b"killed"
+    put(tmp_path, {"sites.csv": "my notes"})
+    with pytest.warns(DataWarning, match="sites.edited.csv"):
+        check_replaceable(tmp_path, NEW, job="run")
+    assert contents(tmp_path) == OLD | {"sites.edited.csv": "my notes"}
+
+
+def test_processes_that_save_at_once_or_are_killed_mix_and_lose_nothing():
+    assert not trials(16)
+
+
+def test_a_folder_that_stays_locked_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("netscreen.outputs.folder._WAIT_S", 0)
+    with lock(tmp_path / LOCK), pytest.raises(InputError, match="Another netscreen process"):
+        run(tmp_path, NEW)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="replaces flock")
+def test_a_drive_without_locks_is_used_with_a_warning(tmp_path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    with pytest.warns(DataWarning, match="cannot lock files"):
+        run(tmp_path, NEW)
+    assert contents(tmp_path) == NEW
+
+
+@pytest.mark.parametrize(("step", "name"), [(0, "sites.csv"), (3, "sites.csv"), (3, "tables/c.csv")])
+def test_a_file_that_another_program_saves_during_the_swap_is_kept(tmp_path, monkeypatch, step, name):
+    run(tmp_path, OLD)
+    calls, rename = iter(range(100)), Path.replace
+
+    def interrupted(source, target):
+        if next(calls) == step:
+            put(tmp_path, {name: "my notes"})
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", interrupted)
+    with notes.collect(), pytest.raises(InputError, match="Another program saved"):
+        run(tmp_path, NEW)
+    assert "my notes" in contents(tmp_path).values()
+    assert "new" not in contents(tmp_path).values()
+
+
+def test_a_plan_cut_short_by_a_full_disk_does_not_stop_the_next_run(tmp_path):
+    run(tmp_path, OLD)
+    put(tmp_path, {".netscreen-work-0/plan": '{"sites.csv": "3:', ".netscreen-work-0/new/sites.csv": "cut"})
+    run(tmp_path, NEW)
+    assert contents(tmp_path) == NEW
+
+
+def spelled(path, way):
+    """Another path to the same file."""
+    other = path.parents[1] / "other"
+    if way == "roundabout way":
+        return path.parent / "spf" / ".." / path.name
+    try:
+        if way == "hard link":
+            other.hardlink_to(path)
+        else:
+            other.symlink_to(path if way == "link" else path.parent)
+    except OSError:
+        pytest.skip("needs the right to make links")
+    return other / path.name if way == "linked folder" else other
+
+
+@pytest.mark.parametrize("way", ["roundabout way", "link", "linked folder", "hard link"])
+@pytest.mark.parametrize("files", [NEW, {}], ids=["replaced", "removed"])
+def test_an_earlier_table_that_is_an_input_stays_however_it_is_named(tmp_path, way, files):
+    folder = tmp_path / "out"
+    run(folder, OLD)
+    inputs = [tmp_path / "gone.csv", spelled(folder / "sites.csv", way)]
+    with pytest.raises(InputError, match=r"sites\.csv is an input"):
+        check_replaceable(folder, [], job="run", inputs=inputs)
+    with pytest.raises(InputError, match=r"sites\.csv is an input"):
+        run(folder, files, inputs=inputs)
+    assert contents(folder) == OLD
+
+
+def test_an_earlier_spf_stays_for_as_long_as_it_is_an_input(tmp_path):
+    run(tmp_path, OLD)
+    run(tmp_path, NEW, inputs=[tmp_path / "spf" / "b.json"])
+    assert contents(tmp_path) == NEW | {"spf/b.json": "old"}
+    run(tmp_path, NEW)
+    assert contents(tmp_path) == NEW
 
 
 def test_a_run_in_progress_is_not_cleared_away_by_another(tmp_path):

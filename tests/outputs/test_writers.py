@@ -6,7 +6,9 @@ import pytest
 from netscreen.errors import DataWarning, InputError
 from netscreen.models import load_spf
 from netscreen.outputs import WRITERS, MapOptions, Writer, check_folder, save
-from netscreen.outputs.folder import MANIFEST, files_in
+from netscreen.outputs.folder import files_in
+from netscreen.outputs.manifest import MANIFEST
+from tests.outputs.full_disk import files_limited_to
 from tests.outputs.made_up import findings
 
 FILES = [
@@ -87,3 +89,25 @@ def test_broken_plugins_cost_only_their_own_files(tmp_path, monkeypatch):
 def test_a_mistyped_writer_is_refused(tmp_path):
     with pytest.raises(InputError, match="no writer 'workbok'"):
         check_folder(tmp_path, writers=["workbok"])
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("writer", ["workbook", "map", "report", "geopackage", "csv", "summary", "spf"])
+def test_a_disk_that_fills_in_any_writer_is_explained(saved, tmp_path, monkeypatch, writer):
+    folder, made = shutil.copytree(saved, tmp_path / "results"), findings(title="Changed")
+    before = {name: (folder / name).read_bytes() for name in files_in(folder)}
+    monkeypatch.setattr("netscreen.outputs.writers._BUILT_IN", {writer: WRITERS.get(writer)})
+    with (
+        pytest.raises(InputError, match=r"earlier results are unchanged.*disk has room"),
+        files_limited_to(200),
+    ):
+        save(made, folder)
+    assert {name: (folder / name).read_bytes() for name in files_in(folder)} == before
+
+
+def test_a_full_disk_is_not_blamed_on_a_plugin(tmp_path, monkeypatch):
+    monkeypatch.setattr("netscreen.outputs.writers._BUILT_IN", {})
+    plugin = Plugin("title.txt", OSError(28, "No space left on device"))
+    monkeypatch.setitem(WRITERS._plugins, "title", (plugin, "a test"))
+    with pytest.raises(InputError, match="No space left"):
+        save(findings(), tmp_path, writers=["title"])
