@@ -1,14 +1,19 @@
+import re
 import sqlite3
-from contextlib import closing
+import sys
+from contextlib import closing, nullcontext, suppress
 from xml.etree import ElementTree
 
 import geopandas as gpd
+import numpy as np
 import pyogrio
 import pytest
 from shapely import Point
 
+from netscreen.errors import DataWarning
 from netscreen.outputs import write_layers
 from netscreen.outputs.tables.geopackage import write_geopackage
+from tests.outputs.full_disk import files_limited_to
 from tests.outputs.made_up import NASTY, findings
 
 
@@ -75,3 +80,47 @@ def test_each_site_matches_exactly_one_rule_of_each_qgis_style(tmp_path, units):
                 assert database.execute(
                     f"SELECT {tests[0]} FROM {layer} ORDER BY {name} DESC"
                 ).fetchone() == (1,)
+
+
+def dump(path):
+    """All that a GeoPackage holds, but the times of its writing."""
+    with closing(sqlite3.connect(path)) as database:
+        return [re.sub(r"\d{4}-\d\d-\d\dT[\d:.]+Z", "", line) for line in database.iterdump()]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_wherever_the_disk_fills_the_file_is_whole_or_refused(tmp_path):
+    points = gpd.GeoDataFrame({"n": range(400)}, geometry=[Point(n, n % 7) for n in range(400)], crs=32631)
+    layers = {"first": points[:5], "last": points}
+    write_layers(layers, tmp_path / "whole.gpkg")
+    size, whole = (tmp_path / "whole.gpkg").stat().st_size, dump(tmp_path / "whole.gpkg")
+    accepted = []
+    for limit in range(0, size + 1, 4096):  # SQLite's page
+        with suppress(OSError), files_limited_to(limit):
+            write_layers(layers, tmp_path / f"{limit}.gpkg")
+            accepted.append(limit)
+    assert size in accepted
+    assert all(dump(tmp_path / f"{limit}.gpkg") == whole for limit in accepted)
+
+
+@pytest.mark.parametrize("name", ["new!", "a!b/c!d", "old.zip!", "50% #1?"])
+def test_any_folder_name_will_do(tmp_path, name):
+    folder = tmp_path / name.replace("?", "" if sys.platform == "win32" else "?")
+    folder.mkdir(parents=True)
+    write_layers({"points": gpd.GeoDataFrame(geometry=[Point(1, 2)], crs=32631)}, folder / "a.gpkg")
+    with closing(sqlite3.connect(folder / "a.gpkg")) as database:
+        assert database.execute("SELECT count(*) FROM points").fetchone() == (1,)
+
+
+@pytest.mark.parametrize(("width", "layers"), [(1998, 1), (1999, 2), (4000, 3)])
+def test_a_table_too_wide_for_one_layer_goes_on_in_others(tmp_path, width, layers):
+    values = np.arange(2 * width).reshape(2, width)
+    wide = gpd.GeoDataFrame(values, geometry=[Point(0, 0), Point(1, 1)], crs=32631).rename(columns=str)
+    with pytest.warns(DataWarning, match="at most 1,998 columns") if layers > 1 else nullcontext():
+        write_layers({"wide": wide, "wide_2": wide[["0", "geometry"]]}, tmp_path / "a.gpkg")
+    names = ["wide", "wide_3", "wide_4"][:layers]
+    assert set(pyogrio.list_layers(tmp_path / "a.gpkg")[:, 0]) == {*names, "wide_2"}
+    parts = [gpd.read_file(tmp_path / "a.gpkg", layer=name) for name in names]
+    assert all(part.columns[0] == "0" for part in parts)
+    assert str(width - 1) in parts[0]
+    assert {name: column for part in parts for name, column in part.to_dict().items()} == wide.to_dict()
