@@ -1,11 +1,12 @@
 """Files and columns: the only place that knows encodings, spellings and users' units."""
 
+from netscreen.inputs.column_keys import ColumnKey, names_of
+from netscreen.inputs.coverage import warn_of_unplaced_years
 from netscreen.inputs.crashes import Crashes, load_crashes
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.formats.decoding import decode
-from netscreen.inputs.guessing.columns import guess_study
-from netscreen.inputs.guessing.positions import Guess
 from netscreen.inputs.limits import refuse_over
+from netscreen.inputs.named_columns import code_column
 from netscreen.inputs.reading import open_table, read
 from netscreen.inputs.roads import load_roads
 from netscreen.inputs.roads_source import RoadsSource
@@ -16,19 +17,21 @@ from netscreen.inputs.values.route_ids import match_routes
 
 __all__ = [
     "YEARS",
+    "ColumnKey",
     "Crashes",
     "CrashesSource",
     "Faults",
-    "Guess",
     "RoadsSource",
     "Source",
     "Table",
+    "code_column",
     "decode",
-    "guess_study",
     "load_crashes",
     "load_roads",
     "match_routes",
+    "names_of",
     "open_table",
     "read",
     "refuse_over",
+    "warn_of_unplaced_years",
 ]

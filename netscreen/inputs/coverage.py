@@ -18,6 +18,7 @@ from netscreen.inputs.values.cells import listed
 Period = tuple[int, int] | tuple[date, date] | None
 
 _ENOUGH = 40  # with fewer crashes expected, an empty area may be chance or just a safe road
+_NOT_TRIED = ("filtered", "duplicate_id", "no_date", "outside_period")
 _GRIDS = (2, 4, 8, 16, 32)
 # A shorter stretch without crashes is a finding of the study, not a fault of its data.
 _SMALLEST_CELL_M = 2_000
@@ -74,6 +75,28 @@ def check_coverage(
         _thin_areas(crashes[located], roads, name)
     elif roads is not None and "route" in crashes and "aadt" in roads:
         _thin_routes(crashes["route"], roads, name)
+
+
+def warn_of_unplaced_years(crashes: pd.DataFrame, years: Collection[int]) -> None:
+    """Warn of years whose crashes are in the file but found no site, since they still count as exposure.
+
+    `crashes` are the joined ones, with `year` and `status`.
+    """
+    tried = crashes[crashes["year"].isin(list(years)) & ~crashes["status"].isin(_NOT_TRIED)]
+    placed = tried["status"].eq("assigned").groupby(tried["year"].astype(int)).agg(["sum", "size"])
+    # The best year sets the standard, since most years may be spoiled. A small one could lead by chance.
+    usual = (placed["sum"] / (placed["size"] + 10)).max()
+    expected = usual * placed["size"]
+    thin = placed[(placed["sum"] < 0.6 * expected) & (placed["sum"] < expected - 4 * np.sqrt(expected))]
+    if len(thin):
+        counts = listed([f"{year} ({found:,} of {size:,})" for year, found, size in thin.itertuples()], 8)
+        notes.warn(
+            f"Few of the crashes of {counts} were placed on a site, against {usual:.0%} in the best year. "
+            "Those years still count in full, so every site looks safer than it is. If their coordinates, "
+            "routes or mileposts have other column names, list the names under [crashes]. Otherwise set "
+            "period or exclude_years.",
+            code="year_unplaced",
+        )
 
 
 def _thin_years(crashes: pd.DataFrame, days: pd.DatetimeIndex, name: str) -> list[int]:

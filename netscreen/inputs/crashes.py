@@ -1,7 +1,7 @@
 """The crashes: every row as given, and beside it what the other steps need to know."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
@@ -10,28 +10,46 @@ import shapely
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.coverage import Period, check_coverage
 from netscreen.inputs.crs import Ground
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
 from netscreen.inputs.repeats import merge_repeats, warn_of_piles, warn_of_repeats
+from netscreen.inputs.severity import severity_of_crashes, warn_if_implausible
 from netscreen.inputs.sources import CrashesSource
 from netscreen.inputs.table import Table
-from netscreen.inputs.values.categories import read_location, read_severity
+from netscreen.inputs.values.categories import read_location
 from netscreen.inputs.values.cells import filled, listed, matches, plain, quoted, spell
 from netscreen.inputs.values.route_ids import match_routes
+from netscreen.schema.names import require_column
 
 
 @dataclass(frozen=True)
 class Crashes:
     """Three views of the same rows, in input order."""
 
-    raw: pd.DataFrame  # the user's columns as given
+    raw: (
+        pd.DataFrame
+    )  # the user's columns as given. One with a code book has its labels, and the codes beside it
     typed: pd.DataFrame  # the same, with text trimmed and numbers typed
     tidy: gpd.GeoDataFrame  # year, status, a point or None, and whichever other columns of ours are known
     row_numbers: np.ndarray  # as the user's spreadsheet or GIS counts them, and as messages name them
     crash_row: np.ndarray  # the row that stands for each row's crash: itself, unless it is a duplicate_id
+    label_order: dict[str, list[str]] = field(default_factory=dict)  # of each column with a code book
+
+    def categories(self, column: str, key: str = "") -> pd.Series:
+        """Read a column as categories: labels in their code book's order, and other values sorted.
+
+        The Series has the file's name for the column. `key` is the study key that asked, for messages.
+        """
+        name = require_column(column, self.typed.columns, table="the crashes", key=key)
+        values = self.typed[name]
+        names = {value: spell(value) for value in values.dropna().drop_duplicates().sort_values()}
+        first = [label for label in self.label_order.get(name, []) if label in names]
+        order = list(dict.fromkeys([*first, *names.values()]))
+        return values.astype(object).map(names).astype(pd.CategoricalDtype(order))
 
 
 def load_crashes(
@@ -66,7 +84,8 @@ def load_crashes(
         if source.direction:
             ours["direction"] = table.categories(source.direction, "crashes.direction")
     with faults.held():
-        ours |= _severity(table, source)
+        if (severity := severity_of_crashes(table, source)) is not None:
+            ours["severity"] = severity
     with faults.held():
         if source.location:
             ours["location"] = read_location(table, source.location, source.location_codes)
@@ -74,7 +93,7 @@ def load_crashes(
         points = _points(table, source, roads)
     with faults.held():
         if source.id:
-            table.column(source.id, "crashes.id")
+            table.columns(source.id, "crashes.id")
     faults.release()
 
     status = np.where(~table.index.isin(table.kept), "filtered", np.where(ours["year"].isna(), "no_date", ""))
@@ -90,11 +109,14 @@ def load_crashes(
         tidy["status"] == "no_date", "have no usable date", "They are left out, with the status no_date."
     )
     check_coverage(tidy[tidy["status"] == ""], roads, table.name, period, exclude_years)
-    raw = pd.DataFrame({name: _one_type(column) for name, column in table.raw.items()}, index=table.index)
-    return Crashes(raw, table.typed, tidy, table.row_numbers, crash_row)
+    if "severity" in tidy:
+        warn_if_implausible(tidy.loc[tidy["status"] == "", "severity"], table.name)
+    raw = table.with_labels({name: _one_type(column) for name, column in table.raw.items()})
+    label_order = {name: list(book.labels.values()) for name, book in table.books.items()}
+    return Crashes(raw, table.typed, tidy, table.row_numbers, crash_row, label_order)
 
 
-def _column(table: Table, source: CrashesSource, key: str) -> str | None:
+def _column(table: Table, source: CrashesSource, key: str) -> ColumnKey | None:
     """Return the column that the study names for a role, or else one that bears the role's name."""
     return getattr(source, key) or (key if table.has(key) else None)
 
@@ -119,7 +141,7 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
             f"{table.name} has no column 'date' or 'year'. Set crashes.date or crashes.year to one of its "
             f"columns: {listed(likely or list(table.raw), 20)}."
         )
-    if date and _holds_years(table.raw[table.column(date, "crashes.date")]):
+    if date and _holds_years(table.cells(date, "crashes.date")):
         date, year = None, year or date  # years alone must not pass for 1 January
     if not date:
         return {"year": table.years(year or "", "crashes.year")}
@@ -128,7 +150,10 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
     if source.year:
         stated = table.years(source.year, "crashes.year")
         table.warn(
-            stated != years, f"have a '{source.year}' that differs from their date", "The date counts."
+            stated != years,
+            f"have a '{stated.name}' that differs from their date",
+            "The date counts.",
+            code="year_differs",
         )
         years = years.fillna(stated)
     return {"year": years, "date": dates}
@@ -137,16 +162,6 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
 def _holds_years(column: pd.Series) -> bool:
     text = filled(column.dropna().drop_duplicates().head(300)).dropna()
     return bool(matches(text, r"[12][., ]?[0-9]{3}(?:[.,]0+)?").mean() > 0.5) if len(text) else False
-
-
-def _severity(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
-    if source.severity or source.severity_codes:
-        return {"severity": read_severity(table, source.severity or "severity", source.severity_codes)}
-    try:
-        return {"severity": read_severity(table, "severity", {})} if table.has("severity") else {}
-    except InputError as error:  # the study did not ask for severity, and can be run without
-        notes.warn(f"{error} Until then, severity is not used.")
-        return {}
 
 
 def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None) -> gpd.GeoSeries:

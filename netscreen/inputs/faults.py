@@ -15,6 +15,10 @@ class SeveralTablesError(InputError):
         self.key, self.choices = key, choices
 
 
+class NoSuchTableError(InputError):
+    """A file lacks the layer or sheet that the study names."""
+
+
 class Faults:
     """Input errors that were held back."""
 

@@ -1,6 +1,7 @@
 """A table's geometry: from its layer, its x and y columns or a column of WKT, checked against the roads."""
 
 import re
+from itertools import product
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +11,8 @@ from pyproj import CRS
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.inputs.column_keys import names_of
+from netscreen.inputs.coordinate_columns import CoordinatePair, coordinate_pairs, first_located
 from netscreen.inputs.crs import (
     DEGREES,
     Ground,
@@ -21,20 +24,12 @@ from netscreen.inputs.crs import (
     parse_crs,
     thinned,
 )
-from netscreen.inputs.faults import Faults
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.cells import clean
-from netscreen.schema.names import fold
+from netscreen.inputs.values.points import is_wkt
+from netscreen.schema.names import columns_like
 
-_USUAL_PAIRS = (
-    ("x", "y"),
-    ("longitude", "latitude"),
-    ("lon", "lat"),
-    ("long", "lat"),
-    ("lng", "lat"),
-    ("easting", "northing"),
-)
 _SHAPE_COLUMNS = ("wkt", "wkb", "geometry", "geom", "thegeom", "shape", "location", "point")
 _SET_CRS = 'Set {}.crs to its true coordinate system, written like "EPSG:32100".'
 
@@ -48,11 +43,11 @@ def find_geometry(
     """
     layers = shapes_of(table)
     lacking = sum(shapes.notna().any() for _, shapes in layers) < len(table.sheets)
-    if columns := _coordinate_columns(table, guess=lacking and (on_roads or roads is not None)):
-        return _from_columns(table, columns, roads, on_roads)
+    if pairs := coordinate_pairs(table, roads, guess=lacking and (on_roads or roads is not None)):
+        return _from_columns(table, pairs, roads, on_roads)
     placed = []
     for name, shapes in layers:
-        crs = _true_crs(shapes.crs, positions_of(shapes), name, table, roads, on_roads)
+        crs = _true_crs(shapes.crs, _stated(table), positions_of(shapes), name, table, roads, on_roads)
         placed.append(shapes.set_crs(crs, allow_override=True))
         if roads is None:
             refuse_degrees_as_metres(placed[-1], name, table.role)
@@ -66,7 +61,7 @@ def shapes_of(table: Table) -> list[tuple[str, gpd.GeoSeries]]:
     """Return the name and the shapes, as written, of each file that holds shapes."""
     layers, start = [], 0
     for sheet in table.sheets:
-        shapes = _stored(sheet.frame)
+        shapes = _stored(sheet.frame, names_of(table.source.coordinates))
         if shapes is not None:
             refuse_over("vertices", shapely.get_num_coordinates(shapes.to_numpy()).sum(), sheet.name)
             shapes = shapes.set_axis(shapes.index + start)
@@ -82,12 +77,13 @@ def positions_of(shapes: gpd.GeoSeries) -> np.ndarray:
     return xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)]
 
 
-def _stored(frame: pd.DataFrame) -> gpd.GeoSeries | None:
+def _stored(frame: pd.DataFrame, named: list[str]) -> gpd.GeoSeries | None:
     """Return a table's own geometry, or else that of a column written as databases export it."""
-    if "geometry" in frame and frame["geometry"].dtype == "geometry":
+    if "geometry" in frame and frame["geometry"].dtype == "geometry" and not named:
         return gpd.GeoSeries(frame["geometry"])
+    wanted = [name for word in named or _SHAPE_COLUMNS for name in columns_like(word, frame.columns)]
     for name, column in frame.items():
-        if fold(name) not in _SHAPE_COLUMNS or column.dtype.kind != "O" or column.isna().all():
+        if name not in wanted or column.dtype.kind != "O" or column.isna().all():
             continue
         first = column.iloc[column.notna().argmax()]
         if isinstance(first, shapely.Geometry):
@@ -96,44 +92,32 @@ def _stored(frame: pd.DataFrame) -> gpd.GeoSeries | None:
             return gpd.GeoSeries(
                 shapely.from_wkb(column.to_numpy(object, na_value=None), on_invalid="ignore")
             )
-        if re.match(r"(?i)\s*(srid=\d+;)?(multi)?(point|linestring|polygon) ?[zm]* ?(\(|empty)", str(first)):
+        if is_wkt(str(first)):
             text = clean(column).str.replace(r"(?i)^srid=[0-9]+;", "", regex=True)
             return gpd.GeoSeries(shapely.from_wkt(text.to_numpy(object, na_value=None), on_invalid="ignore"))
     return None
 
 
-def _coordinate_columns(table: Table, *, guess: bool) -> tuple[str, str] | None:
-    if table.source.x and table.source.y:
-        return table.source.x, table.source.y
-    pair = next((pair for pair in _USUAL_PAIRS if all(map(table.has, pair))), None)
-    if not (guess and pair):
-        return None
-    x, y = map(table.column, pair)
-    notes.assume(f"{table.name}: positions come from '{x}' and '{y}'. To use others, set x and y.")
-    return x, y
-
-
 def _from_columns(
-    table: Table, columns: tuple[str, str], roads: gpd.GeoDataFrame | None, on_roads: bool
+    table: Table, pairs: list[CoordinatePair], roads: gpd.GeoDataFrame | None, on_roads: bool
 ) -> gpd.GeoSeries:
     """Make points last, from converted numbers, since making them is most of the work."""
-    faults, axes = Faults(), []
-    for column, key in zip(columns, "xy", strict=True):
-        with faults.held():
-            axes.append(table.coordinates(column, f"{table.role}.{key}"))
-    faults.release()
-    written = np.column_stack(axes)
-    ends = np.cumsum([len(sheet.frame) for sheet in table.sheets])
-    sheet_of_row = np.searchsorted(ends, table.index, side="right")
-    target = None if roads is None else roads.crs
+    chosen = first_located(pairs)
+    written = np.stack([pair.xy for pair in pairs])[chosen, np.arange(len(chosen))]
+    sheet_of_row, target = table.sheet_of(table.index), None if roads is None else roads.crs
     placed, in_degrees, rounded = written.copy(), np.zeros(len(written), bool), np.zeros(len(written), bool)
-    for number, sheet in enumerate(table.sheets):
-        rows = np.flatnonzero((sheet_of_row == number) & np.isfinite(written).all(axis=1))
-        xy = written[rows]
-        crs = _true_crs(None, xy[xy.any(axis=1)], sheet.name, table, roads, on_roads)
+    located = np.isfinite(written).all(axis=1)
+    for (number, sheet), (place, pair) in product(enumerate(table.sheets), enumerate(pairs)):
+        of_pair = pair.xy[(sheet_of_row == number) & pair.located]  # all of them, to judge the system by
+        rows = np.flatnonzero((sheet_of_row == number) & (chosen == place) & located)
+        if not len(rows) and (place or len(table.sheets) > 1):
+            continue
+        name = f"{sheet.name} ({pair.name})" if len(pairs) > 1 else sheet.name
+        stated = _stated_for(of_pair, pairs, table)
+        crs = _true_crs(None, stated, of_pair, name, table, roads, on_roads)
         target = target or crs
-        placed[rows], in_degrees[rows] = Reading(crs).into(target, xy), crs.is_geographic
-        rounded[rows] = _rounded(xy, crs)
+        placed[rows], in_degrees[rows] = Reading(crs).into(target, written[rows]), crs.is_geographic
+        rounded[rows] = _rounded(written[rows], crs)
     if on_roads:
         table.warn(
             pd.Series(rounded, table.index),
@@ -144,7 +128,20 @@ def _from_columns(
     known = ~_unusable(table, table.index, zero, wild, placed) & np.isfinite(placed).all(axis=1)
     points = np.full(len(placed), None)
     points[known] = shapely.points(placed[known])
-    return gpd.GeoSeries(gpd.array.GeometryArray(points, target), index=table.index)
+    return gpd.GeoSeries(gpd.array.GeometryArray(points, target or DEGREES), index=table.index)
+
+
+def _stated(table: Table) -> CRS | None:
+    return parse_crs(table.source.crs, f"{table.role}.crs") if table.source.crs else None
+
+
+def _stated_for(xy: np.ndarray, pairs: list[CoordinatePair], table: Table) -> CRS | None:
+    """Where some columns hold degrees and others a grid, the study's `crs` is about those of its kind."""
+    stated = _stated(table)
+    kinds = {look_like_degrees(pair.xy[pair.located]) for pair in pairs if pair.located.any()}
+    if stated and len(kinds) > 1 and len(xy) and look_like_degrees(xy) != stated.is_geographic:
+        return None
+    return stated
 
 
 def _rounded(xy: np.ndarray, crs: CRS) -> np.ndarray:
@@ -156,11 +153,17 @@ def _rounded(xy: np.ndarray, crs: CRS) -> np.ndarray:
 
 
 def _true_crs(
-    own: CRS | None, xy: np.ndarray, name: str, table: Table, roads: gpd.GeoDataFrame | None, on_roads: bool
+    own: CRS | None,
+    stated: CRS | None,
+    xy: np.ndarray,
+    name: str,
+    table: Table,
+    roads: gpd.GeoDataFrame | None,
+    on_roads: bool,
 ) -> CRS:
     """Return the coordinate system of one file's positions. The study's `crs` outranks the file's own."""
     own = own if on_earth(own) else None
-    crs = parse_crs(table.source.crs, f"{table.role}.crs") if table.source.crs else own
+    crs = stated or own
     if own and crs and not own.equals(crs, ignore_axis_order=True):
         notes.assume(f"{name} says that it is in {label(own)}, but {table.role}.crs says {label(crs)}.")
     if not len(xy):

@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 
+from netscreen.inputs.file_years import add_file_years
 from netscreen.inputs.formats.files import open_sheets
 from netscreen.inputs.formats.grids import Sheet
 from netscreen.inputs.positions import find_geometry
@@ -22,7 +23,10 @@ def read(source: Source, *, name: str = "roads", roads: gpd.GeoDataFrame | None 
 
 def open_table(source: Source, name: str, *, keep_filtered: bool = False) -> Table:
     """Read a source's columns, and leave its geometry for later."""
-    return Table(_aligned(open_sheets(source, name)), source, name, keep_filtered=keep_filtered)
+    sheets = _aligned(open_sheets(source, name))
+    if source.year_from_name:
+        add_file_years(sheets, name)
+    return Table(sheets, source, name, keep_filtered=keep_filtered)
 
 
 def _aligned(sheets: list[Sheet]) -> list[Sheet]:

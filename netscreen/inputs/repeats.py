@@ -8,27 +8,25 @@ import shapely
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.categories import KABCO
 from netscreen.inputs.values.cells import clean, matches, quoted
 
+_MOST_ROUNDED = 0.5  # of the ids. Beyond that the column no longer tells crashes apart
 ID_NAME = re.compile(
     r"(?i)(crash|accident|acc|collision|case|report|incident)[ _]?"
     r"(id|no|nbr|num|number|index|key|ref|reference)|id|reference|crn|st_case"
 )
 
 
-def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> tuple[pd.DataFrame, np.ndarray]:
+def merge_repeats(tidy: pd.DataFrame, table: Table, column: ColumnKey) -> tuple[pd.DataFrame, np.ndarray]:
     """Let one row stand for each crash, with the worst severity of its rows, and mark the others.
 
     Also returns, for each row, the row that stands for it: itself unless it is marked.
     """
     ids, crash_row = table.text(column, "crashes.id"), tidy.index.to_numpy(copy=True)
-    if (rounded := matches(clean(ids), r"[0-9][.,][0-9]+[eE]\+[0-9]+")).any():
-        raise InputError(
-            f"{table.name}: a spreadsheet has rounded the ids in '{column}' to {quoted(ids[rounded])}, so "
-            "that different crashes share one. Export them again as text, or leave out crashes.id."
-        )
+    ids = _told_apart(ids, tidy, table)
     rows = tidy[ids.notna() & ids.duplicated(keep=False)]
     if rows.empty:
         return tidy, crash_row
@@ -46,10 +44,30 @@ def merge_repeats(tidy: pd.DataFrame, table: Table, column: str) -> tuple[pd.Dat
         tidy.loc[worst.index, "severity"] = np.array(list(KABCO))[worst.astype(int)]
     if len(extra):
         notes.assume(
-            f"{table.name}: {len(extra):,} row(s) repeat the '{column}' of another row, as with one row for "
-            "each vehicle or person. Each crash counts once, with its worst severity."
+            f"{table.name}: {len(extra):,} row(s) repeat the '{ids.name}' of another row, as with one row "
+            "for each vehicle or person. Each crash counts once, with its worst severity."
         )
     return tidy, crash_row
+
+
+def _told_apart(ids: pd.Series, tidy: pd.DataFrame, table: Table) -> pd.Series:
+    """Add the date and place to ids that a spreadsheet wrote as 2.02101E+12, which crashes may share."""
+    rounded = matches(clean(ids), r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
+    if rounded.sum() > _MOST_ROUNDED * ids.count():
+        raise InputError(
+            f"{table.name}: a spreadsheet has rounded the ids in '{ids.name}' to {quoted(ids[rounded])}, so "
+            "that different crashes share one. Export them again as text, or leave out crashes.id."
+        )
+    table.warn(
+        rounded,
+        f"have a '{ids.name}' that a spreadsheet has rounded ({quoted(ids[rounded])})",
+        "Such rows are one crash only where their date and position agree too.",
+        code="rounded_ids",
+    )
+    if not rounded.any():
+        return ids
+    places = _places(tidy[rounded]).dropna()
+    return ids.mask(rounded, ids[places.index].astype(str) + " at " + places.astype(str))
 
 
 def _crash_numbers(rows: pd.DataFrame, ids: pd.Series, table: Table) -> pd.Series:

@@ -3,16 +3,23 @@
 import codecs
 import os
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import pandas as pd
 from pydantic import Field, field_serializer, field_validator, model_validator
 
+from netscreen.inputs.column_keys import ColumnKey, names_of
+from netscreen.inputs.values.cells import spell
 from netscreen.section import Section
 
 # A URL, one of GDAL's virtual file systems, or a driver's connection string such as PG:host=...
 _NOT_A_FILE = re.compile(r"^\s*([a-z][a-z0-9+._-]+:|[/\\]vsi)", re.IGNORECASE)
+FILE_YEAR = "file_year"  # the column that `year_from_name` adds
+
+# A file with the codes of many columns, or for each column its own file or its labels by code.
+LabelEntry: TypeAlias = Path | dict[str, Path | dict[str, str]]
 
 
 class Source(Section):
@@ -23,8 +30,11 @@ class Source(Section):
     sheet: str | list[str] | None = None  # another word for layer
     crs: str | None = None
     where: str | None = None
-    x: str | None = None
-    y: str | None = None
+    x: ColumnKey | None = None
+    y: ColumnKey | None = None
+    coordinates: ColumnKey | None = None  # both in one cell
+    year_from_name: bool = False
+    labels: Any = None  # after validation: a LabelEntry, a list of them or None
     # How the file is spelled. Each is worked out from the file unless that is ambiguous.
     encoding: str | None = None
     separator: str | None = Field(default=None, min_length=1, max_length=1)
@@ -46,17 +56,38 @@ class Source(Section):
         named = self.layer or self.sheet or []
         return [named] if isinstance(named, str) else named
 
+    @property
+    def label_entries(self) -> list[LabelEntry]:
+        """The code books, in the order in which they apply."""
+        return self.labels if isinstance(self.labels, list) else [self.labels] if self.labels else []
+
+    @property
+    def all_files(self) -> list[Path]:
+        """Every file that is read: those with the rows, and the code books."""
+        files = list(self.files)
+        _with_paths(self.labels, files.append)
+        return list(dict.fromkeys(files))
+
     def relative_to(self, folder: Path) -> Self:
         """Return a copy whose relative paths start from `folder`."""
-        if not self.files:
-            return self
-        files = [folder / file for file in self.files]
-        return self.model_copy(update={"path": files if isinstance(self.path, list) else files[0]})
+        keys = [key for key, held in (("path", self.files), ("labels", self.labels)) if held]
+        return self.model_copy(update={key: _with_paths(getattr(self, key), folder.joinpath) for key in keys})
 
     @model_validator(mode="before")
     @classmethod
     def _path_alone(cls, value: Any) -> Any:
         return {"path": value} if isinstance(value, str | os.PathLike | pd.DataFrame) else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _year_of_the_file(cls, keys: Any) -> Any:
+        """A row with no year of its own takes its file's."""
+        if not (isinstance(keys, dict) and "year" in cls.model_fields and keys.get("year_from_name") is True):
+            return keys
+        own = keys.get("year")
+        if not isinstance(own, str | list | None) or FILE_YEAR in names_of(own):
+            return keys
+        return keys | {"year": [*names_of(own), FILE_YEAR] if own else FILE_YEAR}
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
@@ -72,6 +103,20 @@ class Source(Section):
         if isinstance(value, list | tuple) and value:
             return [_local_path(item) for item in value]
         return _local_path(value)
+
+    @field_validator("year_from_name", mode="before")
+    @classmethod
+    def _true_or_false(cls, value: Any) -> Any:
+        if not isinstance(value, bool):
+            raise ValueError("write true or false, without quotes")
+        return value
+
+    @field_validator("labels")
+    @classmethod
+    def _code_books(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [_label_entry(entry) for entry in value]
+        return None if value is None else _label_entry(value)
 
     @field_validator("layer", "sheet", mode="before")
     @classmethod
@@ -110,23 +155,31 @@ class Source(Section):
     def _path_as_text(self, value: Any) -> Any:
         if isinstance(value, pd.DataFrame):
             return f"<{type(value).__name__} of {len(value)} rows>"
-        names = [file.as_posix() for file in self.files]
-        return names if isinstance(value, list) else next(iter(names), None)
+        return _with_paths(value, Path.as_posix)
+
+    @field_serializer("labels")
+    def _labels_as_text(self, value: Any) -> Any:
+        return _with_paths(value, Path.as_posix)
+
+
+class CodeBookFile(Source):
+    """A file of labels, in which a sheet of two columns is a table too."""
 
 
 class CrashesSource(Source):
     """The study file's [crashes] table."""
 
     path: Any
-    id: str | None = None
-    date: str | None = None
-    year: str | None = None
-    route: str | None = None
-    measure: str | None = None
-    direction: str | None = None
-    severity: str | None = None
+    id: ColumnKey | None = None
+    date: ColumnKey | None = None
+    year: ColumnKey | None = None
+    route: ColumnKey | None = None
+    measure: ColumnKey | None = None
+    direction: ColumnKey | None = None
+    severity: ColumnKey | None = None
     severity_codes: dict[str, Literal["K", "A", "B", "C", "O", "unknown"]] = Field(default_factory=dict)
-    location: str | None = None
+    severity_counts: dict[str, ColumnKey] = Field(default_factory=dict)
+    location: ColumnKey | None = None
     location_codes: dict[str, Literal["circulating", "entry_exit", "crosswalk", "other"]] = Field(
         default_factory=dict
     )
@@ -138,6 +191,47 @@ class CrashesSource(Source):
         if not isinstance(value, dict):
             return value
         return {str(code): name.upper() if name in list("kabco") else name for code, name in value.items()}
+
+    @field_validator("severity_counts")
+    @classmethod
+    def _by_letter(cls, value: dict[str, ColumnKey]) -> dict[str, ColumnKey]:
+        if odd := [letter for letter in value if letter.upper() not in list("KABCO")]:
+            raise ValueError(
+                f'\'{odd[0]}\' is not K, A, B, C or O; write it like {{ K = "killed", B = "hurt" }}'
+            )
+        return {letter.upper(): column for letter, column in value.items()}
+
+
+def _label_entry(value: Any) -> LabelEntry:
+    if isinstance(value, str | os.PathLike):
+        return _local_path(value)
+    if not isinstance(value, Mapping):
+        raise ValueError('name a file, or write labels.COLUMN = { 1 = "Daylight", 2 = "Dark" }')
+    return {str(column): _labels_of(str(column), labels) for column, labels in value.items()}
+
+
+def _labels_of(column: str, value: Any) -> Path | dict[str, str]:
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and Path(value).suffix):
+        return _local_path(value)
+    if not isinstance(value, Mapping) or not value:
+        raise ValueError(
+            f"'{column}' should name a column, with a file or with labels like {{ 1 = \"Daylight\" }}"
+        )
+    for code, label in value.items():
+        if not isinstance(label, str | int | float) or not str(label).strip():
+            raise ValueError(
+                f"the label of {code!r} in '{column}' should be text; put a code with a point in quotes"
+            )
+    return {spell(code).strip(): spell(label).strip() for code, label in value.items()}
+
+
+def _with_paths(value: Any, change: Callable[[Path], object]) -> Any:
+    """Return a key's value with a change made to each path in it."""
+    if isinstance(value, list):
+        return [_with_paths(item, change) for item in value]
+    if isinstance(value, dict):
+        return {key: _with_paths(item, change) for key, item in value.items()}
+    return change(value) if isinstance(value, Path) else value
 
 
 def _local_path(value: Any) -> Path:

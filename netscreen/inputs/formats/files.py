@@ -3,21 +3,22 @@
 import gzip
 import zipfile
 import zlib
-from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
+from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.faults import SeveralTablesError
+from netscreen.inputs.faults import NoSuchTableError, SeveralTablesError
 from netscreen.inputs.formats.delimited import read_delimited
 from netscreen.inputs.formats.grids import Sheet, sheet_of
 from netscreen.inputs.formats.layers import members, read_layer, read_parquet
 from netscreen.inputs.formats.workbooks import read_workbook
 from netscreen.inputs.limits import LIMITS, refuse_over
 from netscreen.inputs.sources import Source
+from netscreen.inputs.values.cells import listed
 from netscreen.schema.names import fold
 
 _TEXT = (".csv", ".tsv", ".txt", ".psv", ".dat")
@@ -33,21 +34,42 @@ def open_sheets(source: Source, role: str) -> list[Sheet]:
     for path in source.files:
         if sum(path.resolve() == other.resolve() for other in source.files) > 1:
             raise InputError(f"{role}.path lists {path.name} twice, which would count its rows twice.")
-    sheets = []
-    layers: Sequence[str | None] = source.layers or [None]
-    for path, layer in product(source.files, layers):
+    if not source.layers:
+        return [_sheet(path, None, source, role) for path in source.files]
+    # Each file gives those of the layers that it has, as when each holds its own years.
+    sheets: dict[tuple[Path, str], Sheet] = {}
+    absent: dict[tuple[Path, str], NoSuchTableError] = {}
+    for path, layer in product(source.files, source.layers):
         try:
-            sheets.append(_open(path, layer, source, role))
-        except (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
-            raise InputError(
-                f"Cannot read {path} ({getattr(error, 'strerror', None) or error}). Close it in other "
-                "programs, or copy it again."
-            ) from None
-        if not len(sheets[-1].frame):
-            raise InputError(f"{path.name} has column names but no rows. Export it again.")
-        if layer:
-            sheets[-1].name += f" ({layer})"
-    return sheets
+            sheets[path, layer] = _sheet(path, layer, source, role)
+        except NoSuchTableError as error:
+            absent[path, layer] = error
+    for (path, layer), fault in absent.items():
+        if all(path != read for read, _ in sheets) or all(layer != read for _, read in sheets):
+            raise fault
+    if absent:
+        pairs = listed([f"{path.name} has no '{layer}'" for path, layer in absent])
+        notes.assume(f"{role}: each file gave the layers that it has. {pairs}.", code="layer_absent")
+    return list(sheets.values())
+
+
+def _sheet(path: Path, layer: str | None, source: Source, role: str) -> Sheet:
+    try:
+        sheet = _open(path, layer, source, role)
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+        raise InputError(
+            f"Cannot read {path} ({getattr(error, 'strerror', None) or error}). Close it in other "
+            "programs, or copy it again."
+        ) from None
+    if not len(sheet.frame):
+        raise InputError(f"{path.name} has column names but no rows. Export it again.")
+    if sum(path.name == other.name for other in source.files) > 1:
+        sheet.name = f"{path.parent.name}/{path.name}"
+    if layer:
+        sheet.name += f" ({layer})"
+    # A sheet that was not asked for may keep the name of the year whose file it was copied from.
+    sheet.titles = (*([layer] if layer else []), path.name, *sheet.titles, path.absolute().parent.name)
+    return sheet
 
 
 def _open(path: Path, layer: str | None, source: Source, role: str) -> Sheet:

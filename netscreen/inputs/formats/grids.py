@@ -33,6 +33,7 @@ class Sheet:
     row_numbers: np.ndarray  # as the user's spreadsheet or GIS counts them
     separator: str | None = None  # of a text file
     repeated: dict[str, list[str]] = field(default_factory=dict)  # a name -> its namesakes' new names
+    titles: tuple[str, ...] = ()  # the names of its layer or sheet, its file and its folder
 
 
 def sheet_of(frame: pd.DataFrame, name: str, row_numbers: np.ndarray | None = None) -> Sheet:
@@ -121,11 +122,12 @@ def sheet_below(header: Sequence[Any], body: pd.DataFrame, first_row: int, name:
 
 
 def _named_in(source: Source) -> Iterable[str]:
-    for _, value in source:
-        if isinstance(value, str):
-            yield value
-        elif isinstance(value, dict):
-            yield from (item for item in value.values() if isinstance(item, str))
+    for key, value in source:
+        items = value.values() if isinstance(value, dict) else [value]
+        for item in items if key != "missing" else ():
+            yield from (
+                name for name in (item if isinstance(item, list) else [item]) if isinstance(name, str)
+            )
 
 
 def _words(row: Iterable[Any]) -> list[str]:

@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.faults import SeveralTablesError
+from netscreen.inputs.faults import NoSuchTableError, SeveralTablesError
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.sources import Source
 from netscreen.schema.names import fold
@@ -126,7 +126,7 @@ def _choose_layer(path: Path, wanted: str | None, role: str) -> tuple[str, str]:
     if wanted:
         chosen = [entry for entry in found if fold(entry[1]) == fold(wanted)]
         if not chosen:
-            raise InputError(f"{path.name} has no layer '{wanted}'. {suggest(wanted, names)}")
+            raise NoSuchTableError(f"{path.name} has no layer '{wanted}'. {suggest(wanted, names)}")
     else:
         shape = {"roads": "Line", "crashes": "Point"}.get(role, "any")
         by_name = [entry for entry in found if fold(entry[1]) == role]

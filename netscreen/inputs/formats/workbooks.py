@@ -7,9 +7,9 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.inputs.faults import SeveralTablesError
+from netscreen.inputs.faults import NoSuchTableError, SeveralTablesError
 from netscreen.inputs.formats.grids import HEAD_ROWS, Sheet, find_header, sheet_below
-from netscreen.inputs.sources import Source
+from netscreen.inputs.sources import CodeBookFile, Source
 from netscreen.inputs.values.cells import TEXT, plain, spell
 from netscreen.schema.names import fold
 
@@ -28,9 +28,11 @@ def read_workbook(data: bytes, name: str, wanted: str | None, source: Source) ->
             "xlsx."
         ) from None
     if wanted and not grids:
-        raise InputError(f"{name} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}")
+        raise NoSuchTableError(f"{name} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}")
     # A cover or a page of notes is no rival to the table, but another year's sheet is.
-    tables = [title for title, grid in grids.items() if len(grid) > 1 and len(grid[0]) > 2] or list(grids)[:1]
+    wide = [title for title, grid in grids.items() if len(grid) > 1 and len(grid[0]) > 2]
+    narrow = [title for title, grid in grids.items() if len(grid) > 1 and len(grid[0]) == 2]
+    tables = (wide + narrow if isinstance(source, CodeBookFile) else wide) or list(grids)[:1]
     if len(tables) > 1:
         raise SeveralTablesError(name, "sheet", sorted(tables, key=lambda title: -len(grids[title])))
     if len(grids) > 1:
@@ -40,6 +42,7 @@ def read_workbook(data: bytes, name: str, wanted: str | None, source: Source) ->
     body = pd.DataFrame(grid[position + 1 :], columns=range(len(grid[position])), dtype=object)
     sheet = sheet_below(grid[position], body.mask(body.eq("")), position + 2, name)
     sheet.frame = pd.DataFrame({label: _typed(column) for label, column in sheet.frame.items()})
+    sheet.titles = (tables[0],)
     return sheet
 
 

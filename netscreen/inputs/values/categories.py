@@ -8,8 +8,10 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.cells import listed, plain, quoted
+from netscreen.inputs.values.code_lookup import look_up
 from netscreen.schema.names import fold
 
 KABCO = "KABCO"  # from worst to least
@@ -48,13 +50,13 @@ def severity_of(text: str) -> str | None:
     return _SEVERITIES.get("".join(wording or telling or ["injury"] * ("injury" in words)))
 
 
-def read_severity(table: Table, column: str, codes: Mapping[str, str]) -> pd.Series:
+def read_severity(table: Table, column: ColumnKey, codes: Mapping[str, str]) -> pd.Series:
     """Return K, A, B, C, O or missing for each row."""
     severity = _translate(table, column, "severity", codes, severity_of, list(_SEVERITY_WORDS))
     return severity.mask(severity == "unknown")
 
 
-def read_location(table: Table, column: str, codes: Mapping[str, str]) -> pd.Series:
+def read_location(table: Table, column: ColumnKey, codes: Mapping[str, str]) -> pd.Series:
     """Return circulating, entry_exit, crosswalk, other or missing for each row."""
 
     def usual(text: str) -> str | None:
@@ -65,18 +67,25 @@ def read_location(table: Table, column: str, codes: Mapping[str, str]) -> pd.Ser
 
 def _translate(
     table: Table,
-    column: str,
+    column: ColumnKey,
     key: str,
     codes: Mapping[str, str],
     usual: Callable[[str], str | None],
     choices: list[str],
 ) -> pd.Series:
     text = table.text(column, f"crashes.{key}")
-    given = {_code(code): meaning for code, meaning in codes.items()}
-    values = sorted(text.dropna().unique())
-    guessed = {value: meaning for value in values if _code(value) not in given and (meaning := usual(value))}
-    meanings = guessed | {value: given[_code(value)] for value in values if _code(value) in given}
-    result = plain(text.astype(object).map(meanings).astype("string"))
+    # The study may give the meaning of a code or of its label, and "" is the code of an empty cell.
+    result = pd.Series(None, text.index, object)
+    for written in (table.codes(column), text):
+        if written is not None:
+            cells = written.astype(object).fillna("")
+            result = result.where(result.notna(), cells.map(look_up(cells.unique(), codes)))
+    unread = text[result.isna()].dropna().astype(object)
+    guessed = {value: meaning for value in sorted(unread.unique()) if (meaning := usual(value))}
+    result = plain(result.where(result.notna(), unread.map(guessed)).astype("string"))
+    result = result.mask(
+        result.index.isin(table.rows_without(column))
+    )  # a file without the column has no empty cells in it
     strange = text.notna() & result.isna()
     # The agency's own codes, and no meanings: an example would be copied, and 1 is not K everywhere.
     blanks = ", ".join(f'"{value[:40]}" = "?"' for value in sorted(text[strange].unique())[:6])
@@ -85,15 +94,14 @@ def _translate(
         raise InputError(
             f"{table.name}: '{text.name}' holds {quoted(text[strange], 8)}, which name no {key}. {mend}"
         )
-    table.warn(strange, f"of '{column}' name no {key} ({quoted(text[strange])})", mend)
+    table.warn(
+        strange, f"of '{text.name}' name no {key} ({quoted(text[strange])})", mend, code=f"unknown_{key}"
+    )
     if worded := [
         f"'{value}' as {meaning}" for value, meaning in guessed.items() if fold(value) != fold(meaning)
     ]:
         notes.assume(
-            f"{table.name}: read {key} {listed(worded, 10)}. To change that, set crashes.{key}_codes."
+            f"{table.name}: read {key} {listed(worded, 10)}. To change that, set crashes.{key}_codes.",
+            code=f"{key}_words",
         )
     return result
-
-
-def _code(text: str) -> str:
-    return re.sub(r"^0*(\d+)(\.0+)?$", r"\1", fold(text))
