@@ -109,7 +109,7 @@ class NamedColumns(Stack, ABC):
         if len(alike) > 1:
             raise InputError(
                 f"{self.name} has several columns like {_named(column, key)}: {listed(alike)}. "
-"Name one exactly."
+                "Name one exactly."
             )
         if not alike:
             self._made[column] = self._computed(column, key)

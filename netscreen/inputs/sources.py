@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import pandas as pd
 from pydantic import Field, field_serializer, field_validator, model_validator
@@ -24,6 +24,11 @@ LabelEntry: TypeAlias = Path | dict[str, Path | dict[str, str]]
 
 class Source(Section):
     """A file, several files with the same columns, or a (Geo)DataFrame."""
+
+    # By these the row of column names is told from the rows around it.
+    usual_names: ClassVar[tuple[str, ...]] = (
+        "route", "aadt", "date", "year", "severity", "x", "y", "latitude", "longitude",
+    )  # fmt: skip
 
     path: Any = None  # after validation: a Path, a list of them, a DataFrame or None
     layer: str | list[str] | None = None
@@ -164,6 +169,8 @@ class Source(Section):
 
 class CodeBookFile(Source):
     """A file of labels, in which a sheet of two columns is a table too."""
+
+    usual_names: ClassVar[tuple[str, ...]] = ("column", "field", "variable", "code", "value", "label")
 
 
 class CrashesSource(Source):

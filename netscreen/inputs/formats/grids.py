@@ -17,7 +17,6 @@ from netscreen.schema.names import fold
 
 HEAD_ROWS = 100  # the header is looked for in this many rows
 
-_USUAL_NAMES = ("route", "aadt", "date", "year", "severity", "x", "y", "latitude", "longitude")
 _FIGURE = re.compile(r"[+-]?\d[\d.,:/+ \xa0-]*")
 _YEAR = re.compile(r"(19|20)\d\d")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totale|totaal|합계|合計|合计)\b.{0,20}", re.I)
@@ -73,12 +72,13 @@ def find_header(head: Sequence[Sequence[Any]], source: Source, name: str) -> int
                 f"{listed(row)}."
             )
         return source.header_row - 1
-    wanted = {fold(word) for word in (*_USUAL_NAMES, *_named_in(source))}
+    wanted = {fold(word) for word in (*source.usual_names, *_named_in(source))}
     full = max(len(set(row)) for row in rows)
 
     def merit(position: int) -> tuple[bool, int, bool]:
         row = rows[position]
-        known = len(wanted & set(map(fold, row)))
+        names = set(map(fold, row))
+        known = len(wanted & (names if {"x", "y"} <= names else names - {"x", "y"}))  # a lone Y means yes
         return _are_names(row) and len(row) > full / 3, known, len(set(row)) > 0.7 * full
 
     best = max(range(len(rows)), key=merit)
