@@ -143,21 +143,25 @@ def _on_flyover(at_junctions: pd.DataFrame, on_segments: pd.DataFrame, sites: pd
 def warn_if_many_unassigned(assigned: pd.DataFrame, max_distance_m: float) -> None:
     """Name the likely cause where many of the crashes that should have a site have none."""
     status = assigned["status"]
-    total = int(status.isin(["assigned", "too_far", "no_location", "no_direction", "site_not_open"]).sum())
+    total = int((status != "excluded_area").sum())
     if len(far := assigned.loc[status == "too_far", "distance_m"]) > LARGE_SHARE * total:
         warn(
             f"{len(far):,} crashes ({len(far) / total:.0%}) are over {max_distance_m:g} m from every site. "
             + _why_so_far(far.median(), max_distance_m),
+            code="many_too_far",
             source="crashes",
             rows=far.index,
+            problem="Too far from every site",
         )
     if len(rows := assigned.index[status == "no_direction"]):
         warn(
             f"{len(rows):,} crashes ({len(rows) / total:.0%}) are on a divided road, and neither their "
             "position nor a direction of travel says on which side. Name crashes.direction, or set "
             'roads.directions = "together".',
+            code="no_direction",
             source="crashes",
             rows=rows,
+            problem="Side of a divided road unknown",
         )
 
 

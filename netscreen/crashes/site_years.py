@@ -18,7 +18,10 @@ def count_by_year(crashes: pd.DataFrame, sites: pd.DataFrame, period: Period) ->
     years = np.array(period.years)
     shares = period.shares(*lives(sites, whole_years="date" not in crashes))
     if "date" not in crashes and (shares != period.shares(*lives(sites, whole_years=False))).any():
-        assume("The crashes have no dates, so the year in which a site opened or closed is left out for it.")
+        assume(
+            "The crashes have no dates, so the year in which a site opened or closed is left out for it.",
+            code="opening_year_left_out",
+        )
 
     at = pd.Index(sites["site_id"]).get_indexer(crashes["site_id"].astype(object))
     crash = np.flatnonzero((at >= 0) & period.holds(crashes))

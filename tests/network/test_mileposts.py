@@ -91,7 +91,7 @@ def test_coordinates_and_mileposts_are_checked_against_each_other():
         "-",
     ]
     assert list(found["position_m"]) == approx([500, 1000, 1500, 2500, np.nan], nan_ok=True)
-    assert (found["milepost_gap_m"][3], found["status"][4]) == (2300, "no_location")
+    assert (found["milepost_gap_m"][3], found["status"][4]) == (2300, "milepost_off_route")
     assert "over 500 m from their milepost: 1 of 3" in result.said
 
 

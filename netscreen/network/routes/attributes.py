@@ -1,11 +1,11 @@
-"""Lay attributes over the routes: road logs, traffic by year, curve inventories and count points."""
+"""Lay attributes over the routes: road logs, traffic by year and curve inventories."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from netscreen.network import intervals
 from netscreen.network.columns import by_year, is_quantity
@@ -13,13 +13,16 @@ from netscreen.network.routes.network import Network
 from netscreen.notes import assume, warn
 
 _SLIVER_M = 20.0  # a gap that mileposts rounded to 0.01 mile can leave between two sections
+_STALE_YEARS = 3  # agencies count in cycles of up to three years
+
+Years: TypeAlias = Mapping[int, float]  # the share of each year that is studied
 
 
 def lay_over(
     network: Network,
     table: pd.DataFrame,
     attribute: str,
-    years: Mapping[int, float],
+    years: Years,
     name: str,
     codes: Collection[str] = (),
 ) -> Network:
@@ -47,26 +50,33 @@ def lay_over(
                 ours = new[column] if column in layer else pd.Series(0.0, road.index)
                 road[column] = ours.mask(blank, old.get(column, 0.0))
         kept = f", except on the {blank_km:,.2f} km that it lacks" if blank.any() else ""
-        assume(f"{name} replaces the '{attribute}' that the roads had{kept}.")
+        assume(f"{name} replaces the '{attribute}' that the roads had{kept}.", code="attribute_replaced")
     return replace(network, road=road)
 
 
-def report_gaps(network: Network, attribute: str, name: str) -> None:
-    """Say how much of the road the tables left without an attribute."""
+def report_gaps(network: Network, files: Mapping[str, str]) -> None:
+    """Say how much of the road the tables left without each attribute. `files` names the table of each."""
     road = network.road
-    blank = road[attribute].isna()
-    if attribute == "radius_m":  # its gaps are tangents, but a route with no curve at all may be unsurveyed
-        route = network.axis.lines["route"].to_numpy()[road["line"]]
-        blank = blank.groupby(route).transform("all")
-        outcome = "in routes that are taken to be straight throughout"
-    else:
+    alike: dict[tuple[str, bool, bytes], list[str]] = {}  # a log's attributes mostly lack the same road
+    for attribute, name in files.items():
+        blank = road[attribute].isna()
+        if attribute == "radius_m":  # its gaps are tangents, but a route with no curve may be unsurveyed
+            blank = blank.groupby(network.axis.lines["route"].to_numpy()[road["line"]]).transform("all")
+        if blank.any() and attribute not in ("opened", "closed"):  # no date is no limit
+            key = (name, attribute == "radius_m", blank.to_numpy(bool).tobytes())
+            alike.setdefault(key, []).append(f"'{attribute}'")
+    for (name, are_curves, where), attributes in alike.items():
+        lacking = road[np.frombuffer(where, bool)]
         outcome = "which is unranked if a model needs it"
-    if blank.any() and attribute not in ("opened", "closed"):  # no date is no limit
+        if are_curves:
+            outcome = "in routes that are taken to be straight throughout"
         warn(
-            f"{name} gives no '{attribute}' for {intervals.lengths(road[blank]).sum() / 1000:,.2f} km of "
-            f"road, {outcome}.",
+            f"{name} gives no {' or '.join(attributes)} for {intervals.lengths(lacking).sum() / 1000:,.2f} "
+            f"km of road, {outcome}.",
+            code="attribute_missing",
             source="roads",
-            rows=road["label"][blank].unique(),
+            rows=lacking["label"].unique(),
+            problem=f"No {' or '.join(attributes)} in {name}",
         )
 
 
@@ -82,13 +92,17 @@ def _resolve(table: pd.DataFrame, attribute: str, name: str, lines: pd.DataFrame
         if disputed_m > _SLIVER_M:
             warn(
                 f"Sections of {name} overlap and disagree on '{attribute}' over {disputed_m / 1000:,.2f} km. "
-                "The shorter section's value is used."
+                "The shorter section's value is used.",
+                code="sections_overlap",
             )
     if attribute == "radius_m" or layer.empty:  # the gaps between curves are tangents
         return layer
     closed = _close_gaps(layer, lines)
     if intervals.lengths(closed).sum() - intervals.lengths(layer).sum() > 1:
-        assume(f"Gaps of up to {_SLIVER_M:g} m between the sections of {name} take their neighbours' values.")
+        assume(
+            f"Gaps of up to {_SLIVER_M:g} m between the sections of {name} take their neighbours' values.",
+            code="slivers_closed",
+        )
     # Joining equal neighbours keeps a log of tiny sections from cutting the road at each of them.
     return intervals.merge_equal(closed, attribute)
 
@@ -110,7 +124,7 @@ def _close_gaps(layer: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
 def _by_year(
     table: pd.DataFrame,
     attribute: str,
-    years: Mapping[int, float],
+    years: Years,
     name: str,
     lines: pd.DataFrame,
     codes: Collection[str],
@@ -137,9 +151,24 @@ def _by_year(
     if (share := np.average(guessed @ weights, weights=intervals.lengths(cells))) > 0:
         assume(
             f"{name} lacks '{attribute}' for {share:.1%} of the km-years. These are interpolated between the "
-            f"years around them, or take the nearest year, and are marked in {attribute}_interpolated."
+            f"years around them, or take the nearest year, and are marked in {attribute}_interpolated.",
+            code="years_interpolated",
         )
+    if attribute == "aadt":
+        _warn_if_stale(given, cells, years, name)
     return cells
+
+
+def _warn_if_stale(given: pd.DataFrame, cells: pd.DataFrame, years: Years, name: str) -> None:
+    """Traffic that was last counted long before the period, or first long after it, may be far out."""
+    recent = [year for year in given if min(years) - _STALE_YEARS <= int(year) <= max(years) + _STALE_YEARS]
+    if (stale := given[recent].isna().all(axis=1)).any():
+        warn(
+            f"On {intervals.lengths(cells[stale]).sum() / 1000:,.2f} km of road, {name} has no AADT within "
+            f"{_STALE_YEARS} years of the period, so that of other years is used. If those counts are out of "
+            "date, leave them out with where.",
+            code="aadt_stale",
+        )
 
 
 def _known_years(given: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -162,30 +191,3 @@ def _held(given: pd.DataFrame) -> pd.DataFrame:
     source = np.searchsorted(given.columns.to_numpy(), earlier.fillna(later).to_numpy())
     values = np.take_along_axis(given.to_numpy(object), source, axis=1)
     return pd.DataFrame(values, columns=given.columns).infer_objects()
-
-
-def around_counts(network: Network, counts: pd.DataFrame, reach_m: float) -> pd.DataFrame:
-    """Turn counts at a `station` into intervals: each holds halfway to the next, but only within its reach.
-
-    A part of a route with no count of its own, such as the link between two roundabouts, takes the nearest.
-    """
-    lines, axis = network.axis.lines, network.axis
-    keys = ["station", "year"] if "year" in counts else ["station"]
-    counts = counts.assign(station=counts["station"].round(2)).groupby(keys, as_index=False)["aadt"].mean()
-    station = np.unique(counts["station"])
-    line = axis.line_at(station)
-    line_start, line_end = lines[["start", "end"]].to_numpy()[line].T
-    halfway = np.where(np.diff(line) == 0, (station[1:] + station[:-1]) / 2, np.nan)
-    start = np.fmax(np.append(np.nan, halfway), np.maximum(station - reach_m, line_start))
-    end = np.fmin(np.append(halfway, np.nan), np.minimum(station + reach_m, line_end))
-    own = pd.DataFrame({"station": station, "start": start, "end": end})
-
-    level = pd.factorize(lines["route"])[0] * 2 * reach_m  # a third axis, so that a route finds only its own
-    bare = axis.samples(lines.drop(index=np.unique(line)), 100.0)
-    counted, uncounted = (
-        np.column_stack([axis.points(at), level[axis.line_at(at)]])
-        for at in (station, intervals.middles(bare))
-    )
-    distance, nearest = KDTree(counted).query(uncounted)
-    borrowed = bare[["start", "end"]].assign(station=station[nearest])[distance <= reach_m]
-    return pd.concat([own, borrowed]).merge(counts, on="station").drop(columns="station")

@@ -4,6 +4,7 @@ A reference post `012+0.345` is held as the number 12 × POST + 0.345, which sor
 Posts are not exactly a mile apart, so each is placed from the limits of the section that it lies in.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ _MILE, _FOOT = METRES["mi"], METRES["ft"]
 _SCALES = [(_MILE, _MILE), (1000, 1000), (1000, 1), (100, 1), (100 * _FOOT, _FOOT), (_MILE, _FOOT)]
 _UNITS = [(unit, unit) for unit in (_MILE, 1000.0, 1.0, _FOOT)]
 _OVERRUN_M = 20.0  # a milepost rounded to 0.01 may lie this far past the end of its route
+_MISFIT_M = 200.0  # and one this far past it, or 1% of the route up to a mile, is not a distance along it
 _MOST_POSTS = 5000  # in one section; more is a slip of the keyboard
 
 
@@ -34,15 +36,27 @@ class Scale:
     spacing: float
     unit: float
 
+    @property
+    def unit_name(self) -> str:
+        """What a milepost counts, in words."""
+        names = {_MILE: "miles", 1000: "kilometres", 1: "metres", _FOOT: "feet"}
+        return f"posts and {names[self.unit]}" if self.posts else names[self.unit]
+
     def numbers(self, measures: pd.Series, name: str) -> np.ndarray:
         """Turn the measures of the file `name`, of either kind, into the roads' kind of number."""
         numbers = _numbers(measures)
         if _are_posts(measures) == self.posts or np.isnan(numbers).all():
             return numbers
         if self.posts:
-            warn(f"{name} has plain mileposts and the roads reference posts: 12.345 is read as 012+0.345.")
+            warn(
+                f"{name} has plain mileposts and the roads reference posts: 12.345 is read as 012+0.345.",
+                code="milepost_kinds_differ",
+            )
             return self.from_distance(numbers * self.spacing)
-        warn(f"{name} has reference posts and the roads plain mileposts: 012+0.345 is read as 12.345.")
+        warn(
+            f"{name} has reference posts and the roads plain mileposts: 012+0.345 is read as 12.345.",
+            code="milepost_kinds_differ",
+        )
         return numbers // POST + numbers % POST
 
     def distance(self, numbers: np.ndarray) -> np.ndarray:
@@ -69,6 +83,24 @@ class Scale:
         )
         text[np.isnan(numbers)] = None
         return text
+
+
+def possible_scales(measures: pd.Series, known: "Mileposts | None" = None) -> list[Scale]:
+    """The scales in which such measures may be written: only that of the `known` mileposts, if it serves."""
+    posts = _are_posts(measures)
+    if known and (known.scale.posts == posts or not known.uncalibrated):
+        return [known.scale]
+    return [Scale(posts, *choice) for choice in (_SCALES if posts else _UNITS)]
+
+
+def some_routes(routes: Iterable[object], details: Sequence[str] = (), most: int = 12) -> str:
+    """Name routes for a message, as in "routes '012' (106 km) and '395' (86 km)"."""
+    names = [f"'{route}'" + (f" ({details[at]})" if details else "") for at, route in enumerate(routes)]
+    if len(names) == 1:
+        return f"route {names[0]}"
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return f"routes {', '.join(names[:-1])} and {names[-1]}"
 
 
 def _are_posts(measures: pd.Series) -> bool:
@@ -102,8 +134,7 @@ def measure_pieces(
         span = np.abs(scale.distance(last) - scale.distance(first))
         return float(np.nansum(np.minimum(np.abs(span / total - 1), 1) * length))
 
-    choices = _SCALES if posts else [(unit, unit)] if unit else _UNITS
-    scale = min((Scale(posts, *choice) for choice in choices), key=misfit)
+    scale = Scale(False, unit, unit) if unit and not posts else min(possible_scales(given[0]), key=misfit)
     if "vertex_measures" not in roads:
         first, last = _share_among_parts(pieces, first, last, scale)
     _report(roads, pieces, np.abs(scale.distance(last) - scale.distance(first)))
@@ -142,13 +173,17 @@ def _report(roads: pd.DataFrame, pieces: pd.DataFrame, span: np.ndarray) -> None
     length, label = pieces["length"].to_numpy(), roads.index[pieces["row"]]
     if (blank := np.isnan(span)).any():
         message = f"Roads without mileposts: {blank.sum():,}. Nothing can be placed on them by milepost."
-        warn(message, source="roads", rows=label[blank])
+        warn(
+            message, code="roads_without_mileposts", source="roads", rows=label[blank], problem="No mileposts"
+        )
     if (odd := np.abs(span - length) > np.maximum(0.25 * length, 800)).any():
         warn(
             f"Roads whose mileposts disagree with their length by over 25% and 800 m: {odd.sum():,}. The "
             "lines' lengths are used, and the mileposts are stretched over them.",
+            code="mileposts_stretched",
             source="roads",
             rows=label[odd],
+            problem="Mileposts disagree with the length",
         )
 
 
@@ -157,10 +192,19 @@ class Mileposts:
     """`spans` has the intervals over which the milepost rises evenly from `low` to `high`, in station order.
 
     Spans that follow on form a `run`. Two runs of a route may hold the same mileposts, as carriageways do.
+    On the `uncalibrated` routes a milepost is only taken to be the distance along the line. `logged`
+    has the ranges that a calibrating road log covers: `route`, and `start` and `end` in metres from zero.
     """
 
     spans: pd.DataFrame
     scale: Scale
+    uncalibrated: frozenset[str] = frozenset()
+    logged: pd.DataFrame | None = None
+
+    @property
+    def calibrated(self) -> set[str]:
+        """The routes whose mileposts are the agency's own."""
+        return set(self.spans["route"]) - self.uncalibrated
 
     def stations(self, routes: pd.Series, measures: pd.Series, name: str) -> pd.DataFrame:
         """Every `station` of each `row` (a position), best match first. A row off the network has none."""
@@ -189,6 +233,32 @@ class Mileposts:
         start, end, low, high = spans.reset_index(drop=True).reindex(found).to_numpy().T
         return self.scale.written(low + np.clip((stations - start) / (end - start), 0, 1) * (high - low))
 
+    def warn_of_misfits(self, routes: pd.Series, measures: pd.Series, name: str, fewest: int = 1) -> None:
+        """Name the uncalibrated routes on which `fewest` or more mileposts lie well beyond the line's end."""
+        if not self.uncalibrated:
+            return
+        unit, spans = self.scale.unit, self.spans[self.spans["route"].isin(self.uncalibrated)]
+        ends = spans.groupby("route")["high"].max()
+        given = pd.DataFrame(
+            {"route": routes.to_numpy(object), "milepost": self.scale.numbers(measures, name)}
+        )
+        end = given["route"].map(ends).astype(float)
+        beyond = given[(given["milepost"] - end) * unit > (0.01 * end * unit).clip(_MISFIT_M, _MILE)]
+        reached = beyond.groupby("route")["milepost"].agg(["max", "nunique"]).join(ends)
+        reached = reached[reached["nunique"] >= fewest]
+        if len(reached):
+            reached = reached.iloc[np.argsort(reached["high"] - reached["max"], kind="stable")]
+            details = [
+                f"to {high:g} on a line of {end:.2f}" for high, end in reached[["max", "high"]].to_numpy()
+            ]
+            warn(
+                f"The mileposts of {name} cannot be {self.scale.unit_name} along the line of "
+                f"{some_routes(reached.index, details)}. They likely skip or start above 0, so what they "
+                "place on those routes is in the wrong place. Set calibrate = true on a road log in "
+                "[[attributes]], or give [control_points].",
+                code="mileposts_do_not_fit",
+            )
+
     def _candidates(self, routes: pd.Series, low: np.ndarray, high: np.ndarray, slack: float) -> pd.DataFrame:
         runs = self.spans.assign(length=intervals.lengths(self.spans)).groupby("run", as_index=False)
         table = runs.agg(
@@ -215,7 +285,11 @@ class Mileposts:
 
 def calibrate(roads: pd.DataFrame, pieces: pd.DataFrame, scale: Scale) -> Mileposts:
     """Tie the mileposts of laid-out pieces to the axis."""
-    spans = _vertex_spans(roads, pieces) if "vertex_measures" in roads else pieces
+    return from_spans(_vertex_spans(roads, pieces) if "vertex_measures" in roads else pieces, scale)
+
+
+def from_spans(spans: pd.DataFrame, scale: Scale) -> Mileposts:
+    """Mileposts from intervals in station order, each with its `route`, `line`, `low` and `high`."""
     spans = spans[["route", "line", "start", "end", "low", "high"]].dropna().reset_index(drop=True)
     if scale.posts:
         spans = _between_posts(spans, scale)
@@ -230,7 +304,8 @@ def by_distance(axis: Axis, unit: float) -> Mileposts:
     spans = axis.lines.assign(run=np.arange(len(axis.lines)))
     length = pd.Series(intervals.lengths(spans) / unit)
     high = length.groupby(spans["route"]).cumsum()
-    return Mileposts(spans.assign(low=high - length, high=high), Scale(False, unit, unit))
+    spans = spans.assign(low=high - length, high=high)
+    return Mileposts(spans, Scale(False, unit, unit), frozenset(spans["route"]))
 
 
 def _vertex_spans(roads: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:

@@ -4,21 +4,31 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.sources import Source
 from netscreen.network.segments.segmenters import Segmentation
 
-__all__ = ["Attributes", "Counts", "Exclusion", "Feature", "Intersections", "Roundabouts", "Segmentation"]
+__all__ = [
+    "Attributes",
+    "ControlPoints",
+    "Counts",
+    "Exclusion",
+    "Feature",
+    "Intersections",
+    "Roundabouts",
+    "Segmentation",
+]
 
 
 class Junctions(Source):
     """What [roundabouts] and [intersections] share. The text keys name columns of the layer."""
 
     influence_m: float = Field(default=30, gt=0, le=500)
-    id: str | None = None
-    aadt: str | None = None
-    legs: str | None = None
-    opened: str | None = None
-    closed: str | None = None
+    id: ColumnKey | None = None
+    aadt: ColumnKey | None = None
+    legs: ColumnKey | None = None
+    opened: ColumnKey | None = None
+    closed: ColumnKey | None = None
 
     def _refuse_without_layer(self, *keys: str) -> Self:
         given = [key for key in ("id", "aadt", "legs", "opened", "closed", *keys) if getattr(self, key)]
@@ -31,7 +41,7 @@ class Roundabouts(Junctions):
     """Roundabouts from a layer or, without a path, from the roads."""
 
     find: bool = True
-    diameter: str | None = None
+    diameter: ColumnKey | None = None
     slip_share: float = Field(default=0.1, ge=0, le=0.5)
     crosswalks: Source | None = None
 
@@ -46,8 +56,8 @@ class Intersections(Junctions):
     In that case `where` chooses the roads that can have them.
     """
 
-    major_aadt: str | None = None
-    minor_aadt: str | None = None
+    major_aadt: ColumnKey | None = None
+    minor_aadt: ColumnKey | None = None
     crossings: bool | None = None
 
     @model_validator(mode="after")
@@ -58,21 +68,37 @@ class Intersections(Junctions):
 class Attributes(Source):
     """A table by route and milepost that is laid over the routes."""
 
-    route: str = "route"
-    from_measure: str = "from_measure"
-    to_measure: str = "to_measure"
-    year: str | None = None
-    columns: dict[str, str] = Field(min_length=1)
-    radius_unit: Literal["m", "ft"] = "m"
+    route: ColumnKey = "route"
+    from_measure: ColumnKey = "from_measure"
+    to_measure: ColumnKey = "to_measure"
+    year: ColumnKey | None = None
+    columns: dict[str, ColumnKey] = Field(default_factory=dict)
+    radius_unit: Literal["m", "ft", "degrees"] = "m"
+    calibrate: bool = False
+
+    @model_validator(mode="after")
+    def _has_a_use(self) -> Self:
+        if not self.columns and not self.calibrate:
+            raise ValueError('give columns, such as { aadt = "AADT" }, or calibrate = true')
+        return self
+
+
+class ControlPoints(Source):
+    """Points whose route and milepost are known, such as mile markers."""
+
+    route: ColumnKey = "route"
+    measure: ColumnKey = "measure"
+    max_distance_m: float = Field(default=50, gt=0, le=5000)
 
 
 class Counts(Source):
     """Traffic counts at points."""
 
-    aadt: str = "aadt"
-    route: str | None = None
-    measure: str | None = None
-    year: str | None = None
+    aadt: ColumnKey = "aadt"
+    id: ColumnKey | None = None
+    route: ColumnKey | None = None
+    measure: ColumnKey | None = None
+    year: ColumnKey | None = None
     max_distance_m: float = Field(default=50, gt=0, le=5000)
     reach_m: float = Field(default=10_000, gt=0)
 
@@ -82,7 +108,7 @@ class Feature(Source):
 
     name: str
     kind: Literal["presence", "count", "density", "share", "value"] = "presence"
-    column: str | None = None
+    column: ColumnKey | None = None
     distance_m: float | None = Field(default=None, ge=0, le=5000)
     outside: str | float | None = None
 

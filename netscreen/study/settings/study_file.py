@@ -17,6 +17,7 @@ from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
 from netscreen.section import Section
 from netscreen.study.settings.network import (
     Attributes,
+    ControlPoints,
     Counts,
     Exclusion,
     Feature,
@@ -45,6 +46,7 @@ class Study(Section):
     roundabouts: Roundabouts = Roundabouts()
     intersections: Intersections | None = None
     attributes: list[Attributes] = Field(default_factory=list)
+    control_points: ControlPoints | None = None
     counts: Counts | None = None
     features: list[Feature] = Field(default_factory=list)
     exclusions: list[Exclusion] = Field(default_factory=list)
