@@ -28,7 +28,7 @@ from netscreen.models.formula.specification import (
     without_problems,
 )
 from netscreen.models.formula.terms import Formula
-from netscreen.models.formula.variables import Variables, find_column, quoted
+from netscreen.models.formula.variables import Variables, column_of, quoted
 from netscreen.models.spf import SPF
 from netscreen.notes import Note
 
@@ -165,6 +165,8 @@ def _fitted(prepared: PreparedFit) -> SPF:
     family, data = prepared.family, prepared.data
     model = FAMILIES.get(family)
     estimate = _estimate(model, family, data)
+    if prepared.specification.reads_own_rate:
+        data, estimate = _settle_own_rate(prepared, estimate)
     unbounded = {} if isinstance(model, LeastSquares) else diagnosis.unbounded_coefficients(data, estimate)
     told = [warning("family_caveat", sentence) for sentence in estimate.notes]
     told += [*diagnosis.boundary_notes(estimate), *unbounded.values()]
@@ -177,6 +179,17 @@ def _fitted(prepared: PreparedFit) -> SPF:
         statistics["alpha"] = float(np.exp(data.predictor(estimate, "dispersion").mean()))
     estimate = replace(estimate, boundary=(*estimate.boundary, *unbounded), statistics=statistics, notes=())
     return _spf(replace(prepared, notes=(*prepared.notes, *told)), estimate)
+
+
+def _settle_own_rate(prepared: PreparedFit, estimate: Estimate) -> tuple[ModelData, Estimate]:
+    """Refit until the rate that the dispersion reads is the one that the count part predicts."""
+    model = FAMILIES.get(prepared.family)
+    for _ in range(20):
+        data = prepared.specification.data(prepared.variables, counts=True, estimate=estimate)
+        before, estimate = estimate, _estimate(model, prepared.family, data)
+        if np.abs(data.predictor(estimate) - data.predictor(before)).max() < 1e-5:
+            return data, estimate
+    return data, replace(estimate, converged=False)
 
 
 def _stand_in(prepared: PreparedFit) -> SPF:
@@ -194,7 +207,7 @@ def _stand_in(prepared: PreparedFit) -> SPF:
 def _spf(prepared: PreparedFit, estimate: Estimate) -> SPF:
     spec, table = prepared.specification, prepared.table
     read = [*spec.inputs, *expressions.columns_in(spec.response), "years", spec.site or "site_id"]
-    kept = list(dict.fromkeys(filter(None, (find_column(table, name) for name in read))))
+    kept = list(dict.fromkeys(filter(None, (column_of(table, name) for name in read))))
     return SPF(
         family=prepared.family,
         specification=spec,
@@ -306,7 +319,7 @@ def _estimate(model: Family, name: str, data: ModelData) -> Estimate:
 def _ranges(spec: Specification, variables: Variables) -> dict[str, tuple[float, float]]:
     """The span of each numeric column that the terms were fitted over, and of the traffic in the exposure."""
     factors = [f for design in spec.designs.values() for f in design.factors if f.name not in design.levels]
-    columns = [column for factor in factors for column in expressions.columns_in(factor.expression)]
+    columns = [column for factor in factors for column in factor.columns]
     ranges = {}
     for column in dict.fromkeys([*columns, *(name for name in spec.inputs if name == "aadt")]):
         if variables.series(f"`{column}`").dtype.kind in "fiu":

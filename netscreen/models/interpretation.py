@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netscreen import expressions, notes
+from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.models.families import conditional
 from netscreen.models.families.linear import LeastSquares
 from netscreen.models.families.protocol import Array, Estimate
+from netscreen.models.formula.codings import Coding, Levels, Number
+from netscreen.models.formula.design import level_codes
 from netscreen.models.formula.model_table import Rows
-from netscreen.models.formula.terms import INTERCEPT, Factor
+from netscreen.models.formula.terms import INTERCEPT, PREDICTED_RATE, Factor
 from netscreen.models.formula.variables import Variables
 from netscreen.models.spf import SPF
+from netscreen.schema.names import columns_like
 
 _CHANGES = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -30,22 +33,22 @@ def effects(spf: SPF, table: pd.DataFrame | None = None) -> pd.DataFrame:
     for one more unit or for the change from 0 to 1, averaged over the rows and the random coefficients.
     """
     base = _predictable(spf, table)
-    designs = spf.specification.designs.values()
-    levels = {factor: d.levels.get(factor.name) for d in designs for factor in d.factors}
-    levels = {f: known for f, known in levels.items() if not known or all(map(base.has, _inputs(f)))}
+    factors = dict.fromkeys(f for design in spf.specification.designs.values() for f in design.factors)
+    factors.pop(PREDICTED_RATE, None)
+    levels = {factor: factor.coding if isinstance(factor.coding, Levels) else None for factor in factors}
+    levels = {f: known for f, known in levels.items() if not known or all(map(base.has, f.columns))}
     # Held still while a column moves, since a step has no slope.
     steps = {
         f.expression: base.series(f.expression) for f in levels if levels[f] or _binary(base, f.expression)
     }
     rows = {}
     for factor, known in levels.items():
-        text, inputs = factor.expression, _inputs(factor)
+        text, inputs = factor.expression, factor.columns
         if known:
-            codes, found = base.levels(text)
-            for level in known[1:]:
-                share = (codes == found.index(level)).mean() if level in found else 0.0
-                pair = (base.changed({}, {text: value}) for value in (known[0], level))
-                rows[f"{factor.name}[T.{level}]"] = ("level", share, *_switch(spf, *pair))
+            codes = level_codes(factor, known, base)
+            for i, level in enumerate(known.levels[1:], 1):
+                pair = (base.changed({}, {text: value}) for value in (known.levels[0], level))
+                rows[f"{factor.name}[T.{level}]"] = ("level", (codes == i).mean(), *_switch(spf, *pair))
         elif text in steps and text != f"`{inputs[0] if inputs else ''}`":
             pair = (base.changed({}, {text: value}) for value in (0.0, 1.0))
             rows[factor.name] = ("indicator", base.numbers(text).mean(), *_switch(spf, *pair))
@@ -69,10 +72,6 @@ def _predictable(spf: SPF, table: pd.DataFrame | None) -> Variables:
     return rows.variables
 
 
-def _inputs(factor: Factor) -> list[str]:
-    return expressions.columns_in(factor.expression)
-
-
 def _binary(variables: Variables, expression: str) -> bool:
     return bool(np.isin(variables.numbers(expression), (0, 1)).all())
 
@@ -80,7 +79,7 @@ def _binary(variables: Variables, expression: str) -> bool:
 def _means(spf: SPF, variables: Variables) -> Array:
     """Predict twice: at the mean coefficients, and averaged over them."""
     with np.errstate(all="ignore"):
-        data, estimate = spf.specification.data(variables, counts=False), spf.estimate
+        data, estimate = spf.specification.data(variables, counts=False, estimate=spf.estimate), spf.estimate
         fixed = Estimate(
             {p: v for p, v in estimate.coefficients.items() if p != "sd"}, statistics=estimate.statistics
         )
@@ -99,7 +98,19 @@ def _switch(spf: SPF, off: Variables, on: Variables) -> tuple[float, float]:
     return _relative(spf, after[0] - before[0], after[0]), float((after[1] - before[1]).mean())
 
 
+def _eased(factor: Factor) -> Coding | None:
+    """Move a term's bounds out by a hair, so that rows on one, as straight roads are, show its slope."""
+    coding = factor.coding
+    if not isinstance(coding, Number) or coding.bounds is None:
+        return coding
+    low, high = coding.bounds
+    hair = 1e-4 * max((abs(end) for end in coding.bounds if np.isfinite(end)), default=0) or 1e-4
+    return replace(coding, bounds=(low - hair, high + hair))
+
+
 def _slope(spf: SPF, base: Variables, column: str, held: Mapping[str, Any]) -> tuple[float, float]:
+    designs = {part: design.coded(_eased) for part, design in spf.specification.designs.items()}
+    spf = replace(spf, specification=replace(spf.specification, designs=designs))
     x, mean = base.numbers(f"`{column}`"), _means(spf, base)
     step = 1e-6 * np.where(np.nan_to_num(x) == 0, np.nanmean(np.abs(x)) or 1, np.abs(x))
     up, down = ((_means(spf, base.changed({column: x + h}, held)) - mean) / h for h in (step, -step))
@@ -117,10 +128,9 @@ def what_if(spf: SPF, table: pd.DataFrame | None, changes: Mapping[str, str]) ->
     The answer is the model's association, which is not proof of a treatment's effect.
     """
     base = _predictable(spf, table)
-    known = {name.casefold() for name in spf.specification.inputs}
     values, told = {}, []
     for column, change in changes.items():
-        if column.casefold() not in known:
+        if not columns_like(column, spf.specification.inputs):
             raise InputError(
                 f"The model does not use '{column}'. {suggest(column, spf.specification.inputs)}"
             )
@@ -132,7 +142,10 @@ def what_if(spf: SPF, table: pd.DataFrame | None, changes: Mapping[str, str]) ->
     before, after = (spf.model.mean(each, spf.estimate).sum() for each in data)
     outside = [plain.outside_range(each) != "" for each in tables]
     if moved := int((outside[1] & ~outside[0]).sum()):
-        notes.warn(f"With {', '.join(told)}, {moved:,} rows lie outside the range that the SPF is valid for.")
+        notes.warn(
+            f"With {', '.join(told)}, {moved:,} rows lie outside the range that the SPF is valid for.",
+            code="outside_valid_range",
+        )
     row = {"change": ", ".join(told), "before": before, "after": after, "difference": after - before}
     row["percent"] = 100 * (after / before - 1)
     if "zero" in spf.estimate.coefficients:

@@ -1,10 +1,8 @@
 """SPFs as JSON. The file holds formulas and numbers only, and is checked like any other input."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat, ValidationError
@@ -15,22 +13,13 @@ from netscreen.models.checks.fit_faults import boundary_notes
 from netscreen.models.families import mixing
 from netscreen.models.families.protocol import FAMILIES, Estimate
 from netscreen.models.formula.design import Design
-from netscreen.models.formula.parsing import parse_terms
+from netscreen.models.formula.saved_terms import SavedPart, read_part, saved_part
 from netscreen.models.formula.specification import GIVEN, Specification
+from netscreen.models.record import Candidate, SPFRecord
 from netscreen.notes import Note
 from netscreen.section import Section
 
-if TYPE_CHECKING:
-    from netscreen.models.spf import SPF
-
-FORMAT_VERSION = 1
-
-
-class _Part(Section):
-    formula: str
-    coefficients: dict[str, float] | None  # None where the part is at 0 or unpublished
-    levels: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
-    dropped: tuple[str, ...] = ()
+FORMAT_VERSION = 2  # added terms with state, and `selection`. An SPF with neither is written as version 1.
 
 
 class _Random(Section):
@@ -44,7 +33,7 @@ class _Saved(Section):
     response: str
     exposure: str | None
     site: str | None = None
-    parts: dict[Literal["count", "dispersion", "zero"], _Part]
+    parts: dict[Literal["count", "dispersion", "zero"], SavedPart]
     random: dict[str, _Random] = Field(default_factory=dict)
     draws: int = 500
     seed: int = Field(default=0, ge=0)
@@ -64,14 +53,15 @@ class _Saved(Section):
     statistics: dict[str, float | None] = Field(default_factory=dict)
     covariance_order: tuple[str, ...] = ()
     covariance: list[list[float | None]] | None = None
+    selection: tuple[Candidate, ...] = ()
 
 
 _OF_SPECIFICATION = ("response", "exposure", "site", "draws", "seed", "aliases", "cmfs", "factor")
-_OF_SPF = ("family", "calibration", "ranges", "source", "unpublished", "nobs")
+_OF_SPF = ("family", "calibration", "ranges", "source", "unpublished", "nobs", "selection")
 _OF_ESTIMATE = ("n_parameters", "converged", "boundary")
 
 
-def _to_dict(spf: SPF) -> dict[str, Any]:
+def _to_dict(spf: SPFRecord) -> dict[str, Any]:
     """Describe an SPF with JSON's own types."""
     spec, estimate = spf.specification, spf.estimate
     named = {
@@ -79,12 +69,11 @@ def _to_dict(spf: SPF) -> dict[str, Any]:
         for part, values in estimate.coefficients.items()
         if part != "sd"
     }
+    parts: dict[Any, SavedPart] = {part: saved_part(d, named.get(part)) for part, d in spec.designs.items()}
+    newer = spf.selection or any(part.factors for part in parts.values())
     saved = _Saved(
-        format_version=FORMAT_VERSION,
-        parts={
-            part: _Part(formula=d.text, coefficients=named.get(part), levels=d.levels, dropped=d.dropped)  # type: ignore[misc]
-            for part, d in spec.designs.items()
-        },
+        format_version=FORMAT_VERSION if newer else 1,
+        parts=parts,
         random={name: _Random(distribution=spec.random[name], sd=sd) for name, sd in spf.random_sd.items()},
         notes=spf.notes,
         llf=_finite(estimate.llf),
@@ -96,15 +85,29 @@ def _to_dict(spf: SPF) -> dict[str, Any]:
         **{name: getattr(spec, name) for name in _OF_SPECIFICATION},
         **{name: getattr(spf, name) for name in (*_OF_SPF, *_OF_ESTIMATE)},
     )
-    return saved.model_dump(mode="json")
+    content = saved.model_dump(mode="json")
+    # Release 0.1 refuses a key that it does not know, so the newer ones are written only where needed.
+    if not spf.selection:
+        del content["selection"]
+    for name, part in saved.parts.items():
+        written = content["parts"][name]
+        if part.factors is None:
+            del written["terms"], written["factors"]
+        else:
+            written["factors"] = {
+                text: each.model_dump(mode="json", exclude_defaults=True)
+                for text, each in part.factors.items()
+            }
+    return content
 
 
-def save(spf: SPF, path: Path) -> None:
+def save(spf: SPFRecord, path: Path) -> None:
     """Write the file."""
     if spf.exposure == GIVEN:
         notes.warn(
             "The exposure was a Series, which is not saved: the loaded SPF needs `exposure=` to predict. "
-            "To avoid that, make it a column and give the column's name as the exposure."
+            "To avoid that, make it a column and give the column's name as the exposure.",
+            code="exposure_not_saved",
         )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -140,7 +143,7 @@ def _fields(saved: _Saved) -> dict[str, Any]:
     designs: dict[str, Design] = {}
     coefficients = {}
     for name, part in saved.parts.items():
-        designs[name] = design = Design(parse_terms(part.formula), part.levels, part.dropped)
+        designs[name] = design = read_part(part)
         if part.coefficients is not None:
             if set(part.coefficients) != set(design.names):
                 raise ValueError(f"the {name} part needs a coefficient for each of {', '.join(design.names)}")

@@ -14,6 +14,7 @@ from netscreen.models.families.protocol import Array, CountDistribution, ModelDa
 from netscreen.models.formula.model_table import Rows
 from netscreen.models.formula.variables import quoted
 from netscreen.models.spf import SPF
+from netscreen.schema.names import find_column
 
 
 class _Ordered(NamedTuple):
@@ -138,9 +139,12 @@ def _ordered(rows: Rows, variable: str) -> _Ordered:
     if not (known := np.isfinite(values)).any():
         raise InputError(f"'{variable}' has no value in any row. Order the residuals by another variable.")
     if not known.all():  # as a tangent has no radius
-        notes.warn(f"The CURE along {variable} leaves out the {(~known).sum():,} rows without a value.")
+        notes.warn(
+            f"The CURE along {variable} leaves out the {(~known).sum():,} rows without a value.",
+            code="rows_left_out",
+        )
         data, predicted, values = data.take(np.flatnonzero(known)), predicted[known], values[known]
-    if variable.casefold() == "year":
+    if find_column(variable, ["year"]):
         data = replace(data, site=None)
     # Rounded, so that the order in which a site's rows were summed cannot split a tie.
     fraction, exponent = np.frexp(data.means(values))

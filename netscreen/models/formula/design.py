@@ -1,19 +1,30 @@
 """From the terms of one right-hand side to the columns of its matrix."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
 from math import prod
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from netscreen import expressions, notes
+from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.models.families.protocol import Array
-from netscreen.models.formula.terms import INTERCEPT, Factor, Term, same_name, term_name, write_terms
+from netscreen.models.formula.codings import Coding, Levels, Number, Spline
+from netscreen.models.formula.terms import (
+    INTERCEPT,
+    PREDICTED_RATE,
+    Factor,
+    Term,
+    same_name,
+    term_name,
+    write_terms,
+)
 from netscreen.models.formula.variables import Variables, label
+from netscreen.schema.names import find_column
 
 _MOST_COLUMNS = 1000
 UNSEEN_LEVEL = "a level that the SPF was not fitted to"
@@ -21,20 +32,29 @@ UNSEEN_LEVEL = "a level that the SPF was not fitted to"
 
 @dataclass(frozen=True)
 class Column:
-    """One coefficient's variable: a product of numbers and of indicators of levels."""
+    """One coefficient's variable: a product of numbers, indicators of levels and curves of splines."""
 
-    name: str
     term: Term
-    levels: tuple[str | None, ...]  # for each factor of the term; None for a number
+    parts: tuple[str, ...]  # of its name, one for each factor
+    labels: tuple[str | None, ...]  # for each factor of the term, a level or a knot; None for a number
+
+    @property
+    def name(self) -> str:
+        """What its coefficient is called."""
+        return ":".join(self.parts) or INTERCEPT
 
 
 @dataclass(frozen=True)
 class Design:
-    """A right-hand side, with what it learned from the table that it was fitted to."""
+    """A right-hand side. Its factors hold what they learned from the table that it was fitted to."""
 
     terms: tuple[Term, ...]
-    levels: dict[str, list[str]] = field(default_factory=dict)  # by factor name; the reference is first
     dropped: tuple[str, ...] = ()  # columns that could not be estimated
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        """The levels of each category, by its name. The reference is first."""
+        return {f.name: list(f.coding.levels) for f in self.factors if isinstance(f.coding, Levels)}
 
     @property
     def text(self) -> str:
@@ -54,7 +74,7 @@ class Design:
     @property
     def inputs(self) -> list[str]:
         """The table columns that it reads."""
-        return list(dict.fromkeys(c for f in self.factors for c in expressions.columns_in(f.expression)))
+        return list(dict.fromkeys(c for f in self.factors for c in f.columns))
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -64,13 +84,15 @@ class Design:
         for term in self.terms:
             choices: list[list[tuple[str, str | None]]] = []
             for factor in term:
-                levels, rest = self.levels.get(factor.name), set(term) - {factor}
-                if levels is None:
+                coding, rest = factor.coding, set(term) - {factor}
+                if isinstance(coding, Spline):
+                    choices.append([(f"{factor.name}[{knot}]", knot) for knot in coding.labels])
+                elif not isinstance(coding, Levels):
                     choices.append([(factor.name, None)])
                 elif rest in spanned:
-                    choices.append([(f"{factor.name}[T.{level}]", level) for level in levels[1:]])
+                    choices.append([(f"{factor.name}[T.{level}]", level) for level in coding.levels[1:]])
                 else:
-                    choices.append([(f"{factor.name}[{level}]", level) for level in levels])
+                    choices.append([(f"{factor.name}[{level}]", level) for level in coding.levels])
                     spanned.append(rest)
             spanned.append(set(term))
             if len(columns) + prod(map(len, choices)) > _MOST_COLUMNS:
@@ -79,8 +101,9 @@ class Design:
                     "Merge its levels, or use it as a number."
                 )
             for parts in product(*choices):
-                name = ":".join(name for name, _ in parts) or INTERCEPT
-                columns.append(Column(name, term, tuple(level for _, level in parts)))
+                columns.append(
+                    Column(term, tuple(name for name, _ in parts), tuple(each for _, each in parts))
+                )
         return [column for column in columns if column.name not in self.dropped]
 
     def has(self, name: str) -> bool:
@@ -98,68 +121,112 @@ class Design:
             c.name for c in self.columns if same_name(name, c.name) or same_name(name, term_name(c.term))
         ]
 
-    def learn(self, variables: Variables, counts: Array) -> Design:
-        """Fix the levels of the categorical factors."""
-        levels = {}
-        for factor in self.factors:
-            if factor.categorical or variables.is_text(factor.expression):
-                codes, found = variables.levels(factor.expression)
-                # Against a reference with no crashes, every other level's coefficient would be infinite.
-                first = found[int(np.argmax(np.bincount(codes, counts, len(found)) > 0))]
-                reference = first if factor.reference is None else label(factor.reference)
-                if reference not in found:
-                    raise InputError(f"{factor.name} has no level '{reference}'. {suggest(reference, found)}")
-                levels[factor.name] = [reference, *(level for level in found if level != reference)]
-        return replace(self, levels=levels)
+    def coded(self, coding_of: Callable[[Factor], Coding | None]) -> Self:
+        """Give each factor another coding."""
+        new = {factor: replace(factor, coding=coding_of(factor)) for factor in self.factors}
+        return replace(self, terms=tuple(tuple(new[factor] for factor in term) for term in self.terms))
+
+    def learn(self, variables: Variables, counts: Array) -> Self:
+        """Fix the levels of the categories and the knots of the splines, where they are not yet fixed."""
+        return self.coded(lambda factor: _learn(factor, variables, counts))
 
     def problems(self, variables: Variables, *, learned: bool) -> list[tuple[Array, str]]:
         """List the rows that have no value, or a level that the fit never saw, with the reason."""
-        found = []
-        for factor in self.factors:
-            known = self.levels.get(factor.name)
-            if known and _is_year(factor):
-                continue
-            if known or (not learned and (factor.categorical or variables.is_text(factor.expression))):
-                codes, levels = variables.levels(factor.expression)
-                name = factor.expression.strip("`")
-                found.append((codes < 0, f"{name} is missing"))
-                found += [
-                    (codes == i, f"{name} is '{level}', {UNSEEN_LEVEL}")
-                    for i, level in enumerate(levels)
-                    if known and level not in known
-                ]
-            else:
-                found += variables.why_missing(factor.expression)
-        return found
+        return [each for factor in self.factors for each in _problems(factor, variables, learned=learned)]
 
-    def matrix(self, variables: Variables) -> Array:
-        """Build the matrix, with each column contiguous in memory."""
-        codes = {f: self._codes(f, variables) for f in self.factors if f.name in self.levels}
-
-        def values(factor: Factor, level: str | None) -> Array:
-            if level is None:
-                return variables.numbers(factor.expression)
-            known = self.levels[factor.name]
-            indicator = np.append(np.arange(len(known)) == known.index(level), 1 / len(known))
-            return indicator[codes[factor]]  # the code -1, another year, is the average year
-
+    def matrix(self, variables: Variables, log_rate: Array | None = None) -> Array:
+        """Build the matrix, with each column contiguous in memory. `log_rate` is for `PREDICTED_RATE`."""
+        readers = {factor: _reader(factor, variables, log_rate) for factor in self.factors}
         matrix = np.empty((len(self.columns), len(variables)))
         for row, column in zip(matrix, self.columns, strict=True):
-            row[:] = reduce(np.multiply, map(values, column.term, column.levels)) if column.term else 1
+            parts = (readers[factor](each) for factor, each in zip(column.term, column.labels, strict=True))
+            row[:] = reduce(np.multiply, parts) if column.term else 1
         return matrix.T
 
-    def _codes(self, factor: Factor, variables: Variables) -> Array:
-        known = self.levels[factor.name]
-        if _is_year(factor) and not variables.has("year"):
-            notes.assume("The table has no column 'year', so the SPF predicts for its average year.")
-            return np.full(len(variables), -1)
-        codes, levels = variables.levels(factor.expression)
-        codes = np.array([*(known.index(level) if level in known else -1 for level in levels), -1])[codes]
-        if _is_year(factor) and (codes < 0).any():
-            others = ", ".join(level for level in levels if level not in known) or "rows without a year"
-            notes.warn(f"The SPF has no year factor for {others}: the average of its years is used.")
-        return codes
+
+def _is_category(factor: Factor, variables: Variables) -> bool:
+    """For a factor that has learned nothing yet."""
+    return factor != PREDICTED_RATE and (factor.categorical or variables.is_text(factor.expression))
 
 
 def _is_year(factor: Factor) -> bool:
-    return factor.expression.strip("`").casefold() == "year"
+    return find_column(factor.expression.strip("`"), ["year"]) is not None
+
+
+def _learn(factor: Factor, variables: Variables, counts: Array) -> Coding | None:
+    coding = factor.coding
+    if isinstance(coding, Spline) and not (coding.knots and coding.bounds):
+        values = variables.numbers(factor.expression)
+        if variables.has("site_id"):  # a site counts once, however many years repeat its value
+            values = values[~pd.DataFrame({"site": variables.codes("site_id")[0], "x": values}).duplicated()]
+        return coding.learn(values)
+    if coding is not None or not _is_category(factor, variables):
+        return coding
+    codes, found = variables.levels(factor.expression)
+    # Against a reference with no crashes, every other level's coefficient would be infinite.
+    first = found[int(np.argmax(np.bincount(codes, counts, len(found)) > 0))]
+    reference = first if factor.reference is None else label(factor.reference)
+    if reference not in found:
+        raise InputError(f"{factor.name} has no level '{reference}'. {suggest(reference, found)}")
+    return Levels((reference, *(level for level in found if level != reference)))
+
+
+def _problems(factor: Factor, variables: Variables, *, learned: bool) -> list[tuple[Array, str]]:
+    coding, name = factor.coding, factor.expression.strip("`")
+    if factor == PREDICTED_RATE or (isinstance(coding, Levels) and _is_year(factor)):
+        return []
+    if isinstance(coding, Levels):
+        codes, found = variables.levels(factor.expression)
+        missing = [(codes < 0, f"{name} is missing")] if coding.position("") < 0 else []
+        return missing + [
+            (codes == i, f"{name} is '{value}', {UNSEEN_LEVEL}")
+            for i, value in enumerate(found)
+            if coding.position(value) < 0
+        ]
+    if coding is None and not learned and _is_category(factor, variables):
+        return [(variables.levels(factor.expression)[0] < 0, f"{name} is missing")]
+    gaps = variables.why_missing(factor.expression)
+    return [] if coding is not None and coding.fill is not None else gaps
+
+
+def _reader(factor: Factor, variables: Variables, log_rate: Array | None) -> Callable[[str | None], Array]:
+    """Return the function that gives a factor's values under each of its labels."""
+    coding = factor.coding
+    if factor == PREDICTED_RATE:
+        if log_rate is None:
+            raise InputError(f"{factor.name} can only be a term of the dispersion.")
+        return lambda _: log_rate
+    if isinstance(coding, Levels):
+        codes, size = level_codes(factor, coding, variables), len(coding.levels)
+        # The code −1, another year, is the average year.
+        return lambda level: np.append(np.arange(size) == coding.levels.index(level), 1 / size)[codes]
+    values = variables.numbers(factor.expression)
+    if isinstance(coding, Spline):
+        basis = coding.basis(values)
+        return lambda knot: basis[:, coding.labels.index(str(knot))]
+    held = (coding or Number()).held(values)
+    return lambda _: held
+
+
+def level_codes(factor: Factor, coding: Levels, variables: Variables) -> Array:
+    """Each row's place among a category's levels, or −1."""
+    if _is_year(factor) and not variables.has("year"):
+        notes.assume(
+            "The table has no column 'year', so the SPF predicts for its average year.", code="average_year"
+        )
+        return np.full(len(variables), -1)
+    own, found = variables.levels(factor.expression)
+    codes: Array = np.array([coding.position(value) for value in (*found, "")])[own]
+    unlisted = [value for value in found if not coding.lists(value)]
+    if _is_year(factor) and (codes < 0).any():
+        others = ", ".join(unlisted) or "rows without a year"
+        notes.warn(
+            f"The SPF has no year factor for {others}: the average of its years is used.",
+            code="no_year_factor",
+        )
+    elif unlisted and coding.other is not None:
+        named = ", ".join(map(repr, unlisted[:5])) + (" and more" if len(unlisted) > 5 else "")
+        notes.assume(
+            f"{factor.name} has no level for {named}, so '{coding.other}' stands in.", code="unlisted_level"
+        )
+    return codes

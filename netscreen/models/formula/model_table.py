@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,13 @@ from netscreen.models.formula.specification import (
     without_problems,
 )
 from netscreen.models.formula.variables import Variables
-
-if TYPE_CHECKING:
-    from netscreen.models.spf import SPF
+from netscreen.models.record import SPFRecord
 
 
 class Rows:
     """Some rows, by default those of the fit. With `counts`, they must also have the SPF's count."""
 
-    def __init__(self, spf: SPF, table: pd.DataFrame | None, *, counts: bool) -> None:
+    def __init__(self, spf: SPFRecord, table: pd.DataFrame | None, *, counts: bool) -> None:
         if table is None and spf.fitted_to is None:
             raise InputError("This SPF does not hold the rows that it was fitted to. Give it a table.")
         self.spf, self.counts = spf, counts
@@ -48,7 +46,10 @@ class Rows:
         good = without_problems(self.problems, len(self.table))
         if good.all() or not good.any():  # with none left, `data` says why
             return self
-        notes.warn(f"The SPF cannot use, and left out, {describe_problems(self.problems, self.table.index)}.")
+        notes.warn(
+            f"The SPF cannot use, and left out, {describe_problems(self.problems, self.table.index)}.",
+            code="rows_left_out",
+        )
         return Rows(self.spf, self.table[good], counts=self.counts)
 
     def data(self) -> ModelData:
@@ -58,7 +59,7 @@ class Rows:
         if self.problems:
             told = describe_problems(self.problems, self.table.index)
             raise InputError(f"The SPF cannot use {told}. Mend them or leave them out.")
-        data = self.spf.specification.data(self.variables, counts=self.counts)
+        data = self.spf.specification.data(self.variables, counts=self.counts, estimate=self.spf.estimate)
         if self.counts and not isinstance(self.spf.model, LeastSquares):
             check_counts(data.y, self.spf.response, self.table.index)
         return data
@@ -88,7 +89,7 @@ def with_exposure(table: pd.DataFrame, exposure: Any) -> pd.DataFrame:
         raise InputError(f"The exposure must be one number for each of the {len(table):,} rows.") from error
 
 
-def _with_fitted_exposure(spf: SPF, table: pd.DataFrame) -> pd.DataFrame:
+def _with_fitted_exposure(spf: SPFRecord, table: pd.DataFrame) -> pd.DataFrame:
     """Give rows of the fit the exposure that the fit had as a Series."""
     if spf.exposure != GIVEN or Variables(table).has(GIVEN):
         return table

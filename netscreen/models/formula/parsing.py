@@ -7,11 +7,12 @@ so a formula from a study file or a saved SPF cannot run code.
 import re
 
 from netscreen.errors import InputError
-from netscreen.models.formula.terms import Factor, Formula, Term
+from netscreen.models.formula.terms import Factor, Formula, Term, smooth
 
 _MOST_TERMS = 500
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _NAME = re.compile(r"[^\W\d][\w.]*")
+_NUMBER = r"\s*[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?\s*"
 _CALL = re.compile(r"([^\W\d][\w.]*)\s*\((.*)\)", re.DOTALL)
 _REFERENCE = re.compile(
     r"""(?:(?:contr\.)?[Tt]reatment\()?\s*(?:(?:reference|base)\s*=\s*)?('[^']*'|"[^"]*"|[-\w.]+)\s*\)?"""
@@ -95,7 +96,9 @@ def _distinct(terms: list[Term]) -> list[Term]:
     for term in terms:
         kept.setdefault(frozenset(term), term)
     if len(kept) > _MOST_TERMS:
-        raise InputError(f"The formula expands to more than {_MOST_TERMS} terms. Use fewer interactions.")
+        raise InputError(
+            f"The formula has more than {_MOST_TERMS} terms, which is the limit. Use fewer terms or interactions."
+        )
     return list(kept.values())
 
 
@@ -115,14 +118,33 @@ def _atom(text: str) -> list[Term]:
     )
 
 
+def _without_numpy(expression: str) -> str:
+    return re.sub(rf"({_QUOTED})|\bnp\.", lambda match: match[1] or "", expression)
+
+
+def _smooth(text: str, inside: str) -> Factor:
+    variable, *options = (piece for _, piece in _split(inside, ","))
+    variable = _without_numpy(variable)
+    variable = f"`{variable}`" if _NAME.fullmatch(variable) else variable
+    if variable and not options:
+        return smooth(variable, name=text)
+    if variable and len(options) == 1:
+        if df := re.fullmatch(r"df\s*=\s*(\d+)", options[0]):
+            return smooth(variable, df=int(df[1]), name=text)
+        if knots := re.fullmatch(rf"knots\s*=\s*[\[(]({_NUMBER}(?:,{_NUMBER})+)[\])]", options[0]):
+            return smooth(variable, knots=[float(knot) for knot in knots[1].split(",")], name=text)
+    raise InputError(f"Cannot read {text!r}. Write smooth(x), smooth(x, df=3) or smooth(x, knots=[0, 2, 5]).")
+
+
 def _call(text: str, function: str, inside: str) -> Factor:
     if function == "offset":
         raise InputError(f"Leave {text} out of the formula and give what is inside its log as `exposure`.")
     if function == "Q":
         return Factor(text, f"`{inside[1:-1]}`")
+    if function == "smooth":
+        return _smooth(text, inside)
     if function != "C":
-        expression = inside if function == "I" else text
-        return Factor(text, re.sub(rf"({_QUOTED})|\bnp\.", lambda match: match[1] or "", expression))
+        return Factor(text, _without_numpy(inside if function == "I" else text))
     variable, *options = (piece for _, piece in _split(inside, ","))
     variable = f"`{variable}`" if _NAME.fullmatch(variable) else variable
     if not options:

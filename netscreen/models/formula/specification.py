@@ -9,8 +9,9 @@ import pandas as pd
 
 from netscreen import expressions
 from netscreen.errors import InputError, suggest
-from netscreen.models.families.protocol import Array, ModelData
+from netscreen.models.families.protocol import Array, Estimate, ModelData
 from netscreen.models.formula.design import Design
+from netscreen.models.formula.terms import PREDICTED_RATE
 from netscreen.models.formula.variables import Variables
 
 # Each is multiplied by `years`, where the table has that column.
@@ -83,16 +84,30 @@ class Specification:
                 left &= ~new
         return first
 
-    def data(self, variables: Variables, *, counts: bool) -> ModelData:
-        """Turn usable rows into numbers."""
+    @property
+    def reads_own_rate(self) -> bool:
+        """Whether its dispersion depends on what its count part predicts."""
+        return "dispersion" in self.designs and PREDICTED_RATE in self.designs["dispersion"].factors
+
+    def data(self, variables: Variables, *, counts: bool, estimate: Estimate | None = None) -> ModelData:
+        """Turn usable rows into numbers. The `estimate` matters only where it `reads_own_rate`."""
         offset = np.full(len(variables), np.log(self.factor))
         for text in self.scales(variables):
             offset += np.log(variables.numbers(text))
         tied = self.site is not None and variables.has(self.site)
+        y = variables.numbers(self.response) if counts else np.zeros(len(variables))
+        count, log_rate = self.designs["count"].matrix(variables), None
+        if self.reads_own_rate and estimate is not None:
+            log_rate = count @ estimate.coefficients["count"]
+        elif self.reads_own_rate:  # a rough one, for a fit to start from
+            log_rate = count @ np.linalg.lstsq(count, np.log(y + 0.5) - offset, rcond=None)[0]
         data = ModelData(
-            y=variables.numbers(self.response) if counts else np.zeros(len(variables)),
+            y=y,
             offset=offset,
-            matrices={part: design.matrix(variables) for part, design in self.designs.items()},
+            matrices={
+                part: count if part == "count" else design.matrix(variables, log_rate)
+                for part, design in self.designs.items()
+            },
             names={part: design.names for part, design in self.designs.items()},
             site=site_codes(variables, self.site)[0] if tied else None,
             random=self.random,

@@ -1,22 +1,25 @@
 """A formula as a list of terms."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from netscreen import expressions
+from netscreen.models.formula.codings import Coding, Levels, Number, Spline
 
 INTERCEPT = "Intercept"
 
 
 @dataclass(frozen=True)
 class Factor:
-    """One variable of a term."""
+    """One variable of a term. Two that are written alike are equal, whatever they have learned."""
 
     text: str  # as written
     expression: str
     categorical: bool = False  # written with C(); a column of text is categorical without it
     reference: str | None = None
+    coding: Coding | None = field(default=None, compare=False)  # what a fit finds set here, it keeps
 
     @property
     def name(self) -> str:
@@ -26,7 +29,7 @@ class Factor:
     @property
     def columns(self) -> list[str]:
         """The table columns that it reads."""
-        return expressions.columns_in(self.expression)
+        return expressions.columns_in(self.expression) if self.expression else []
 
     @property
     def column(self) -> str | None:
@@ -36,6 +39,51 @@ class Factor:
 
 
 Term = tuple[Factor, ...]  # a product of factors; the empty product is the intercept
+
+
+# For the dispersion alone: the count part's linear predictor, without exposure, CMFs or calibration.
+PREDICTED_RATE = Factor("log(predicted_rate)", "")
+
+
+def number(
+    expression: str, *, fill: float | None = None, bounds: tuple[float, float] | None = None, name: str = ""
+) -> Factor:
+    """A number, with `fill` where it is missing, held within `bounds`."""
+    stands_alone = re.fullmatch(r"\w+|`[^`]+`|\w+\([^()]*\)", expression)
+    text = name or (expression if stands_alone else f"I({expression})")
+    coding = None if fill is None and bounds is None else Number(fill=fill, bounds=bounds)
+    return Factor(text, _quoted(expression), coding=coding)
+
+
+def smooth(
+    expression: str,
+    *,
+    df: int | None = None,
+    knots: Sequence[float] = (),
+    bounds: tuple[float, float] | None = None,
+    fill: float | None = None,
+    name: str = "",
+) -> Factor:
+    """A natural cubic spline. The fit learns whichever of `knots` and `bounds` is not given."""
+    coding = Spline(df=df, knots=tuple(map(float, knots)), bounds=bounds, fill=fill)
+    return Factor(name or f"smooth({expression})", _quoted(expression), coding=coding)
+
+
+def category(
+    expression: str,
+    *,
+    levels: Sequence[str] = (),
+    merged: Mapping[str, str] | None = None,
+    other: str | None = None,
+    name: str = "",
+) -> Factor:
+    """A category. Without `levels` the fit learns them; the keywords are those of `Levels`."""
+    coding = Levels(tuple(levels), dict(merged or {}), other) if levels or merged or other else None
+    return Factor(name or f"C({expression})", _quoted(expression), categorical=True, coding=coding)
+
+
+def _quoted(expression: str) -> str:
+    return f"`{expression}`" if expression.isidentifier() else expression
 
 
 def term_name(term: Term) -> str:

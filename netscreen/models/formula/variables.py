@@ -10,20 +10,17 @@ import pandas as pd
 from netscreen import expressions
 from netscreen.errors import InputError, suggest
 from netscreen.models.families.protocol import Array
+from netscreen.schema.names import find_column
 
 # Figures that pandas does not read, like "1,234" or "12%". As categories they would make a wrong model.
 _NUMERAL = re.compile(r"[-+−]?\d[\d.,' ]*%?")
 
 
-def find_column(table: pd.DataFrame, name: str) -> str | None:
-    """Return the table's own spelling of a column, forgiving case, spaces and underscores."""
-    if name in table.columns:
-        return name
-    for plain in (lambda text: text.strip(), lambda text: re.sub(r"[\s_]", "", text)):
-        wanted = plain(name).casefold()
-        if len(alike := [column for column in table.columns if plain(str(column)).casefold() == wanted]) == 1:
-            return alike[0]
-    return None
+def column_of(table: pd.DataFrame, name: str) -> Any:
+    """The label of the column that a name means, or None. A script's table may have labels that are numbers."""
+    labels = {str(column): column for column in table.columns}
+    found = find_column(name, labels)
+    return None if found is None else labels[found]
 
 
 def quoted(table: pd.DataFrame, text: str) -> str:
@@ -56,7 +53,7 @@ class Variables:
 
     def has(self, column: str) -> bool:
         """Tell whether the table has a column."""
-        return find_column(self.table, column) is not None
+        return column_of(self.table, column) is not None
 
     def series(self, expression: str) -> pd.Series:
         """Compute an expression."""
@@ -71,7 +68,7 @@ class Variables:
         return self._series[expression]
 
     def _column(self, name: str) -> pd.Series:
-        if (own := find_column(self.table, name)) is None:
+        if (own := column_of(self.table, name)) is None:
             raise InputError(f"The table has no column '{name}'. {suggest(name, self.table.columns)}")
         if isinstance(values := self.table[own], pd.DataFrame):
             raise InputError(f"The table has two columns named '{own}'. Rename one.")
@@ -86,7 +83,7 @@ class Variables:
     def changed(self, columns: Mapping[str, Any], held: Mapping[str, Any]) -> "Variables":
         """Return the table with other values in some columns, and with some expressions held at values."""
         changed = Variables(
-            self.table.assign(**{find_column(self.table, c) or c: v for c, v in columns.items()})
+            self.table.assign(**{column_of(self.table, c) or c: v for c, v in columns.items()})
         )
         changed._series = {text: pd.Series(values, index=self.table.index) for text, values in held.items()}
         return changed

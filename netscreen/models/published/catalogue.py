@@ -94,6 +94,8 @@ def _read(coefficients: Mapping[str, float]) -> tuple[Design, Array]:
             raise InputError(
                 f"'{name}' must be one term, given once. Write a level as I(system == 'Primary')."
             )
+        if any(factor.coding for factor in terms[0]):
+            raise InputError(f"'{name}' has several coefficients and knots. Load its saved SPF instead.")
         if not isinstance(value, int | float | np.number) or not np.isfinite(value):
             raise InputError(f"The coefficient of {name} must be a number, not {value!r}.")
         by_term[terms[0]] = float(value)

@@ -78,20 +78,25 @@ def compare(
         rows = Rows(spf, table, counts=True).usable()
         data = rows.data()
         counts.add((len(data.y), round(data.y.sum(), 6)))
-        row, told = _figures(rows, data, folds, seed)
+        row, told = _figures(spf, rows, data, folds, seed)
         if signs:
             wrong = wrong_signs(sign_table(spf, signs))
             row["signs_agree"] = not wrong
             told += wrong
         lines.append({"model": name, **row, "note": " ".join(told)})
     if len(counts) > 1:
-        notes.warn("These models are of different rows or counts, so their figures cannot be compared.")
+        notes.warn(
+            "These models are of different rows or counts, so their figures cannot be compared.",
+            code="models_not_comparable",
+        )
     frame = pd.DataFrame(lines)
     return frame[[column for column in _COLUMNS if column in frame.columns]]
 
 
-def _figures(rows: Rows, data: ModelData, folds: int, seed: int) -> tuple[dict[str, Any], list[str]]:
-    spf, model = rows.spf, rows.spf.model
+def _figures(
+    spf: SPF, rows: Rows, data: ModelData, folds: int, seed: int
+) -> tuple[dict[str, Any], list[str]]:
+    model = spf.model
     row: dict[str, Any] = {"family": spf.family, "formula": spf.formula, "rows": len(data.y)}
     row |= {"parameters": spf.n_parameters, **accuracy(data.y, model.mean(data, spf.estimate))}
     if spf.dispersion and spf.alpha is not None:

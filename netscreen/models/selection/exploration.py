@@ -20,6 +20,7 @@ from netscreen.models.formula.terms import INTERCEPT
 from netscreen.models.formula.variables import Variables, quoted
 
 Columns = str | Sequence[str] | None
+_TOO_FEW = "Fewer than three rows have a value for every variable."
 
 
 def _numbers(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -79,12 +80,14 @@ def collinearity(table: pd.DataFrame, formula: str | Sequence[str]) -> pd.DataFr
     if isinstance(formula, str):
         design, variables = Design(tuple(dict.fromkeys([(), *parse_terms(formula)]))), Variables(table)
         variables = Variables(table[without_problems(design.problems(variables, learned=False), len(table))])
-        design = design.learn(variables, np.ones(len(variables))) if len(variables) else design
+        if len(variables) < 3:
+            raise InputError(_TOO_FEW)
+        design = design.learn(variables, np.ones(len(variables)))
         frame = pd.DataFrame(design.matrix(variables), columns=design.names).drop(columns=INTERCEPT)
     else:
         frame = _numbers(table, formula).dropna()
     if len(frame) < 3:
-        raise InputError("Fewer than three rows have a value for every variable.")
+        raise InputError(_TOO_FEW)
     matrix = frame.corr().fillna(0).to_numpy()
     tolerance = np.zeros(len(matrix))
     for i in range(len(matrix)):

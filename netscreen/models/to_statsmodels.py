@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,10 @@ from netscreen.errors import InputError
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.linear import LeastSquares
 from netscreen.models.formula.model_table import Rows
-
-if TYPE_CHECKING:
-    from netscreen.models.spf import SPF
+from netscreen.models.record import SPFRecord
 
 
-def to_statsmodels(spf: SPF) -> Any:
+def to_statsmodels(spf: SPFRecord) -> Any:
     """Build the same model there, and stop its search at our maximum."""
     from statsmodels.discrete import count_model, discrete_model
 
