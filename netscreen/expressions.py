@@ -7,7 +7,7 @@ operators and `FUNCTIONS` are understood, so a study file from a colleague canno
 import ast
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import reduce
 from typing import Any
 
@@ -17,6 +17,7 @@ import pandas as pd
 from netscreen.errors import InputError, suggest
 from netscreen.schema.names import find_column
 
+MOST_STEPS = 500  # in one chain of operations, such as a sum
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": np.log,
     "log1p": np.log1p,
@@ -33,6 +34,11 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "fill": lambda value, default: value.where(value.notna(), default),
     "contains": lambda text, part: text.astype("string").str.contains(part, regex=False),
     "startswith": lambda text, part: text.astype("string").str.startswith(part),
+    "concat": lambda *parts: reduce(operator.add, map(_spelled, parts)),
+    "pad": lambda text, width: _spelled(text).str.rjust(int(width), "0"),
+    "left": lambda text, count: _spelled(text).str[: int(count)],
+    "right": lambda text, count: _spelled(text).str[-int(count) :],
+    "replace": lambda text, old, new: _spelled(text).str.replace(old, new, regex=False),
 }
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,
@@ -61,10 +67,15 @@ _ISO_DATE, _ANY_DATE = r"\d{4}-\d\d-\d\d", r"\d{1,4}[/.-]\w{1,9}[/.-]\d{1,4}\b"
 def evaluate(text: str, frame: pd.DataFrame, *, what: str = "the expression") -> pd.Series:
     """Compute an expression for each row. A missing operand or a division by zero gives a missing value."""
     try:
-        tree, names = _parse(text, set(frame.columns))
+        tree, names = parse(text, set(frame.columns))
         with np.errstate(all="ignore"):
             rows = frame.reset_index(drop=True)  # labels may repeat, and pandas would align on them
             result = pd.Series(_Walk(rows, names).value(tree), index=rows.index).set_axis(frame.index)
+    except _TooLong as error:
+        raise InputError(
+            f"Cannot read {what}, '{text[:40]}…': it chains more than {MOST_STEPS} operations, the limit. "
+            "Put groups of them in brackets, as in (a + b) + (c + d)."
+        ) from error
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise InputError(
             f"Cannot read {what}, {text!r}. Put text in single quotes and odd column names in `backticks`."
@@ -82,10 +93,15 @@ def mask(text: str, frame: pd.DataFrame, *, what: str = "the filter") -> pd.Seri
     return result.astype("boolean").fillna(False).astype(bool)
 
 
+def code_column(name: str) -> str:
+    """The column that keeps the codes of a labelled one. Beside it, a filter may give a code or a label."""
+    return f"{name}_code"
+
+
 def columns_in(text: str) -> list[str]:
     """List the columns that an expression reads."""
     try:
-        tree, names = _parse(text, set())
+        tree, names = parse(text)
     except SyntaxError:
         return []
     called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
@@ -93,8 +109,11 @@ def columns_in(text: str) -> list[str]:
     return list(dict.fromkeys(names[name] for name in used))
 
 
-def _parse(text: str, columns: set[str]) -> tuple[ast.expr, dict[str, str]]:
-    """Rewrite as Python with a placeholder for each name, so that `class` or `a b` may be a column."""
+def parse(text: str, columns: Container[object] = ()) -> tuple[ast.expr, dict[str, str]]:
+    """Rewrite as Python with a placeholder for each name, so that `class` or `a b` may be a column.
+
+    Returns the tree, and the name behind each placeholder. Raises SyntaxError if the text cannot be read.
+    """
     names: dict[str, str] = {}
 
     def translate(match: re.Match[str]) -> str:
@@ -111,12 +130,42 @@ def _parse(text: str, columns: set[str]) -> tuple[ast.expr, dict[str, str]]:
         names[key] = token.strip('`"')
         return key
 
-    return ast.parse(f"({_TOKEN.sub(translate, text.strip())})", mode="eval").body, names
+    try:
+        tree = ast.parse(f"({_TOKEN.sub(translate, text.strip())})", mode="eval").body
+    except (RecursionError, MemoryError) as error:
+        raise _TooLong from error
+    if _depth(tree) > MOST_STEPS:
+        raise _TooLong
+    return tree, names
+
+
+class _TooLong(SyntaxError):
+    """An expression beyond `MOST_STEPS`."""
+
+
+def _depth(tree: ast.expr) -> int:
+    """The longest chain of operations, each on the result of the one before."""
+    depth = -1
+    level: list[ast.AST] = [tree]
+    while level:
+        level = [
+            child for node in level for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)
+        ]
+        depth += 1
+    return depth
 
 
 def _choose(test: pd.Series, yes: Any, no: Any) -> pd.Series:
     known = test.astype("boolean")
     return pd.Series(np.where(known.fillna(False), yes, no), index=test.index).where(known.notna())
+
+
+def _spelled(value: Any) -> Any:
+    """Write values as text, so that route 2 is '2' and never '2.0'."""
+    if not isinstance(value, pd.Series):
+        return str(value)
+    text = value.astype("string")
+    return text.str.removesuffix(".0") if value.dtype.kind == "f" else text
 
 
 def _is_text(value: Any) -> bool:
@@ -137,8 +186,8 @@ class _Walk:
                 return literal
             case ast.Name(id=key):
                 return self.column(self.names[key])
-            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _ARITHMETIC[type(op)](self.number(left), self.number(right))
+            case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
+                return self.arithmetic(node)
             case ast.UnaryOp(ast.USub(), operand):
                 return -self.number(operand)
             case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
@@ -163,14 +212,45 @@ class _Walk:
             f"only columns, values, operators and these functions may be used: {', '.join(FUNCTIONS)}."
         )
 
+    def arithmetic(self, node: ast.expr) -> Any:
+        """Work through a chain like a + b − c in a loop, since a long sum would exhaust the stack."""
+        steps = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+            steps.append((_ARITHMETIC[type(node.op)], node.right))
+            node = node.left
+        result = self.number(node)
+        for apply, operand in reversed(steps):
+            result = apply(result, self.number(operand))
+        return result
+
     def column(self, name: str) -> pd.Series:
         if (own := find_column(name, self.frame.columns)) is None:
             raise ValueError(f"there is no column '{name}'. {suggest(name, self.frame.columns)}")
         column = self.frame[own]
         return column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
 
+    def codes(self, node: ast.expr) -> pd.Series | None:
+        """The codes behind a column of labels: as numbers, if they all are."""
+        name = find_column(self.names[node.id], self.frame.columns) if isinstance(node, ast.Name) else None
+        if name is None or code_column(name) not in self.frame or not _is_text(self.column(name)):
+            return None
+        codes = self.column(code_column(name))
+        numbers = pd.to_numeric(codes, errors="coerce")
+        return numbers if numbers.count() == codes.count() else codes
+
+    def labels_or_codes(self, node: ast.expr, other: ast.expr) -> Any:
+        """A labelled column gives its codes when it is compared with a number, or with a code in quotes."""
+        values, codes = self.value(node), self.codes(node)
+        if codes is None or self.codes(other) is not None:
+            return values
+        given = self.value(other)
+        if not isinstance(given, str):
+            return values if _is_text(given) else codes
+        is_code = re.fullmatch(r"-?[0-9]+", given) if codes.dtype.kind in "iuf" else codes.eq(given).any()
+        return codes if is_code and not values.eq(given).any() else values
+
     def number(self, node: ast.expr) -> Any:
-        value = self.value(node)
+        value = self.value(node) if (codes := self.codes(node)) is None else codes
         if _is_text(value):
             raise ValueError(f"'{getattr(value, 'name', value)}' is text, and arithmetic needs numbers.")
         if not isinstance(value, pd.Series):
@@ -190,9 +270,10 @@ class _Walk:
             return found if isinstance(op, ast.In) else ~found
         if type(op) not in _COMPARISONS:
             raise ValueError("'is' only goes with 'null'. Compare values with ==.")
+        left = pd.Series(self.labels_or_codes(first, second), index=self.frame.index)
         if isinstance(second, ast.Constant) and isinstance(second.value, str) and _is_text(left):
             _refuse_near_miss(second.value, left)
-        right = pd.Series(self.value(second), index=self.frame.index)
+        right = pd.Series(self.labels_or_codes(second, first), index=self.frame.index)
         known = left.notna() & right.notna()
         sides = _comparable([left[known], right[known]], ordered=not isinstance(op, ast.Eq | ast.NotEq))
         return _COMPARISONS[type(op)](*sides).astype("boolean").reindex(left.index)

@@ -97,3 +97,16 @@ def test_rows_may_share_a_label():
 def test_text_in_another_case_does_not_quietly_match_nothing(text):
     with pytest.raises(InputError, match="as the column does: 'A'"):
         mask(text, FRAME)
+
+
+def test_a_long_sum_works_up_to_the_limit_and_is_refused_beyond():
+    frame = pd.DataFrame({"a": [1.0, 2.0]})
+    assert evaluate(" + ".join(["a"] * 500), frame).tolist() == [500, 1000]
+    grouped = " + ".join([f"({' + '.join(['a'] * 50)})"] * 12)
+    assert evaluate(grouped, frame).tolist() == [600, 1200]
+    for size in (502, 5000):
+        text = " + ".join(["a"] * size)
+        assert columns_in(text) == []
+        with pytest.raises(InputError, match="more than 500 operations") as error:
+            evaluate(text, frame)
+        assert len(str(error.value)) < 300

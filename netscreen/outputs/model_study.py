@@ -70,9 +70,9 @@ class _ModelStudy(Protocol):
     def notes(self) -> Sequence[str]: ...
 
 
-def save_model_study(study: _ModelStudy, folder: str | Path) -> list[Path]:
+def save_model_study(study: _ModelStudy, folder: str | Path, *, inputs: Sequence[Path] = ()) -> list[Path]:
     """Write report.html, tables/<name>.csv and spf/<name>.json, all or nothing, and return their paths."""
-    with replace_files(folder, job="fit") as stage:
+    with replace_files(folder, job="fit", inputs=inputs) as stage:
         write_spfs(study.spfs, stage)
         write_tables(study.tables, stage / "tables")
         write_page(stage / "report.html", study.title, "Crash prediction models", _sections(study))

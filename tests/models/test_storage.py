@@ -71,7 +71,7 @@ def test_a_file_written_by_hand(tmp_path):
     [
         ("{", "not a usable SPF"),
         ("[]", "not a saved SPF"),
-        (json.dumps(SMALLEST | {"format_version": 2}), "Update netscreen"),
+        (json.dumps(SMALLEST | {"format_version": 3}), "Update netscreen"),
         (json.dumps(SMALLEST | {"family": "gamma"}), "no model family 'gamma'"),
         (json.dumps(SMALLEST | {"exposures": 1}), "exposures"),
         (json.dumps(SMALLEST | {"covariance": [[1]]}), "covariance does not match"),

@@ -96,9 +96,7 @@ def _distinct(terms: list[Term]) -> list[Term]:
     for term in terms:
         kept.setdefault(frozenset(term), term)
     if len(kept) > _MOST_TERMS:
-        raise InputError(
-            f"The formula has more than {_MOST_TERMS} terms, which is the limit. Use fewer terms or interactions."
-        )
+        raise InputError(f"The formula has more than {_MOST_TERMS} terms, the limit. Use fewer.")
     return list(kept.values())
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from netscreen import expressions
 from netscreen.errors import InputError, suggest
+from netscreen.expressions import columns_in
 from netscreen.models.families.protocol import Array, Estimate, ModelData
 from netscreen.models.formula.design import Design
 from netscreen.models.formula.terms import PREDICTED_RATE
@@ -42,12 +42,16 @@ class Specification:
     factor: float = 1.0  # from calibration
 
     @property
+    def expressions(self) -> list[str]:
+        """All that it computes from a table: its factors, its exposure and its CMFs."""
+        exposure = EXPOSURES.get(self.exposure or "years", self.exposure or "")
+        factors = [factor.expression for design in self.designs.values() for factor in design.factors]
+        return list(dict.fromkeys(filter(None, (*factors, exposure, *self.cmfs))))
+
+    @property
     def inputs(self) -> list[str]:
         """The variables that a prediction needs. `years` is optional, and so is not among them."""
-        exposure = EXPOSURES.get(self.exposure or "years", self.exposure or "")
-        names = [name for design in self.designs.values() for name in design.inputs]
-        names += [name for text in (exposure, *self.cmfs) for name in expressions.columns_in(text)]
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(name for text in self.expressions for name in columns_in(text)))
 
     def scales(self, variables: Variables) -> list[str]:
         """List the expressions whose product multiplies the mean: exposure and modification factors."""
@@ -55,7 +59,7 @@ class Specification:
             return list(self.cmfs)
         named = self.exposure in EXPOSURES
         text = EXPOSURES.get(self.exposure, self.exposure)
-        for column in expressions.columns_in(text):
+        for column in columns_in(text):
             if variables.has(column):
                 continue
             if named:

@@ -17,7 +17,7 @@ _NUMERAL = re.compile(r"[-+−]?\d[\d.,' ]*%?")
 
 
 def column_of(table: pd.DataFrame, name: str) -> Any:
-    """The label of the column that a name means, or None. A script's table may have labels that are numbers."""
+    """The label of the column that a name means, or None. A script's labels may be numbers."""
     labels = {str(column): column for column in table.columns}
     found = find_column(name, labels)
     return None if found is None else labels[found]
