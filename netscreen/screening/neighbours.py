@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import digamma, gammaln
 
 from netscreen.schema.frames import along_routes, floats
+from netscreen.screening.pooling.nearby import REACHES_KM, Places, nearby, testimony
+from netscreen.screening.pooling.prior import negative_binomial
 
-REACHES_KM = np.array([0.1, 0.4, 1.6, 6.4, 25.6])  # the data weigh them, and may give any of them no weight
 _FEWEST_SITES = 100
 
 
@@ -42,9 +42,9 @@ def neighbour_prior(sites: pd.DataFrame) -> NeighbourPrior | None:
         floats(sites, column)[rows] for column in ("observed", "predicted", "predicted_sd")
     )
     alpha = (sd / predicted) ** 2
-    # A neighbour counts by the precision of its ratio, so one busy hot spot cannot speak for a whole route.
-    amounts = np.stack([observed, predicted]) / (1 + alpha * predicted)
-    around = np.stack([nearby(road, amounts, reach * 1000) for reach in REACHES_KM], axis=1)
+    places = Places(road["line"].to_numpy(), floats(road, "from_m"), floats(road, "to_m"))
+    amounts = testimony(observed, predicted, alpha)
+    around = np.stack([nearby(places, amounts, reach * 1000) for reach in REACHES_KM], axis=1)
     model = _Conditional(observed, predicted, alpha, *around)
 
     start = np.r_[np.zeros(4), np.full(len(REACHES_KM), 0.2)]
@@ -67,26 +67,6 @@ def neighbour_prior(sites: pd.DataFrame) -> NeighbourPrior | None:
     )
 
 
-def nearby(road: pd.DataFrame, amounts: np.ndarray, reach_m: float) -> np.ndarray:
-    """Sum each row of `amounts` over a line's other segments, weighted by the mean exp(−distance / reach)."""
-    line = road["line"].to_numpy()
-    start, end = floats(road, "from_m") / reach_m, floats(road, "to_m") / reach_m
-    fading = -np.expm1(start - end) / (end - start)  # the mean over a segment of the weight from its end
-    gap = np.where(np.diff(line) == 0, np.maximum(start[1:] - end[:-1], 0), np.inf)
-    sent, across = amounts * fading, np.exp(start - end)
-    ahead = _carry(sent, across, np.exp(-gap))
-    behind = _carry(sent[:, ::-1], across[::-1], np.exp(-gap[::-1]))[:, ::-1]
-    return (ahead + behind) * fading
-
-
-def _carry(sent: np.ndarray, across: np.ndarray, over_gap: np.ndarray) -> np.ndarray:
-    """What reaches each segment from those before it: x[i + 1] = over_gap[i]·(sent[i] + across[i]·x[i])."""
-    from scipy.linalg import solve_banded
-
-    bands = np.stack([np.ones(len(across)), np.r_[-over_gap * across[:-1], 0]])
-    return solve_banded((1, 0), bands, np.pad(sent[:, :-1] * over_gap, ((0, 0), (1, 0))).T).T
-
-
 class _Conditional:
     """The NB likelihood of each count given its neighbours'.
 
@@ -104,7 +84,6 @@ class _Conditional:
     ) -> None:
         self.observed, self.predicted, self.alpha, self.seen, self.due = observed, predicted, alpha, seen, due
         self.log_alpha = np.log(alpha) - np.log(alpha).mean()
-        self.struck = np.flatnonzero(observed)
 
     def prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The log ratio at each reach, and the factor on the SPF and the α that follow."""
@@ -114,17 +93,8 @@ class _Conditional:
     def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The mean negative log-likelihood and its gradient."""
         ratios, factor, alpha = self.prior(x)
-        y, hit = self.observed, self.struck
-        mean, size, pull = self.predicted * factor, 1 / alpha, np.exp(x[3])
-        spread = np.log1p(alpha * mean)
-        value = (
-            y @ np.log(alpha * mean)
-            - (y + size) @ spread
-            + (gammaln(y[hit] + size[hit]) - gammaln(size[hit])).sum()
-        )
-        by_mean = (y - mean) / (1 + alpha * mean)
-        by_alpha = by_mean + size * spread
-        by_alpha[hit] -= size[hit] * (digamma(y[hit] + size[hit]) - digamma(size[hit]))
+        value, by_mean, by_alpha = negative_binomial(self.observed, self.predicted * factor, alpha)
+        pull = np.exp(x[3])
         by_pull = pull * x[4:] @ (1 / (pull + self.seen) - 1 / (pull + self.due)) @ by_mean
         gradient = np.r_[by_mean.sum(), by_alpha.sum(), by_alpha @ self.log_alpha, by_pull, ratios @ by_mean]
-        return -float(value) / len(y), -gradient / len(y)
+        return -value / len(alpha), -gradient / len(alpha)

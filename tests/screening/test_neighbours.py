@@ -8,6 +8,7 @@ from scipy import integrate, optimize
 import netscreen as ns
 from netscreen.screening import neighbours
 from netscreen.screening.estimates import estimate
+from netscreen.screening.pooling.nearby import Places, nearby
 from tests.screening.simulate import FORMULA, network, ranked
 
 
@@ -23,7 +24,7 @@ def spf(net):
 
 def test_weights_fade_with_distance_across_gaps_and_stay_on_their_line():
     road = pd.DataFrame({"line": [0, 0, 0, 1], "from_m": [0, 300, 900, 0], "to_m": [300, 500, 1500, 400]})
-    found = neighbours.nearby(road, np.eye(4), 400)
+    found = nearby(Places(*road.to_numpy().T), np.eye(4), 400)
     for i, j in np.ndindex(4, 4):
         (a, b), (c, d) = road.iloc[[i, j], 1:].to_numpy()
         mean = 0
