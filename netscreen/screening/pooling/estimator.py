@@ -14,7 +14,7 @@ from netscreen.screening.pooling.nearby import REACHES_KM, Places, log_ratio, ne
 from netscreen.screening.pooling.prior import Evidence, Prior, fit_prior
 from netscreen.screening.pooling.years import YearWeights, fit_year_weights, weigh_years, with_common_trend
 
-FEWEST_SITES, FEWEST_CRASHES = 50, 50  # of a type, for anything to be learnt
+FEWEST_SITES, FEWEST_CRASHES = 30, 20  # of a type, for anything to be learnt
 # The gains in log-likelihood that count. A pair of neighbours enters it twice, once for each.
 _OTHER_CRASHES_GAIN, NEIGHBOURS_GAIN = 1.0, 6.0
 _LEAST_ALPHA = 1e-8
@@ -83,8 +83,10 @@ def pool(counts: Counts, layout: Layout, other: Counts | None = None) -> Pooled:
     """Estimate one kind of crash at every site. `other` holds the sites' crashes of all other kinds."""
     observed, predicted = counts.observed.sum(axis=0), counts.predicted.sum(axis=0)
     types = {str(name): np.flatnonzero(layout.site_type == name) for name in np.unique(layout.site_type)}
-    evidence = Evidence.bare(predicted, counts.alpha, layout.length_km)
-    with_other = None if other is None else evidence.adding(*_signal_of(pool(other, layout)))
+    # A rare kind's α often comes out near 0 by chance, so the search starts from no less than the others'.
+    alpha = counts.alpha if other is None else np.maximum(counts.alpha, other.alpha)
+    evidence = Evidence(predicted, alpha, layout.length_km)
+    with_other = None if other is None else _with_other(evidence, pool(other, layout))
     found = Pooled(
         predicted,
         np.ones(len(predicted)),
@@ -126,31 +128,30 @@ def _fit(observed: np.ndarray, evidence: Evidence) -> _Fit:
     return _Fit(fit_prior(observed, evidence), evidence)
 
 
-def _signal_of(other: Pooled) -> tuple[np.ndarray, np.ndarray]:
-    """How much worse than predicted each site is for its other crashes, as a log, and that log's variance."""
+def _with_other(evidence: Evidence, other: Pooled) -> Evidence:
+    """Add how much worse than predicted each site is for its other crashes, as a log, with its variance."""
     mean, variance, _ = other.posterior()
-    return np.log(mean / other.predicted), variance / mean**2
+    return evidence._replace(other=np.log(mean / other.predicted), other_variance=variance / mean**2)
 
 
 def _learn(found: Pooled, counts: Counts, rows: np.ndarray, fit: _Fit, ratios: np.ndarray) -> Lessons:
     """Add the neighbours and the years' weights to one type's fit, and fill in its rows of `found`."""
-    observed, has_other = counts.observed[:, rows], len(fit.evidence.signals) > 0
-    lessons = Lessons()
+    observed, lessons = counts.observed[:, rows], Lessons()
     if ratios.any():
-        richer = _fit(observed.sum(axis=0), fit.evidence.adding(ratios))
+        richer = _fit(observed.sum(axis=0), fit.evidence._replace(neighbours=ratios))
         influence = richer.prior.powers[-len(ratios) :] * ratios.std(axis=1)
         if richer.gain_over(fit) > NEIGHBOURS_GAIN and influence.any():
             fit, lessons = richer, Lessons(float(np.exp(np.average(np.log(REACHES_KM), weights=influence))))
 
     factor, alpha = np.ones(len(rows)), counts.alpha[rows]
-    if len(fit.evidence.signals):
+    if len(fit.prior.powers):
         factor, alpha = fit.prior.apply(fit.evidence)
         between = np.cov(factor, aweights=fit.evidence.predicted, ddof=0)
         within = np.average(alpha * factor**2, weights=fit.evidence.predicted)
         lessons = replace(lessons, variance_explained=float(between / (between + within)))
-    if has_other:
+    if fit.evidence.other is not None:
         power = float(fit.prior.powers[0])
-        own_part = np.exp(fit.prior.level + power * fit.evidence.signals[0])
+        own_part = np.exp(fit.prior.level + power * fit.evidence.other)
         found.other_crashes_factor[rows] = factor if lessons.reach_km is None else own_part
         lessons = replace(lessons, other_crashes_power=power)
     found.neighbour_factor[rows], found.alpha[rows] = factor / found.other_crashes_factor[rows], alpha

@@ -1,11 +1,12 @@
 """A gamma prior for each site, regressed on evidence that leaves the site's own count out.
 
     mean = P · exp(level + Σ power·signal)
-    α    = Σ power²·Var(signal) + α of the SPF · exp(a + b·ln length + c·ln(mean / P))
+    α    = power² · Var(other crashes' signal) + the SPF's α · exp(a + b·ln length + c·ln(mean / P))
 
-A signal is the log of a ratio of observed to predicted crashes. The first part of α is what a signal's own
-error leaves unknown, and the second is how sites differ beyond that. The parameters maximise the negative
-binomial likelihood of the counts, with a weak pull towards a model in which the signals tell nothing.
+A signal is the log of a ratio of crashes to their prediction: for the site's other kinds of crash, and for
+its neighbours at each reach. The first part of α is what the other crashes' own error leaves unknown, and the
+second is how sites differ beyond that. The parameters maximise the negative binomial likelihood of the counts,
+under weak normal priors that keep them tame where crashes are few.
 """
 
 from dataclasses import dataclass
@@ -16,9 +17,22 @@ from scipy.special import digamma, gammaln
 
 _ALPHA_LIMITS = (0.02, 50.0)
 _USUAL_ALPHA = 0.3  # where to start if the SPF has none
-# The precision of the normal priors on the level, a, b and c, and on each power.
-_FIRMNESS, _POWER_FIRMNESS = np.array([0.01, 0.05, 4.0, 4.0]), 2.0
-_MOST_ROWS = 30_000  # of each sort, with crashes and without, on which parameters are fitted
+MOST_ROWS = 30_000  # of each sort, with crashes and without, on which parameters are fitted
+
+
+class _Hunch(NamedTuple):
+    """A parameter's normal prior, and its limits."""
+
+    mean: float
+    sd: float
+    low: float
+    high: float
+
+
+_LEVEL, _ALPHA_SLOPE = _Hunch(0, 10, -8, 8), _Hunch(0, 0.5, -2, 2)
+# No power is negative: more crashes elsewhere never make a site safer. The power of the other crashes is 1
+# for a kind that is the same share of the crashes everywhere.
+_OTHER_POWER, _NEIGHBOUR_POWER = _Hunch(0.8, 0.3, 0, 2), _Hunch(0, 0.7, 0, 3)
 
 
 class Evidence(NamedTuple):
@@ -27,25 +41,18 @@ class Evidence(NamedTuple):
     predicted: np.ndarray
     alpha: np.ndarray  # the SPF's, or 0
     length_km: np.ndarray  # 1 at a junction
-    signals: np.ndarray  # signals × sites
-    variances: np.ndarray  # likewise: 0 where a signal's error is left to the rest of α
-
-    @classmethod
-    def bare(cls, predicted: np.ndarray, alpha: np.ndarray, length_km: np.ndarray) -> Self:
-        """The SPF's word alone."""
-        none = np.zeros((0, len(predicted)))
-        return cls(predicted, alpha, length_km, none, none)
-
-    def adding(self, signals: np.ndarray, variances: np.ndarray | float = 0.0) -> Self:
-        """The same with one more signal, or several."""
-        return self._replace(
-            signals=np.vstack([self.signals, signals]),
-            variances=np.vstack([self.variances, np.broadcast_to(variances, signals.shape)]),
-        )
+    other: np.ndarray | None = None  # the signal of the site's other crashes
+    other_variance: np.ndarray | None = None
+    neighbours: np.ndarray | None = None  # reaches × sites
 
     def of(self, rows: np.ndarray) -> Self:
         """That of some of the sites."""
-        return self._make(part[..., rows] for part in self)
+        return self._make(None if part is None else part[..., rows] for part in self)
+
+    def signals(self) -> np.ndarray:
+        """Signals × sites, with that of the other crashes first."""
+        given = [part for part in (self.other, self.neighbours) if part is not None]
+        return np.vstack([np.zeros((0, len(self.predicted))), *given])
 
 
 @dataclass(frozen=True)
@@ -60,9 +67,15 @@ class Prior:
 
     def apply(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
         """Each site's prior mean over its prediction, and its α."""
-        log_factor = self.level + self.powers @ evidence.signals
+        log_factor = self.level + self.powers @ evidence.signals()
         own = self.own_alpha(*_dispersion_terms(evidence, self.usual_length_km), log_factor)
-        return np.exp(log_factor), own + self.powers**2 @ evidence.variances
+        return np.exp(log_factor), own + self.inherited_alpha(evidence)
+
+    def inherited_alpha(self, evidence: Evidence) -> np.ndarray | float:
+        """The part of α that comes from the error of the other crashes' signal."""
+        return (
+            0.0 if evidence.other_variance is None else float(self.powers[0]) ** 2 * evidence.other_variance
+        )
 
     def own_alpha(self, log_alpha: np.ndarray, log_length: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
         """The part of α that no signal could explain."""
@@ -93,11 +106,11 @@ def negative_binomial(
     return float(value), times * by_mean, times * by_alpha
 
 
-def thinned(observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def thinned(observed: np.ndarray, most_rows: int = MOST_ROWS) -> tuple[np.ndarray, np.ndarray]:
     """Rows that are enough to fit a few parameters, evenly spaced, and how many rows each stands for."""
     stands_for = np.zeros(len(observed))
     for sort in (np.flatnonzero(observed > 0), np.flatnonzero(observed == 0)):
-        if len(kept := sort[:: len(sort) // _MOST_ROWS + 1]):
+        if len(kept := sort[:: len(sort) // most_rows + 1]):
             stands_for[kept] = len(sort) / len(kept)
     rows = np.flatnonzero(stands_for)
     return rows, stands_for[rows]
@@ -106,15 +119,20 @@ def thinned(observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Regression:
     """The penalised likelihood of some sites' counts. Its parameters are the level, a, b, c and the powers."""
 
-    def __init__(self, observed: np.ndarray, evidence: Evidence) -> None:
-        rows, self.stands_for = thinned(observed)
+    def __init__(self, observed: np.ndarray, evidence: Evidence, alpha_doubt: float, most_rows: int) -> None:
+        rows, self.stands_for = thinned(observed, most_rows)
         self.observed, self.evidence = observed[rows], evidence.of(rows)
         predicted, alpha = self.evidence.predicted, self.evidence.alpha
         self.information = self.stands_for * predicted / (1 + np.maximum(alpha, _USUAL_ALPHA) * predicted)
         log_length = np.average(np.log(self.evidence.length_km), weights=self.information)
         self.usual_length_km = float(np.exp(log_length))
         self.log_alpha, self.log_length = _dispersion_terms(self.evidence, self.usual_length_km)
-        self.firmness = np.r_[_FIRMNESS, np.full(len(evidence.signals), _POWER_FIRMNESS)]
+        self.signals = self.evidence.signals()
+        hunches = [_LEVEL, _Hunch(0, alpha_doubt, -6, 4), _ALPHA_SLOPE, _ALPHA_SLOPE]
+        hunches += [] if evidence.other is None else [_OTHER_POWER]
+        hunches += [] if evidence.neighbours is None else [_NEIGHBOUR_POWER] * len(evidence.neighbours)
+        self.centre, sd, self.low, self.high = np.array(hunches, dtype=float).T
+        self.firmness = sd**-2
 
     def prior(self, x: np.ndarray, log_likelihood: float = 0.0) -> Prior:
         """Name the parameters."""
@@ -122,42 +140,45 @@ class Regression:
 
     def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The negative log-likelihood with its penalty, and the gradient."""
-        prior, (predicted, _, _, signals, variances) = self.prior(x), self.evidence
+        prior, evidence, signals = self.prior(x), self.evidence, self.signals
         log_factor = prior.level + prior.powers @ signals
         own = prior.own_alpha(self.log_alpha, self.log_length, log_factor)
-        alpha = own + prior.powers**2 @ variances
+        alpha = own + prior.inherited_alpha(evidence)
         value, by_mean, by_alpha = negative_binomial(
-            self.observed, predicted * np.exp(log_factor), alpha, self.stands_for
+            self.observed, evidence.predicted * np.exp(log_factor), alpha, self.stands_for
         )
         by_own = by_alpha * own / alpha
         by_factor = by_mean + prior.spread[2] * by_own
-        by_powers = signals @ by_factor + 2 * prior.powers * (variances @ (by_alpha / alpha))
+        by_powers = signals @ by_factor
+        if evidence.other_variance is not None:
+            by_powers[0] += 2 * prior.powers[0] * (evidence.other_variance @ (by_alpha / alpha))
         by_spread = [by_own.sum(), by_own @ self.log_length, by_own @ log_factor]
         gradient = np.r_[by_factor.sum(), by_spread, by_powers]
-        return float(self.firmness @ x**2 / 2) - value, self.firmness * x - gradient
+        away = x - self.centre
+        return float(self.firmness @ away**2 / 2) - value, self.firmness * away - gradient
 
     def standard_errors(self) -> np.ndarray:
         """Roughly, for each parameter alone. In these units the search takes about twenty steps."""
-        total, signals = self.information.sum(), self.evidence.signals
+        total, signals = self.information.sum(), self.signals
         of_spread = np.array([total, self.information @ self.log_length**2, total]) / 4
         errors: np.ndarray = (np.r_[total, of_spread, signals**2 @ self.information] + self.firmness) ** -0.5
         return errors
 
 
-def fit_prior(observed: np.ndarray, evidence: Evidence) -> Prior:
-    """Fit the regression. No power is negative: more crashes elsewhere never make a site safer."""
+def fit_prior(
+    observed: np.ndarray, evidence: Evidence, *, alpha_doubt: float = 3.0, most_rows: int = MOST_ROWS
+) -> Prior:
+    """Fit the regression. `alpha_doubt` is the s.d., before the counts are seen, of the level of ln α."""
     from scipy.optimize import minimize
 
-    regression = Regression(observed, evidence)
-    unit, powers = regression.standard_errors(), len(evidence.signals)
+    regression = Regression(observed, evidence, alpha_doubt, most_rows)
+    unit, low, high = regression.standard_errors(), regression.low, regression.high
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = regression.loss(x * unit)
         return value, gradient * unit
 
-    low = np.r_[-8, -6, -2, -2, np.zeros(powers)]
-    high = np.r_[8, 4, 2, 2, np.full(powers, 3)]
-    start = np.r_[np.log(observed.sum() / evidence.predicted.sum()), np.zeros(3), np.full(powers, 0.1)]
+    start = np.r_[np.log(observed.sum() / evidence.predicted.sum()), regression.centre[1:]]
     best = minimize(
         loss,
         np.clip(start, low, high) / unit,
