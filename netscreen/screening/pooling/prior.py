@@ -5,8 +5,8 @@
 
 A signal is the log of a ratio of crashes to their prediction: for the site's other kinds of crash, and for
 its neighbours at each reach. The first part of α is what the other crashes' own error leaves unknown, and the
-second is how sites differ beyond that. The parameters maximise the negative binomial likelihood of the counts,
-under weak normal priors that keep them tame where crashes are few.
+second is how sites differ beyond that. The parameters maximise the negative binomial likelihood of the
+counts, under weak normal priors that keep them tame where crashes are few.
 """
 
 from dataclasses import dataclass
@@ -117,7 +117,7 @@ def thinned(observed: np.ndarray, most_rows: int = MOST_ROWS) -> tuple[np.ndarra
 
 
 class Regression:
-    """The penalised likelihood of some sites' counts. Its parameters are the level, a, b, c and the powers."""
+    """The penalised likelihood of some sites' counts. The parameters are the level, a, b, c and powers."""
 
     def __init__(self, observed: np.ndarray, evidence: Evidence, alpha_doubt: float, most_rows: int) -> None:
         rows, self.stands_for = thinned(observed, most_rows)
