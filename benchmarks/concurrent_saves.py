@@ -50,7 +50,7 @@ def trial(folder, seed, context):
     save(folder, "earlier")
     (folder / "sites.csv").write_text(EDIT, encoding="utf-8")
     fatal_renames = [rng.randrange(10) if seed % 2 else None, None, None]
-    start = context.Barrier(len(runs))
+    start = context.Barrier(len(runs), timeout=60)
     processes = [
         context.Process(target=_save_unsteadily, args=(folder, run, rng.random(), fatal, start))
         for run, fatal in zip(runs, fatal_renames, strict=True)

@@ -219,15 +219,20 @@ def _read_plan(path: Path) -> dict[str, str]:
 def _recover(folder: Path) -> None:
     """Clear up after runs that were killed outright."""
     for work in folder.glob(f"{_WORK}*"):
-        if not (work / "plan").exists():  # with one it is over, since a swap takes a single turn
-            try:
-                with lock(work / "lock"):
-                    pass
-            except (LockBusyError, OSError):  # still going, or clearing up itself, or another user's
-                continue
-        with _naming_locked_files(folder):
-            _undo_unfinished(folder, work)
-        _remove_work(work)
+        if (work / "plan").exists() or _is_abandoned(
+            work
+        ):  # a live run's plan is gone by the end of its turn
+            with _naming_locked_files(folder):
+                _undo_unfinished(folder, work)
+            _remove_work(work)
+
+
+def _is_abandoned(work: Path) -> bool:
+    try:
+        with lock(work / "lock") as held:
+            return held
+    except (LockBusyError, OSError):  # still going, or clearing up itself, or another user's
+        return False
 
 
 def _remove_work(work: Path) -> None:

@@ -19,7 +19,7 @@ else:
     import fcntl
 
 _PAUSE_S = 0.02
-_BUSY = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 class LockBusyError(Exception):
@@ -54,7 +54,7 @@ def _take(path: Path) -> tuple[int, bool]:
             if not os.path.samestat(os.fstat(descriptor), path.stat()):
                 raise FileNotFoundError(errno.ENOENT, "removed by its last holder")
     except OSError as error:
-        if error.errno not in (*_BUSY, errno.ENOENT, errno.ESTALE):
+        if error.errno in _NO_LOCKS:  # any other failure counts as busy, which is the safe side
             return descriptor, False
         os.close(descriptor)
         raise LockBusyError(path) from None
