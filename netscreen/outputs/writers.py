@@ -39,7 +39,15 @@ class Writer(Protocol):
     """Turns a run's findings into files."""
 
     def write(self, findings: Findings, folder: Path) -> None:
-        """Write files into `folder`. netscreen moves them to the output folder once all are whole."""
+        """Write files into `folder`. netscreen moves them to the output folder once all are whole.
+
+        Parameters
+        ----------
+        findings : Findings
+            The run's tables, SPFs and notes.
+        folder : pathlib.Path
+            An empty folder, which may be given subfolders. No file may take the name of another writer's.
+        """
 
 
 @dataclass(frozen=True)
