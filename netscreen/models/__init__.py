@@ -2,6 +2,7 @@
 
 from netscreen.models.checks.plots import plot_cure, plot_frequencies, plot_observed
 from netscreen.models.checks.residuals import cure, frequencies
+from netscreen.models.defaults.script import fit_spfs
 from netscreen.models.estimation import common_rows, usable_rows
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.linear import LINEAR_FAMILIES
@@ -56,6 +57,7 @@ __all__ = [
     "fit",
     "fit_by",
     "fit_families",
+    "fit_spfs",
     "frequencies",
     "gamma_update",
     "load_spf",

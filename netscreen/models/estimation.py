@@ -11,6 +11,7 @@ from netscreen import expressions, notes
 from netscreen.errors import InputError, suggest
 from netscreen.models.checks import fit_faults as diagnosis
 from netscreen.models.checks.fit_faults import warning
+from netscreen.models.checks.separation import mark_unbounded
 from netscreen.models.families import mixing
 from netscreen.models.families.linear import LeastSquares
 from netscreen.models.families.protocol import FAMILIES, Array, Estimate, Family, ModelData
@@ -167,18 +168,20 @@ def _fitted(prepared: PreparedFit) -> SPF:
     estimate = _estimate(model, family, data)
     if prepared.specification.reads_own_rate:
         data, estimate = _settle_own_rate(prepared, estimate)
-    unbounded = {} if isinstance(model, LeastSquares) else diagnosis.unbounded_coefficients(data, estimate)
     told = [warning("family_caveat", sentence) for sentence in estimate.notes]
-    told += [*diagnosis.boundary_notes(estimate), *unbounded.values()]
+    told += diagnosis.boundary_notes(estimate)
     predicted = model.mean(data, estimate)
+    if not isinstance(model, LeastSquares):
+        estimate, unbounded = mark_unbounded(data, estimate, predicted)
+        told += unbounded
     told += diagnosis.prediction_notes(data, predicted)
     if family == "poisson" and not data.random:
         told += diagnosis.poisson_notes(data, predicted)
     statistics = dict(estimate.statistics)
     if "dispersion" in estimate.coefficients:
         statistics["alpha"] = float(np.exp(data.predictor(estimate, "dispersion").mean()))
-    estimate = replace(estimate, boundary=(*estimate.boundary, *unbounded), statistics=statistics, notes=())
-    return _spf(replace(prepared, notes=(*prepared.notes, *told)), estimate)
+    estimate = replace(estimate, statistics=statistics, notes=())
+    return spf_of(replace(prepared, notes=(*prepared.notes, *told)), estimate)
 
 
 def _settle_own_rate(prepared: PreparedFit, estimate: Estimate) -> tuple[ModelData, Estimate]:
@@ -201,10 +204,11 @@ def _stand_in(prepared: PreparedFit) -> SPF:
     zeros = {part: np.zeros(len(design.names)) for part, design in designs.items()}
     size = sum(map(len, data.names.values())) + len(spec.random)
     estimate = Estimate(zeros, n_parameters=size, statistics={"alpha": 1.0})
-    return _spf(replace(prepared, family="nb", specification=flat), estimate)
+    return spf_of(replace(prepared, family="nb", specification=flat), estimate)
 
 
-def _spf(prepared: PreparedFit, estimate: Estimate) -> SPF:
+def spf_of(prepared: PreparedFit, estimate: Estimate) -> SPF:
+    """Join what was prepared and its estimate."""
     spec, table = prepared.specification, prepared.table
     read = [*spec.inputs, *expressions.columns_in(spec.response), "years", spec.site or "site_id"]
     kept = list(dict.fromkeys(filter(None, (column_of(table, name) for name in read))))

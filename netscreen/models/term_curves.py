@@ -12,6 +12,11 @@ from netscreen.models.formula.variables import Variables
 from netscreen.models.spf import SPF
 
 
+def has_curve(spf: SPF, factor: Factor) -> bool:
+    """Tell whether a factor has coefficients of its own in the count part, outside any interaction."""
+    return any(column.term == (factor,) for column in spf.specification.designs["count"].columns)
+
+
 def term_curve(spf: SPF, factor: Factor, *, points: int = 81, level: float = 0.95) -> pd.DataFrame:
     """Tabulate what one term of the count part multiplies the prediction by, with a pointwise band.
 
@@ -48,7 +53,9 @@ def term_curve(spf: SPF, factor: Factor, *, points: int = 81, level: float = 0.9
     margin = np.full(len(rows), np.nan)
     if (covariance := spf.estimate.covariance) is not None:
         at = np.flatnonzero(spf.tidy()["part"] == "count")[own]
-        variance = np.einsum("ij,jk,ik->i", rows, covariance[np.ix_(at, at)], rows)
+        unknown = np.isnan(np.diag(covariance)[at])  # under separation
+        variance = np.einsum("ij,jk,ik->i", rows, np.nan_to_num(covariance[np.ix_(at, at)]), rows)
+        variance[rows[:, unknown].any(axis=1)] = np.nan
         margin = ndtri((1 + level) / 2) * np.sqrt(np.abs(variance))
     with np.errstate(over="ignore"):
         band = {"low": np.exp(log_multiplier - margin), "high": np.exp(log_multiplier + margin)}

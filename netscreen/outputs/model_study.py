@@ -6,9 +6,13 @@ import base64
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from netscreen.display import words
+from netscreen.models import SPF
+from netscreen.models.formula.codings import Spline
+from netscreen.models.formula.terms import term_name
+from netscreen.models.selection.nested import term_p_value
 from netscreen.outputs.folder import files_in, replace_files
 from netscreen.outputs.report.blocks import Block, Items, Pictures, Section, Text, write_page
 from netscreen.outputs.report.statistics import (
@@ -28,11 +32,9 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from netscreen.models import SPF
-
 _MOST_ROWS, _MOST_PICTURES = 60, 4  # in a table, and under one caption
 _PICTURE_INCHES = 4.8
-_SECTIONS = {  # the kinds of table in each. A table's name ends in its kind.
+_SECTIONS = {  # the kinds of table in each
     "What the model says": (
         "effects",
         "what_if",
@@ -45,14 +47,16 @@ _SECTIONS = {  # the kinds of table in each. A table's name ends in its kind.
     "Checks of the fit": ("frequencies",),
     "The data": ("descriptive", "correlations", "collinearity"),
 }
-_FILES_ONLY = (
-    "predictions",
-    "site_coefficients",
-    "coefficients",
-)  # a row for each site, or shown with the model
-_KINDS = sorted(
-    [*_FILES_ONLY, *(kind for kinds in _SECTIONS.values() for kind in kinds)], key=len, reverse=True
-)
+
+
+class Entry(NamedTuple):
+    """What a table of a model study is."""
+
+    kind: str  # one that no section lists is written as a file only
+    count: str | None = None  # whose model it is about
+
+
+_ADDED = Entry("added")  # by a script, to the finished study
 
 
 class _ModelStudy(Protocol):
@@ -68,6 +72,8 @@ class _ModelStudy(Protocol):
     def captions(self) -> Mapping[str, str]: ...
     @property
     def notes(self) -> Sequence[str]: ...
+    @property
+    def entries(self) -> Mapping[str, Entry]: ...
 
 
 def save_model_study(study: _ModelStudy, folder: str | Path, *, inputs: Sequence[Path] = ()) -> list[Path]:
@@ -80,10 +86,6 @@ def save_model_study(study: _ModelStudy, folder: str | Path, *, inputs: Sequence
     return [Path(folder, name) for name in written]
 
 
-def _kind(name: str) -> str:
-    return next((kind for kind in _KINDS if name == kind or name.endswith(f"_{kind}")), "")
-
-
 def _sections(study: _ModelStudy) -> list[Section]:
     models: list[Block] = [
         Text(f"The coefficients describe associations in these data, not causes. {NOTATION}")
@@ -91,9 +93,10 @@ def _sections(study: _ModelStudy) -> list[Section]:
     for name, spf in study.spfs.items():
         models += [Text(name, "heading")] if len(study.spfs) > 1 else []
         models += [Text(kind_of(spf)), *equation_and_table(spf, f"The coefficients of the model for {name}.")]
-        untold = [note for note in spf.notes if not any(told.endswith(note) for told in study.notes)]
-        models += [Items(untold, "notes")] if untold else []
-    parts = {title: _tables(study, kinds) for title, kinds in (_SECTIONS | {"Other tables": ("",)}).items()}
+    parts = {
+        title: _tables(study, kinds)
+        for title, kinds in (_SECTIONS | {"Other tables": (_ADDED.kind,)}).items()
+    }
     parts["Checks of the fit"][:0] = _pictures(study)
     return [
         Section("Findings", _findings(study)),
@@ -104,12 +107,9 @@ def _sections(study: _ModelStudy) -> list[Section]:
 
 def _findings(study: _ModelStudy) -> list[Block]:
     blocks: list[Block] = []
-    prefixes = [name.removesuffix("coefficients") for name in study.tables if _kind(name) == "coefficients"]
-    for number, (name, spf) in enumerate(study.spfs.items()):
-        prefix = prefixes[number] if len(prefixes) == len(study.spfs) else None
-        tables = {
-            kind: study.tables[f"{prefix}{kind}"] for kind in _KINDS if f"{prefix}{kind}" in study.tables
-        }
+    for name, spf in study.spfs.items():
+        own = {key: entry for key, entry in study.entries.items() if entry.count == name}
+        tables = {entry.kind: study.tables[key] for key, entry in own.items() if key in study.tables}
         blocks += [Text(name, "heading")] if len(study.spfs) > 1 else []
         blocks.append(Items([*_about_the_model(spf, tables), *_about_the_effects(tables)], "findings"))
     if study.notes:
@@ -143,17 +143,25 @@ def _about_the_model(spf: SPF, tables: Mapping[str, pd.DataFrame]) -> Iterator[t
         else:
             text = f"{rival} fits better by BIC, which is {words.fixed(gap)} lower."
         yield "Beside its rivals.", text
+    curves = [term for term in spf.terms().terms if any(isinstance(f.coding, Spline) for f in term)]
+    tests = {term_name(term): term_p_value(spf, "count", term) for term in curves}
+    in_curves = [
+        column.name for column in spf.specification.designs["count"].columns if column.term in curves
+    ]
     terms = spf.tidy().query("part == 'count' and term != 'Intercept'").dropna(subset="p_value")
+    terms = terms[~terms["term"].isin(in_curves)].set_index("term")
     clear = terms["p_value"] < 0.05
     groups = {
-        "The prediction rises with": terms[clear & (terms["estimate"] > 0)],
-        "The prediction falls with": terms[clear & (terms["estimate"] < 0)],
-        "No clear association is found with": terms[~clear],
+        "The prediction rises with": list(terms.index[clear & (terms["estimate"] > 0)]),
+        "The prediction falls with": list(terms.index[clear & (terms["estimate"] < 0)]),
+        "The prediction follows the curve of": [name for name, p in tests.items() if p < 0.05],
+        "No clear association is found with": [
+            *terms.index[~clear],
+            *(name for name, p in tests.items() if p >= 0.05),
+        ],
     }
     sentences = [
-        f"{lead} {words.listed(list(map(readable, rows['term'])))}."
-        for lead, rows in groups.items()
-        if len(rows)
+        f"{lead} {words.listed(list(map(readable, names)))}." for lead, names in groups.items() if names
     ]
     if sentences:
         yield "The terms, at the 5% level.", " ".join(sentences)
@@ -172,7 +180,7 @@ def _about_the_effects(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str
 def _tables(study: _ModelStudy, kinds: Sequence[str]) -> list[Block]:
     blocks: list[Block] = []
     for kind in kinds:
-        for name in (name for name in study.tables if _kind(name) == kind):
+        for name in (name for name in study.tables if study.entries.get(name, _ADDED).kind == kind):
             frame, caption = study.tables[name], study.captions.get(name, words.spelled(name))
             if len(frame) > _MOST_ROWS:
                 caption += f" The first {_MOST_ROWS} of {len(frame):,} rows; the CSV file has all."

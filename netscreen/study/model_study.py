@@ -10,18 +10,26 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from netscreen import models, notes, outputs
+from netscreen import models, notes
 from netscreen.errors import InputError
-from netscreen.models.checks.plots import draw_cure
+from netscreen.models.checks.charts import cure_chart, term_chart
+from netscreen.models.checks.plots import drawn
 from netscreen.models.checks.signs import check_terms, sign_table, wrong_signs
+from netscreen.models.estimation import tell
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.linear import LINEAR_FAMILIES
 from netscreen.models.fitting import check_rule
+from netscreen.models.formula.codings import Spline
 from netscreen.models.formula.model_table import Rows
-from netscreen.models.formula.parsing import split_response
+from netscreen.models.formula.parsing import parse_formula
 from netscreen.models.formula.specification import GIVEN
+from netscreen.models.formula.terms import Formula
 from netscreen.models.formula.variables import Variables, quoted
 from netscreen.models.selection.comparison import model_name
+from netscreen.models.selection.exploration import measured_columns
+from netscreen.models.term_curves import has_curve
+from netscreen.outputs.model_study import Entry, save_model_study
+from netscreen.schema.names import columns_like, find_column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +51,7 @@ _CAPTIONS = {
     "effects": "Elasticities (pseudo-elasticities for 0/1 variables and levels) and mean marginal effects.",
     "what_if": "Total predicted crashes before and after each change, through every part of the model.",
     "frequencies": "How many rows have each number of crashes, and how many the model predicts.",
+    "smooth": "What each smooth term multiplies the prediction by, against its middle knot.",
     "observed": "Each row's crashes against its prediction.",
     "predictions": "Each row's crashes and prediction.",
     "cure": "Cumulative residuals. A long run outside the limits shows where the model's form is wrong.",
@@ -61,10 +70,11 @@ class ModelStudy:
     figures: dict[str, Figure] = field(default_factory=dict)
     captions: dict[str, str] = field(default_factory=dict)  # by the name of a table or figure
     notes: list[str] = field(default_factory=list)
+    entries: dict[str, Entry] = field(default_factory=dict)  # what each table is, by its name
 
     def save(self, folder: str | Path) -> list[Path]:
         """Write report.html, tables/<name>.csv and spf/<name>.json, all or nothing. Return their paths."""
-        return outputs.save_model_study(self, folder)
+        return save_model_study(self, folder)
 
     def __repr__(self) -> str:
         return f"<ModelStudy {self.title!r}: {', '.join(self.spfs)}; tables {', '.join(self.tables)}>"
@@ -109,40 +119,40 @@ def model_study(
     """
     check_rule(family, rule)
     study = ModelStudy(title)
-    response, right = split_response(formula)
+    asked, others = parse_formula(formula), [parse_formula(each) for each in candidates]
+    response = asked.response
     counts = {name: quoted(table, name) for name in by} or {response.strip("`"): quoted(table, response)}
     with notes.collect() as told:
         options: dict[str, Any] = {"exposure": _exposure(table, exposure), "site": _or_none(site)}
         options |= {"zero": zero, "dispersion": dispersion, "random": random, "draws": draws, "seed": seed}
-        formulas = [
-            f"{count} ~ {split_response(f)[1]}" for count in counts.values() for f in (formula, *candidates)
-        ]
+        formulas = [each.counting(count) for count in counts.values() for each in (asked, *others)]
         table, options = models.common_rows(table, formulas, options)
         _doubt_independence(table, options["site"])
     study.notes.extend(note.message for note in told)
     plan = _Plan(
-        family, compare or tuple(COUNT_FAMILIES), candidates, rule, eliminate, signs or {}, folds, options
+        family, compare or tuple(COUNT_FAMILIES), others, rule, eliminate, signs or {}, folds, options
     )
 
     fitted = {}
     for number, (name, count) in enumerate(counts.items(), 1):
-        page = _Page(study, f"{_slug(name, number, counts)}_" if by else "", f"{name}: " if by else "")
+        page = _Page(study, name, f"{_slug(name, number, counts)}_" if by else "")
         if len(counts) > 1 and not (Variables(table).numbers(count) > 0).any():
             study.notes.append(f"{name} has no crash in any row, so it gets no model.")
             continue
         with notes.collect() as told:
-            study.spfs[name], steps = _choose(table, f"{count} ~ {right}", plan)
+            study.spfs[name], steps = _choose(table, asked.counting(count), plan)
         page.note(told)
         fitted[name] = page, steps
     if not fitted:
         raise InputError("Every count is zero in every row: with no crashes there is nothing to model.")
 
     everything = _Page(study)
-    variables = models.describe(table, " + ".join(filter(None, [right, zero, dispersion])))["variable"]
+    sides = [term for side in (zero, dispersion) if side for term in parse_formula(side).terms]
+    variables = measured_columns(table, Formula((*asked.terms, *sides)))
     columns = list(dict.fromkeys([*counts, *variables]))
     everything.table("descriptive", models.describe(table, columns))
     everything.table("correlations", models.correlations(table, columns))
-    everything.table("collinearity", models.collinearity(table, right))
+    everything.table("collinearity", models.collinearity(table, asked))
     if by:
         everything.table("variables", models.shared_variables(study.spfs))
     for name, (page, steps) in fitted.items():
@@ -158,7 +168,7 @@ def model_study(
 class _Plan:
     family: str
     families: Sequence[str]
-    candidates: Sequence[str]
+    candidates: Sequence[Formula]
     rule: str
     level: float | None
     signs: Mapping[str, str]
@@ -171,12 +181,17 @@ class _Page:
     """Files one model's results under its own names."""
 
     study: ModelStudy
-    prefix: str = ""
-    label: str = ""
+    count: str | None = None  # None for what is about all the models
+    prefix: str = ""  # where there are several
+
+    @property
+    def label(self) -> str:
+        return f"{self.count}: " if self.prefix else ""
 
     def table(self, kind: str, frame: pd.DataFrame) -> None:
         if len(frame):
-            self.study.tables[self._name(kind, "")] = frame
+            name = self._name(kind, "")
+            self.study.tables[name], self.study.entries[name] = frame, Entry(kind, self.count)
 
     def figure(self, kind: str, figure: Figure, suffix: str = "") -> None:
         self.study.figures[self._name(kind, suffix)] = figure
@@ -206,17 +221,23 @@ def _exposure(table: pd.DataFrame, exposure: Any) -> Any:
         return _or_none(exposure)
     variables = Variables(table)
     if variables.has("length_km"):
-        notes.assume("The exposure is km_years, since the table has the column length_km.")
+        notes.assume(
+            "The exposure is km_years, since the table has the column length_km.", code="exposure_chosen"
+        )
         return "km_years"
     years = variables.has("years")
     chosen = "the exposure is years" if years else "the model has no exposure"
     if lengths := [column for column in table.columns if _LENGTH.search(str(column))]:
         notes.warn(
             f"The table has no column length_km, so {chosen}. If '{lengths[0]}' is each site's length, name "
-            "it as the exposure, or add length_km."
+            "it as the exposure, or add length_km.",
+            code="no_length",
         )
     else:
-        notes.assume(f"The table has no column length_km, so {chosen}: every site counts as equally long.")
+        notes.assume(
+            f"The table has no column length_km, so {chosen}: every site counts as equally long.",
+            code="exposure_chosen",
+        )
     return "years" if years else None
 
 
@@ -227,11 +248,12 @@ def _doubt_independence(table: pd.DataFrame, site: str | None) -> None:
     if variables.series("year").nunique() > 1:
         notes.warn(
             "The table has several years but no column site_id, so its rows count as independent sites. If "
-            "they are years of the same sites, the standard errors are too small: name the site column."
+            "they are years of the same sites, the standard errors are too small: name the site column.",
+            code="rows_taken_as_independent",
         )
 
 
-def _choose(table: pd.DataFrame, formula: str, plan: _Plan) -> tuple[models.SPF, pd.DataFrame]:
+def _choose(table: pd.DataFrame, formula: Formula, plan: _Plan) -> tuple[models.SPF, pd.DataFrame]:
     """Fit the study's own model. A zero or dispersion formula that it lacks serves the compared families."""
     options = plan.options
     if plan.family == "auto":
@@ -243,22 +265,21 @@ def _choose(table: pd.DataFrame, formula: str, plan: _Plan) -> tuple[models.SPF,
         for part in ("zero", "dispersion"):
             if plan.options[part] and part not in options:
                 notes.assume(
-                    f"The family {plan.family} has no {part} part: that formula is for the comparison only."
+                    f"The family {plan.family} has no {part} part: that formula is for the comparison only.",
+                    code="part_for_comparison",
                 )
         with notes.collect():  # the final model's own notes are told below
             spf = models.fit(table, formula, family=plan.family, **options)
     check_terms([spf], plan.signs)
     if plan.level is None:
-        for sentence in spf.notes:
-            notes.warn(sentence)
-        return spf, pd.DataFrame()
+        return tell(spf), pd.DataFrame()
     found = models.eliminate(table, formula, level=plan.level, family=spf.family, **options)
     return found.spf, found.steps
 
 
 def _compare(page: _Page, table: pd.DataFrame, spf: models.SPF, steps: pd.DataFrame, plan: _Plan) -> None:
     options: dict[str, Any] = plan.options | {"random": None}
-    options |= {part: text for part, text in (("zero", spf.zero), ("dispersion", spf.dispersion)) if text}
+    options |= {part: spf.terms(part) for part in spf.specification.designs if part != "count"}
     own = model_name(spf)
     others = [family for family in plan.families if family != own]
     counted = (Variables(table).numbers(spf.response) % 1 == 0).all()
@@ -266,13 +287,16 @@ def _compare(page: _Page, table: pd.DataFrame, spf: models.SPF, steps: pd.DataFr
         site, seed = options["site"], options["seed"]
         page.table("distribution_test", models.distribution_test(table, spf.response, site=site, seed=seed))
     else:
-        notes.assume("The counts are not whole numbers, so no count model is set beside this one.")
+        notes.assume(
+            "The counts are not whole numbers, so no count model is set beside this one.",
+            code="fractional_counts",
+        )
         others = [family for family in others if family not in COUNT_FAMILIES]
     page.table("elimination", steps)
-    spfs = {own: spf} | models.fit_families(table, spf.formula, others, required=False, **options)
+    spfs = {own: spf} | models.fit_families(table, spf.terms(), others, required=False, **options)
     for number, candidate in enumerate(plan.candidates, 1):
-        text = f"{spf.response} ~ {split_response(candidate)[1]}"
-        spfs[f"candidate {number}"] = models.fit_families(table, text, [spf.family], **options)[spf.family]
+        rival = candidate.counting(spf.response)
+        spfs[f"candidate {number}"] = models.fit_families(table, rival, [spf.family], **options)[spf.family]
     designs = [each.specification.designs["count"] for each in spfs.values()]
     left = {term: sign for term, sign in plan.signs.items() if any(design.has(term) for design in designs)}
     page.table("comparison", models.compare(spfs, folds=plan.folds, signs=left, seed=options["seed"]))
@@ -290,14 +314,18 @@ def _read(page: _Page, spf: models.SPF, plan: _Plan, changes: Mapping[str, str],
     signs = sign_table(spf, plan.signs)
     page.table("signs", signs)
     for sentence in wrong_signs(signs):
-        notes.warn(sentence)
+        notes.warn(sentence, code="unexpected_sign")
     page.table("effects", models.effects(spf))
-    used, rows = {column.casefold() for column in spf.columns}, []
+    curves = [f for f in spf.terms().factors if isinstance(f.coding, Spline) and has_curve(spf, f)]
+    names = [factor.expression for factor in curves]
+    for number, factor in enumerate(curves if spf.family not in LINEAR_FAMILIES else [], 1):
+        page.figure("smooth", drawn(term_chart(spf, factor)), f"_{_slug(factor.expression, number, names)}")
+    rows = []
     for column, change in changes.items():
-        if strict or column.casefold() in used:
+        if strict or columns_like(column, spf.columns):
             rows.append(models.what_if(spf, None, {column: change}))
         else:
-            notes.warn(f"The final model does not use '{column}', so it has no what-if.")
+            notes.warn(f"The final model does not use '{column}', so it has no what-if.", code="no_what_if")
     if rows:
         page.table("what_if", pd.concat(rows, ignore_index=True))
 
@@ -309,19 +337,23 @@ def _check(page: _Page, spf: models.SPF, seed: int) -> None:
         page.table("frequencies", models.frequencies(spf))
         page.figure("frequencies", models.plot_frequencies(spf))
     columns = {name: rows.variables.series(f"`{name}`") for name in spf.columns if name != GIVEN}
-    ordered = [name for name, values in columns.items() if _is_measured(values) and name.casefold() != "year"]
+    ordered = [
+        name for name, values in columns.items() if _is_measured(values) and not find_column(name, ["year"])
+    ]
     names, astray = ["predicted", *ordered][:_MOST_CURES], []
     for number, name in enumerate(names, 1):
         suffix, variable = f"_{_slug(name, number, names)}", f"`{name}`" if number > 1 else name
-        page.figure("cure", draw_cure(models.cure(spf, None, variable), name), suffix)
+        label = name if number > 1 else "Predicted crashes"
+        page.figure("cure", drawn(cure_chart(models.cure(spf, None, variable), label)), suffix)
         if distributed:
             frame = models.cure(spf, None, variable, scaled=True, seed=seed)
-            page.figure("scaled_cure", draw_cure(frame, name), suffix)
+            page.figure("scaled_cure", drawn(cure_chart(frame, label)), suffix)
             astray += [name] if frame["outside"].any() else []
     if astray:
         notes.warn(
             f"The scaled CURE leaves its 95% band along {', '.join(astray)}, in {len(astray)} of "
-            f"{len(names)} plots: the model's form may be wrong there."
+            f"{len(names)} plots: the model's form may be wrong there.",
+            code="cure_outside_band",
         )
     predictions = rows.table.assign(predicted=spf.predict())
     page.table("predictions", predictions.rename_axis("row").reset_index(allow_duplicates=True))

@@ -19,7 +19,7 @@ def rural_roads(sites, seed=0, years=1):
 
 def test_the_catalogue_says_what_each_spf_is_and_lacks():
     listed = ns.published_spfs().set_index("name")
-    assert len(listed) == 22 and (listed[["source", "predicts", "units", "gaps"]] != "").all(axis=None)
+    assert len(listed) == 28 and (listed[["source", "predicts", "units", "gaps"]] != "").all(axis=None)
     assert listed.loc["kwak_expressway_zinb", "unpublished"] == "dispersion, zero"
     assert listed.loc["hsm_rural_two_lane", "valid_range"] == "aadt 0 to 17,800"
     for name, units in listed["units"].items():
@@ -164,3 +164,23 @@ def test_simulated_crashes_give_back_their_model():
     assert table["crashes"].equals(ns.simulate(spf, table, seed=1))
     found = ns.fit(table, FORMULA, family="zinb").tidy(0.999)
     assert pd.Series([*TRUTH, np.log(0.4), -0.5]).between(found["low"], found["high"]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "major", "minor", "crashes", "alpha"),
+    [
+        ("two_lane_3st", 8000, 1000, 1.868, 0.54),
+        ("two_lane_4sg", 10000, 2000, 6.796, 0.11),
+        ("multilane_3st", 8000, 1000, 0.928, 0.46),
+        # No check figure is published for these three, so theirs come from the coefficients by hand.
+        ("two_lane_4st", 8000, 1000, np.exp(-8.56) * 8000**0.60 * 1000**0.61, 0.24),
+        ("multilane_4st", 8000, 1000, np.exp(-10.008) * 8000**0.848 * 1000**0.448, 0.494),
+        ("multilane_4sg", 8000, 1000, np.exp(-7.182) * 8000**0.722 * 1000**0.337, 0.277),
+    ],
+)
+def test_the_manuals_intersections(name, major, minor, crashes, alpha):
+    spf = ns.published_spf(f"hsm_rural_{name}")
+    sites = pd.DataFrame({"major_aadt": [major, 80000], "minor_aadt": minor, "years": 2})
+    assert spf.predict(sites)[0] / 2 == pytest.approx(crashes, abs=5e-4)
+    assert spf.alpha == pytest.approx(alpha)
+    assert (spf.outside_range(sites) != "").tolist() == [False, True]

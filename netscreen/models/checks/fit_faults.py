@@ -53,51 +53,6 @@ def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, N
     return found
 
 
-def unbounded_coefficients(data: ModelData, estimate: Estimate) -> dict[str, Note]:
-    """Find the coefficients that the likelihood does not hold in, as `part:name` with a sentence."""
-    if estimate.covariance is None:
-        return {}
-    found, first = {}, 0
-    for part, values in estimate.coefficients.items():
-        errors = np.sqrt(np.abs(np.diag(estimate.covariance)[first : first + len(values)]))
-        first += len(values)
-        if part not in data.matrices:
-            continue
-        for name, column, value, error in zip(
-            data.names[part], data.matrices[part].T, values, errors, strict=True
-        ):
-            span = np.ptp(column)
-            # Clustered errors stay small under separation, so a huge effect is looked into as well.
-            loose = bool(error * span > 100)
-            suspect = loose or (part == "count" and abs(value) * span > 10)
-            if suspect and (sentence := _separation(data, part, name, column, loose=loose)):
-                found[f"{part}:{name}"] = warning("separation", sentence)
-    return found
-
-
-def _separation(data: ModelData, part: str, name: str, column: Array, *, loose: bool) -> str:
-    if part != "count":
-        what = "the zero share runs to 0 or 1" if part == "zero" else "α runs to 0 or infinity"
-        return (
-            f"In {PART_NAMES[part]}, {name} lies on a boundary (separation): {what} for some rows. "
-            "Predictions hold, but that part's coefficients and standard errors mean little. Try it without "
-            "that term."
-        )
-    with_crashes = column[data.y > 0]
-    if np.ptp(with_crashes) == 0 and with_crashes[0] in (column.min(), column.max()):
-        return (
-            f"There is no crash in the {(column != with_crashes[0]).sum():,} rows where {name} is not "
-            f"{with_crashes[0]:g} (separation). Its coefficient has no finite estimate, and those rows are "
-            "predicted almost no crashes. Merge that level with another, or leave the term out."
-        )
-    if not loose:
-        return ""
-    return (
-        f"The data do not determine the coefficient of {name}: it is nearly collinear with other terms, or "
-        "with them it marks off rows that have no crashes (separation). Use fewer terms."
-    )
-
-
 def boundary_notes(estimate: Estimate) -> list[Note]:
     """Explain each boundary, and a search that did not end."""
     told = {

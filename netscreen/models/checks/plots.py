@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from netscreen.display.charts.chart import BLUE, RED, Chart
+from netscreen.models.checks.charts import cure_chart
 from netscreen.models.checks.residuals import cure, frequencies
 from netscreen.models.formula.model_table import Rows
 from netscreen.models.selection.comparison import accuracy
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DATA, _MODEL, _BAND = "#1b5e8c", "#d1731f", "#d9dee3"
+_DATA, _MODEL = BLUE, RED
 
 
 def _figure(title: str, x: str, y: str) -> tuple[Figure, Axes]:
@@ -42,27 +44,15 @@ def plot_cure(
     seed: int = 0,
 ) -> Figure:
     """Draw what `cure` tabulates."""
-    return draw_cure(cure(spf, table, variable, scaled=scaled, simulations=simulations, seed=seed), variable)
+    frame = cure(spf, table, variable, scaled=scaled, simulations=simulations, seed=seed)
+    return drawn(cure_chart(frame, "Predicted crashes" if variable == "predicted" else variable))
 
 
-def draw_cure(frame: pd.DataFrame, label: str) -> Figure:
-    """Draw a result of `cure`. `label` names its variable."""
-    scaled, x = "root_n" in frame.columns, frame["value"]
-    title = f"{'Scaled CURE' if scaled else 'CURE'}: {frame['outside'].mean():.0%} outside the limits"
-    figure, axes = _figure(title, label, f"Cumulative {'scaled ' if scaled else ''}residual")
-    band = "95% simulated band" if scaled else "±2 standard deviations"
-    axes.fill_between(x, frame["lower"], frame["upper"], step="post", color=_BAND, linewidth=0, label=band)
-    axes.axhline(0, color="0.45", linewidth=0.6)
-    if scaled:
-        for sign, name in ((1, "±√n"), (-1, None)):
-            axes.step(
-                x, sign * frame["root_n"], where="post", color=_MODEL, linewidth=1, linestyle="--", label=name
-            )
-    axes.step(
-        x, frame["cumulative"], where="post", color=_DATA, linewidth=1.3, label="Observed less predicted"
-    )
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    return figure
+def drawn(chart: Chart) -> Figure:
+    """Make a chart a figure. matplotlib is slow to load, so it is loaded only here."""
+    from netscreen.display.charts.plotting import figure
+
+    return figure(chart)
 
 
 def plot_observed(spf: SPF, table: pd.DataFrame | None = None) -> Figure:

@@ -26,7 +26,8 @@ from netscreen.models.formula.terms import (
 from netscreen.models.formula.variables import Variables, label
 from netscreen.schema.names import find_column
 
-_MOST_COLUMNS = 1000
+MOST_FITTED = 300  # coefficients in one part: the time of a fit grows with their square
+_MOST_COLUMNS = 1000  # in an SPF that was fitted elsewhere
 UNSEEN_LEVEL = "a level that the SPF was not fitted to"
 
 
@@ -79,6 +80,9 @@ class Design:
     @cached_property
     def columns(self) -> list[Column]:
         """The columns in order. A factor loses its reference level where a simpler term stands for it."""
+        return self._columns(_MOST_COLUMNS)
+
+    def _columns(self, most: int) -> list[Column]:
         columns: list[Column] = []
         spanned: list[set[Factor]] = []
         for term in self.terms:
@@ -95,9 +99,9 @@ class Design:
                     choices.append([(f"{factor.name}[{level}]", level) for level in coding.levels])
                     spanned.append(rest)
             spanned.append(set(term))
-            if len(columns) + prod(map(len, choices)) > _MOST_COLUMNS:
+            if len(columns) + prod(map(len, choices)) > most:
                 raise InputError(
-                    f"With {term_name(term)} the model has more than {_MOST_COLUMNS} coefficients. "
+                    f"With {term_name(term)} the model has more than {most:,} coefficients, the limit. "
                     "Merge its levels, or use it as a number."
                 )
             for parts in product(*choices):
@@ -128,7 +132,9 @@ class Design:
 
     def learn(self, variables: Variables, counts: Array) -> Self:
         """Fix the levels of the categories and the knots of the splines, where they are not yet fixed."""
-        return self.coded(lambda factor: _learn(factor, variables, counts))
+        learned = self.coded(lambda factor: _learn(factor, variables, counts))
+        learned._columns(MOST_FITTED)
+        return learned
 
     def problems(self, variables: Variables, *, learned: bool) -> list[tuple[Array, str]]:
         """List the rows that have no value, or a level that the fit never saw, with the reason."""

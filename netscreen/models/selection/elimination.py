@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from netscreen.errors import InputError
 from netscreen.models.estimation import common_rows, fit_family, tell
 from netscreen.models.fitting import check_rule, choose_family, options_for
 from netscreen.models.formula.terms import Formula, Term, term_name
+from netscreen.models.selection.nested import term_p_value
 from netscreen.models.spf import SPF
 
 
@@ -103,21 +104,10 @@ def _spreads(spf: SPF) -> Iterator[_Step]:
 
 def _terms(spf: SPF, kept: set[str]) -> Iterator[_Step]:
     """Test each term that may go."""
-    table, covariance = spf.tidy(), spf.estimate.covariance
     for part, design in spf.specification.designs.items():
         for term in design.terms if len(design.terms) > 1 else ():
             names = [column.name for column in design.columns if column.term == term]
             held = part == "count" and (kept | set(spf.specification.random)) & set(names)
             if not term or held or any(set(term) < set(other) for other in design.terms):
                 continue
-            own = ((table["part"] == part) & table["term"].isin(names)).to_numpy()
-            if not own.any():  # constant, collinear, or in a part that ended at 0
-                p_value = 1.0
-            elif covariance is None or any(f"{part}:{name}" in spf.boundary for name in names):
-                p_value = np.nan
-            else:
-                z, errors = table["z"].to_numpy()[own], table["std_error"].to_numpy()[own]
-                wald = z @ np.linalg.pinv(covariance[np.ix_(own, own)] / np.outer(errors, errors)) @ z
-                df = spf.statistics.get("df")
-                p_value = fdtrc(len(z), df, wald / len(z)) if df else chdtrc(len(z), wald)
-            yield _Step(part, term_name(term), term, float(p_value))
+            yield _Step(part, term_name(term), term, term_p_value(spf, part, term))

@@ -14,13 +14,20 @@ from netscreen.models.families.densities import density, log_factorial
 from netscreen.models.families.newton import maximise
 from netscreen.models.families.protocol import Array
 from netscreen.models.formula.design import Design
-from netscreen.models.formula.parsing import parse_terms, split_response
+from netscreen.models.formula.parsing import parse_formula, split_response
 from netscreen.models.formula.specification import check_counts, site_codes, without_problems
-from netscreen.models.formula.terms import INTERCEPT
+from netscreen.models.formula.terms import INTERCEPT, Formula
 from netscreen.models.formula.variables import Variables, quoted
 
 Columns = str | Sequence[str] | None
 _TOO_FEW = "Fewer than three rows have a value for every variable."
+
+
+def measured_columns(table: pd.DataFrame, formula: Formula) -> list[str]:
+    """The columns that a formula's terms read as numbers."""
+    variables = Variables(table)
+    named = [name for factor in formula.factors if not factor.categorical for name in factor.columns]
+    return [name for name in dict.fromkeys(named) if not variables.is_text(f"`{name}`")]
 
 
 def _numbers(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -32,12 +39,9 @@ def _numbers(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
         ]
     elif isinstance(columns, str):
         response = expressions.columns_in(split_response(columns)[0]) if "~" in columns else []
-        factors = [factor for factor in Design(parse_terms(columns)).factors if not factor.categorical]
-        named = [
-            *response,
-            *(name for factor in factors for name in expressions.columns_in(factor.expression)),
-        ]
-        columns = [name for name in named if not variables.is_text(f"`{name}`")]
+        columns = [name for name in response if not variables.is_text(f"`{name}`")] + measured_columns(
+            table, parse_formula(columns)
+        )
     frame = pd.DataFrame({name: variables.numbers(quoted(table, name)) for name in columns})
     return frame.where(np.isfinite(frame))
 
@@ -72,13 +76,13 @@ def correlations(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["first", "second", "n", "r", "p_value", "note"])
 
 
-def collinearity(table: pd.DataFrame, formula: str | Sequence[str]) -> pd.DataFrame:
+def collinearity(table: pd.DataFrame, formula: str | Formula | Sequence[str]) -> pd.DataFrame:
     """Tabulate the tolerance 1 − R² and the VIF of each column of a formula, or of a list of variables.
 
     `collinear` marks a VIF of 10 or more. It is infinite for a constant column, or one that others reproduce.
     """
-    if isinstance(formula, str):
-        design, variables = Design(tuple(dict.fromkeys([(), *parse_terms(formula)]))), Variables(table)
+    if isinstance(formula, str | Formula):
+        design, variables = Design(parse_formula(formula).plus(()).terms), Variables(table)
         variables = Variables(table[without_problems(design.problems(variables, learned=False), len(table))])
         if len(variables) < 3:
             raise InputError(_TOO_FEW)
@@ -88,17 +92,23 @@ def collinearity(table: pd.DataFrame, formula: str | Sequence[str]) -> pd.DataFr
         frame = _numbers(table, formula).dropna()
     if len(frame) < 3:
         raise InputError(_TOO_FEW)
-    matrix = frame.corr().fillna(0).to_numpy()
-    tolerance = np.zeros(len(matrix))
-    for i in range(len(matrix)):
-        rest = np.arange(len(matrix)) != i
-        explained = (
-            matrix[i, rest] @ np.linalg.lstsq(matrix[np.ix_(rest, rest)], matrix[rest, i], rcond=1e-12)[0]
-        )
-        tolerance[i] = matrix[i, i] - explained
+    tolerance = _tolerances(frame.corr().fillna(0).to_numpy())
     tolerance[tolerance < 1e-10] = 0
-    vif = np.divide(1, tolerance, out=np.full(len(matrix), np.inf), where=tolerance > 0)
+    vif = np.divide(1, tolerance, out=np.full(len(tolerance), np.inf), where=tolerance > 0)
     return pd.DataFrame({"term": frame.columns, "tolerance": tolerance, "vif": vif, "collinear": vif >= 10})
+
+
+def _tolerances(correlation: Array) -> Array:
+    """The share of each column's variance that the others leave unexplained."""
+    size = len(correlation)
+    if size and np.linalg.eigvalsh(correlation)[0] > 1e-8:
+        return 1 / np.diag(np.linalg.inv(correlation))
+    tolerance = np.diag(correlation).copy()
+    for i in range(size):
+        rest = np.arange(size) != i
+        weights = np.linalg.lstsq(correlation[np.ix_(rest, rest)], correlation[rest, i], rcond=1e-12)[0]
+        tolerance[i] -= correlation[i, rest] @ weights
+    return tolerance
 
 
 def distribution_test(

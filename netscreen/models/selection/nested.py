@@ -4,10 +4,11 @@ from dataclasses import replace
 from math import comb
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.protocol import Array, ModelData
+from netscreen.models.formula.terms import Term
 from netscreen.models.spf import SPF
 
 _COUNTS = COUNT_FAMILIES["zinb"]  # fits whichever parts the data have
@@ -47,6 +48,21 @@ def boundary_test(spf: SPF, data: ModelData, part: str) -> tuple[float, float]:
     return float(ratio), float(sum(tails) / 2**variances)
 
 
+def term_p_value(spf: SPF, part: str, term: Term) -> float:
+    """Test all of a term's coefficients together, by Wald's test. It is NaN under separation."""
+    table, covariance = spf.tidy(), spf.estimate.covariance
+    names = [column.name for column in spf.specification.designs[part].columns if column.term == term]
+    own = ((table["part"] == part) & table["term"].isin(names)).to_numpy()
+    if not own.any():  # constant, collinear, or in a part that ended at 0
+        return 1.0
+    z, errors = table["z"].to_numpy()[own], table["std_error"].to_numpy()[own]
+    if covariance is None or np.isnan(z).any() or any(f"{part}:{name}" in spf.boundary for name in names):
+        return np.nan
+    wald = z @ np.linalg.pinv(covariance[np.ix_(own, own)] / np.outer(errors, errors)) @ z
+    df = spf.statistics.get("df")
+    return float(fdtrc(len(z), df, wald / len(z)) if df else chdtrc(len(z), wald))
+
+
 def null_loglik(data: ModelData) -> float:
     """Return the log-likelihood of the same family with constants only."""
     constant = np.ones((len(data.y), 1))
@@ -66,4 +82,5 @@ def alpha_t_ratio(spf: SPF, data: ModelData) -> float:
     if not own.any() or spf.estimate.covariance is None:
         return 0.0
     centre = data.matrices["dispersion"].mean(axis=0)
-    return float((centre @ spf.estimate.covariance[np.ix_(own, own)] @ centre) ** -0.5)
+    variance = centre @ spf.estimate.covariance[np.ix_(own, own)] @ centre
+    return float(variance**-0.5) if np.isfinite(variance) else 0.0

@@ -1,21 +1,17 @@
 """An SPF's equation and coefficients, and other tables of statistics, for both reports."""
 
-from __future__ import annotations
-
 import math
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from netscreen.display import words
+from netscreen.models import SPF
+from netscreen.models.presentation import FAMILY_NAMES
 from netscreen.outputs.folder import unique_names
 from netscreen.outputs.report.blocks import Block, Items, Table, Text, cells, fitted, p_values
-
-if TYPE_CHECKING:
-    from netscreen.models import SPF
 
 NOTATION = (
     "In the equations, log is the natural logarithm, and a condition in square brackets is 1 where it "
@@ -54,8 +50,6 @@ _MOST_ACROSS = 6  # models side by side
 
 def family_name(family: str) -> str:
     """'nb' as 'Negative binomial'; a name that is no built-in family's as it is."""
-    from netscreen.models.presentation import FAMILY_NAMES
-
     plain = family.removeprefix("random ")
     return FAMILY_NAMES.get(plain, plain) + (" with random parameters" if plain != family else "")
 
