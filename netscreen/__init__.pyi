@@ -62,13 +62,19 @@ from .study.results import Results as Results
 from .study.run import run as run
 from .study.settings.study_file import Study as Study
 from .study.settings.study_file import load_study as load_study
-from .study.steps.network import add_feature as add_feature
-from .study.steps.network import assign as assign
-from .study.steps.network import find_curves as find_curves
-from .study.steps.network import find_intersections as find_intersections
-from .study.steps.network import find_roundabouts as find_roundabouts
-from .study.steps.network import read_table as read_table
-from .study.steps.network import segment as segment
-from .study.steps.network import site_years as site_years
+from .study.steps.routes import Routes as Routes
+from .study.steps.routes import add_attributes as add_attributes
+from .study.steps.routes import add_control_points as add_control_points
+from .study.steps.routes import add_counts as add_counts
+from .study.steps.routes import add_exclusions as add_exclusions
+from .study.steps.routes import make_routes as make_routes
+from .study.steps.sites import add_feature as add_feature
+from .study.steps.crashes import assign as assign
+from .study.steps.sites import find_curves as find_curves
+from .study.steps.sites import find_intersections as find_intersections
+from .study.steps.sites import find_roundabouts as find_roundabouts
+from .study.steps.reading import read_table as read_table
+from .study.steps.sites import segment as segment
+from .study.steps.crashes import site_years as site_years
 
 __version__: str

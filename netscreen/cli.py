@@ -143,7 +143,7 @@ def fit(
     with terminal.progress() as step:
         step("Reading the table")
         from netscreen.study.model_study import model_study
-        from netscreen.study.steps.network import read_columns
+        from netscreen.study.steps.reading import read_columns
 
         rows = read_columns(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
         step("Fitting the models")

@@ -8,8 +8,9 @@ import pandas as pd
 import shapely
 
 from netscreen import notes
-from netscreen.inputs import load_crashes, load_roads
+from netscreen.inputs import load_crashes
 from netscreen.study.layout.prepare import prepare
+from netscreen.study.layout.road_filter import load_study_roads
 from netscreen.study.settings.study_file import load_study
 
 CRS = "EPSG:32633"
@@ -87,15 +88,16 @@ def roundabout(radius=20, reach=1000, tag="roundabout"):
 
 
 def prepared(network, events=None, **tables):
-    """Take a study as far as its site-years. The result has the notes' messages, joined, as `said`."""
+    """Take a study as far as its site-years. The result has `said`, the messages, and `notes` by code."""
     keys = {"period": [2020, 2020], **tables}
     keys["roads"] = {"path": network, **tables.get("roads", {})}
     keys["crashes"] = {"path": crashes((500, 0)) if events is None else events, **tables.get("crashes", {})}
     with notes.collect() as found:
         study = load_study(keys)
-        loaded = load_roads(study.roads)
+        loaded = load_study_roads(study)
         result = prepare(study, loaded, load_crashes(study.crashes, loaded, period=study.period))
     object.__setattr__(result, "said", "\n".join(note.message for note in found))
+    object.__setattr__(result, "notes", {note.code: note for note in found})
     return result
 
 

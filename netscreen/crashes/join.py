@@ -57,6 +57,13 @@ def join_crashes(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) ->
     return crashes.assign(location=_within_roundabouts(crashes, roundabouts, network, targets.crosswalks))
 
 
+def join_columns(joined: pd.DataFrame) -> pd.DataFrame:
+    """The columns that the join adds to the user's crashes, as they are named in the results."""
+    found = joined.rename(columns={"location": "roundabout_location"})
+    always = ["site_id", "distance_m", "status", "position_m"]
+    return pd.DataFrame(found.filter([*always, "located_by", "milepost_gap_m", "roundabout_location"]))
+
+
 def _assign(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) -> pd.DataFrame:
     """Assign crashes by their points, but not those that belong to excluded areas or road."""
     found = assign_sites(crashes, targets.catchments, reach_m)

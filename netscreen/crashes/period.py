@@ -43,6 +43,13 @@ class Period:
             inside = inside & ~(day < np.datetime64(self.first)) & ~(day > np.datetime64(self.last))
         return inside
 
+    def cannot_place(self, crashes: pd.DataFrame) -> np.ndarray:
+        """Which crashes lack the date that others have, in a year of which the period holds only a part."""
+        if "date" not in crashes:
+            return np.zeros(len(crashes), bool)
+        part_years = np.array(self.years)[self.shares()[0] < 1]
+        return (crashes["date"].isna() & crashes["year"].isin(part_years)).to_numpy(bool)
+
 
 def make_period(
     limits: Sequence[int | dt.date] | None, years: pd.Series, excluded: Iterable[int] = ()

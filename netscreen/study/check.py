@@ -29,6 +29,7 @@ from netscreen.inputs import (
 from netscreen.notes import Note
 from netscreen.outputs import WRITERS, replace_files, write_layers
 from netscreen.study.layout.prepare import Prepared, prepare
+from netscreen.study.layout.road_filter import load_study_roads
 from netscreen.study.ranking import crash_rows
 from netscreen.study.ranking_faults import ranking_faults
 from netscreen.study.readiness import join_faults
@@ -135,7 +136,7 @@ def _attempt(step: Callable[[], T]) -> T | None:
 
 def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
     """Go as far as the faults allow, and return the inputs that may have suspect rows."""
-    roads = _attempt(partial(load_roads, study.roads))
+    roads = _attempt(partial(load_study_roads, study))
     ground = roads if roads is not None else _lines_alone(study.roads)
     crashes = _attempt(
         partial(load_crashes, study.crashes, ground, period=study.period, exclude_years=study.exclude_years)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs import load_crashes, load_roads
+from netscreen.inputs import load_crashes
 from netscreen.network.projection import project
 from netscreen.study.layout.prepare import prepare
+from netscreen.study.layout.road_filter import load_study_roads
 from netscreen.study.ranking import crash_rows, rank_sites
 from netscreen.study.readiness import join_faults
 from netscreen.study.result_tables import crash_table, on_the_road, site_table, with_miles
@@ -41,7 +42,7 @@ def run(
 
 def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> Results:
     step("Reading the roads")
-    roads = load_roads(study.roads)
+    roads = load_study_roads(study)
     step("Reading the crashes")
     crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
     step("Making sites and joining the crashes to them")

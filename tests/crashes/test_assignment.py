@@ -24,7 +24,10 @@ def test_every_row_comes_back_in_order_with_a_status():
 
 def test_the_crashs_own_route_is_preferred_within_the_distance_only():
     sites = ns.segment(join(straight(0, 1000), straight(0, 1000, y=60, route="B", aadt=50)))
-    found = ns.assign(crashes((500, 20), (500, 20), (500, 5), (500, 20), route=["B", None, "B", "C"]), sites)
+    with pytest.warns(ns.DataWarning, match="not near the route that they name"):
+        found = ns.assign(
+            crashes((500, 20), (500, 20), (500, 5), (500, 20), route=["B", None, "B", "C"]), sites
+        )
     assert routes_of(found, sites) == ["B", "A", "A", "A"]
 
 
@@ -126,3 +129,14 @@ def test_forgetting_the_roundabouts_in_either_step_is_a_warning():
     segments = ns.segment(network, roundabouts=ns.find_roundabouts(network))
     with pytest.warns(ns.DataWarning, match="6 crashes lie beyond the end"):
         ns.assign(crashes(*[(20, 0)] * 6, (500, 0)), segments)
+
+
+def test_a_crash_without_a_date_cannot_be_placed_in_a_part_year():
+    events = crashes(*[(500, 0)] * 4, date=["2020-08-01", "2021-02-01", None, None], year=[2020, 2021] * 2)
+    keys = {
+        "period": [dt.date(2020, 7, 1), dt.date(2021, 12, 31)],
+        "crashes": {"date": "date", "year": "year"},
+    }
+    result = prepared(straight(0, 1000), events, **keys)
+    assert list(result.assigned["status"]) == ["assigned", "assigned", "no_date", "assigned"]
+    assert result.notes["part_year_undated_left_out"].rows == (2,)

@@ -152,3 +152,73 @@ def test_a_derived_aadt_of_zero_is_no_aadt():
 def test_every_bad_expression_is_named_at_once():
     with pytest.raises(ns.InputError, match=r"derived\.a.*\n.*derived\.b"):
         prepared(straight(0, 1000), derived={"a": "lorries * 2", "b": "buses * 2"})
+
+
+def test_degrees_of_curve_and_expressions():
+    table = log([(0.5, 0.8, 2.0, 12), (1, 1.5, 0.0, 11)], "degree", "feet", radius_unit="degrees")
+    table["path"] = table["path"].assign(prefix="US", number=2)
+    table |= {"route": "concat(prefix, pad(number, 3))"}
+    table |= {"columns": {"radius_m": "degree", "lane_m": "feet * 0.3048"}}
+    sites = prepared(straight(0, 2000, route="US002"), roads=KM, attributes=[table]).sites
+    assert list(sites["radius_m"]) == approx([np.nan, 5729.58 / 2 * 0.3048, np.nan], nan_ok=True)
+    assert sites["lane_m"][1] == approx(3.6576)
+
+
+def test_yearly_files_with_renamed_columns(tmp_path):
+    (tmp_path / "log_2019.csv").write_text("route,from_measure,to_measure,AADT\nA,0,1,1000\n")
+    (tmp_path / "log_2020.csv").write_text("to_measure,from_measure,route,volume\n1,0,A,3000\n")
+    table = {
+        "path": sorted(tmp_path.iterdir()),
+        "year_from_name": True,
+        "columns": {"aadt": ["AADT", "volume"]},
+    }
+    result = prepared(bare(1000), roads=KM, period=[2019, 2020], attributes=[table])
+    assert list(result.table["aadt"]) == [1000, 3000]
+
+
+def test_the_roads_filter_reads_a_log_and_leaves_the_mileposts_in_place():
+    table = log([(0, 1, 2), (1, 2, 4), (2, 3, 2)], "lanes", labels={"lanes": {2: "two", 4: "four"}})
+    events = crashes(None, None, (1030, 0), route="A", mp=[2.5, 1.5, None])
+    keys = {"roads": KM | {"where": "Lanes == 2 and aadt > 0"}, "crashes": {"measure": "mp"}}
+    result = prepared(straight(0, 3000), events, attributes=[table], **keys)
+    assert result.sites[["from_measure", "to_measure"]].to_numpy() == approx(np.array([[0, 1], [2, 3]]))
+    assert list(result.assigned["status"]) == ["assigned", "excluded_area", "excluded_area"]
+    assert result.layout.length_km == approx({"input": 3, "segments": 2, "excluded_areas": 1})
+
+
+def test_a_filter_on_a_column_that_the_roads_have_still_reads_theirs():
+    keys = {"roads": KM | {"where": "lanes == 2"}, "attributes": [log([(0, 3, 4)], "lanes")]}
+    assert prepared(straight(0, 1000, 3000, lanes=[2, 4]), **keys).sites["length_km"].sum() == approx(1)
+
+
+@pytest.mark.parametrize("table", ["roads", "intersections"])
+def test_a_logs_column_chooses_the_road_that_has_intersections(table):
+    sides = [straight(0, 1).assign(route=f"side {x}", geometry=[line((x, 0), (x, 500))]) for x in (500, 2500)]
+    lanes = log([(0, 1.5, 2), (1.5, 3, 4), (0, 0.5, 2), (0, 0.5, 4)], "lanes")
+    lanes["path"]["route"] = ["A", "A", "side 500", "side 2500"]
+    keys = {"roads": dict(KM), "intersections": {}}
+    keys[table]["where"] = "lanes == 2"
+    sites = prepared(join(straight(0, 3000), *sides), attributes=[lanes], **keys).sites
+    assert list(sites.geometry[sites["site_type"] == "intersection"]) == [point(500, 0)]
+
+
+def counted(rows, **keys):
+    xs, years, flows = zip(*rows, strict=True)
+    counts = layer([point(x, 0) for x in xs], year=years, aadt=flows, station="17")
+    return prepared(bare(), period=[2020, 2021], counts={"path": counts, "year": "year", **keys})
+
+
+@pytest.mark.parametrize(("moved_m", "keys"), [(15, {}), (300, {}), (1500, {"id": "station"})])
+def test_a_count_point_that_moved_is_one_point(moved_m, keys):
+    old = [(1000, year, 50_000) for year in (2013, 2014)]
+    result = counted([*old, *((1000 + moved_m, year, 10_000) for year in (2020, 2021))], **keys)
+    assert set(result.table["aadt"]) == {10_000}
+    assert "count_point_moved" in result.notes
+
+
+def test_points_counted_in_turn_stay_apart_and_old_counts_are_reported():
+    result = counted(
+        [(1000, 2018, 500), (1000, 2020, 500), (1200, 2019, 900), (1200, 2021, 900), (2800, 2009, 70)]
+    )
+    assert list(result.sites.groupby("aadt")["to_m"].max()) == approx([3000, 1100, 2000])
+    assert "On 1.00 km" in result.notes["aadt_stale"].message

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import geopandas as gpd
 import pandas as pd
 
-from netscreen.crashes.join import Targets, join_crashes
+from netscreen.crashes.join import Targets, join_columns, join_crashes
 from netscreen.crashes.period import Period, make_period
 from netscreen.crashes.site_years import count_by_year, over_own_years
 from netscreen.inputs import Crashes, refuse_over, warn_of_unplaced_years
 from netscreen.network.projection import project
-from netscreen.notes import assume
+from netscreen.notes import assume, warn
 from netscreen.study.layout.sites import Layout, lay_out_sites
 from netscreen.study.layout.tables import mileposts_for
 from netscreen.study.layout.variables import categories
@@ -34,9 +34,7 @@ class Prepared:
     @property
     def crash_results(self) -> pd.DataFrame:
         """The columns that the join adds to the user's crashes, as they are named in the results."""
-        found = self.assigned.rename(columns={"location": "roundabout_location"})
-        always = ["site_id", "distance_m", "status", "position_m"]
-        return found.filter([*always, "located_by", "milepost_gap_m", "roundabout_location"])
+        return join_columns(self.assigned)
 
 
 def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared:
@@ -62,6 +60,17 @@ def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Perio
         mileposts_for(layout.network, "crashes.measure")
     status = crashes["status"].astype(object)
     status = status.where((status != "") | period.holds(crashes), "outside_period")
+    if (undated := (status == "") & period.cannot_place(crashes)).any():
+        warn(
+            f"{undated.sum():,} crashes have a year but no date, and the period holds only a part of that "
+            "year. They are left out, with the status no_date, so those years' counts are too low. Give them "
+            "dates, or give period as whole years.",
+            code="part_year_undated_left_out",
+            source="crashes",
+            rows=crashes.index[undated],
+            problem="No date in a part year",
+        )
+        status = status.mask(undated, "no_date")
     targets = Targets(
         layout.sites,
         layout.catchments,

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netscreen import expressions
 from netscreen.errors import InputError
 from netscreen.inputs import Faults, RoadsSource, refuse_over
 from netscreen.network import intervals
-from netscreen.network.columns import attributes_of
 from netscreen.network.curves.spans import curve_spans, curve_table
 from netscreen.network.junctions import rings
 from netscreen.network.junctions.influence import within_influence
@@ -25,7 +23,7 @@ from netscreen.network.segments.cutting import Cut, cut_segments
 from netscreen.network.segments.segmenters import SEGMENTERS, Segmentation
 from netscreen.network.segments.stubs import USUAL_STUB_M, as_catchments
 from netscreen.notes import assume, warn
-from netscreen.study.layout import layers, variables
+from netscreen.study.layout import layers, road_filter, variables
 from netscreen.study.settings.network import Intersections, Roundabouts
 from netscreen.study.settings.study_file import Study
 from netscreen.units import METRES
@@ -103,7 +101,7 @@ def chain_roads(roads: Roads, source: RoadsSource, outlines: gpd.GeoDataFrame | 
 def count_once(network: Network, source: RoadsSource) -> Network:
     """Apply the study's reading of divided roads."""
     if source.divided:
-        divided = _rows_where(network, source.divided, "roads.divided")
+        divided = road_filter.rows_where(network, source.divided, "roads.divided")
         network = replace(network, road=network.road.assign(both_ways=divided))
     return network.counted_once(basis=source.aadt_basis, separate=source.directions == "separate")
 
@@ -114,7 +112,7 @@ def find_intersections(
     """Intersections as sites, from the user's layer or where routes meet, but none within a roundabout."""
     if settings.path is None:
         if settings.where:
-            eligible = _rows_where(network, settings.where, "intersections.where")
+            eligible = road_filter.rows_where(network, settings.where, "intersections.where")
         else:
             eligible = np.ones(len(network.road), bool)
             assume(
@@ -170,12 +168,18 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
 
     network = replace(chain_roads(roads, study.roads, outlines), years=tuple(years))
     network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
-    network = count_once(variables.on_the_road(network, study, features), study.roads)
+    network = variables.on_the_road(network, study, features)
+    unwanted = road_filter.unwanted_road(network, study, loaded)
+    network = count_once(network, study.roads)
     _check_traffic(network, study.roads)
-    junctions, areas = _without_excluded(_junctions(study, roads, network, outlines), areas)
+    junctions, areas = without_excluded(_junctions(study, roads, network, outlines), areas)
+    junctions = road_filter.on_wanted_road(junctions, network, unwanted)
     input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
     del roads  # the axis has every vertex too, and they are most of a large study's memory
-    excluded, curves = intervals.union(network.axis.inside(areas)), curve_spans(network)
+    excluded, curves = (
+        intervals.union(pd.concat([network.axis.inside(areas), unwanted])),
+        curve_spans(network),
+    )
     cut = cut_segments(
         network,
         curves,
@@ -251,13 +255,6 @@ def _junctions(study: Study, roads: Roads, network: Network, outlines: gpd.GeoDa
     return stack([roundabouts, intersections])
 
 
-def _rows_where(network: Network, test: str, key: str) -> np.ndarray:
-    road = attributes_of(network.road).assign(
-        route=network.axis.lines["route"].to_numpy()[network.road["line"]]
-    )
-    return expressions.mask(test, road, what=key).to_numpy()
-
-
 def _centred_in(junctions: gpd.GeoDataFrame, areas: np.ndarray) -> np.ndarray:
     centres = shapely.centroid(np.array(junctions.geometry.array))
     return np.isin(
@@ -265,7 +262,7 @@ def _centred_in(junctions: gpd.GeoDataFrame, areas: np.ndarray) -> np.ndarray:
     )
 
 
-def _without_excluded(junctions: gpd.GeoDataFrame, areas: np.ndarray) -> tuple[gpd.GeoDataFrame, np.ndarray]:
+def without_excluded(junctions: gpd.GeoDataFrame, areas: np.ndarray) -> tuple[gpd.GeoDataFrame, np.ndarray]:
     """Drop the junctions that are in excluded areas, and add their influence areas to those."""
     gone = _centred_in(junctions, areas)
     if not gone.any():

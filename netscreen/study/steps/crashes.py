@@ -9,7 +9,7 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.crashes.assignment import LARGE_SHARE
-from netscreen.crashes.join import Targets, join_crashes, join_columns
+from netscreen.crashes.join import Targets, join_columns, join_crashes
 from netscreen.crashes.period import make_period
 from netscreen.crashes.site_years import count_by_year
 from netscreen.errors import InputError, suggest
@@ -108,7 +108,9 @@ def _targets(sites: Sites, routes: Routes | None) -> Targets:
         return Targets(every, every)
     axis, areas = routes.network.axis, routes.excluded_areas
     crosswalks = layers.crosswalks(routes.roundabouts, routes.roads.metric.frame)
-    return Targets(every, every, routes.network, areas, axis.shapes(intervals.union(axis.inside(areas))), crosswalks)
+    return Targets(
+        every, every, routes.network, areas, axis.shapes(intervals.union(axis.inside(areas))), crosswalks
+    )
 
 
 def _tidy(
@@ -184,7 +186,9 @@ def site_years(
     span = make_period(period, crashes["year"], exclude_years)
     refuse_over("site-years", len(every) * len(span.years), "The table", "Shorten the period.")
     if undated := int((crashes["year"].isna() & crashes["site_id"].isin(every["site_id"])).sum()):
-        notes.warn(f"Assigned crashes that have no usable date are not counted: {undated:,}.", code="undated_crashes")
+        notes.warn(
+            f"Assigned crashes that have no usable date are not counted: {undated:,}.", code="undated_crashes"
+        )
     if bare := sorted(set(span.years) - set(crashes["year"].dropna())):
         notes.warn(
             f"No crash at all is dated {', '.join(map(str, bare))}, so every site counts 0 then. If the "

@@ -69,7 +69,9 @@ class Routes:
 
     def __repr__(self) -> str:
         lines = self.laid.axis.lines
-        return f"<Routes: {lines['route'].nunique():,}, {(lines['end'] - lines['start']).sum() / 1000:,.1f} km>"
+        return (
+            f"<Routes: {lines['route'].nunique():,}, {(lines['end'] - lines['start']).sum() / 1000:,.1f} km>"
+        )
 
     @cached_property
     def network(self) -> Network:
@@ -265,7 +267,9 @@ def add_control_points(routes: Routes, points: Input, **options: Any) -> Routes:
     """
     if _checked(routes).tables.control_points is not None:
         raise InputError("The routes have control points already. Give them all in one table.")
-    return _with_tables(routes, control_points=_kept(from_keywords(ControlPoints, {"path": points, **options})))
+    return _with_tables(
+        routes, control_points=_kept(from_keywords(ControlPoints, {"path": points, **options}))
+    )
 
 
 def add_counts(routes: Routes, counts: Input, **options: Any) -> Routes:

@@ -135,7 +135,9 @@ def find_roundabouts(
     settings = from_keywords(Roundabouts, {"path": layer, "influence_m": influence_m, **rest}, RoadsSource)
     if isinstance(roads, Routes):
         if layer is not None or settings != Roundabouts():
-            raise InputError("Routes have their roundabouts already. Pass these to make_routes(roundabouts=).")
+            raise InputError(
+                "Routes have their roundabouts already. Pass these to make_routes(roundabouts=)."
+            )
         settings, outlines = roads.roundabouts, roads.outlines
     else:
         outlines = making.roundabout_outlines(given.metric, settings)
@@ -259,7 +261,9 @@ def segment(
     given, rest = _road_input(roads, route, aadt, options)
     settings = from_keywords(Segmentation, rest, RoadsSource)
     if settings.stub_length_m:
-        raise InputError("stub_length_m needs a study and netscreen.run, since stubs' crashes go to junctions.")
+        raise InputError(
+            "stub_length_m needs a study and netscreen.run, since stubs' crashes go to junctions."
+        )
     making.check_segmentation(given.metric, settings)
     has_rings = len(roads.outlines) if isinstance(roads, Routes) else rings.tagged(given.metric.frame).any()
     if roundabouts is None and has_rings:
@@ -273,7 +277,9 @@ def segment(
     junctions = _outlines(given.metric, roundabouts)
     network = _network(roads, given, junctions, wants_aadt=True)
     if intersections is not None and len(intersections):
-        junctions = making.stack([junctions, project(in_one_frame(intersections, "intersection"), junctions.crs)])
+        junctions = making.stack(
+            [junctions, project(in_one_frame(intersections, "intersection"), junctions.crs)]
+        )
     areas = roads.excluded_areas if isinstance(roads, Routes) else np.zeros(0, object)
     cut = cut_segments(
         network,
@@ -348,7 +354,9 @@ def _road_input(
     """
     own = {key: value for key, value in options.items() if key in RoadsSource.model_fields}
     if isinstance(roads, Routes):
-        _refuse_road_keys({"route": route, "aadt": aadt} | {key: own[key] for key in own if key not in shared})
+        _refuse_road_keys(
+            {"route": route, "aadt": aadt} | {key: own[key] for key in own if key not in shared}
+        )
         return roads.roads, options
     source = from_keywords(RoadsSource, {"path": roads, "route": route, "aadt": aadt, **own})
     return load_input(source), {key: value for key, value in options.items() if key not in own}
