@@ -205,3 +205,9 @@ def test_a_skip_of_unknown_place_and_a_part_without_points_are_reported():
     assert x_of(routes, 2, 34, 36) == near(2000, 8500, np.nan)
     assert "route 'A'" in said["calibration_rough"]
     assert "route 'A'" in said["calibration_failed"]
+
+
+@pytest.mark.parametrize(("x", "milepost"), [(0, 40), (3000, 43), (5000, 45)])
+def test_one_control_point_anywhere_sets_the_origin(x, milepost):
+    routes, _ = calibrated(roads(parts((0, 5000))), points=markers((x, milepost)), **KM)
+    assert x_of(routes, 40.5, 44.5) == near(500, 4500)

@@ -192,9 +192,12 @@ def find_intersections(
 
     Examples
     --------
-    >>> routes = ns.make_routes("sample_network/roads.gpkg", aadt_basis="two_way")
-    >>> int(ns.find_intersections(routes, where="lanes <= 2")["legs"].min())
-    3
+    >>> import geopandas as gpd
+    >>> lines = ["LINESTRING (500000 0, 500800 0)", "LINESTRING (500400 0, 500400 300)"]
+    >>> columns = {"route": ["Main", "Side"], "aadt": [6000, 1000]}
+    >>> roads = gpd.GeoDataFrame(columns, geometry=gpd.GeoSeries.from_wkt(lines), crs=32633)
+    >>> ns.find_intersections(roads)[["legs", "aadt"]].astype(int).to_numpy().tolist()
+    [[3, 6500]]
     """
     given, rest = _road_input(roads, route, aadt, options, shared=set(Intersections.model_fields))
     settings = from_keywords(Intersections, {"path": layer, "influence_m": influence_m, **rest}, RoadsSource)

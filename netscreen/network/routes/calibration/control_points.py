@@ -139,19 +139,23 @@ def _stretches(walk: Walk, points: pd.DataFrame, runs: np.ndarray) -> tuple[list
     known = points[["along", "milepost"]].to_numpy().tolist()
     if not known:
         return [], True
-    joints, total = np.cumsum(walk.lengths) - walk.lengths, float(walk.lengths.sum())
-    stretches, fits = [], True
+    joints = np.cumsum(walk.lengths) - walk.lengths
+    stretches: list[_Stretch] = []
+    fits = True
     for (start, low), (end, high) in pairwise(known):
         if end > start and high > low:
             inside = (joints >= start) & (joints <= end) & (walk.gaps > 0)
             gap = float(joints[np.argmax(walk.gaps * inside)]) if inside.any() else None
             found, sure = _between((start, end, low, high), gap, runs)
-            stretches, fits = [*stretches, *found], fits and sure
+            stretches += found
+            fits &= sure
 
     # Beyond a real gap the mileposts may have skipped, so nothing is counted on across one.
-    limits = np.array([0, *joints[walk.gaps > BESIDE_M], total])
+    unbroken = np.cumsum(walk.gaps > BESIDE_M)
+    first_part, last_part = pd.Index(walk.lines).get_indexer(points["line"])[[0, -1]]
+    start = float(joints[unbroken == unbroken[first_part]].min())
+    end = float((joints + walk.lengths)[unbroken == unbroken[last_part]].max())
     (first, lowest), (last, highest) = known[0], known[-1]
-    start, end = limits[limits <= first + 1e-6].max(), limits[limits >= last - 1e-6].min()
     if first - start > lowest + BESIDE_M:  # the mileposts reach 0 well before the line does
         start = first - lowest
     before = (start, first, max(lowest - (first - start), 0), lowest)
