@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from functools import cache
 
 import pandas as pd
 
@@ -37,7 +38,8 @@ _MOST_LEVELS = 30
 _MOST_COLUMNS = 6
 
 
-def _words(name: object) -> str:
+@cache
+def words_of(name: Hashable) -> str:
     """`NumLanes`, `NUM_LANES` and `num-lanes` are all `num lanes`."""
     plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(name)))
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()))
@@ -45,12 +47,12 @@ def _words(name: object) -> str:
 
 def counts_crashes(name: str) -> bool:
     """Whether a column's name says that it is made from the crashes."""
-    return bool(re.search(_CRASHES, _words(name)))
+    return bool(re.search(_CRASHES, words_of(name)))
 
 
 def holds_codes(name: str) -> bool:
     """Whether a column's name says that its numbers are labels, with no order."""
-    return bool(re.search(_CODE, _words(name)))
+    return bool(re.search(_CODE, words_of(name)))
 
 
 def propose_context(roads: pd.DataFrame, *, exclude: Collection[str] = ()) -> list[str]:
@@ -82,10 +84,10 @@ def _kind(name: str, values: pd.Series) -> str | None:
     # It must be known for a fair part of the roads, and sort them into a few kinds.
     if not 2 <= len(counts) <= _MOST_LEVELS or counts.sum() < max(0.1 * len(values), 2 * len(counts)):
         return None
-    if named := [kind for kind, pattern in _KINDS.items() if re.search(pattern, _words(name))]:
+    if named := [kind for kind, pattern in _KINDS.items() if re.search(pattern, words_of(name))]:
         return named[0]
     for kind, pattern in _VALUES.items():
-        telling = [bool(re.search(pattern, _words(value))) for value in counts.index]
+        telling = [bool(re.search(pattern, words_of(value))) for value in counts.index]
         if sum(telling) >= 2 and counts[telling].sum() >= 0.5 * counts.sum():
             return kind
     return None

@@ -49,7 +49,7 @@ def test_places_ids_totals_and_faults_are_never_proposed(name):
 
 
 def test_a_column_must_sort_most_roads_into_a_few_kinds():
-    table = roads(highway=["primary"], lanes=[2, 4, *[None] * 10], road_class=range(120), maxspeed=[30, 50])
+    table = roads(highway=["primary"], lanes=[2, 4, *[None] * 28], road_class=range(120), maxspeed=[30, 50])
     assert propose_context(table) == ["maxspeed"]
     assert propose_context(table, exclude=["maxspeed"]) == []
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from netscreen.models.auto.request import CRASHES_A_YEAR
 from netscreen.models.checks.fit_faults import warning
-from netscreen.models.defaults.group_model import ANY_SPF, GroupModel, Sample
+from netscreen.models.defaults.group_model import ANY_SPF, GroupModel, Sample, lacks_aadt
 from netscreen.models.defaults.settings import Model
 from netscreen.models.formula.terms import Factor, Formula
 from netscreen.notes import Note
@@ -14,7 +15,6 @@ from netscreen.schema.frames import optional_floats
 from netscreen.schema.names import find_column
 
 EACH_TERM = Sample(10, 15)  # what each term of a default formula needs
-_CRASHES_A_YEAR = 5  # for year factors
 
 YEAR = Factor("C(year)", "`year`", categorical=True)
 TRAFFIC, _MAJOR, _MINOR, _LEGS, _CURVATURE = (
@@ -34,14 +34,9 @@ class Plan:
 
 def default_plan(blank: GroupModel, model: Model) -> Plan:
     """Choose the terms that the data have and can bear, and the exposure."""
-    told = []
-    counted = blank.rows[optional_floats(blank.rows, "aadt") > 0]
-    has_traffic = Sample.of(counted, blank.response).reaches(ANY_SPF)
-    rows = counted if has_traffic else blank.rows
+    has_traffic, told = _has_traffic(blank)
+    rows = blank.rows[~lacks_aadt(blank.rows)] if has_traffic else blank.rows
     factors = _traffic_factors(rows, blank.site_type) if has_traffic else []
-    if not has_traffic:
-        words = "Too few of these sites have an AADT, so it ignores traffic and busy sites will seem worse."
-        told.append(warning("traffic_ignored", words))
     factors.append(_CURVATURE if blank.site_type == "segment" else _LEGS)
     factors = [factor for factor in factors if _tells_sites_apart(rows, factor)]
 
@@ -61,6 +56,26 @@ def default_plan(blank: GroupModel, model: Model) -> Plan:
                 warning("proportional_to_traffic", "Crashes are taken to be in proportion to traffic.")
             )
     return Plan(Formula(response=blank.response).plus(*factors), exposure, tuple(told))
+
+
+def automatic_plan(blank: GroupModel, model: Model) -> Plan:
+    """What an automatic formula starts from."""
+    has_traffic, told = _has_traffic(blank)
+    formula = Formula(response=blank.response)
+    return Plan(
+        formula.plus(TRAFFIC) if has_traffic else formula, model.exposure_of(blank.site_type), tuple(told)
+    )
+
+
+def _has_traffic(blank: GroupModel) -> tuple[bool, list[Note]]:
+    """Whether enough sites have an AADT, and what to say if that is news."""
+    if blank.uncounted:
+        return False, []
+    counted = blank.rows.loc[~lacks_aadt(blank.rows), ["site_id", blank.response]]
+    if Sample.of(counted, blank.response).reaches(ANY_SPF):
+        return True, []
+    words = "Too few of these sites have an AADT, so it ignores traffic and busy sites will seem worse."
+    return False, [warning("traffic_ignored", words)]
 
 
 def _traffic_factors(rows: pd.DataFrame, site_type: str) -> list[Factor]:
@@ -86,7 +101,7 @@ def with_year_factors(plan: Plan, rows: pd.DataFrame) -> Plan:
     by_year = rows.groupby("year")[plan.formula.response].sum()
     if len(by_year) < 2 or any(find_column(name, ["year"]) for name in plan.formula.columns):
         return plan
-    if by_year.min() > 0 and by_year.mean() >= _CRASHES_A_YEAR:
+    if by_year.min() > 0 and by_year.mean() >= CRASHES_A_YEAR:
         return replace(plan, formula=plan.formula.plus(YEAR))
     words = "Some years have too few crashes for factors of their own, so all years are taken alike."
     return replace(plan, notes=(*plan.notes, warning("no_year_factors", words)))

@@ -8,8 +8,16 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.models.auto import fit_auto
 from netscreen.models.checks.fit_faults import warning
-from netscreen.models.defaults.default_formula import TRAFFIC, YEAR, Plan, default_plan, with_year_factors
+from netscreen.models.defaults.default_formula import (
+    TRAFFIC,
+    YEAR,
+    Plan,
+    automatic_plan,
+    default_plan,
+    with_year_factors,
+)
 from netscreen.models.defaults.group_model import ANY_SPF, GroupModel, Sample, whole_sites
 from netscreen.models.defaults.settings import Model, refuse_linear
 from netscreen.models.estimation import fit_family, usable_rows
@@ -26,8 +34,11 @@ _SITES_FOR_LENGTH = 50  # for a dispersion that depends on length
 _BY_LENGTH = parse_formula("log(length_km)")
 
 
-def fitted_spf(blank: GroupModel, model: Model, *, dry: bool = False) -> GroupModel:
-    """Fit the user's model, or the default. Where the data cannot bear it, fit a simpler one or none."""
+def fitted_spf(blank: GroupModel, model: Model, *, total: SPF | None = None, dry: bool = False) -> GroupModel:
+    """Fit the user's model, or the default. Where the data cannot bear it, fit a simpler one or none.
+
+    `total` is the automatic SPF of all crashes, which a subset's starts from.
+    """
     if blank.rows.empty:
         _check_family(model)
         return blank
@@ -52,6 +63,16 @@ def fitted_spf(blank: GroupModel, model: Model, *, dry: bool = False) -> GroupMo
         )
     if model.year_factors:
         plan = with_year_factors(plan, rows)
+    chosen: SPF | None = None
+    if model.automatic:
+        with notes.collect():
+            chosen = fit_auto(
+                rows, plan.formula, context=model.context, exposure=plan.exposure, total=total, dry=dry
+            )
+        if model.usual_family:
+            told = [*chosen.coded_notes, *plan.notes]
+            return replace(blank, method="fitted", rows=rows, spf=chosen, coded_notes=tuple(told))
+        plan = replace(plan, formula=chosen.terms(), notes=(*plan.notes, *chosen.coded_notes))
     by_length = blank.site_type == "segment" and sample.sites >= _SITES_FOR_LENGTH
     try:
         with notes.collect():  # they stay on the SPF, and are told with the group's name
@@ -60,6 +81,8 @@ def fitted_spf(blank: GroupModel, model: Model, *, dry: bool = False) -> GroupMo
         if not model.custom or sample.sites >= _SMALL_SAMPLE:  # then the fault is in the settings
             raise
         return simpler(f"The model asked for cannot be fitted to {size} ({str(error).rstrip('.')})")
+    if chosen is not None:
+        spf = replace(spf, selection=chosen.selection)
     parameters = _parameters_but_years(spf)
     if model.custom and (parameters > sample.sites / 2 or parameters > sample.crashes / 3):
         return simpler(f"{size} are too few for the {parameters} parameters asked for")
@@ -80,9 +103,7 @@ def _checked_plan(blank: GroupModel, model: Model) -> tuple[Plan, pd.Series]:
     except InputError as error:
         faults.append(str(error))
     try:
-        plan = (
-            default_plan(blank, model) if model.formula is None else _asked_plan(blank, model, model.formula)
-        )
+        plan = _plan(blank, model)
         why_unusable = usable_rows(
             blank.rows, plan.formula, exposure=plan.exposure, zero=model.zero, dispersion=model.dispersion
         )
@@ -99,12 +120,16 @@ def _check_family(model: Model) -> None:
         FAMILIES.get(model.family)
 
 
-def _asked_plan(blank: GroupModel, model: Model, text: str) -> Plan:
-    formula = parse_formula(text)
+def _plan(blank: GroupModel, model: Model) -> Plan:
+    if model.formula is None and not model.automatic:
+        return default_plan(blank, model)
+    formula = parse_formula(model.formula or "auto")
     if formula.response != "crashes":
         raise InputError(
             f"The formula must predict crashes, not {formula.response}. For a part of them, use a subset."
         )
+    if model.automatic:
+        return automatic_plan(blank, model)
     return Plan(formula.counting(blank.response), model.exposure_of(blank.site_type))
 
 
@@ -117,7 +142,7 @@ def _fit(rows: pd.DataFrame, plan: Plan, model: Model, *, by_length: bool, dry: 
         trial = fit_family(rows, plan.formula, exposure=plan.exposure, dispersion=_BY_LENGTH, dry=dry)
         slope = trial.tidy().query("part == 'dispersion' and term != 'Intercept'")
         if trial.converged and (slope["p_value"] < 0.05).any():
-            if model.family == "nb" and not (model.random or model.zero):
+            if model.usual_family:
                 return trial
             options["dispersion"] = _BY_LENGTH
     if model.family == "auto":  # never Poisson, under which no site could differ from its SPF

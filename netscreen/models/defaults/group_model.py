@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from netscreen import notes
 from netscreen.models.spf import SPF
 from netscreen.notes import Note
+from netscreen.schema.frames import optional_floats
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,12 @@ class GroupModel:
     coded_notes: tuple[Note, ...] = ()
     subset: str | None = None
     free_sites: list[str] = field(default_factory=list)  # ids of those that cannot have the subset's crashes
+    uncounted: bool = False  # whether the study asks for it to be screened without an AADT
+
+    @property
+    def without_traffic(self) -> bool:
+        """Whether its sites are judged with no AADT, so that busy and dangerous cannot be told apart."""
+        return self.uncounted or (len(self.rows) > 0 and bool(lacks_aadt(self.rows).mean() > 0.5))
 
     @property
     def response(self) -> str:
@@ -32,6 +40,11 @@ class GroupModel:
     def notes(self) -> list[str]:
         """What a reader should know about it, in sentences."""
         return [note.message for note in self.coded_notes]
+
+
+def lacks_aadt(rows: pd.DataFrame) -> np.ndarray:
+    """Mark the rows that have no traffic count."""
+    return ~(optional_floats(rows, "aadt") > 0)
 
 
 def spfs_of(groups: dict[str, GroupModel]) -> dict[str, SPF | None]:

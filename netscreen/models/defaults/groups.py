@@ -8,6 +8,7 @@ import pandas as pd
 from netscreen import notes
 from netscreen.errors import InputError
 from netscreen.models.defaults.settings import Models
+from netscreen.models.defaults.uncounted import uncounted_group, uncounted_sites
 from netscreen.schema.frames import count_at, floats, members
 from netscreen.schema.names import find_column, require_column, set_aside_name
 
@@ -18,12 +19,20 @@ def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> p
     """Name each site's group. Those too small for their own SPF share one made from their whole type."""
     names = sites["site_type"].to_numpy(dtype=object) + "s"
     faults = []
-    for site_type, at in members(sites, "site_type").items():
+    uncounted = uncounted_sites(sites, table)
+    for site_type, of_type in members(sites, "site_type").items():
+        at = of_type
+        if settings.of(site_type).screen_uncounted and not uncounted[of_type].all():
+            names[of_type[uncounted[of_type]]], at = uncounted_group(site_type), of_type[~uncounted[of_type]]
         if columns := settings.of(site_type).group_by:
             alike = sites.iloc[at]
             try:
                 names[at] = _split(
-                    alike, count_at(alike, table, floats(table, "crashes")), site_type, columns
+                    alike,
+                    count_at(alike, table, floats(table, "crashes")),
+                    site_type,
+                    columns,
+                    {name.casefold() for name in set(names)},
                 )
             except InputError as error:
                 faults.append(str(error))
@@ -32,11 +41,13 @@ def group_sites(sites: pd.DataFrame, table: pd.DataFrame, settings: Models) -> p
     return pd.Series(names, index=sites.index, dtype=object)
 
 
-def _split(sites: pd.DataFrame, crashes: np.ndarray, site_type: str, columns: list[str]) -> np.ndarray:
+def _split(
+    sites: pd.DataFrame, crashes: np.ndarray, site_type: str, columns: list[str], taken: set[str]
+) -> np.ndarray:
     names = np.full(len(sites), f"{site_type}s", dtype=object)
     values = pd.DataFrame({column: _labels(sites, column, site_type) for column in columns})
     known = values.notna().all(axis=1).to_numpy()
-    taken, pooled = set(), []
+    pooled = []
     for key, group in values[known].groupby(list(values.columns)):
         label, rows = "_".join(key), group.index
         if len(rows) < _FEWEST_SITES or crashes[rows].sum() < _FEWEST_CRASHES:
@@ -72,4 +83,6 @@ def _labels(sites: pd.DataFrame, name: str, site_type: str) -> np.ndarray:
         name, sites.columns, table="the sites", key=f"model.{site_type}s.group_by"
     )
     values = sites[column].astype(object)
-    return values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore").to_numpy()
+    return np.asarray(
+        values.map(lambda value: re.sub(r"^(-?\d+)\.0$", r"\1", str(value)), na_action="ignore")
+    )

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from netscreen.errors import InputError
+from netscreen.models.auto import is_auto
 from netscreen.models.formula.parsing import parse_formula
 from netscreen.section import Section, one_or_more
 
@@ -17,6 +18,8 @@ class Model(Section):
     """How the sites of one type get their SPF: fitted to them, or given."""
 
     formula: str | None = None
+    context: Annotated[list[str], one_or_more] = Field(default_factory=list)  # the columns that auto may use
+    screen_uncounted: bool = False  # sites without an AADT are a group of their own, and not unranked
     family: str = "nb"
     exposure: Exposure | None = None
     zero: str | None = None
@@ -39,21 +42,31 @@ class Model(Section):
         return self.spf is not None or self.coefficients is not None
 
     @property
+    def automatic(self) -> bool:
+        """Whether the data choose the terms."""
+        return is_auto(self.formula) or (self.formula is None and bool(self.context) and not self.given)
+
+    @property
+    def usual_family(self) -> bool:
+        """Whether it is NB with nothing asked of its other parts."""
+        return self.family == "nb" and not (self.zero or self.dispersion or self.random)
+
+    @property
     def custom(self) -> bool:
         """Whether the model to fit is other than the default."""
-        sides = (self.formula, self.zero, self.dispersion, self.random, self.exposure)
-        return any(sides) or self.family != "nb"
+        return bool(self.formula or self.context or self.exposure) or not self.usual_family
 
     def exposure_of(self, site_type: str) -> str:
         """The exposure asked for, or else the usual one of a type of site."""
         return self.exposure or ("km_years" if site_type == "segment" else "years")
 
     def categories(self, other_formulas: Iterable[str | None] = ()) -> list[str]:
-        """The columns, as the user spells them, that sites are grouped by or that a formula puts in C().
+        """The columns, as the user spells them, that are not to be averaged along a segment.
 
-        `other_formulas` are those of the subsets.
+        They are those of `group_by` and `context`, and those that a formula puts in C(). `other_formulas` are
+        the subsets'.
         """
-        names = list(self.group_by)
+        names = [*self.group_by, *self.context]
         for text in filter(None, (self.formula, self.zero, self.dispersion, *other_formulas)):
             with suppress(InputError):  # the fit will say what is wrong, and where
                 factors = parse_formula(text).factors
@@ -70,6 +83,10 @@ class Model(Section):
             idle, why = fitting, "with coefficients, which are not fitted"
         else:
             idle, why = own | {"cmfs", "columns"}, "without spf or coefficients"
+        if self.context and not self.automatic and not self.screen_uncounted:
+            raise ValueError(
+                'context is only for formula = "auto". Leave it out, or name its columns in your own formula'
+            )
         if self.given and self.family != "nb":
             idle |= {"family"}
         if clash := sorted(key for key in idle if getattr(self, key) not in (None, {}, [])):

@@ -8,6 +8,7 @@ from netscreen.errors import InputError
 from netscreen.models.defaults.fitted import fitted_spf
 from netscreen.models.defaults.group_model import GroupModel
 from netscreen.models.defaults.settings import Model
+from netscreen.models.defaults.uncounted import model_for
 from netscreen.notes import Note
 
 SubsetMethod = Literal["auto", "spf", "share"]
@@ -32,6 +33,9 @@ def subset_spf(
         return replace(blank, method="count")
     if method == "share":
         return blank
+    blank, settings = replace(blank, uncounted=whole.uncounted), model_for(whole, settings)
+    if whole.uncounted and settings.screen_uncounted:
+        formula = None  # it is meant for the sites that have an AADT
     asked = method == "spf" or formula is not None
     crashes = blank.rows[blank.response].sum()
     why = f"{crashes:,} are too few for an SPF"
@@ -42,8 +46,8 @@ def subset_spf(
         if formula is not None:
             own = own.model_copy(update={"formula": formula, "random": None})
         try:
-            fitted = fitted_spf(blank, own, dry=dry)
-            if not dry:
+            fitted = fitted_spf(blank, own, total=whole.spf if settings.automatic else None, dry=dry)
+            if not dry and not (own.automatic and own.usual_family):  # whose coefficients are never infinite
                 fitted = _without_separation(fitted, whole, own)
         except InputError as error:
             lines = [f"screening.subsets.{blank.subset}: {line}" for line in str(error).splitlines()]

@@ -4,6 +4,8 @@ The variables are described in `netscreen.schema.surroundings`. None reads a cra
 other than the AADT, so none can leak the answer or explain a fault away.
 """
 
+from collections.abc import Collection
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -23,11 +25,11 @@ _SMALLEST_STEP = 0.01  # of ln AADT; less is rounding
 _FEW_UNCOUNTED = 0.01  # of the length: gaps in a road log, which are not worth the search for paths
 
 
-def surroundings(network: Network, sites: gpd.GeoDataFrame) -> pd.DataFrame:
+def surroundings(network: Network, sites: gpd.GeoDataFrame, needed: Collection[str] = ()) -> pd.DataFrame:
     """Derive the variables for segments and junctions, in the network's metric CRS.
 
-    Those that need traffic counts are left out if there are none, and those that stand in for counts if nearly
-    all roads have one. A junction that no road leads to has no values.
+    Those that need traffic counts are left out if there are none, and those that stand in for counts if
+    nearly all roads have one, unless they are `needed`. A junction that no road leads to has no values.
     """
     spans = network.stations(sites)
     on_road = spans["start"].notna().to_numpy()
@@ -44,7 +46,8 @@ def surroundings(network: Network, sites: gpd.GeoDataFrame) -> pd.DataFrame:
         found = {
             name: values for name, values in found.items() if "traffic" not in name and "aadt" not in name
         }
-    if np.average(np.isnan(aadt), weights=intervals.lengths(network.road)) > _FEW_UNCOUNTED:
+    uncounted = np.average(np.isnan(aadt), weights=intervals.lengths(network.road))
+    if uncounted > _FEW_UNCOUNTED or {"through_share", "touching_through_share"} & set(needed):
         found |= _through_trips(network, places, meetings, placed)
     columns = {each.name: found[each.name] for each in SURROUNDINGS if each.name in found}
     return pd.DataFrame(columns, index=placed.index).round(6).reindex(sites.index)
@@ -56,7 +59,8 @@ def _around(network: Network, places: Places) -> dict[str, np.ndarray]:
     road, travel = road_cells(network)
 
     def others(cells: Cells, reach: float) -> np.ndarray:
-        return np.maximum(cells.within(centres, reach) - cells.within(centres, reach, route=route), 0)
+        own = cells.within(centres, reach, route=route)
+        return np.asarray(np.maximum(cells.within(centres, reach) - own, 0))
 
     return {
         "roads_within_250m": others(road, 250),
@@ -113,7 +117,7 @@ def _through_trips(
 
     def share_at(stations: np.ndarray, either_side: np.ndarray | float) -> np.ndarray:
         sides = [intervals.nearest(links, stations + sign * either_side) for sign in (-1, 1)]
-        return np.max(links["share"].to_numpy()[sides], axis=0)
+        return np.asarray(links["share"].to_numpy()[sides].max(axis=0))
 
     stations, side_share = side_roads(axis, meetings, share_at(meetings[:, 1], 10), other_routes=True)
     own = share_at(places.middle, 0.01)

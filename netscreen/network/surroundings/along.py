@@ -31,7 +31,8 @@ class Places:
         """How many stations there are to a km of the line, weighted as in `sum_near`."""
         sides = np.minimum([self.middle - self.line_start, self.line_end - self.middle], reach)
         road = (sides - sides**2 / (2 * reach)).sum(axis=0)
-        return 1000 * self.sum_near(stations, np.ones(len(stations)), reach) / np.maximum(road, _SHORTEST_M)
+        count = self.sum_near(stations, np.ones(len(stations)), reach)
+        return np.asarray(1000 * count / np.maximum(road, _SHORTEST_M))
 
     def _pairs(
         self, stations: np.ndarray, low: np.ndarray, high: np.ndarray

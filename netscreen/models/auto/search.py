@@ -1,0 +1,140 @@
+"""Choosing terms by how well they predict held-out stretches of road.
+
+The model is ln μ = offset + Z·u, with each coefficient in u drawn towards 0 by a normal prior. Around the
+fit with all candidates, the NB likelihood is nearly that of a weighted least-squares problem. Each fold then
+needs only its sums of products, and trying a term costs a small solve, whatever the number of sites.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from netscreen.models.families.protocol import Array
+
+_MOST_STEPS = 50
+_LARGEST_STEP = 2.0  # in any site's ln μ
+_SWEEPS = 2
+
+
+class Form(NamedTuple):
+    """One way in which a candidate may enter: a prior SD for each of its columns, 0 for those left out."""
+
+    sd: Array
+    hurdles: int  # how many margins its gain must clear
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A candidate as the search sees it. The last form is the most flexible."""
+
+    columns: Array  # positions in Z
+    forms: Sequence[Form]
+    required: bool = False
+    refines: int | None = None  # the position of a choice without which it makes no sense
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """The sites' crashes, with the offset and the columns that are to explain them."""
+
+    crashes: Array
+    offset: Array
+    columns: Array
+
+    def mean(self, coefficients: Array) -> Array:
+        """Each site's μ."""
+        return np.asarray(np.exp(self.offset + self.columns @ coefficients))
+
+    def fit(self, alpha: Array | float, sd: Array, start: Array) -> tuple[Array, Array]:
+        """The coefficients of greatest posterior density, by Fisher scoring, and their covariance."""
+        used = np.flatnonzero(sd)
+        z, u, precision = self.columns[:, used], start[used], sd[used] ** -2.0
+        for _ in range(_MOST_STEPS):
+            mu = np.exp(self.offset + z @ u)
+            weighted = z * np.sqrt(mu / (1 + alpha * mu))[:, None]
+            information = weighted.T @ weighted + np.diag(precision)
+            score = z.T @ ((self.crashes - mu) / (1 + alpha * mu)) - precision * u
+            step = np.linalg.solve(information, score)
+            u = u + step / max(1, np.abs(z @ step).max() / _LARGEST_STEP)
+            if score @ step < 0.01:
+                break
+        coefficients, covariance = np.zeros(len(sd)), np.zeros((len(sd), len(sd)))
+        coefficients[used], covariance[np.ix_(used, used)] = u, np.linalg.inv(information)
+        return coefficients, covariance
+
+
+class HeldOut:
+    """The deviance on each fold of a fit to the others, in the quadratic approximation."""
+
+    def __init__(self, counts: Counts, alpha: Array, coefficients: Array, fold: Array) -> None:
+        mu = counts.mean(coefficients)
+        root_weight = np.sqrt(mu / (1 + alpha * mu))
+        z = counts.columns * root_weight[:, None]
+        working = (counts.columns @ coefficients + (counts.crashes - mu) / mu) * root_weight
+        parts = [(z[fold == each], working[fold == each]) for each in np.unique(fold)]
+        self._test_gram = np.array([part.T @ part for part, _ in parts])
+        self._test_moment = np.array([part.T @ target for part, target in parts])
+        self._gram = self._test_gram.sum(axis=0) - self._test_gram
+        self._moment = self._test_moment.sum(axis=0) - self._test_moment
+
+    def gains(self, choice: Choice, sd: Array) -> list[float]:
+        """By how much each form of a candidate lowers the deviance, beside the columns that have an `sd`."""
+        own = choice.columns
+        others = np.setdiff1d(np.flatnonzero(sd), own)
+        cross = self._gram[:, others[:, None], own]
+        # Solve for the others once: `moved` is how their coefficients answer the candidate's.
+        solved = np.linalg.solve(
+            self._gram[:, others[:, None], others] + np.diag(sd[others] ** -2.0),
+            np.concatenate([self._moment[:, others, None], cross], axis=2),
+        )
+        without, moved = solved[..., :1], solved[..., 1:]
+        gram = self._gram[:, own[:, None], own] - cross.transpose(0, 2, 1) @ moved
+        moment = self._moment[:, own, None] - cross.transpose(0, 2, 1) @ without
+
+        both = np.append(others, own)
+        test_gram, test_moment = self._test_gram[:, both[:, None], both], self._test_moment[:, both, None]
+
+        def deviance(own_sd: Array) -> float:
+            scale = own_sd[:, None]
+            u = scale * np.linalg.solve(scale * gram * scale.T + np.eye(len(own)), scale * moment)
+            coefficients = np.concatenate([without - moved @ u, u], axis=1)
+            return float((coefficients * (test_gram @ coefficients - 2 * test_moment)).sum())
+
+        base = deviance(np.zeros(len(own)))
+        return [base - deviance(form.sd) for form in choice.forms]
+
+
+def choose(
+    held_out: HeldOut, choices: Sequence[Choice], sd: Array, *, margin: float, room: int
+) -> tuple[Array, list[float]]:
+    """From all candidates in, drop or simplify each in turn, the last first. Return the SDs and the gains.
+
+    A form must gain more than its hurdles × `margin`, since some useless terms gain a little by chance.
+    Candidates that refine another are tried last, and only if that one stayed. At most `room` stay in all,
+    beside the required ones.
+    """
+    sd, gains = sd.copy(), [0.0] * len(choices)
+
+    def settle(at: int) -> None:
+        choice, found = choices[at], held_out.gains(choices[at], sd)
+        net = [gain - margin * form.hurdles for gain, form in zip(found, choice.forms, strict=True)]
+        best = int(np.argmax(net))
+        gains[at] = found[best]
+        sd[choice.columns] = choice.forms[best].sd if choice.required or net[best] > 0 else 0
+
+    def kept() -> list[int]:
+        return [at for at, choice in enumerate(choices) if sd[choice.columns].any() and not choice.required]
+
+    refinements = [at for at, choice in enumerate(choices) if choice.refines is not None]
+    for at in refinements:
+        sd[choices[at].columns] = 0
+    for at in [at for at in reversed(range(len(choices))) if at not in refinements] * _SWEEPS:
+        settle(at)
+    for at in sorted(kept(), key=lambda at: -gains[at])[room:]:
+        sd[choices[at].columns] = 0
+    for at in refinements:
+        if choices[at].refines in kept() and len(kept()) < room:
+            settle(at)
+    return sd, gains

@@ -1,0 +1,95 @@
+"""The search for one count: which candidates stay, and with what coefficients."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from netscreen.models.auto.candidates import CandidateTerm
+from netscreen.models.auto.dispersion import alphas
+from netscreen.models.auto.search import Choice, Counts, Form, HeldOut, choose
+from netscreen.models.auto.sites import FOLDS, SiteTotals
+from netscreen.models.auto.variables import TRAFFIC
+from netscreen.models.families.protocol import Array
+
+_CONSTANT_SD = 10.0
+_SITES_A_TERM, _CRASHES_A_TERM = 15, 20
+_SCALING_SDS = (0.08, 0.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Selected:
+    """Coefficients of the constant and of the candidates' columns, side by side, with their covariance."""
+
+    coefficients: Array
+    covariance: Array
+    positions: list[Array]  # of each candidate's coefficients
+    gains: list[float]
+
+
+def select(
+    sites: SiteTotals, candidates: list[CandidateTerm], offset: Array, expected: list[Array], *, scaled: bool
+) -> Selected:
+    """Choose among the candidates, whose coefficients are drawn towards those `expected` of them.
+
+    With `scaled`, the expected effects may also all be weakened or strengthened by one factor: serious
+    crashes rise with the same things as all crashes do, but less steeply.
+    """
+    ends = np.cumsum([1, *(each.columns.shape[1] for each in candidates)])
+    positions = [np.arange(start, end) for start, end in pairwise(ends)]
+    columns = np.hstack([np.ones((len(sites), 1)), *(each.columns for each in candidates)])
+    prior = np.concatenate([[0], *expected])
+    effects = columns @ prior
+    prior[0] = np.log(sites.crashes.sum() / np.exp(offset + effects).sum())
+    choices = [
+        Choice(at, each.forms, required=each.variable == TRAFFIC and not scaled, refines=each.refines)
+        for at, each in zip(positions, candidates, strict=True)
+    ]
+    to_coefficients = np.eye(len(prior))
+    if scaled and effects.std() > 0.01:
+        choices.append(Choice(np.array([len(prior)]), [Form(np.array([sd]), 1) for sd in _SCALING_SDS]))
+        to_coefficients = np.column_stack([to_coefficients, np.append(0, prior[1:]) / effects.std()])
+        columns = np.column_stack([columns, effects / effects.std()])
+
+    found, covariance, gains = _search(
+        sites, Counts(sites.crashes, offset + effects + prior[0], columns), choices
+    )
+    return Selected(
+        prior + to_coefficients @ found,
+        to_coefficients @ covariance @ to_coefficients.T,
+        positions,
+        gains[: len(candidates)],
+    )
+
+
+def dispersion_variables(sites: SiteTotals, mean: Array) -> Array:
+    """The ln predicted rate, and ln length where the sites have one."""
+    columns = [np.log(mean / sites.exposure)]
+    if sites.variables.has("length_km"):
+        columns.append(sites.variables.numbers("log(length_km)"))
+    return np.column_stack([each for each in columns if np.isfinite(each).all()])
+
+
+def _search(sites: SiteTotals, counts: Counts, choices: list[Choice]) -> tuple[Array, Array, list[float]]:
+    def alpha_at(coefficients: Array) -> Array:
+        mean = counts.mean(coefficients)
+        return alphas(sites.crashes, mean, dispersion_variables(sites, mean))
+
+    sd = np.append(_CONSTANT_SD, np.zeros(counts.columns.shape[1] - 1))
+    for choice in choices:
+        sd[choice.columns] = choice.forms[-1].sd
+    found, _ = counts.fit(0.5, sd, np.zeros(len(sd)))
+    alpha = alpha_at(found)
+    found, _ = counts.fit(alpha, sd, found)
+
+    crashes = sites.crashes.sum()
+    sd, gains = choose(
+        HeldOut(counts, alpha, found, sites.stretch % FOLDS),
+        choices,
+        sd,
+        # A term kept by chance does more harm the fewer sites there are to spread it over.
+        margin=1 + 200 / min(len(sites), crashes),
+        room=max(int(min(len(sites) // _SITES_A_TERM, crashes // _CRASHES_A_TERM)) - 1, 0),
+    )
+    found, _ = counts.fit(alpha, sd, found)
+    return (*counts.fit(alpha_at(found), sd, found), gains)
