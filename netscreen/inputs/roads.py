@@ -10,16 +10,19 @@ import shapely
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.inputs import one_way
+from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
 from netscreen.inputs.roads_source import RoadsSource
 from netscreen.inputs.table import Table
-from netscreen.inputs.values.cells import listed, quoted
+from netscreen.inputs.values.cells import listed
+from netscreen.schema.names import rename_clashes
 
-_ONE_WAY = {"yes", "y", "true", "t", "1", "-1", "oneway", "one way", "one-way", "ft", "tf"}
-_TWO_WAY = {"no", "n", "false", "f", "0", "2", "b", "both", "twoway", "two way", "two-way", "reversible"}
+_Reader = Callable[[ColumnKey, str], pd.Series]
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
+_OPENSTREETMAP_ROUTE = ("ref", "name")
 
 
 def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
@@ -27,11 +30,11 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
 
     The user's columns are kept. Beside them come `route` and, where the study names a column for them or the
     file has one of that name, `aadt`, `from_measure`, `to_measure`, `opened`, `closed`, `direction`, `oneway`
-    and `junction`. M values go to `vertex_measures`. A column that has such a name but not that role is kept
-    as `input_<name>`.
+    and `junction`. M values go to `vertex_measures`, and `oneway_reversed` marks any lines whose traffic runs
+    against their drawing. A column that has such a name but not that role is kept as `input_<name>`.
     """
     table, faults = open_table(source, "roads"), Faults()
-    readers: dict[str, Callable[[str, str], pd.Series]] = {
+    readers: dict[str, _Reader] = {
         "route": table.categories,
         "aadt": table.aadt,
         "from_measure": table.measures,
@@ -39,7 +42,7 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
         "opened": table.dates,
         "closed": table.dates,
         "direction": table.categories,
-        "oneway": partial(_oneway, table),
+        "oneway": partial(one_way.senses, table),
         "junction": lambda column, key: table.text(column, key).map(str.lower, na_action="ignore"),
     }
     ours: dict[str, pd.Series] = {}
@@ -52,43 +55,29 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
         if source.m_values:
             ours["vertex_measures"] = _vertex_measures(lines, table)
     faults.release()
-    if "route" not in ours:
-        ours["route"] = _openstreetmap_route(table)
+
     _check_measures(ours, table)
-    if source.where and source.measure_unit and not {"from_measure", "vertex_measures"} & set(ours):
+    measured = bool({"from_measure", "vertex_measures"} & set(ours))
+    if source.where and source.measure_unit and not measured:
         _warn_of_shifted_mileposts(table, source.route or "route")
     if "aadt" in ours:
         blank = table.text(str(ours["aadt"].name)).isna()
-        table.warn(blank, f"have no AADT in '{ours['aadt'].name}'")
+        table.warn(blank, f"have no AADT in '{ours['aadt'].name}'", code="roads_without_aadt")
+    replaced = {key for key, values in ours.items() if values.name == key}
+    if "route" not in ours:
+        ours["route"] = _openstreetmap_route(table)
+    if not measured and not source.measure_unit:  # mileposts belong to an id as it is written
+        as_written, ours["route"] = ours["route"], _one_route_each(ours["route"], table)
+        replaced -= set() if ours["route"] is as_written else {"route"}
+    if "oneway" in ours:
+        ours |= _one_way_columns(ours["oneway"])
 
     frame = table.frame.drop(columns="geometry", errors="ignore")  # WKT, by now the lines
-    reserved = [name for name in (*readers, "vertex_measures") if name in frame]
-    displaced = {
-        name: next(new for count in range(1, 99) if (new := "input_" * count + name) not in frame)
-        for name in reserved
-        if name not in ours or (getattr(source, name, None) and table.column(getattr(source, name)) != name)
-    }
-    if displaced:
-        notes.assume(
-            f"{table.name}: {listed([f'{old!r} is kept as {new!r}' for old, new in displaced.items()])}."
-        )
-    return gpd.GeoDataFrame(frame.rename(columns=displaced).assign(**ours), geometry=_without_m(lines))
+    frame = _set_aside(frame, {*readers, "vertex_measures", "oneway_reversed"} - replaced, table)
+    return gpd.GeoDataFrame(frame.assign(**ours), geometry=_without_m(lines))
 
 
-def _warn_of_shifted_mileposts(table: Table, route: str) -> None:
-    """Mileposts that are distances along a route no longer fit it once a filter takes a part out."""
-    routes = table.typed[table.column(route)] if table.has(route) else pd.Series(0, table.typed.index)
-    if routes.drop(table.kept).isin(routes.loc[table.kept]).any():
-        notes.warn(
-            "roads.where leaves out parts of routes whose mileposts are distances along them. Beyond such a "
-            "part the mileposts are too low, and what is placed by them lands too far along. If the agency's "
-            "mileposts count those parts, use [[exclusions]] instead, or roads.from_measure and to_measure."
-        )
-
-
-def _role(
-    table: Table, source: RoadsSource, key: str, reader: Callable[[str, str], pd.Series]
-) -> pd.Series | None:
+def _role(table: Table, source: RoadsSource, key: str, reader: _Reader) -> pd.Series | None:
     """Read the column that the study names for a role, or else one that bears the role's name."""
     if column := getattr(source, key):
         return reader(column, f"roads.{key}")
@@ -96,43 +85,88 @@ def _role(
         return None
     if key in ("route", "aadt"):
         return reader(key, f"roads.{key}")
-    if key.endswith("_measure") and (
-        source.m_values or not (table.has("from_measure") and table.has("to_measure"))
-    ):
+    both_measures = table.has("from_measure") and table.has("to_measure")
+    if key.endswith("_measure") and (source.m_values or not both_measures):
         return None
     try:
         values = reader(key, f"roads.{key}")
     except InputError as error:  # nobody said that the column is meant this way
-        notes.warn(f"{error} The column was not used as roads.{key}.")
+        notes.warn(f"{error} The column was not used as roads.{key}.", code="column_not_used")
         return None
-    notes.assume(f"{table.name}: the column '{table.column(key)}' was taken as roads.{key}.")
+    notes.assume(
+        f"{table.name}: the column '{table.column(key)}' was taken as roads.{key}.", code="column_taken"
+    )
     return values
 
 
+def _set_aside(frame: pd.DataFrame, ours: set[str], table: Table) -> pd.DataFrame:
+    renamed = rename_clashes(frame, ours)
+    moves = [f"{old!r} is kept as {new!r}" for old, new in zip(frame, renamed, strict=True) if old != new]
+    if moves:
+        notes.assume(f"{table.name}: {listed(moves)}.", code="columns_set_aside")
+    return renamed
+
+
+def _warn_of_shifted_mileposts(table: Table, route: ColumnKey) -> None:
+    """Mileposts that are distances along a route no longer fit it once a filter takes a part out."""
+    routes = (
+        pd.Series(0, table.typed.index) if route == "route" and not table.has(route) else table.cells(route)
+    )
+    if routes.drop(table.kept).isin(routes.loc[table.kept]).any():
+        notes.warn(
+            "roads.where leaves out parts of routes whose mileposts are distances along them. Beyond such a "
+            "part the mileposts are too low, and what is placed by them lands too far along. If the agency's "
+            "mileposts count those parts, use [[exclusions]] instead, or roads.from_measure and to_measure.",
+            code="filter_shifts_mileposts",
+        )
+
+
 def _openstreetmap_route(table: Table) -> pd.Series:
-    columns = [table.column(name) for name in ("ref", "name") if table.has(name)]
+    columns = [table.column(name) for name in _OPENSTREETMAP_ROUTE if table.has(name)]
     if not columns:
         notes.assume(
-            f"{table.name} has no column 'route', so its lines are unnamed. To name them, set roads.route."
+            f"{table.name} has no column 'route', so its lines are unnamed. To name them, set roads.route.",
+            code="no_route_column",
         )
         return pd.Series(np.nan, index=table.index, dtype=object)
     notes.assume(
         f"{table.name}: routes are named by {', or else '.join(map(repr, columns))}. If wrong, set "
-        "roads.route."
+        "roads.route.",
+        code="route_column_guessed",
     )
     first, last = table.text(columns[0]), table.text(columns[-1])
     return first.where(first.notna(), last)
 
 
-def _oneway(table: Table, column: str, key: str) -> pd.Series:
-    text = table.text(column, key).astype("string").str.lower().str.removesuffix(".0")
-    unknown = text.notna() & ~text.isin(_ONE_WAY | _TWO_WAY)
-    if unknown.any() and unknown.sum() == text.notna().sum():
-        raise InputError(f"{table.name}: '{column}' ({key}) holds {quoted(text)}, not yes and no.")
-    table.warn(
-        unknown, f"of '{column}' are neither yes nor no ({quoted(text[unknown])})", "They count as unknown."
+def _one_route_each(routes: pd.Series, table: Table) -> pd.Series:
+    """Where routes share a road, as in `N1;E99`, give it to the first of them that also runs alone.
+
+    If none ever does, the semicolon is just a part of the ids, unless the column is OpenStreetMap's.
+    """
+    alone = set(routes.dropna())
+    shared = {
+        route: names
+        for route in sorted(alone)
+        if ";" in route and (names := [name.strip() for name in route.split(";") if name.strip()])
+    }
+    any_alone = any(alone.intersection(names) for names in shared.values())
+    if not shared or not (any_alone or routes.name in _OPENSTREETMAP_ROUTE):
+        return routes
+    chosen = {
+        route: next((name for name in names if name in alone), names[0]) for route, names in shared.items()
+    }
+    route, name = next(iter(chosen.items()))
+    notes.assume(
+        f"{table.name}: {routes.isin(chosen).sum():,} line(s) name several routes, and each is screened "
+        f"under one of them, as '{route}' is under '{name}'.",
+        code="shared_routes",
     )
-    return text.isin(_ONE_WAY).astype("boolean").mask(text.isna() | unknown)
+    return routes.replace(chosen)
+
+
+def _one_way_columns(sense: pd.Series) -> dict[str, pd.Series]:
+    against = (sense == one_way.AGAINST).fillna(False).astype(bool)
+    return {"oneway": sense != one_way.BOTH} | ({"oneway_reversed": against} if against.any() else {})
 
 
 def _lines(table: Table) -> gpd.GeoSeries:
@@ -160,7 +194,7 @@ def _lines(table: Table) -> gpd.GeoSeries:
         (broken, "have a vertex that is not a number"),
         (~absent & ~other & (lengths == 0), "have no length"),
     ):
-        table.warn(pd.Series(rows, shapes.index), fault, "They make no site.")
+        table.warn(pd.Series(rows, shapes.index), fault, "They make no site.", code="unusable_lines")
     lines[other | broken] = None
     return gpd.GeoSeries(lines, index=shapes.index, crs=shapes.crs)
 
@@ -178,7 +212,7 @@ def _vertex_measures(lines: gpd.GeoSeries, table: Table) -> pd.Series:
     for row, values in enumerate(np.split(measures, np.cumsum(shapely.get_num_coordinates(shapes))[:-1])):
         by_row[row] = values
     gaps = pd.Series([np.isnan(values).any() for values in by_row], lines.index)
-    table.warn(gaps, "have vertices without an M value")
+    table.warn(gaps, "have vertices without an M value", code="missing_m_values")
     return pd.Series(by_row, index=lines.index)
 
 
@@ -204,4 +238,4 @@ def _check_measures(ours: dict[str, pd.Series], table: Table) -> None:
             f"{table.name}: one of '{start.name}' and '{end.name}' holds reference posts and the other plain "
             "numbers. Name two columns of the same kind."
         )
-    table.warn(start.isna() | end.isna(), "lack a from or to milepost")
+    table.warn(start.isna() | end.isna(), "lack a from or to milepost", code="missing_mileposts")

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.sources import Source
 
 
@@ -11,19 +12,20 @@ class RoadsSource(Source):
     """The study file's [roads] table."""
 
     path: Any
-    route: str | None = None
-    aadt: str | Literal[False] | None = None  # false: there are no traffic counts
-    from_measure: str | None = None
-    to_measure: str | None = None
+    route: ColumnKey | None = None
+    aadt: ColumnKey | Literal[False] | None = None  # false: there are no traffic counts
+    from_measure: ColumnKey | None = None
+    to_measure: ColumnKey | None = None
     m_values: bool = False
     measure_unit: Literal["m", "km", "mi", "ft"] | None = None
-    opened: str | None = None
-    closed: str | None = None
-    direction: str | None = None
-    oneway: str | None = None
-    junction: str | None = None
+    opened: ColumnKey | None = None
+    closed: ColumnKey | None = None
+    direction: ColumnKey | None = None
+    oneway: ColumnKey | None = None
+    junction: ColumnKey | None = None
     divided: str | None = None
     aadt_basis: Literal["auto", "two_way", "carriageway"] = "auto"
+    volumes: list[str] | None = None  # columns that count vehicles. Unset, the study's expressions tell
     directions: Literal["together", "separate"] = "together"
 
     @model_validator(mode="after")

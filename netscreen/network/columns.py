@@ -6,6 +6,9 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
+from netscreen.inputs.faults import Faults
+from netscreen.schema.names import columns_like, require_column
+
 # Working columns of the road table. A user's column of that name is set aside, and gets its name back.
 WORKING = ("start", "end", "line", "section", "label", "drawn", "stretch", "curve", "two_lines", "both_ways")
 # Columns of the results. A user's column of that name is kept as input_<name>.
@@ -31,6 +34,26 @@ def attributes_of(road: pd.DataFrame) -> pd.DataFrame:
     return own.rename(columns={set_aside(name): name for name in WORKING})
 
 
+def road_columns(road: pd.DataFrame, names: Iterable[str], key: str) -> list[str]:
+    """The road table's columns for the names that a study gives under `key`."""
+    known = [column for column in road if column not in WORKING and "@" not in column]
+    # One of the user's that was set aside answers to its old name too.
+    meant = {name: set_aside(name) for name in (*WORKING, *RESERVED) if set_aside(name) in known}
+    meant = dict(zip(known, known, strict=True)) | meant
+    columns, faults = [], Faults()
+    for name in names:
+        with faults.held():
+            columns.append(meant[require_column(name.strip(), meant, table="the roads", key=key)])
+    faults.release()
+    return columns
+
+
+def travel(road: pd.DataFrame) -> np.ndarray:
+    """For each row, 1 if one-way traffic on it would run along the axis, and -1 if against it."""
+    turned = road["oneway_reversed"].to_numpy(bool) if "oneway_reversed" in road else False
+    return np.asarray(road["drawn"].to_numpy() * np.where(turned, -1, 1))
+
+
 def yearly(columns: Iterable[object]) -> dict[str, dict[int, str]]:
     """The columns like `aadt@2019`, which hold one year of an attribute, by attribute and year."""
     found: dict[str, dict[int, str]] = {}
@@ -48,7 +71,7 @@ def by_year(frame: pd.DataFrame, name: str) -> list[str]:
 def is_quantity(name: str, values: pd.Series, codes: Collection[str]) -> bool:
     """Whether a column may be averaged: it holds numbers that neither `codes` nor its name call labels."""
     attribute = name.partition("@")[0]
-    labels = attribute.casefold() in {code.casefold() for code in codes} or _CODE.search(attribute)
+    labels = columns_like(attribute, codes) or _CODE.search(attribute)
     return values.dtype.kind in "iuf" and not labels
 
 

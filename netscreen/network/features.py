@@ -54,7 +54,10 @@ def derive(
         places = np.where(is_line, main_lines(shapes), shapely.centroid(shapes))
         hits = _enclosed(places, shapely.get_parts(shapely.union_all(areas)) if kind == "share" else areas)
     if hits.empty:
-        warn(f"Nothing in {name} is near a site. Check its coordinate system and distance_m.")
+        warn(
+            f"Nothing in {name} is near a site. Check its coordinate system and distance_m.",
+            code="feature_near_no_site",
+        )
 
     count = np.bincount(hits.drop_duplicates(["site", "feature"])["site"], minlength=len(sites))
     length_m = np.where(is_line, shapely.length(main_lines(shapes)), np.nan)

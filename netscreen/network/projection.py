@@ -45,7 +45,8 @@ def metric_crs(frame: gpd.GeoDataFrame, *, prefer_own: bool = False) -> CRS:
     if error > _LARGE_ERROR:
         warn(
             f"The roads cover so large an area that lengths may be wrong by {error:.1%}. "
-            "Look for lines that lie far from the rest, or screen one region at a time."
+            "Look for lines that lie far from the rest, or screen one region at a time.",
+            code="area_too_large",
         )
     return best
 

@@ -1,11 +1,28 @@
 """Complete street networks: no traffic counts, turning loops, and stubs between junctions."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+import shapely
 from pytest import approx
 
 import netscreen as ns
-from tests.made_up import arc, crashes, join, line, log, point, prepared, roads, roundabout, straight
+from tests.made_up import (
+    ORIGIN,
+    arc,
+    box,
+    crashes,
+    join,
+    layer,
+    line,
+    log,
+    point,
+    prepared,
+    roads,
+    roundabout,
+    straight,
+)
 
 NO_COUNTS = {"aadt": False}
 
@@ -109,3 +126,80 @@ def test_a_short_dead_end_belongs_to_its_roundabout():
     result = prepared(network, crashes((0, -85)), segmentation={"stub_length_m": 50})
     assert list(result.assigned["site_id"]) == ["RB001"]
     assert result.layout.length_km["stubs"] == approx(0.04, abs=1e-3)
+
+
+def test_a_small_tagged_ring_of_one_leg_is_a_turning_circle():
+    def found(radius):
+        ring = roads(arc(0, 0, radius, 0, 360), junction="roundabout")
+        return len(ns.find_roundabouts(join(ring, straight(radius, 500))))
+
+    assert (found(10), found(20)) == (0, 1)  # the larger may have legs that a file of major roads lacks
+
+
+def test_a_rounded_square_in_a_car_park_is_no_roundabout():
+    loop = box(-14, -14, 14, 14).buffer(6).exterior  # roundness 0.88
+    corners = shapely.get_coordinates(loop)
+    halves = [shapely.LineString(part) for part in (corners[:35], corners[34:])]
+    ends = [corners[0] - ORIGIN, corners[34] - ORIGIN]
+    assert ns.find_roundabouts(roads(*halves, *(line(end, 9 * end) for end in ends))).empty
+
+
+@pytest.mark.parametrize("keys", [{}, NO_COUNTS])
+def test_a_row_of_driveways_does_not_pull_a_crossroads_aside(keys):
+    drives = [roads(line((x, 0), (x, 45)), route=None) for x in range(35, 400, 35)]
+    result = prepared(join(high_street(0), *drives), crashes((1, 1)), roads=keys, intersections={})
+    (site,) = result.sites[result.sites["site_id"] == result.assigned["site_id"].item()].itertuples()
+    assert (site.site_type, site.route, site.cross_route) == ("intersection", "High", "Side 0")
+    assert site.geometry.distance(point(0, 0)) < 0.01
+
+
+def test_two_branches_of_one_street_make_a_junction_but_its_carriageways_do_not():
+    fork = join(straight(0, 300, 600), roads(line((300, 0), (300, 200))))
+    divided = roads(
+        line((0, 900), (900, 900)), line((100, 900), (130, 920), (770, 920), (800, 900)), route="B"
+    )
+    sites = prepared(uncounted(join(fork, divided)), roads=NO_COUNTS, intersections={}).sites
+    assert sites.loc[sites["site_type"] == "intersection", ["route", "legs"]].to_numpy().tolist() == [
+        ["A", 3]
+    ]
+
+
+def classed_crossroads():
+    """A short arterial that is crossed by a long local street."""
+    arterial = straight(-400, 0, 400, route="Main", kind="Minor Arterial")
+    return uncounted(join(arterial, roads(line((0, -900), (0, 0), (0, 900)), route="Quiet", kind="Local")))
+
+
+def test_without_intersections_the_crashes_at_a_junction_go_to_the_main_road():
+    result = prepared(classed_crossroads(), crashes((0, 0), (0, 2), (1, -9), (0, 40)), roads=NO_COUNTS)
+    routes = result.assigned["site_id"].map(result.sites.set_index("site_id")["route"])
+    assert list(routes) == ["Main", "Main", "Main", "Quiet"]
+    named = prepared(classed_crossroads(), crashes((0, 2), route="Quiet"), roads=NO_COUNTS)
+    assert named.assigned["site_id"].item().startswith("Quiet")
+
+
+def test_a_junction_has_the_columns_of_its_legs_that_its_model_names():
+    model = {"intersections": {"formula": "C(MajorKind) + C(minor_kind)"}}
+    sites = prepared(classed_crossroads(), roads=NO_COUNTS, intersections={}, model=model).sites
+    (site,) = sites[sites["site_type"] == "intersection"].itertuples()
+    assert (site.route, site.cross_route) == ("Main", "Quiet")
+    assert (site.major_kind, site.minor_kind) == ("Minor Arterial", "Local")
+
+
+@pytest.mark.parametrize("intersections", [None, {}])
+def test_an_uneven_grid_keeps_its_length_and_crashes_in_any_order(intersections):
+    rng = np.random.default_rng(4)
+    xs, ys = (np.cumsum(rng.choice([24, 47, 83, 96, 131, 260], 8)) for _ in range(2))
+    across = [roads(line((a, y), (b, y)), route=f"Avenue {y}") for y in ys for a, b in pairwise(xs)]
+    up = [roads(line(*((x, y) for y in ys)), route=f"Street {x}" if x % 3 else None) for x in xs]
+    grid = uncounted(join(*across, *up))
+    along = shapely.line_interpolate_point(grid.geometry.array, rng.random(len(grid)), normalized=True)
+    events, keys = layer(along, year=2020), {"roads": NO_COUNTS, "intersections": intersections}
+    result = prepared(grid, events, **keys)
+    ledger = result.layout.length_km
+    assert result.table["crashes"].sum() == len(events)
+    assert ledger["input"] == approx(grid.length.sum() / 1000)
+    assert ledger["segments"] == approx(segments(result)["length_km"].sum())
+    assert segments(result)["length_km"].min() >= 0.05
+    other = prepared(grid.set_geometry(grid.reverse()).sample(frac=1, random_state=1), events, **keys)
+    assert list(other.assigned["site_id"]) == list(result.assigned["site_id"])

@@ -1,4 +1,6 @@
-"""Roundabouts and intersections as sites: their legs, and how much traffic enters."""
+"""Roundabouts and intersections as sites: where they are, what leads to them, and how much traffic enters."""
+
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -6,33 +8,40 @@ import pandas as pd
 import shapely
 
 from netscreen.errors import InputError
-from netscreen.network import intervals
-from netscreen.network.columns import by_year
+from netscreen.network.columns import attributes_of, by_year
+from netscreen.network.junctions import legs
 from netscreen.network.junctions.influence import within_influence
 from netscreen.network.projection import eastness
 from netscreen.network.routes.network import Network
+from netscreen.network.routes.pieces import NO_ROUTE
 from netscreen.notes import assume, warn
 
-_SAME_LEG_M = 100.0  # how far out of step a leg's two carriageways may leave the influence area
 _PREFIX = {"roundabout": "RB", "intersection": "IN"}
-_NO_LIMIT = {"opened": pd.Timestamp("1700-01-01"), "closed": pd.Timestamp("2200-01-01")}
 
 
 def as_sites(
-    network: Network, junctions: gpd.GeoDataFrame, site_type: str, *, slip_share: float = 0.1
+    network: Network,
+    junctions: gpd.GeoDataFrame,
+    site_type: str,
+    *,
+    slip_share: float = 0.1,
+    of_legs: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
-    """Describe outlines or points as sites. What `junctions` already gives is kept, and the rest derived."""
-    centres = shapely.get_coordinates(shapely.centroid(junctions.geometry.array))
-    order = np.argsort(eastness(centres, junctions.crs), kind="stable")
-    junctions = junctions.iloc[order].reset_index(drop=True)
-    spans = within_influence(network, junctions)
-    every_arm = _arms(network, spans, slip_share)
-    arms = _studied(every_arm, network.years)
+    """Describe outlines or points as sites. What `junctions` already gives is kept, and the rest derived.
 
-    derived, incomplete = _entering(arms, junctions.index)
+    Each column of the roads that `of_legs` names gives a `major_<name>` and a `minor_<name>`.
+    """
+    junctions = _from_the_south_west(junctions)
+    spans = within_influence(network, junctions)
+    every_arm = legs.find_arms(network, spans, slip_share)
+    arms = legs.open_in(every_arm, network.years)
+    in_order = legs.main_first(network, arms)
+
+    derived, incomplete = legs.entering_volume(arms, junctions.index)
     derived["legs"] = np.ceil(arms.groupby("area")["leg"].sum())
     if site_type == "intersection":
-        derived = derived.join(_major_and_minor(arms, separate=network.separate)).join(_life(every_arm))
+        derived = derived.join(legs.major_and_minor_aadt(arms, separate=network.separate))
+        derived = derived.join(legs.life(every_arm))
     else:
         derived["diameter_m"] = 2 * np.sqrt(shapely.area(junctions.geometry.array) / np.pi)
     sites, told = _with_given(derived, junctions)
@@ -42,87 +51,15 @@ def as_sites(
 
     head = pd.DataFrame({"site_id": _ids(junctions, site_type), "site_type": site_type})
     own = junctions.drop(columns=[*sites.columns, "site_id"], errors="ignore")
-    table = pd.concat([head, _places(network, junctions, spans, arms), sites, own], axis=1)
+    roads = _roads_that_meet(network, in_order, of_legs).drop(columns=own.columns, errors="ignore")
+    places = _places(network, junctions, spans, in_order)
+    table = pd.concat([head, places, sites, own, roads.reindex(junctions.index)], axis=1)
     return gpd.GeoDataFrame(table, geometry=junctions.geometry.name, crs=junctions.crs)
 
 
-def _arms(network: Network, spans: pd.DataFrame, slip_share: float) -> pd.DataFrame:
-    """A row for each line that leads out of an influence `area`, with the road's AADT and dates there.
-
-    `leg` is how much of a leg the line is, and `share` how much of its AADT enters by it.
-    """
-    spans = spans[spans["leg"]]
-    stations = spans[["start", "end"]].to_numpy() + np.array([0.01, -0.01])
-    arms = pd.DataFrame({"area": np.repeat(spans["area"].to_numpy(), 2), "station": stations.ravel()})
-    arms = arms[~network.axis.at_line_ends(spans).ravel()].reset_index(drop=True)
-    station, road = arms["station"].to_numpy(), network.road
-    wanted = [*by_year(road, "aadt"), *road.columns.intersection(["opened", "closed", "two_lines"])]
-    arms = arms.join(road[wanted].iloc[intervals.nearest(road, station)].reset_index(drop=True))
-
-    # A twin whose host leads here too is the same leg again. One whose host passes over is a slip road.
-    twin = network.twins.reindex(intervals.holding(network.twins, station)).set_axis(arms.index)
-    hosts = arms[["area"]].assign(host=twin["host"], arm=arms.index).merge(spans, on="area")
-    beside = hosts["host"].between(hosts["start"] - _SAME_LEG_M, hosts["end"] + _SAME_LEG_M)
-    again = arms.index.isin(hosts.loc[beside, "arm"]) | twin["kind"].isin(["overlap"])
-    arms["slip"] = twin["kind"].notna() & ~again
-    arms["leg"] = np.select([again, arms["slip"]], [0, 0.5], 1)
-    own_traffic = again & network.separate & twin["kind"].isin(["carriageway"])
-    # As much leaves as enters, so half of all that the legs carry is the entering volume.
-    arms["share"] = np.select([own_traffic, again, arms["slip"]], [1, 0, slip_share], 1) / 2
-    return arms
-
-
-def _studied(arms: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
-    """The arms that were open in the years studied, without those that a newer one replaced."""
-    absent = pd.Series(False, index=arms.index)
-    if years and "opened" in arms:
-        absent |= arms["opened"].dt.year > max(years)
-    if years and "closed" in arms:
-        absent |= (arms["closed"] - pd.Timedelta(days=1)).dt.year < min(years)
-    arms = arms[~absent | absent.groupby(arms["area"]).transform("all")]
-    if {"opened", "closed"} <= set(arms):  # a road and the one that replaced it were never legs together
-        arms = arms[~(arms["closed"] <= arms.groupby("area")["opened"].transform("max"))]
-    return arms
-
-
-def _entering(arms: pd.DataFrame, areas: pd.Index) -> tuple[pd.DataFrame, np.ndarray]:
-    """Each junction's entering volume as `aadt`, also by year, and whether one of its legs has no AADT."""
-    flows = arms[by_year(arms, "aadt")].mul(arms["share"], axis=0)
-    volume = flows.groupby(arms["area"]).sum(min_count=1).reindex(areas)
-    counted, uncounted = (
-        np.bincount(arms["area"], arms["leg"] * which, len(areas))
-        for which in (arms["aadt"].notna(), arms["aadt"].isna())
-    )
-    volume.loc[(uncounted > 0) & (counted < 2)] = np.nan  # not even the through road is known
-    return volume, uncounted > 0
-
-
-def _major_and_minor(arms: pd.DataFrame, *, separate: bool) -> pd.DataFrame:
-    """The mean two-way AADT of the two busiest legs, and of the others, also by year."""
-    legs = arms[arms["leg"] > 0]
-    to_two_way = 2 * legs["share"] / legs["leg"]
-    if separate and "two_lines" in legs:  # each carriageway then holds half of its leg's AADT
-        to_two_way *= np.where(legs["two_lines"], 2, 1)
-    two_way = legs[by_year(legs, "aadt")].mul(to_two_way, axis=0)
-    busiest = two_way["aadt"].groupby(legs["area"]).rank(method="first", ascending=False) <= 2
-    major, minor = two_way[busiest].add_prefix("major_"), two_way[~busiest].add_prefix("minor_")
-    return pd.concat([each.groupby(legs["area"]).mean() for each in (major, minor)], axis=1)
-
-
-def _life(arms: pd.DataFrame) -> pd.DataFrame:
-    """An intersection exists from the opening of its third leg to the closing that leaves it only two."""
-    legs, life = arms[arms["leg"] > 0], {}
-    for name in legs.columns.intersection(["opened", "closed"]):
-        # Each leg's first or last day, beside every leg of its junction.
-        dates = legs.reindex(columns=["area", *_NO_LIMIT]).astype(dict.fromkeys(_NO_LIMIT, "M8[s]"))
-        dates = dates.fillna(_NO_LIMIT)
-        day = dates[name] - pd.Timedelta(days=int(name == "closed"))
-        pairs = legs[["area"]].assign(leg=legs.index, day=day).merge(dates, on="area")
-        count = pairs["day"].between(pairs["opened"], pairs["closed"], "left").groupby(pairs["leg"]).sum()
-        enough = count >= count.groupby(legs["area"]).transform("max").clip(upper=3)
-        limit = day[enough].sort_values(ascending=name == "opened").index
-        life[name] = legs.loc[limit].drop_duplicates("area").set_index("area")[name]
-    return pd.DataFrame(life)
+def _from_the_south_west(junctions: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    centres = shapely.get_coordinates(shapely.centroid(junctions.geometry.array))
+    return junctions.iloc[np.argsort(eastness(centres, junctions.crs), kind="stable")].reset_index(drop=True)
 
 
 def _with_given(derived: pd.DataFrame, junctions: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -132,16 +69,21 @@ def _with_given(derived: pd.DataFrame, junctions: pd.DataFrame) -> tuple[pd.Data
         given = junctions[name] if name in ("opened", "closed") else junctions[name].astype(float)
         for column in by_year(derived, name):
             sites[column] = given.fillna(derived[column])
-    given = junctions.reindex(columns=["aadt", "major_aadt", "minor_aadt"]).astype(float)
-    volume = given.pop("aadt")
-    if "major_aadt" in sites:
-        # A side road that ends here brings only half of its two-way AADT in.
-        minor_legs = np.where(sites["legs"] == 3, 1, 2)
-        total = sites["major_aadt"] + sites["minor_aadt"].fillna(0) * minor_legs / 2
-        volume = volume.fillna(total.where(given.notna().any(axis=1)))
+    volume = _given_volume(sites, junctions)
     for name in by_year(derived, "aadt"):
         sites[name] = volume.fillna(derived[name])
     return sites, volume.notna().to_numpy()
+
+
+def _given_volume(sites: pd.DataFrame, junctions: pd.DataFrame) -> pd.Series:
+    """The entering volume that the user gives, outright or by the major or the minor road's AADT."""
+    given = junctions.reindex(columns=["aadt", "major_aadt", "minor_aadt"]).astype(float)
+    volume = given.pop("aadt")
+    if "major_aadt" not in sites:
+        return volume
+    minor_legs = np.where(sites["legs"] == 3, 1, 2)  # each brings half of its two-way AADT in
+    total = sites["major_aadt"] + sites["minor_aadt"].fillna(0) * minor_legs / 2
+    return volume.fillna(total.where(given.notna().any(axis=1)))
 
 
 def _ids(junctions: pd.DataFrame, site_type: str) -> pd.Series:
@@ -155,16 +97,30 @@ def _ids(junctions: pd.DataFrame, site_type: str) -> pd.Series:
     return ids.astype(str)
 
 
+def _roads_that_meet(network: Network, in_order: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """By junction: the `cross_route`, and the columns of the major road and of the minor road.
+
+    The first two legs are the major road, so the third is the minor road.
+    """
+    by_junction = in_order.groupby("area")
+    crossing = (in_order["route"] != by_junction["route"].transform("first")) & (
+        in_order["route"] != NO_ROUTE
+    )
+    place = by_junction.cumcount()
+    # The second leg may be the major road under another name, so it comes last.
+    others = in_order[crossing].iloc[np.argsort(place[crossing] == 1, kind="stable")]
+    found = [others.groupby("area")["route"].first().rename("cross_route").to_frame()]
+    attributes = attributes_of(network.road)[list(columns)]
+    for prefix, leg in (("major_", in_order[place == 0]), ("minor_", in_order[place == 2])):
+        found.append(attributes.iloc[leg["row"].to_numpy()].set_axis(leg["area"]).add_prefix(prefix))
+    return pd.concat(found, axis=1)
+
+
 def _places(
-    network: Network, junctions: gpd.GeoDataFrame, spans: pd.DataFrame, arms: pd.DataFrame
+    network: Network, junctions: gpd.GeoDataFrame, spans: pd.DataFrame, in_order: pd.DataFrame
 ) -> pd.DataFrame:
-    """A junction is listed on its busiest leg, where that comes nearest to its centre."""
-    legs = arms.assign(flow=(arms["aadt"] * arms["share"]).round(3))[arms["leg"] > 0]
-    # Where no leg has a count, the longest line is likeliest to be the main road.
-    line_m = intervals.lengths(network.axis.lines)[network.axis.line_at(legs["station"].to_numpy())]
-    legs["line_m"] = np.where(legs["flow"].isna(), line_m.round(), 0)
-    legs = legs.sort_values(["slip", "flow", "line_m", "station"], ascending=[True, False, False, True])
-    span = legs[["area", "station"]].drop_duplicates("area").merge(spans, on="area")
+    """A junction is listed on its main leg, where that comes nearest to its centre."""
+    span = in_order[["area", "station"]].drop_duplicates("area").merge(spans, on="area")
     span = span[span["station"].between(span["start"], span["end"])].drop_duplicates("area")
     centres = shapely.centroid(junctions.geometry.array)[span["area"].to_numpy()]
     station = span["start"].to_numpy() + shapely.line_locate_point(network.axis.shapes(span), centres)
@@ -179,17 +135,20 @@ def _report_volumes(site_type: str, arms: pd.DataFrame, incomplete: np.ndarray, 
     if len(arms):
         assume(
             f"Each {site_type}'s entering volume is half the two-way AADT of its legs. Legs that the roads "
-            "lack add nothing."
+            "lack add nothing.",
+            code="entering_volume",
         )
     if slips := arms.loc[arms["slip"], "area"].nunique():
         assume(
             f"At {slips:,} of the {site_type}s, slip roads repeat the AADT of a main road that passes over "
-            f"or under. Each is taken to carry {slip_share:.0%} of it (roundabouts.slip_share)."
+            f"or under. Each is taken to carry {slip_share:.0%} of it (roundabouts.slip_share).",
+            code="slip_share",
         )
     if incomplete.any():
         warn(
             f"At {incomplete.sum():,} of the {site_type}s a leg has no AADT, so the entering volume is too "
-            f"low or unknown. Give the volumes in a layer, with {site_type}s.aadt."
+            f"low or unknown. Give the volumes in a layer, with {site_type}s.aadt.",
+            code="leg_without_aadt",
         )
 
 
@@ -197,7 +156,11 @@ def _report_legs(site_type: str, spans: pd.DataFrame, count: int) -> None:
     if passed := spans.loc[~spans["leg"], "area"].nunique():
         assume(
             f"Roads that pass {passed:,} of the {site_type}s without meeting them keep their length and "
-            "crashes."
+            "crashes.",
+            code="roads_pass_junctions",
         )
     if lost := count - spans.loc[spans["leg"], "area"].nunique():
-        warn(f"No road leads to {lost:,} of the {site_type}s. Without an AADT given, they are unranked.")
+        warn(
+            f"No road leads to {lost:,} of the {site_type}s. Without an AADT given, they are unranked.",
+            code="junction_without_roads",
+        )

@@ -29,6 +29,7 @@ def grades(axis: Axis, spans: pd.DataFrame) -> pd.DataFrame:
     if steep := int((grade > _STEEPEST_PERCENT).sum()):
         warn(
             f"The roads' heights give a grade above {_STEEPEST_PERCENT:g}% on {steep:,} of the segments, so "
-            "theirs is left empty. Look for missing heights stored as 0 or -9999."
+            "theirs is left empty. Look for missing heights stored as 0 or -9999.",
+            code="grade_too_steep",
         )
     return table.astype(float).where(table["grade"] <= _STEEPEST_PERCENT, axis=0).set_axis(spans.index)

@@ -39,6 +39,7 @@ class Network:
     twins: pd.DataFrame = field(default_factory=_no_twins)
     separate: bool = False  # whether each carriageway has sites of its own
     years: tuple[int, ...] = ()  # those that are studied, if known
+    volumes: tuple[str, ...] = ()  # the columns besides `aadt` that count vehicles
 
     @property
     def has_traffic(self) -> bool:
@@ -82,7 +83,7 @@ class Network:
     def counted_once(self, *, basis: str = "auto", separate: bool = False) -> "Network":
         """Find the lines that double another, and settle the AADT of divided roads."""
         twins = find_twins(self.axis, self.road)
-        road = count_once(self.axis, self.road, twins, basis=basis, separate=separate)
+        road = count_once(self.axis, self.road, twins, basis=basis, separate=separate, volumes=self.volumes)
         return replace(self, road=road, twins=twins, separate=separate)
 
 
@@ -96,12 +97,18 @@ def build_network(roads: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, *, unit: fl
         axis, pieces = lay_out(chain(pieces, follow="drawing" if unit else "compass"), roads.crs)
         mileposts = by_distance(axis, unit) if unit else None
     if unnamed := (pieces["route"] == NO_ROUTE).sum():
-        assume(f"Lines without a route id are chained by geometry alone, as '{NO_ROUTE}': {unnamed:,}.")
+        assume(
+            f"Lines without a route id are chained by geometry alone, as '{NO_ROUTE}': {unnamed:,}.",
+            code="unnamed_lines",
+        )
 
     row = pieces["row"].to_numpy()
     attributes = pd.DataFrame(roads.drop(columns=[roads.geometry.name, *_NOT_ATTRIBUTES], errors="ignore"))
     if clashes := ", ".join(name for name in attributes if name in RESERVED):
-        warn(f"Columns of the roads that have a result's name are kept as input_<name>: {clashes}.")
+        warn(
+            f"Columns of the roads that have a result's name are kept as input_<name>: {clashes}.",
+            code="columns_set_aside",
+        )
     taken = [set_aside(name) for name in attributes if name in RESERVED] + list(map(set_aside, WORKING))
     attributes = rename_clashes(attributes, taken).rename(columns=set_aside)
     attributes = attributes.iloc[row].reset_index(drop=True)

@@ -23,9 +23,15 @@ def split_into_pieces(roads: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     pieces = _single_lines(roads)
     if pieces.empty:
         raise InputError("The roads hold no line with any length. Give a layer of road centre lines.")
-    has_shape = np.flatnonzero(~shapely.is_missing(shapes) & ~shapely.is_empty(shapes))
-    if len(lost := np.setdiff1d(has_shape, pieces["row"])):
-        warn(f"Roads with no length make no segment: {len(lost):,}.", source="roads", rows=roads.index[lost])
+    has_length = np.flatnonzero(shapely.length(shapes) > 0)  # the reader has named the others
+    if len(lost := np.setdiff1d(has_length, pieces["row"])):
+        warn(
+            f"Roads with no length make no segment: {len(lost):,}.",
+            code="roads_without_length",
+            source="roads",
+            rows=roads.index[lost],
+            problem="has no length",
+        )
 
     pieces["route"] = column(roads, pieces, "route").fillna(NO_ROUTE).astype(str)
     head, tail = ends(pieces.geometry.array)
@@ -101,13 +107,18 @@ def _repeats(roads: gpd.GeoDataFrame, pieces: gpd.GeoDataFrame, both_ends: np.nd
     keys = keys.iloc[np.argsort(pieces["order"].to_numpy())]
     repeat = keys.duplicated().reindex(pieces.index)
     if repeat.any():
-        assume(f"Lines that repeat another line of their route are counted once: {repeat.sum():,}.")
+        assume(
+            f"Lines that repeat another line of their route are counted once: {repeat.sum():,}.",
+            code="repeated_lines",
+        )
         keys["aadt"] = column(roads, pieces, "aadt")
         if (differ := repeat & ~keys.duplicated().reindex(pieces.index) & keys["aadt"].notna()).any():
             warn(
                 f"Lines that repeat another line but give another AADT: {differ.sum():,}. The higher AADT is "
                 "used. If each is one direction's traffic, name the column that says so in roads.direction.",
+                code="repeated_line_aadt",
                 source="roads",
                 rows=roads.index[pieces.loc[differ, "row"]],
+                problem="repeats another line, with another AADT",
             )
     return repeat

@@ -1,6 +1,6 @@
 """From the roads and a study's settings to its sites."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -9,12 +9,14 @@ import pandas as pd
 import shapely
 
 from netscreen.errors import InputError
-from netscreen.inputs import Faults, RoadsSource, refuse_over
+from netscreen.inputs import Faults, RoadsSource, names_of, refuse_over
 from netscreen.network import intervals
+from netscreen.network.columns import road_columns
 from netscreen.network.curves.spans import curve_spans, curve_table
-from netscreen.network.junctions import rings
+from netscreen.network.junctions import ring_layer, rings
 from netscreen.network.junctions.influence import within_influence
 from netscreen.network.junctions.intersections import meeting_points
+from netscreen.network.junctions.main_roads import AT_JUNCTION_M, main_roads
 from netscreen.network.junctions.sites import as_sites
 from netscreen.network.projection import metric_crs, project
 from netscreen.network.routes.network import Network, build_network
@@ -23,7 +25,9 @@ from netscreen.network.segments.cutting import Cut, cut_segments
 from netscreen.network.segments.segmenters import SEGMENTERS, Segmentation
 from netscreen.network.segments.stubs import USUAL_STUB_M, as_catchments
 from netscreen.notes import assume, warn
+from netscreen.schema.names import columns_like
 from netscreen.study.layout import layers, road_filter, variables
+from netscreen.study.layout.surroundings import with_surroundings
 from netscreen.study.settings.network import Intersections, Roundabouts
 from netscreen.study.settings.study_file import Study
 from netscreen.units import METRES
@@ -49,6 +53,7 @@ class Layout:
     excluded: pd.DataFrame  # the intervals of road in them
     length_km: dict[str, float]  # the input's, the segments', and what lies between by reason
     stubs: gpd.GeoDataFrame  # road that belongs to a junction beyond its influence area, under its `site_id`
+    main_roads: pd.DataFrame | None  # the route that gets the crashes at each junction that is no site
 
     @property
     def catchments(self) -> gpd.GeoDataFrame:
@@ -59,16 +64,19 @@ class Layout:
 def in_metres(roads: gpd.GeoDataFrame, source: RoadsSource) -> Roads:
     """Project loaded roads to metres, heights included, and split them into pieces."""
     # The mileposts of one section would mislead on a segment, which gets its own.
-    stale = {name.strip().casefold() for name in (source.from_measure, source.to_measure) if name}
-    stale -= {"from_measure", "to_measure"}
-    roads = roads.drop(columns=[name for name in roads if name.casefold() in stale])
+    named = [*names_of(source.from_measure), *names_of(source.to_measure)]
+    stale = {column for name in named for column in columns_like(name, roads)}
+    roads = roads.drop(columns=list(stale - {"from_measure", "to_measure"}))
     axes = roads.crs.axis_info
     height_unit = axes[-1].unit_conversion_factor if len(axes) > 2 or roads.crs.is_projected else 1
     # Mileposts that are distances along the lines were measured in the user's own projection.
     by_distance = bool(source.measure_unit) and not {"from_measure", "vertex_measures"} & set(roads)
     roads = project(roads, metric_crs(roads, prefer_own=by_distance))
     if height_unit != 1 and roads.has_z.any():
-        assume(f"The roads' heights are taken to be in their coordinates' unit, the {axes[-1].unit_name}.")
+        assume(
+            f"The roads' heights are taken to be in their coordinates' unit, the {axes[-1].unit_name}.",
+            code="height_unit",
+        )
         scale = np.array([1, 1, height_unit])
         roads = roads.set_geometry(roads.geometry.transform(lambda xyz: xyz * scale, include_z=True))
     return Roads(roads, split_into_pieces(roads))
@@ -78,7 +86,7 @@ def roundabout_outlines(roads: Roads, settings: Roundabouts) -> gpd.GeoDataFrame
     """The outline of each roundabout, from the user's layer or from the roads."""
     if settings.path is not None:
         layer = layers.junction_layer(settings, "roundabouts", roads.frame)
-        outlines = rings.from_layer(layer, rings.find_rings(roads.frame, roads.pieces))
+        outlines = ring_layer.outlines_of(layer, rings.find_rings(roads.frame, roads.pieces))
     else:
         found = rings.find_rings(roads.frame, roads.pieces) if settings.find else np.zeros(0, object)
         outlines = gpd.GeoDataFrame(geometry=found, crs=roads.frame.crs).assign(ring_drawn=True)
@@ -103,11 +111,26 @@ def count_once(network: Network, source: RoadsSource) -> Network:
     if source.divided:
         divided = road_filter.rows_where(network, source.divided, "roads.divided")
         network = replace(network, road=network.road.assign(both_ways=divided))
+    if source.volumes:
+        network = replace(network, volumes=_named_volumes(network.road, source.volumes))
     return network.counted_once(basis=source.aadt_basis, separate=source.directions == "separate")
 
 
+def _named_volumes(road: pd.DataFrame, names: Sequence[str]) -> tuple[str, ...]:
+    volumes = [name for name in dict.fromkeys(road_columns(road, names, "roads.volumes")) if name != "aadt"]
+    if text := [name for name in volumes if road[name].dtype.kind not in "iuf"]:
+        raise InputError(f"roads.volumes names '{text[0]}', which does not hold numbers of vehicles.")
+    return tuple(volumes)
+
+
 def find_intersections(
-    roads: Roads, network: Network, settings: Intersections, roundabouts: gpd.GeoDataFrame
+    roads: Roads,
+    network: Network,
+    settings: Intersections,
+    roundabouts: gpd.GeoDataFrame,
+    *,
+    streets: bool = False,
+    of_legs: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
     """Intersections as sites, from the user's layer or where routes meet, but none within a roundabout."""
     if settings.path is None:
@@ -117,24 +140,33 @@ def find_intersections(
             eligible = np.ones(len(network.road), bool)
             assume(
                 "Intersections are the places where routes meet, which may include interchanges. To leave "
-                "out roads that have none at grade, set intersections.where."
+                "out roads that have none at grade, set intersections.where.",
+                code="intersections_where_routes_meet",
             )
-        found = meeting_points(network, eligible, crossings=settings.crossings)
+        found = meeting_points(network, eligible, crossings=settings.crossings, streets=streets)
         points = gpd.GeoDataFrame(geometry=found, crs=roads.frame.crs)
     else:
         points = layers.junction_layer(settings, "intersections", roads.frame)
         points = points.set_geometry(points.centroid)
         if twice := int(points.geometry.duplicated().sum()):
-            warn(f"Intersections that lie on another one are taken as the same site: {twice:,}.")
+            warn(
+                f"Intersections that lie on another one are taken as the same site: {twice:,}.",
+                code="repeated_junctions",
+            )
             points = points[~points.geometry.duplicated()]
     circles = shapely.buffer(roundabouts.geometry.array, roundabouts["influence_m"].to_numpy(float))
     taken = _centred_in(points, np.array(circles))
     if taken.any() and settings.path is not None:
-        warn(f"Intersections in a roundabout's influence area belong to that roundabout: {taken.sum():,}.")
+        warn(
+            f"Intersections in a roundabout's influence area belong to that roundabout: {taken.sum():,}.",
+            code="intersection_in_roundabout",
+        )
     points = points[~taken].assign(ring_drawn=False, influence_m=float(settings.influence_m))
-    sites = as_sites(network, points, "intersection")
+    sites = as_sites(network, points, "intersection", of_legs=of_legs)
     if settings.path is None and (sites["legs"] < 3).any():  # a road that only changes its name at a bend
-        sites = as_sites(network, sites.loc[sites["legs"] >= 3, list(points)], "intersection")
+        sites = as_sites(
+            network, sites.loc[sites["legs"] >= 3, list(points)], "intersection", of_legs=of_legs
+        )
     return sites
 
 
@@ -142,7 +174,10 @@ def check_segmentation(roads: Roads, settings: Segmentation) -> None:
     """Stop at once where the settings name no segmenter, or would make more segments than memory holds."""
     SEGMENTERS.get(settings.method)
     if 1 < (tolerance := settings.aadt_tolerance) <= 100:
-        warn(f"segmentation.aadt_tolerance = {tolerance:g} means {tolerance:.0%}. For 10%, write 0.1.")
+        warn(
+            f"segmentation.aadt_tolerance = {tolerance:g} means {tolerance:.0%}. For 10%, write 0.1.",
+            code="aadt_tolerance_large",
+        )
     keys = {"homogeneous": ("max_length_m", "curve_max_length_m"), "fixed": ("length_m",)}
     for key in keys.get(settings.method, ()):
         if size := getattr(settings, key):
@@ -192,8 +227,9 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
     stubs = as_catchments(cut.stubs, junctions)
     if len(stubs):
         assume(
-            f"{stubs['length_km'].sum():,.1f} km of road is in stubs under {_stubs_under_m(study):g} m beside "
-            "junctions. These and their crashes belong to the nearer junction (segmentation.stub_length_m).",
+            f"{stubs['length_km'].sum():,.1f} km of road is in stubs under {_stubs_under_m(study):g} m "
+            "beside junctions. These and their crashes belong to the nearer junction "
+            "(segmentation.stub_length_m).",
             code="stubs_joined",
         )
 
@@ -201,10 +237,24 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
     refuse_repeated_ids(sites)
     for feature in study.features:
         if feature.name in loaded or feature.name in junctions:
-            warn(f"The feature '{feature.name}' replaces the input's column of that name.")
-    sites = variables.on_the_sites(sites, network, study, features)
+            warn(
+                f"The feature '{feature.name}' replaces the input's column of that name.",
+                code="feature_replaces_column",
+            )
+    sites = with_surroundings(sites, network, study)
+    sites = variables.on_the_sites(sites, study, features)
     length_km = _length_ledger(input_km.sum(), input_km.get(True, 0), network, cut)
-    return Layout(network, sites, curve_table(network, curves), crosswalks, areas, excluded, length_km, stubs)
+    return Layout(
+        network,
+        sites,
+        curve_table(network, curves),
+        crosswalks,
+        areas,
+        excluded,
+        length_km,
+        stubs,
+        _main_roads(study, network),
+    )
 
 
 def _check_traffic(network: Network, source: RoadsSource) -> None:
@@ -219,6 +269,17 @@ def _check_traffic(network: Network, source: RoadsSource) -> None:
             "The roads have no AADT. Name its column in roads.aadt, or give it in an [[attributes]] table "
             "or as [counts]. If there are no traffic counts, write aadt = false under [roads]."
         )
+
+
+def _main_roads(study: Study, network: Network) -> pd.DataFrame | None:
+    if study.intersections is not None or not _stubs_under_m(study):
+        return None
+    assume(
+        f"A crash within {AT_JUNCTION_M:g} m of a junction goes to the main road there, unless it names its "
+        "own route. That is the road with more traffic, or else the higher class, or else the longer route.",
+        code="junction_crashes_to_main_road",
+    )
+    return main_roads(network)
 
 
 def _stubs_under_m(study: Study) -> float:
@@ -242,16 +303,27 @@ def refuse_repeated_ids(sites: pd.DataFrame) -> None:
 
 
 def _junctions(study: Study, roads: Roads, network: Network, outlines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    slip_share = study.roundabouts.slip_share
-    roundabouts = (
-        as_sites(network, outlines, "roundabout", slip_share=slip_share) if len(outlines) else outlines
-    )
+    roundabouts = outlines
+    if len(outlines):
+        of_legs = variables.leg_columns(study, "roundabout", network.road)
+        roundabouts = as_sites(
+            network, outlines, "roundabout", slip_share=study.roundabouts.slip_share, of_legs=of_legs
+        )
     if study.intersections is None:
-        assume("Segments include the crashes at ordinary intersections. [intersections] makes those sites.")
+        assume(
+            "Segments include the crashes at ordinary intersections. [intersections] makes those sites.",
+            code="no_intersection_sites",
+        )
         return roundabouts
-    intersections = find_intersections(roads, network, study.intersections, roundabouts)
+    of_legs, streets = variables.leg_columns(study, "intersection", network.road), _stubs_under_m(study) > 0
+    intersections = find_intersections(
+        roads, network, study.intersections, roundabouts, streets=streets, of_legs=of_legs
+    )
     if intersections.empty:
-        warn("No intersection was found, so segments include the crashes at them. Set intersections.path.")
+        warn(
+            "No intersection was found, so segments include the crashes at them. Set intersections.path.",
+            code="no_intersection_found",
+        )
     return stack([roundabouts, intersections])
 
 
@@ -267,7 +339,10 @@ def without_excluded(junctions: gpd.GeoDataFrame, areas: np.ndarray) -> tuple[gp
     gone = _centred_in(junctions, areas)
     if not gone.any():
         return junctions, areas
-    assume(f"Junctions centred in an excluded area are left out, with their influence areas: {gone.sum():,}.")
+    assume(
+        f"Junctions centred in an excluded area are left out, with their influence areas: {gone.sum():,}.",
+        code="junctions_excluded",
+    )
     around = junctions[gone].buffer(junctions.loc[gone, "influence_m"].to_numpy(float))
     return junctions[~gone], np.append(areas, around.to_numpy())
 

@@ -1,7 +1,6 @@
 """The study's [[features]] and [derived] columns."""
 
-import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -10,15 +9,16 @@ import pandas as pd
 from netscreen import expressions
 from netscreen.errors import InputError
 from netscreen.inputs import Faults
+from netscreen.models.defaults.reading import expressions_of
 from netscreen.network import features, intervals
-from netscreen.network.columns import RESERVED, WORKING, by_year, set_aside, yearly
+from netscreen.network.columns import RESERVED, WORKING, attributes_of, by_year, set_aside, yearly
 from netscreen.network.routes.network import Network
+from netscreen.network.routes.volumes import volumes_in
 from netscreen.notes import warn
+from netscreen.schema.names import columns_like, find_column
 from netscreen.study.layout.layers import read_layer
 from netscreen.study.settings.network import Feature
 from netscreen.study.settings.study_file import Study
-
-_PER_VEHICLE = re.compile(r"/\s*aadt\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,12 @@ def read_feature(feature: Feature, roads: gpd.GeoDataFrame) -> FeatureLayer:
 
 
 def on_the_road(network: Network, study: Study, found: Iterable[FeatureLayer]) -> Network:
-    """Give the road what must be known before it is cut: the AADT, `split_on` and shares of the traffic."""
-    split_on = study.segmentation.split_on
-    early = _needed_for(["aadt", *split_on, *_shares(study.derived, network.road)], study.derived)
-    read = {*split_on, *(name for text in early.values() for name in expressions.columns_in(text))}
+    """Give the road what must be known before it is cut: the AADT, `split_on`, and what counts vehicles."""
+    known = [*network.road, *(feature.name for feature in study.features), *study.derived]
+    needed = _needed_for(["aadt", *study.segmentation.split_on], study.derived, known)
+    early = {name: text for name, text in study.derived.items() if name in needed}
     for feature in found:
-        if feature.settings.name in read:
+        if feature.settings.name in needed:
             network = _mark_edges(network, feature)
     road = add_derived(network.road, early)
     if "aadt" in early:
@@ -58,21 +58,24 @@ def on_the_road(network: Network, study: Study, found: Iterable[FeatureLayer]) -
             warn(
                 f"derived.aadt is 0 or less on {intervals.lengths(road[unusable]).sum() / 1000:,.2f} km of "
                 "road, which is taken to have no AADT.",
+                code="derived_aadt_unusable",
                 source="roads",
                 rows=road["label"][unusable].unique(),
+                problem="has a derived AADT of 0 or less",
             )
         road[traffic] = road[traffic].where(road[traffic] > 0).astype(float)
-    return replace(network, road=road)
+    # Derived columns are computed again on the sites, so only the road's own can be volumes.
+    own = network.road.assign(aadt=road["aadt"])
+    volumes = volumes_in(_in_the_model(study), study.derived, own) if study.roads.volumes is None else []
+    return replace(network, road=road, volumes=tuple(volumes))
 
 
-def on_the_sites(
-    sites: gpd.GeoDataFrame, network: Network, study: Study, found: Iterable[FeatureLayer]
-) -> gpd.GeoDataFrame:
+def on_the_sites(sites: gpd.GeoDataFrame, study: Study, found: Iterable[FeatureLayer]) -> gpd.GeoDataFrame:
     """Add the features and then the derived columns to the sites."""
     for feature in found:
         sites = sites.assign(**{feature.settings.name: feature_column(sites, feature)})
     derived = {name: text for name, text in study.derived.items() if name != "aadt"}
-    sites = add_derived(sites, derived, kept=set(_shares(derived, network.road)))
+    sites = add_derived(sites, derived)
     for name in sorted({"opened", "closed"} & {*derived, *(each.name for each in study.features)}):
         if sites[name].dtype.kind != "M":  # a year or a 1 would be read as an instant of 1970
             raise InputError(
@@ -84,24 +87,27 @@ def on_the_sites(
 
 def categories(study: Study) -> list[str]:
     """The columns that the segments' model takes as categories. Their mean would be a category of its own."""
-    model = study.model.segments
-    formulas = [model.formula, model.zero, model.dispersion, *(model.coefficients or ())]
-    formulas += [subset.formula for subset in study.screening.subsets.values()]
-    named = re.findall(r"\bC\(\s*(`[^`]+`|\w+)\s*[,)]", " ".join(filter(None, formulas)))
-    return [name for name in (*model.group_by, *(each.strip("`") for each in named)) if name != "aadt"]
+    named = study.model.segments.categories(_subset_formulas(study))
+    return [name for name in named if not columns_like(name, ["aadt"])]
 
 
-def _shares(derived: Mapping[str, str], road: pd.DataFrame) -> list[str]:
-    """The derived columns that divide the road's own columns by its AADT, like `trucks / aadt`.
+def leg_columns(study: Study, site_type: str, road: pd.DataFrame) -> list[str]:
+    """The roads' columns that a junction's model wants of its legs: as its context, or as `major_<name>`."""
+    model, attributes = getattr(study.model, f"{site_type}s"), attributes_of(road).columns
+    texts = [*expressions_of(model, site_type, study.folder), *study.derived.values()]
+    read = [*model.group_by, *(name for text in texts for name in expressions.columns_in(text))]
+    of_a_leg = {f"{leg}_{name}": name for name in attributes for leg in ("major", "minor")}
+    wanted = [of_a_leg[column] for name in read for column in columns_like(name, of_a_leg)]
+    wanted += [column for name in model.context for column in columns_like(name, attributes)]
+    return [name for name in dict.fromkeys(wanted) if name != "aadt"]
 
-    They need the AADT as it was given, which on a divided road is later halved or added up.
-    """
-    known = {name.casefold() for name in road}
-    return [
-        name
-        for name, text in derived.items()
-        if _PER_VEHICLE.search(text) and known >= {each.casefold() for each in expressions.columns_in(text)}
-    ]
+
+def _subset_formulas(study: Study) -> list[str | None]:
+    return [subset.formula for subset in study.screening.subsets.values()]
+
+
+def _in_the_model(study: Study) -> list[str]:
+    return expressions_of(study.model.segments, "segment", study.folder, _subset_formulas(study))
 
 
 def _mark_edges(network: Network, feature: FeatureLayer) -> Network:
@@ -132,24 +138,20 @@ def feature_column(sites: gpd.GeoDataFrame, feature: FeatureLayer) -> pd.Series:
     if settings.outside is None:
         warn(
             f"{feature.file} gives no '{settings.name}' for {column.isna().sum():,} of the sites. To give "
-            "them one, set the feature's key 'outside'."
+            "them one, set the feature's key 'outside'.",
+            code="feature_without_value",
         )
         return column
     return column.astype(object).where(column.notna(), settings.outside).infer_objects()
 
 
-def add_derived(frame: pd.DataFrame, derived: Mapping[str, str], kept: Collection[str] = ()) -> pd.DataFrame:
-    """Add each expression as a column, in order, and year by year where it reads an attribute that varies.
-
-    The columns `kept` keep the values that they have, and are only filled in.
-    """
+def add_derived(frame: pd.DataFrame, derived: Mapping[str, str]) -> pd.DataFrame:
+    """Add each expression as a column, in order, and year by year where it reads an attribute that varies."""
     faults = Faults()
     for name, text in derived.items():
         with faults.held():
             _refuse_reserved(name, "derived")
             columns = _by_year(name, text, frame)
-            if name in kept:
-                columns = {key: frame.get(key, values).fillna(values) for key, values in columns.items()}
             frame = frame.drop(columns=by_year(frame, name)[1:]).assign(**columns)
     faults.release()
     return frame
@@ -157,8 +159,8 @@ def add_derived(frame: pd.DataFrame, derived: Mapping[str, str], kept: Collectio
 
 def _by_year(name: str, text: str, frame: pd.DataFrame) -> dict[str, pd.Series]:
     """A derived column, and one like `name@2019` for each year of the attributes that it reads."""
-    used = {column.casefold() for column in expressions.columns_in(text)}
-    varying = {base: years for base, years in yearly(frame.columns).items() if base.casefold() in used}
+    used = {find_column(column, frame) for column in expressions.columns_in(text)}
+    varying = {base: years for base, years in yearly(frame.columns).items() if base in used}
     columns = {name: _evaluate(name, text, frame)}
     for year in sorted({year for years in varying.values() for year in years}):
         then = {base: frame[years[year]].fillna(frame[base]) for base, years in varying.items()}
@@ -172,13 +174,14 @@ def _evaluate(name: str, text: str, frame: pd.DataFrame) -> pd.Series:
     return values.astype("Float64").astype(float) if values.dtype.kind == "b" else values
 
 
-def _needed_for(names: Iterable[str], derived: Mapping[str, str]) -> dict[str, str]:
-    """The derived columns among `names`, with those that they read, in the study's order."""
-    wanted = set(names)
+def _needed_for(names: Iterable[str], derived: Mapping[str, str], known: Iterable[str]) -> set[str | None]:
+    """The `known` columns that `names` mean, and those that the derived ones among them read."""
+    columns = dict.fromkeys(known)
+    needed = {find_column(name, columns) for name in names}
     for name in reversed(list(derived)):
-        if name in wanted:
-            wanted.update(expressions.columns_in(derived[name]))
-    return {name: text for name, text in derived.items() if name in wanted}
+        if name in needed:
+            needed.update(find_column(each, columns) for each in expressions.columns_in(derived[name]))
+    return needed
 
 
 def _refuse_reserved(name: str, key: str, *others: str) -> None:
