@@ -35,24 +35,56 @@ def fit(
     draws: int = 500,
     seed: int = 0,
 ) -> SPF:
-    """Fit a safety performance function: crashes = exposure · exp(β·x), with variance μ + α·μ² for NB.
+    """Fit a safety performance function (SPF).
 
-    Args:
-        table: A row per site, or per site and year. Rows that lack a value are left out, with a warning.
-        formula: Like `crashes ~ log(aadt) + C(year)`. It can use columns and fixed functions, never code.
-        family: `poisson`, `nb`, `zip`, `zinb`, `linear`, `loglinear`, `auto` or a plugin's name.
-        exposure: `km_years`, `vehicle_km`, `entering_vehicles`, `years`, `mile_years`, `vehicle_miles`,
-            a column, an expression, a Series or None. Vehicle exposures are in millions.
-        zero: The right-hand side of logit p₀.
-        dispersion: The right-hand side of ln α.
-        random: The distribution of each term whose coefficient varies between sites: `normal`,
-            `lognormal`, `negative_lognormal`, `uniform` or `triangular`. For `poisson` and `nb`.
-        site: The column that ties a site's rows together; `auto` takes `site_id` where it repeats. They
-            then share one gamma effect, zero state or draw of the coefficients. None: no rows share any.
-        rule: How `auto` chooses among the four count families: the lowest `bic` or `aic`, or `vuong`, the
-            decision table of Washington, Karlaftis and Mannering. The result's first note says why.
-        draws: The number of Halton draws for random coefficients.
-        seed: Their seed.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year. Rows that lack a value are left out, with a warning.
+    formula : str
+        Like ``crashes ~ smooth(log(aadt)) + C(year)``. It can use columns and fixed functions, never code.
+    family : str, default "nb"
+        `poisson`, `nb`, `zip`, `zinb`, `linear`, `loglinear`, `auto` or a plugin's name.
+    exposure : str, Series or None, default "km_years"
+        `km_years`, `vehicle_km`, `entering_vehicles`, `years`, `mile_years`, `vehicle_miles`, a column, an
+        expression, a Series or None. Vehicle exposures are in millions.
+    zero : str, optional
+        The terms of logit p₀, for `zip` and `zinb`.
+    dispersion : str, optional
+        The terms of ln α, for `nb` and `zinb`.
+    random : dict, optional
+        The distribution of each term whose coefficient varies between sites: `normal`, `lognormal`,
+        `negative_lognormal`, `uniform` or `triangular`. For `poisson` and `nb`.
+    site : str or None, default "auto"
+        The column that ties a site's rows together; `auto` takes `site_id` where it repeats. They then share
+        one gamma effect, zero state or draw of the coefficients. With None, no rows share any.
+    rule : {"bic", "aic", "vuong"}, default "bic"
+        How `auto` chooses among the four count families: the lowest BIC or AIC, or the decision table of
+        Washington, Karlaftis and Mannering. The result's first note says why.
+    draws : int, default 500
+        The number of Halton draws for random coefficients.
+    seed : int, default 0
+        The seed of those draws.
+
+    Returns
+    -------
+    SPF
+        The fitted model.
+
+    Notes
+    -----
+    The mean is μ = exposure · exp(β·x), and NB's variance is μ + α·μ². Count models are fitted by maximum
+    likelihood, and the linear ones by least squares.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> spf = ns.fit(table, "crashes ~ log(aadt)")
+    >>> print(round(spf.params["log(aadt)"], 1))
+    0.8
     """
     options: dict[str, Any] = {"exposure": exposure, "zero": zero, "dispersion": dispersion, "random": random}
     options |= {"site": site, "draws": draws, "seed": seed}

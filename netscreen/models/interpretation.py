@@ -25,12 +25,37 @@ _CHANGES = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operat
 
 
 def effects(spf: SPF, table: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Tabulate each variable's elasticity and average marginal effect, through every part and the exposure.
+    """Tabulate each variable's elasticity and average marginal effect.
 
-    For a continuous variable the elasticity is the mean of ∂ln μ / ∂ln x, which is β·mean(x) for a plain term
-    and β for log(x). For a 0/1 variable or a level it is the pseudo-elasticity (μ₁ − μ₀) / μ₁ = 1 − e^(−β).
-    Both are taken at the mean of a random coefficient, as is usual. `marginal_effect` is in crashes a row,
-    for one more unit or for the change from 0 to 1, averaged over the rows and the random coefficients.
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+
+    Returns
+    -------
+    DataFrame
+        `variable`, `kind`, `mean`, `elasticity` and `marginal_effect`.
+
+    Notes
+    -----
+    Effects go through every part of the model, and the exposure. For a continuous variable the elasticity is
+    the mean of ∂ln μ / ∂ln x, which is β·mean(x) for a plain term and β for log(x). For a 0/1 variable or a
+    level it is the pseudo-elasticity (μ₁ − μ₀) / μ₁ = 1 − e^(−β). Both are taken at the mean of a random
+    coefficient, as is usual.
+
+    The marginal effect is in crashes a row, for one more unit or for the change from 0 to 1, averaged over
+    the rows and the random coefficients.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> spf = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8})
+    >>> ns.effects(spf, table)["elasticity"].round(2).tolist()
+    [0.8]
     """
     base = _predictable(spf, table)
     factors = dict.fromkeys(f for design in spf.specification.designs.values() for f in design.factors)
@@ -123,9 +148,31 @@ def _slope(spf: SPF, base: Variables, column: str, held: Mapping[str, Any]) -> t
 def what_if(spf: SPF, table: pd.DataFrame | None, changes: Mapping[str, str]) -> pd.DataFrame:
     """Total the predictions before and after changing variables at every row.
 
-    A change is text: "+1", "-1", "*1.1", "/2" or "=0". It goes through every part of the model and the
-    exposure; for a zero-inflated model `count_part_percent` is what the count part alone would say.
-    The answer is the model's association, which is not proof of a treatment's effect.
+    A change goes through every part of the model, and the exposure. The answer is the model's association,
+    which is not proof of a treatment's effect.
+
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame or None
+        The rows to use; None for those of the fit.
+    changes : dict
+        Each variable's change, as text: "+1", "-1", "*1.1", "/2" or "=0". They are made together.
+
+    Returns
+    -------
+    DataFrame
+        One row: `change`, `before`, `after`, `difference` and `percent`. For a zero-inflated model,
+        `count_part_percent` is what the count part alone would say.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> spf = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8})
+    >>> ns.what_if(spf, table, {"aadt": "*2"})["percent"].round().tolist()
+    [74.0]
     """
     base = _predictable(spf, table)
     values, told = {}, []
@@ -171,7 +218,31 @@ def _changed(base: Variables, column: str, change: str) -> tuple[Any, str]:
 
 
 def site_coefficients(spf: SPF, table: pd.DataFrame | None = None, site: str | None = "auto") -> pd.DataFrame:
-    """Tabulate each site's random coefficients given its crashes: the mean, and as `<term>_sd` the s.d."""
+    """Tabulate each site's random coefficients, given its crashes.
+
+    Parameters
+    ----------
+    spf : SPF
+        A model with random coefficients.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+    site : str or None, default "auto"
+        The column that ties a site's rows together. `auto` takes the fit's, or else `site_id`. Without one,
+        each row is a site.
+
+    Returns
+    -------
+    DataFrame
+        A row for each site, with each term's mean and, as `<term>_sd`, its standard deviation.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> spf = ns.define_spf({"grade": 0.1}, family="poisson", random={"grade": ("normal", 0.2)})
+    >>> sites = pd.DataFrame({"grade": 4, "length_km": 1, "crashes": [0, 9]})
+    >>> (ns.site_coefficients(spf, sites)["grade"] > 0.1).tolist()
+    [False, True]
+    """
     if not spf.specification.random:
         raise InputError("This SPF has no random coefficients. Fit it with `random`.")
     data, index = Rows(spf, table, counts=True).usable().by_site(site)
@@ -181,7 +252,29 @@ def site_coefficients(spf: SPF, table: pd.DataFrame | None = None, site: str | N
 
 
 def standardised_coefficients(spf: SPF, table: pd.DataFrame | None = None) -> pd.Series:
-    """Return a linear model's β·sd(x) / sd(y). For a count model, return β·sd(x): the change in ln μ."""
+    """Give each coefficient for one standard deviation of its variable.
+
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+
+    Returns
+    -------
+    Series
+        For a linear model, β·sd(x) / sd(y). For a count model, β·sd(x): the change in ln μ.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> ns.standardised_coefficients(truth, table).round(2).tolist()
+    [0.58]
+    """
     model, data = spf.model, Rows(spf, table, counts=True).usable().data()
     scale = model.target(data).std(ddof=1) if isinstance(model, LeastSquares) else 1
     values = spf.params * data.matrices["count"].std(axis=0, ddof=1) / scale

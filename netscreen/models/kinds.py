@@ -32,9 +32,40 @@ def fit_by(
     eliminate: float | None = None,
     **options: Any,
 ) -> SPFSet:
-    """Fit one formula to each of the `counts` columns, or a mapping's own formula to each of its columns.
+    """Fit a model to each kind of crash.
 
-    With `eliminate`, each model keeps the terms significant at that level. Other options are those of `fit`.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    formula : str or dict
+        One formula for all the `counts`, or a formula for each count column.
+    counts : list of str, optional
+        The count columns.
+    eliminate : float, optional
+        Each model keeps only the terms that are significant at this level.
+    **options
+        How each model is fitted.
+
+    Returns
+    -------
+    SPFSet
+        `spfs` by count column, and `variables`, a table of which models have each term.
+
+    Other Parameters
+    ----------------
+    family, exposure, zero, dispersion, random, site, rule, draws, seed
+        As in `fit`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> table["night"] = table["crashes"] // 3
+    >>> list(ns.fit_by(table, "log(aadt)", ["crashes", "night"]).spfs)
+    ['crashes', 'night']
     """
     counts = [counts] if isinstance(counts, str) else counts
     formulas = dict.fromkeys(counts, formula) if isinstance(formula, str) else formula

@@ -195,7 +195,33 @@ class SPFRecord:
         )
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate every coefficient with its standard error, test and interval."""
+        """Tabulate every coefficient with its standard error, test and interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            That of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient: `part`, `term`, `estimate`, `std_error`, `z`, `p_value`, `low` and
+            `high`. One with no finite estimate has no error, test or interval.
+
+        Notes
+        -----
+        The tests and intervals are Wald's. A linear model's `z` is a t-ratio, and is tested as one.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+        >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+        >>> table["crashes"] = ns.simulate(truth, table)
+        >>> spf = ns.fit(table, "crashes ~ log(aadt)")
+        >>> spf.tidy()["part"].tolist()
+        ['count', 'count', 'dispersion']
+        """
         if not 0 < level < 1:
             raise InputError(f"The level must lie between 0 and 1, like 0.95, not {level}.")
         spec, estimate = self.specification, self.estimate

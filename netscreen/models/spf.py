@@ -35,27 +35,116 @@ class SPF(SPFRecord):
     """
 
     def equation(self) -> str:
-        """Write the model out."""
+        """Write the model out, so that a prediction can be recomputed from the text.
+
+        Returns
+        -------
+        str
+            The mean, a line for each other part, and each smooth term's polynomials.
+
+        Examples
+        --------
+        >>> print(ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4).equation())
+        crashes = length_km × years × exp(−7 + 0.8·log(aadt))
+        α = 0.4
+        """
         return equation(self)
 
     def summary(self) -> str:
-        """Describe the fit in a page of text."""
+        """Describe the fit in a page of text.
+
+        Returns
+        -------
+        str
+            The equation, the coefficients, the figures of the fit and the notes.
+
+        Examples
+        --------
+        >>> spf = ns.published_spf("hsm_rural_two_lane")
+        >>> print(spf.summary())
+        Negative binomial model: crashes ~ 1
+        ...
+        """
         return presentation.summary(self)
 
     def to_statsmodels(self) -> Any:
-        """Return the statsmodels result at these coefficients."""
+        """Hand the fit over to statsmodels.
+
+        statsmodels has no shared site effect, varying α or random coefficients, so such models are refused.
+
+        Returns
+        -------
+        statsmodels result
+            The same model at these coefficients.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+        >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+        >>> table["crashes"] = ns.simulate(truth, table)
+        >>> spf = ns.fit(table, "crashes ~ log(aadt)")
+        >>> print(round(spf.to_statsmodels().llf - spf.llf))
+        0
+        """
         return to_statsmodels(self)
 
     def save(self, path: str | Path) -> None:
-        """Write it as JSON, for `load_spf`."""
+        """Write it as JSON, for `load_spf`.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file. It holds formulas and numbers, and no rows of data.
+
+        Examples
+        --------
+        >>> ns.published_spf("hsm_rural_two_lane").save("two_lane.json")
+        """
         storage.save(self, Path(path))
 
     def usable(self, table: pd.DataFrame) -> pd.Series:
-        """Give each row the reason why it cannot be predicted, or the empty text."""
+        """Say why rows cannot be predicted.
+
+        Parameters
+        ----------
+        table : DataFrame
+            The rows.
+
+        Returns
+        -------
+        Series
+            Each row's reason, or the empty text.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.published_spf("hsm_rural_two_lane")
+        >>> spf.usable(pd.DataFrame({"aadt": [5000, None], "length_km": 1})).tolist()
+        ['', 'aadt is missing']
+        """
         return reasons(Rows(self, table, counts=False).problems, table.index)
 
     def outside_range(self, table: pd.DataFrame) -> pd.Series:
-        """Say for each row which variable lies outside the SPF's valid range, or give the empty text."""
+        """Say which rows lie outside the SPF's valid range.
+
+        Parameters
+        ----------
+        table : DataFrame
+            The rows.
+
+        Returns
+        -------
+        Series
+            For each row, the first variable that does, or the empty text.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.published_spf("hsm_rural_two_lane")
+        >>> spf.outside_range(pd.DataFrame({"aadt": [5000, 30000]})).tolist()
+        ['', 'aadt is above 17,800']
+        """
         variables, found = Variables(table, self.specification.aliases), []
         for name, (low, high) in self.ranges.items():
             if not variables.has(name):
@@ -71,10 +160,26 @@ class SPF(SPFRecord):
         return reasons(found, table.index)
 
     def predict(self, table: pd.DataFrame | None = None, *, exposure: pd.Series | None = None) -> pd.Series:
-        """Predict each row's crashes, exposure included. A row that lacks a value gets NaN, with a warning.
+        """Predict each row's crashes, exposure included.
 
-        The table defaults to the rows of the fit. `exposure` replaces the SPF's own; new rows need it if the
-        fit's was a Series.
+        Parameters
+        ----------
+        table : DataFrame, optional
+            The rows to use; by default those of the fit.
+        exposure : Series, optional
+            Takes the place of the SPF's own. New rows need it if the fit's was a Series.
+
+        Returns
+        -------
+        Series
+            The predictions. A row that lacks a value gets NaN, with a warning.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.published_spf("hsm_rural_two_lane")
+        >>> spf.predict(pd.DataFrame({"aadt": [10_000], "length_km": 2.414016})).round(4).tolist()
+        [4.0076]
         """
         if exposure is not None:
             given = replace(self, specification=replace(self.specification, exposure=GIVEN))
@@ -102,7 +207,25 @@ class SPF(SPFRecord):
         return pd.Series(predicted, index=index, name="predicted")
 
     def alphas(self, table: pd.DataFrame | None = None) -> pd.Series:
-        """Return each row's α."""
+        """Give each row's dispersion.
+
+        Parameters
+        ----------
+        table : DataFrame, optional
+            The rows to use; by default those of the fit.
+
+        Returns
+        -------
+        Series
+            α in Var = μ + α·μ².
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.published_spf("hsm_rural_two_lane")
+        >>> spf.alphas(pd.DataFrame({"aadt": [10_000], "length_km": 1.609344})).round(3).tolist()
+        [0.236]
+        """
         self._require_whole()
         rows = Rows(self, table, counts=False)
         values = np.exp(rows.data().predictor(self.estimate, "dispersion"))
@@ -113,8 +236,31 @@ class SPF(SPFRecord):
     def posterior(self, table: pd.DataFrame | None = None, site: str | None = "auto") -> Posterior:
         """Combine the prediction with each site's crashes, over all of the site's rows.
 
-        For NB this is Hauer's estimate: w·P + (1 − w)·O, with w = 1 / (1 + α·P). `site="auto"` takes the
-        fit's site column or `site_id`; without one, each row is a site.
+        Parameters
+        ----------
+        table : DataFrame, optional
+            The rows to use; by default those of the fit.
+        site : str or None, default "auto"
+            The column that ties a site's rows together. `auto` takes the fit's, or else `site_id`. Without
+            one, each row is a site.
+
+        Returns
+        -------
+        Posterior
+            The distribution of each site's true total.
+
+        Notes
+        -----
+        For NB, with P predicted and O observed, its mean is Hauer's estimate w·P + (1 − w)·O, where w = 1 /
+        (1 + α·P).
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+        >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+        >>> spf.posterior(site).mean.round(2).tolist()
+        [5.0]
         """
         self._require_whole()
         data, index = Rows(self, table, counts=True).by_site(site)
@@ -123,7 +269,33 @@ class SPF(SPFRecord):
         return Posterior(index, predicted, data.totals(data.y), mixture)
 
     def prior(self, table: pd.DataFrame | None = None, site: str | None = "auto") -> Posterior:
-        """Return the distribution of the true totals of sites like these, before their crashes are seen."""
+        """Give the distribution of the true totals of sites like these, before their crashes are seen.
+
+        Parameters
+        ----------
+        table : DataFrame, optional
+            The rows to use; by default those of the fit.
+        site : str or None, default "auto"
+            The column that ties a site's rows together. `auto` takes the fit's, or else `site_id`. Without
+            one, each row is a site.
+
+        Returns
+        -------
+        Posterior
+            The same kind of result as `posterior`, with no `observed`.
+
+        Notes
+        -----
+        For NB it is a gamma of mean P and variance α·P².
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+        >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+        >>> spf.prior(site).sd.round(2).tolist()
+        [1.41]
+        """
         self._require_whole()
         if not isinstance(model := self.model, CountFamily):
             raise InputError(f"The family '{self.family}' does not give a prior. Use nb, zip or zinb.")
@@ -133,7 +305,24 @@ class SPF(SPFRecord):
         return Posterior(index, predicted, predicted * np.nan, mixture)
 
     def counting(self, response: str) -> Self:
-        """Return the same SPF, held against another count column."""
+        """Hold the same SPF against another count.
+
+        Parameters
+        ----------
+        response : str
+            The count's column.
+
+        Returns
+        -------
+        SPF
+            A new SPF.
+
+        Examples
+        --------
+        >>> spf = ns.published_spf("hsm_rural_two_lane")
+        >>> spf.counting("total").response
+        'total'
+        """
         return replace(self, specification=replace(self.specification, response=response))
 
     def _require_whole(self) -> None:
@@ -145,5 +334,22 @@ class SPF(SPFRecord):
 
 
 def load_spf(path: str | Path) -> SPF:
-    """Read an SPF that `SPF.save` or a run wrote. It predicts as it did, but no longer holds its rows."""
+    """Read an SPF that `SPF.save` or a run wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        The JSON file, of this release or an earlier one.
+
+    Returns
+    -------
+    SPF
+        It predicts as it did, but no longer holds its rows.
+
+    Examples
+    --------
+    >>> ns.published_spf("hsm_rural_two_lane").save("two_lane.json")
+    >>> ns.load_spf("two_lane.json").exposure
+    'vehicle_miles'
+    """
     return SPF(**storage.load(Path(path)))

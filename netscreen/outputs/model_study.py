@@ -5,8 +5,9 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from netscreen.display import words
 from netscreen.models import SPF
@@ -49,7 +50,8 @@ _SECTIONS = {  # the kinds of table in each
 }
 
 
-class Entry(NamedTuple):
+@dataclass(frozen=True)
+class Entry:
     """What a table of a model study is."""
 
     kind: str  # one that no section lists is written as a file only

@@ -73,7 +73,28 @@ class ModelStudy:
     entries: dict[str, Entry] = field(default_factory=dict)  # what each table is, by its name
 
     def save(self, folder: str | Path) -> list[Path]:
-        """Write report.html, tables/<name>.csv and spf/<name>.json, all or nothing. Return their paths."""
+        """Write report.html, tables/<name>.csv and spf/<name>.json, all or nothing.
+
+        Parameters
+        ----------
+        folder : str or Path
+            Where to write them.
+
+        Returns
+        -------
+        list of Path
+            The files.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+        >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+        >>> table["crashes"] = ns.simulate(truth, table)
+        >>> study = ns.model_study(table[:60], "1", compare=["poisson"], folds=0)
+        >>> "report.html" in [path.name for path in study.save("model-study")]
+        True
+        """
         return save_model_study(self, folder)
 
     def __repr__(self) -> str:
@@ -104,18 +125,48 @@ def model_study(
 ) -> ModelStudy:
     """Describe a table, fit a model, compare it with others, check it and read its effects.
 
-    The arguments that `fit` has mean the same here, but `exposure="auto"` takes `km_years` if the table has
-    `length_km`, else `years`, else none. The text "none" stands for None.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    formula : str
+        As in `fit`.
+    family, zero, dispersion, random, site, rule, draws, seed
+        As in `fit`. For `site`, the text "none" stands for None.
+    exposure : str, Series or None, default "auto"
+        As in `fit`, but `auto` takes `km_years` if the table has `length_km`, else `years`, else none. The
+        text "none" stands for None.
+    compare : list of str, optional
+        The families set beside the model, which `auto` also chooses from. By default the four count families.
+    candidates : list of str, optional
+        Other formulas set beside it, in its family.
+    eliminate : float, optional
+        The p-value above which backward elimination removes a term.
+    signs : dict, optional
+        The expected sign of terms, "+" or "-".
+    by : list of str, optional
+        Count columns that each get their own model, in place of the formula's count.
+    what_if : dict, optional
+        A change for each variable to try alone, like ``{"shoulder": "+1"}``.
+    folds : int, default 5
+        For cross-validation by site; 0 for none.
+    title : str, optional
+        The report's title.
 
-    Args:
-        compare: The families set beside the model; by default the four count families.
-        candidates: Other formulas set beside it, in its family.
-        rule: How `family="auto"` chooses: `bic`, `aic` or `vuong`.
-        eliminate: The p-value above which backward elimination removes a term.
-        signs: The expected sign of terms, "+" or "-".
-        by: Count columns that each get their own model, in place of the formula's count.
-        what_if: A change for each variable to try alone, like {"shoulder": "+1"}.
-        folds: For cross-validation by site; 0 for none.
+    Returns
+    -------
+    ModelStudy
+        The SPFs, tables, figures and notes.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> study = ns.model_study(table[:100], "log(aadt)", compare=["poisson"], folds=0)
+    >>> study.tables["comparison"]["model"].tolist()
+    ['nb', 'poisson']
     """
     check_rule(family, rule)
     study = ModelStudy(title)

@@ -1,6 +1,10 @@
-"""Fits to Washington's roads by R, and Hauer's worked examples."""
+"""Fits by R, and Hauer's worked examples.
+
+R fitted two tables: Washington's roads, which are not in the repository, and a simulated one that is.
+"""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,19 +15,30 @@ import netscreen as ns
 
 pytestmark = pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
 
-RANDOM = [
-    *("poisson_panel_intercept", "poisson_panel_speed50", "poisson_cross_speed50", "nb_panel_shoulder04"),
-    *("nb_panel_intercept", "nb_cross_speed50", "nb_cross_shoulder04"),
-]
-FIXED = ["poisson", "nb", "nb_vehicle_km", "zip", "zinb", "nb_dispersion_by_length", "linear"]
+SIMULATED = Path(__file__).with_name("simulated_reference")
+FIXED = ["poisson", "nb", "nb_vehicle_km", "zip", "nb_dispersion_by_length"]
+RANDOM = ["poisson_panel_intercept", "poisson_cross_speed50", "nb_panel_shoulder04"]
+MORE_RANDOM = ["poisson_panel_speed50", "nb_panel_intercept", "nb_cross_speed50", "nb_cross_shoulder04"]
 
 
-@pytest.fixture(scope="module")
-def theirs(reference):
-    files = ("washington_fits.json", "washington_random_fits.json")
-    fixed, random = (json.loads((reference / name).read_text(encoding="utf-8")) for name in files)
-    assert (set(fixed), set(random)) == (set(FIXED), set(RANDOM))
-    return fixed | random
+def cases(*, both=(), simulated=(), washington=()):
+    """Run a test on R's fits of these names."""
+    names = [f"simulated {name}" for name in (*both, *simulated)]
+    names += [f"washington {name}" for name in (*both, *washington)]
+    return pytest.mark.parametrize("case", names, indirect=True)
+
+
+@pytest.fixture
+def case(request):
+    """R's fit, and ours of the same model to the same table."""
+    source, name = request.param.split()
+    if source == "simulated":
+        table, files = pd.read_csv(SIMULATED / "roads.csv"), [SIMULATED / "fits.json"]
+    else:
+        table = request.getfixturevalue("washington")
+        files = request.getfixturevalue("reference").glob("washington*_fits.json")
+    (fit,) = filter(None, (json.loads(file.read_text(encoding="utf-8")).get(name) for file in files))
+    return fit, refit(table, fit)
 
 
 def refit(table, fit):
@@ -32,10 +47,9 @@ def refit(table, fit):
     return ns.fit(table, fit["formula"], **{ours: fit.get(key) for ours, key in keys.items()})
 
 
-@pytest.mark.parametrize("name", [name for name in FIXED if name not in ("zinb", "linear")])
-def test_count_models(washington, theirs, name):
-    fit = theirs[name]
-    spf = refit(washington, fit)
+@cases(both=FIXED, simulated=["zinb"])
+def test_count_models(case):
+    fit, spf = case
     assert spf.converged and not spf.boundary
     assert spf.llf == approx(fit["log_likelihood"], abs=0.002)
     assert spf.params.to_dict() == approx(fit["coefficients"], abs=1e-3)
@@ -50,9 +64,16 @@ def test_count_models(washington, theirs, name):
         assert spf.dispersion_params.to_dict() == approx(fit["log_alpha_coefficients"], abs=1e-3)
 
 
-def test_zinb_on_its_boundary(washington, theirs):
-    fit = theirs["zinb"]
-    spf = refit(washington, fit)
+@cases(simulated=["nb_spline"])
+def test_a_smooth_term(case):
+    fit, spf = case
+    assert spf.llf == approx(fit["log_likelihood"], abs=0.002)
+    assert list(spf.predict()[:30]) == approx(fit["first_predictions"], rel=1e-4)
+
+
+@cases(washington=["zinb"])
+def test_zinb_on_its_boundary(case):
+    fit, spf = case
     assert spf.llf == approx(fit["log_likelihood"], abs=0.002)
     assert spf.params.to_dict() == approx(fit["coefficients"], abs=1e-3)
     assert (spf.zero_params.sum(), spf.alpha) == approx((-0.809, fit["alpha"]), abs=1e-3)
@@ -60,24 +81,26 @@ def test_zinb_on_its_boundary(washington, theirs):
     assert "boundary" in spf.notes[0]
 
 
-def test_linear_model(washington, theirs):
-    fit = theirs["linear"]
-    spf = refit(washington, fit)
+@cases(both=["linear"])
+def test_linear_model(case):
+    fit, spf = case
     assert spf.params.to_dict() == approx(fit["coefficients"], abs=1e-7)
     assert spf.bse.to_dict() == approx(fit["std_errors"], rel=1e-4)
     for figure in ("r2", "adjusted_r2", "f", "durbin_watson"):
         assert spf.statistics[figure] == approx(fit[figure], rel=1e-6)
 
 
-def test_vuong_statistics(washington, theirs):
-    row = ns.compare([refit(washington, theirs["zip"])]).iloc[0]
-    assert list(row[["vuong", "vuong_aic", "vuong_bic"]]) == approx([2.055, 1.696, 0.741], abs=1e-3)
+@cases(both=["zip"])
+def test_vuong_statistics(case):
+    fit, spf = case
+    theirs = fit.get("vuong", [2.055, 1.696, 0.741])  # Washington's are not in its file
+    row = ns.compare([spf]).iloc[0]
+    assert list(row[["vuong", "vuong_aic", "vuong_bic"]]) == approx(theirs, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", RANDOM)
-def test_random_parameters(washington, theirs, name):
-    fit = theirs[name]
-    spf = refit(washington, fit)
+@cases(both=RANDOM, washington=MORE_RANDOM)
+def test_random_parameters(case):
+    fit, spf = case
     assert spf.converged and list(spf.boundary) == fit["boundary"]
     assert spf.llf == approx(fit["log_likelihood"], abs=0.01)
     assert (spf.n_parameters, spf.bic) == approx((fit["n_parameters"], fit["bic"]), abs=0.02)

@@ -80,4 +80,4 @@ def ticks(low: float, high: float, most: int) -> np.ndarray:
         high = low + 1
     sizes = 10.0 ** np.floor(np.log10((high - low) / most)) * np.array([1, 2, 2.5, 5, 10])
     step = sizes[np.argmax(sizes >= (high - low) / most * (1 - 1e-9))]
-    return np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1) * step
+    return np.asarray(np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1) * step)

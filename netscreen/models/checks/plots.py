@@ -43,7 +43,37 @@ def plot_cure(
     simulations: int = 200,
     seed: int = 0,
 ) -> Figure:
-    """Draw what `cure` tabulates."""
+    """Draw what `cure` tabulates.
+
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+    variable : str, default "predicted"
+        A column, an expression or `predicted`. Rows without a value of it are left out.
+    scaled : bool, default False
+        Whether to divide each residual by its standard deviation, and simulate the limits.
+    simulations : int, default 200
+        How many tables are simulated for those limits.
+    seed : int, default 0
+        The seed of the simulations.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> spf = ns.fit(table, "crashes ~ log(aadt)")
+    >>> ns.plot_cure(spf, table, "aadt").savefig("cure.png")
+    """
     frame = cure(spf, table, variable, scaled=scaled, simulations=simulations, seed=seed)
     return drawn(cure_chart(frame, "Predicted crashes" if variable == "predicted" else variable))
 
@@ -56,7 +86,28 @@ def drawn(chart: Chart) -> Figure:
 
 
 def plot_observed(spf: SPF, table: pd.DataFrame | None = None) -> Figure:
-    """Draw each row's count against its prediction."""
+    """Draw each row's count against its prediction.
+
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> ns.plot_observed(truth, table).savefig("observed.png")
+    """
     data = Rows(spf, table, counts=True).usable().data()
     predicted = spf.model.mean(data, spf.estimate)
     title = f"Observed against predicted: r = {accuracy(data.y, predicted)['correlation']:.2f}"
@@ -78,7 +129,30 @@ def plot_observed(spf: SPF, table: pd.DataFrame | None = None) -> Figure:
 
 
 def plot_frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | None = None) -> Figure:
-    """Draw what `frequencies` tabulates."""
+    """Draw what `frequencies` tabulates.
+
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+    up_to : int, optional
+        The last count; by default the largest, but at most 30. With it, the table need not have counts.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> ns.plot_frequencies(truth, table).savefig("frequencies.png")
+    """
     frame = frequencies(spf, table, up_to=up_to)
     figure, axes = _figure("Rows with each number of crashes", "Crashes", "Rows")
     if "observed" in frame.columns:

@@ -42,7 +42,7 @@ def was_fitted_to(spf: SPF, data: ModelData) -> bool:
     if spf.source or spf.nobs != len(data.y) or np.isnan(spf.llf):
         return False
     if isinstance(model := spf.model, CountDistribution):
-        return abs(model.loglik(data, spf.estimate).sum() - spf.llf) < 1e-3
+        return bool(abs(model.loglik(data, spf.estimate).sum() - spf.llf) < 1e-3)
     if spf.fitted_to is None:
         return False
     return np.array_equal(np.sort(data.y), np.sort(Rows(spf, None, counts=True).data().y))
@@ -59,15 +59,44 @@ def cure(
 ) -> pd.DataFrame:
     """Cumulate the residuals along a column, an expression or the prediction, with limits.
 
-    There is a row for each distinct value; the mean of `outside` is the share outside the limits. A site's
-    rows stay together, at their mean value, since they are not independent. Rows without a value of the
-    variable are left out.
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+    variable : str, default "predicted"
+        A column, an expression or `predicted`. Rows without a value of it are left out.
+    scaled : bool, default False
+        Whether to divide each residual by its standard deviation, and simulate the limits.
+    simulations : int, default 200
+        How many tables are simulated for those limits.
+    seed : int, default 0
+        The seed of the simulations.
 
-    Hauer's limits are ±2·s·√(1 − s²/S²), with s² the running sum of squared residuals and S² its total.
+    Returns
+    -------
+    DataFrame
+        A row for each distinct value: `value`, `residual`, `cumulative`, `lower`, `upper` and `outside`, and
+        if scaled `root_n`. The mean of `outside` is the share outside the limits.
 
-    With `scaled`, the residuals are (y − ŷ) / √Var y, and the limits come from `simulations` of the model:
-    a correct one stays wholly inside them 95 times in 100. `root_n` is the ±√n line of Kwak et al., which is
-    one standard deviation only.
+    Notes
+    -----
+    Hauer's limits are ±2·s·√(1 − s²/S²), with s² the running sum of squared residuals and S² its total. A
+    site's rows stay together, at their mean value, since they are not independent.
+
+    Scaled residuals are (y − ŷ) / √Var y. A correct model stays wholly inside their limits 95 times in 100.
+    `root_n` is the ±√n line of Kwak et al., which is one standard deviation only.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> spf = ns.fit(table, "crashes ~ log(aadt)")
+    >>> print(ns.cure(spf, table, "aadt")["outside"].mean() < 0.5)
+    True
     """
     ordered = _ordered(Rows(spf, table, counts=True).usable(), variable)
     return _scaled_cure(spf, ordered, simulations, seed) if scaled else _hauer_cure(ordered)
@@ -113,7 +142,27 @@ def _scaled_cure(spf: SPF, ordered: _Ordered, simulations: int, seed: int) -> pd
 def frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | None = None) -> pd.DataFrame:
     """Count the rows with 0, 1, 2, … crashes, beside the number that the model predicts.
 
-    `up_to` defaults to the largest count, but at most 30. With it, a table without counts gets `predicted`.
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame, optional
+        The rows to use; by default those of the fit.
+    up_to : int, optional
+        The last count; by default the largest, but at most 30. With it, the table need not have counts.
+
+    Returns
+    -------
+    DataFrame
+        `crashes`, `observed` and `predicted`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+    >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+    >>> ns.frequencies(spf, site, up_to=1)["predicted"].round(2).tolist()
+    [0.25, 0.25]
     """
     model, variables = (
         count_distribution(spf, "A table of frequencies"),

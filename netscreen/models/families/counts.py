@@ -35,7 +35,7 @@ class CountFamily:
     def variance(self, data: ModelData, estimate: Estimate) -> Array:
         """The Poisson variance plus that of the row's true mean."""
         mean, alpha = self.mean(data, estimate), np.exp(data.predictor(estimate, "dispersion"))
-        return mean + (1 + alpha) * _moment(data, estimate, 2) - mean**2
+        return np.asarray(mean + (1 + alpha) * _moment(data, estimate, 2) - mean**2)
 
     def loglik(self, data: ModelData, estimate: Estimate) -> Array:
         """The log-probability of each site's counts."""
@@ -49,7 +49,7 @@ class CountFamily:
             if part in estimate.coefficients
         }
         split = data.totals(data.y * eta - log_factorial(data.y)) - total * log_mean
-        return density(total, log_mean, **others).value + split
+        return np.asarray(density(total, log_mean, **others).value + split)
 
     def simulate(self, data: ModelData, estimate: Estimate, rng: np.random.Generator) -> Array:
         """Draw counts, with a site's rows sharing what they share in the likelihood."""
@@ -95,7 +95,9 @@ def _moment(data: ModelData, estimate: Estimate, power: int) -> Array:
     """The mean of a power of μ, over the zero state and the random coefficients."""
     logarithm = power * data.predictor(estimate) + mixing.log_mean_shift(data, estimate, power)
     moment = np.exp(np.minimum(logarithm, power * LARGEST_LOG_MEAN))
-    return moment * expit(-data.predictor(estimate, "zero")) if "zero" in estimate.coefficients else moment
+    return np.asarray(
+        moment * expit(-data.predictor(estimate, "zero")) if "zero" in estimate.coefficients else moment
+    )
 
 
 COUNT_FAMILIES: dict[str, CountFamily] = {

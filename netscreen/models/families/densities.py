@@ -36,7 +36,9 @@ def density(y: Array, eta: Array, dispersion: Array | None = None, zero: Array |
 def log_factorial(y: Array) -> Array:
     """Return ln y!."""
     top = int(y.max(initial=0))
-    return gammaln(np.arange(top + 1) + 1.0)[y.astype(np.intp)] if top < y.size else gammaln(y + 1)
+    return np.asarray(
+        gammaln(np.arange(top + 1) + 1.0)[y.astype(np.intp)] if top < y.size else gammaln(y + 1)
+    )
 
 
 def _negative_binomial(y: Array, eta: Array, mu: Array, alpha: Array) -> Density:

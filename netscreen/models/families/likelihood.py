@@ -160,7 +160,7 @@ def _search(likelihood: Likelihood, data: ModelData, *, tolerance: float) -> Opt
     def level(part: str, value: float | Array) -> Array:
         """The coefficients that bring a part's predictor nearest to a value."""
         x = data.matrices[part]
-        return np.linalg.lstsq(x.T @ x, x.T @ np.broadcast_to(value, len(x)), rcond=None)[0]
+        return np.asarray(np.linalg.lstsq(x.T @ x, x.T @ np.broadcast_to(value, len(x)), rcond=None)[0])
 
     def climb(model: Likelihood, start: dict[str, Array], within: float) -> dict[str, Array]:
         return model.split(maximise(model, model.join(start), tolerance=within).point)

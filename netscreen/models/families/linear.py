@@ -66,7 +66,7 @@ class LeastSquares:
         rate = data.matrices["count"] @ estimate.coefficients["count"]
         if self.logarithmic:
             rate = np.maximum(np.exp(rate) * estimate.statistics.get("smearing", 1) - 1, 0)
-        return rate * np.exp(data.offset)
+        return np.asarray(rate * np.exp(data.offset))
 
     def posterior(self, data: ModelData, estimate: Estimate) -> Mixture:
         """Refuse."""

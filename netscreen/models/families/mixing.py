@@ -96,9 +96,9 @@ def _tilt(functions: Array, log_weights: Array) -> Array | None:
 def unit_draws(distribution: str, z: Array) -> Array:
     """Turn standard normals into draws of mean 0 and variance 1. A log-normal's logarithm is normal."""
     if distribution == "uniform":
-        return np.sqrt(3) * (2 * ndtr(z) - 1)
+        return np.asarray(np.sqrt(3) * (2 * ndtr(z) - 1))
     if distribution == "triangular":
-        return np.sqrt(6) * np.sign(z) * (1 - np.sqrt(2 * ndtr(-np.abs(z))))
+        return np.asarray(np.sqrt(6) * np.sign(z) * (1 - np.sqrt(2 * ndtr(-np.abs(z)))))
     return z
 
 
@@ -179,4 +179,4 @@ def draw_shifts(data: ModelData, estimate: Estimate, rng: np.random.Generator) -
 
 def _log_sinhc(x: Array) -> Array:
     size = np.maximum(np.abs(x), 1e-100)
-    return size + np.log(-np.expm1(-2 * size) / (2 * size))
+    return np.asarray(size + np.log(-np.expm1(-2 * size) / (2 * size)))

@@ -29,23 +29,76 @@ class Posterior:
         return f"<Posterior of {len(self.index):,} sites>"
 
     def to_frame(self) -> pd.DataFrame:
-        """Tabulate it, with the names that sites.csv uses."""
+        """Tabulate it, with the names that sites.csv uses.
+
+        Returns
+        -------
+        DataFrame
+            A row for each site: `observed`, `predicted`, `expected`, `expected_sd`, `excess`, `weight` and
+            `p_excess`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+        >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+        >>> spf.posterior(site).to_frame()["excess"].round(2).tolist()
+        [3.0]
+        """
         columns = {"observed": self.observed, "predicted": self.predicted, "expected": self.mean}
         columns |= {"expected_sd": self.sd, "excess": self.mean - self.predicted, "weight": self.weight}
         return pd.DataFrame(columns | {"p_excess": self.sf(self.predicted)}, index=self.index)
 
     def sf(self, x: ArrayLike) -> Array:
-        """Return the probability that each site's true total is above x."""
+        """Return the probability that each site's true total is above x.
+
+        Parameters
+        ----------
+        x : float or array
+            One number of crashes for all sites, or one for each.
+
+        Returns
+        -------
+        ndarray
+            A probability for each site.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+        >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+        >>> spf.posterior(site).sf(2).round(2).tolist()
+        [0.99]
+        """
         limit = np.asarray(x, float)[..., None]
         above = np.where(
             self._point,
             self._means > limit + 1e-9 * np.abs(limit),  # rounding must not lift a site above its own mean
             gammaincc(self._shapes, np.maximum(limit, 0) / self._scales),
         )
-        return np.minimum((self._shares * above).sum(axis=-1), 1)
+        return np.asarray(np.minimum((self._shares * above).sum(axis=-1), 1))
 
     def ppf(self, q: ArrayLike) -> Array:
-        """Return the q-quantile of each site's true total."""
+        """Return the q-quantile of each site's true total.
+
+        Parameters
+        ----------
+        q : float or array
+            Between 0 and 1: one for all sites, or one for each.
+
+        Returns
+        -------
+        ndarray
+            A number of crashes for each site.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+        >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+        >>> spf.posterior(site).ppf(0.95).round(2).tolist()
+        [7.85]
+        """
         level = np.broadcast_to(np.asarray(q, float), self.mean.shape)
         if not ((level > 0) & (level < 1)).all():
             raise InputError("A quantile must lie between 0 and 1.")
@@ -61,10 +114,32 @@ class Posterior:
             middle = (low + high) / 2
             below = self.sf(middle) > 1 - level
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return (low + high) / 2
+        return np.asarray((low + high) / 2)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Draw true totals, as n × sites."""
+        """Draw true totals.
+
+        Parameters
+        ----------
+        n : int
+            How many for each site.
+        rng : numpy.random.Generator
+            The source of chance.
+
+        Returns
+        -------
+        ndarray
+            The draws, as n × sites.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> spf = ns.define_spf({"Intercept": 0}, alpha=0.5)
+        >>> site = pd.DataFrame({"length_km": [2.0], "crashes": 8})
+        >>> spf.posterior(site).sample(1000, np.random.default_rng(0)).shape
+        (1000, 1)
+        """
         sites = np.arange(len(self.index))
         chosen: Array = np.zeros(len(sites), dtype=np.intp)
         if self._means.shape[1] > 1:

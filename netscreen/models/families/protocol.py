@@ -43,24 +43,106 @@ class ModelData:
     seed: int = 0
 
     def predictor(self, estimate: Estimate, part: str = "count") -> Array:
-        """Return a part's linear predictor for each row; the count part's includes the offset."""
+        """Return a part's linear predictor for each row; the count part's includes the offset.
+
+        Parameters
+        ----------
+        estimate : Estimate
+            The coefficients.
+        part : {"count", "zero", "dispersion"}, default "count"
+            The part.
+
+        Returns
+        -------
+        ndarray
+            A value for each row: −∞ if the estimate lacks the part.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> y, ones = np.array([1.0, 3.0, 5.0]), np.ones((3, 1))
+        >>> site = np.array([0, 0, 1])
+        >>> data = ns.ModelData(y, np.zeros(3), {"count": ones}, {"count": ["Intercept"]}, site)
+        >>> data.predictor(ns.Estimate({"count": np.array([0.5])})).tolist()
+        [0.5, 0.5, 0.5]
+        """
         if part not in estimate.coefficients:
             return np.full(len(self.y), -np.inf)
         values = self.matrices[part] @ estimate.coefficients[part]
         if part == "dispersion":
-            return np.minimum(values, 40)  # under separation α runs to infinity; e⁴⁰ is as good
+            return np.asarray(np.minimum(values, 40))  # under separation α runs to infinity; e⁴⁰ is as good
         return values + self.offset if part == "count" else values
 
     def totals(self, values: Array) -> Array:
-        """Sum a value over each site's rows."""
+        """Sum a value over each site's rows.
+
+        Parameters
+        ----------
+        values : ndarray
+            One for each row.
+
+        Returns
+        -------
+        ndarray
+            One for each site.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> y, ones = np.array([1.0, 3.0, 5.0]), np.ones((3, 1))
+        >>> site = np.array([0, 0, 1])
+        >>> data = ns.ModelData(y, np.zeros(3), {"count": ones}, {"count": ["Intercept"]}, site)
+        >>> data.totals(data.y).tolist()
+        [4.0, 5.0]
+        """
         return values if self.site is None else np.bincount(self.site, values)
 
     def means(self, values: Array) -> Array:
-        """Average a value over each site's rows."""
+        """Average a value over each site's rows.
+
+        Parameters
+        ----------
+        values : ndarray
+            One for each row.
+
+        Returns
+        -------
+        ndarray
+            One for each site.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> y, ones = np.array([1.0, 3.0, 5.0]), np.ones((3, 1))
+        >>> site = np.array([0, 0, 1])
+        >>> data = ns.ModelData(y, np.zeros(3), {"count": ones}, {"count": ["Intercept"]}, site)
+        >>> data.means(data.y).tolist()
+        [2.0, 5.0]
+        """
         return values if self.site is None else self.totals(values) / np.bincount(self.site)
 
     def spread(self, values: Array) -> Array:
-        """Repeat each site's value on its rows."""
+        """Repeat each site's value on its rows.
+
+        Parameters
+        ----------
+        values : ndarray
+            One for each site.
+
+        Returns
+        -------
+        ndarray
+            One for each row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> y, ones = np.array([1.0, 3.0, 5.0]), np.ones((3, 1))
+        >>> site = np.array([0, 0, 1])
+        >>> data = ns.ModelData(y, np.zeros(3), {"count": ones}, {"count": ["Intercept"]}, site)
+        >>> data.spread(np.array([7, 9])).tolist()
+        [7, 7, 9]
+        """
         return values if self.site is None else values[self.site]
 
     def select(self, names: dict[str, list[str]]) -> ModelData:

@@ -185,7 +185,7 @@ class SimulatedLikelihood:
     def _fixed(self, point: Array) -> Array:
         means = point[: self._means].copy()
         means[[self._random[j][1] for j in self._lognormal]] = 0
-        return self.data.matrices["count"] @ means + self.data.offset
+        return np.asarray(self.data.matrices["count"] @ means + self.data.offset)
 
     def _log_alpha(self, point: Array) -> Array | None:
         """Each row's ln α, or one value for all. A point that ends at the spreads is a Poisson model's."""

@@ -158,7 +158,7 @@ def describe_problems(problems: list[tuple[Array, str]], index: pd.Index) -> str
 
 def without_problems(problems: list[tuple[Array, str]], size: int) -> Array:
     """Mark the usable rows."""
-    return ~np.any([np.zeros(size, dtype=bool), *(rows for rows, _ in problems)], axis=0)
+    return np.asarray(~np.any([np.zeros(size, dtype=bool), *(rows for rows, _ in problems)], axis=0))
 
 
 def check_counts(y: Array, name: str, index: pd.Index) -> None:

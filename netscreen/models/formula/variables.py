@@ -112,8 +112,8 @@ class Variables:
                 )
             values = self._series[expression] = numbers
         if isinstance(values.dtype, np.dtype):
-            return values.to_numpy(dtype=float)
-        return values.to_numpy(dtype=float, na_value=np.nan)
+            return np.asarray(values.to_numpy(dtype=float))
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
 
     def levels(self, expression: str) -> tuple[Array, list[str]]:
         """Return each row's position among the sorted levels (-1 if missing), and those levels."""

@@ -25,11 +25,39 @@ _USABLE_CV = 0.15
 def calibrate(
     spf: SPF, table: pd.DataFrame, *, site: str | None = "auto", refit_dispersion: bool = True
 ) -> SPF:
-    """Scale an SPF by C = Σ observed / Σ predicted, and refit its α with the coefficients held.
+    """Adapt an SPF to your own sites.
 
-    An α that depends on variables keeps its shape and gets a new level. A Poisson SPF becomes NB, and so does
-    one whose zero part was not published. `calibration` on the result holds the factor and its coefficient
-    of variation, √Var(Σ observed) / Σ observed.
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame
+        A row for each site, or for each site and year.
+    site : str or None, default "auto"
+        The column that ties a site's rows together, as in `fit`.
+    refit_dispersion : bool, default True
+        Whether to refit α, with the coefficients held. A Poisson SPF then becomes NB, and so does one whose
+        zero part was not published.
+
+    Returns
+    -------
+    SPF
+        A new SPF. Its `calibration` holds the factor, the factor's coefficient of variation and the totals.
+
+    Notes
+    -----
+    The factor is C = Σ observed / Σ predicted. An α that depends on variables keeps its shape and gets a new
+    level.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> local = ns.calibrate(truth, table.assign(crashes=2 * table["crashes"]))
+    >>> round(local.calibration["factor"])
+    2
     """
     if isinstance(spf.model, LeastSquares):
         raise InputError("A linear model is for comparison only and cannot be calibrated. Use a count model.")
@@ -115,7 +143,7 @@ def _refit_dispersion(spf: SPF) -> SPF:
     shape = data.predictor(shaped.estimate, "dispersion").mean()
 
     def cost(log_alpha: float) -> float:
-        return -model.loglik(data, with_dispersion(spf, log_alpha - shape).estimate).sum()
+        return float(-model.loglik(data, with_dispersion(spf, log_alpha - shape).estimate).sum())
 
     best = minimize_scalar(cost, bounds=(-12, 6), method="bounded", options={"xatol": 1e-6})
     if cost(-np.inf) <= best.fun + 1e-5:
@@ -125,9 +153,31 @@ def _refit_dispersion(spf: SPF) -> SPF:
 
 
 def simulate(spf: SPF, table: pd.DataFrame, *, alpha: float | None = None, seed: int = 0) -> pd.Series:
-    """Draw each row's crashes from an SPF. `alpha` stands in for a dispersion that was not published.
+    """Draw each row's crashes from an SPF.
 
-    Rows with one `site_id` share their site effect, unless the SPF was fitted to independent rows.
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    table : DataFrame
+        The rows. Those with one `site_id` share their site effect, unless the SPF was fitted to independent
+        rows.
+    alpha : float, optional
+        Stands in for a dispersion that was not published.
+    seed : int, default 0
+        The seed of the draws.
+
+    Returns
+    -------
+    Series
+        A count for each row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> len(ns.simulate(ns.published_spf("hsm_rural_two_lane"), table))
+    400
     """
     if alpha is not None:
         if spf.unpublished != ("dispersion",) or alpha <= 0:

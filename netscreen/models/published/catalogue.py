@@ -35,19 +35,40 @@ def define_spf(
     columns: Mapping[str, str] | None = None,
     source: str = "given coefficients",
 ) -> SPF:
-    """Make an SPF from its coefficients, like `{"Intercept": -9.0, "log(aadt)": 1.05}`.
+    """Make an SPF from its coefficients.
 
-    Args:
-        coefficients: By term. Write a level as `I(system == 'Primary')`.
-        exposure: As in `fit`. `mile_years` and `vehicle_miles` suit SPFs that are stated in miles.
-        alpha: α in Var = μ + α·μ², as a number or an expression like `0.38 / length_km`.
-            Without it the SPF predicts, but must be calibrated before it can screen.
-        zero: The coefficients of logit p₀.
-        random: The distribution and standard deviation of each random coefficient.
-        family: `nb`, or `zinb` if `zero` is given, unless another is named.
-        ranges: The lowest and highest valid value, by variable.
-        columns: For a variable that your table lacks, the column or expression that stands for it.
-        source: Where it comes from.
+    Parameters
+    ----------
+    coefficients : dict
+        By term. Write a level as ``I(system == 'Primary')``.
+    exposure : str or None, default "km_years"
+        As in `fit`. `mile_years` and `vehicle_miles` suit SPFs that are stated in miles.
+    alpha : float or str, optional
+        α in Var = μ + α·μ², as a number or an expression like ``0.38 / length_km``. Without it the SPF
+        predicts, but must be calibrated before it can screen.
+    zero : dict, optional
+        The coefficients of logit p₀.
+    random : dict, optional
+        The distribution and standard deviation of each random coefficient, like ``{"grade": ("normal",
+        0.6)}``.
+    family : str, optional
+        By default `nb`, or `zinb` if `zero` is given.
+    ranges : dict, optional
+        The lowest and highest valid value, by variable.
+    columns : dict, optional
+        For a variable that your table lacks, the column or expression that stands for it.
+    source : str, optional
+        Where it comes from.
+
+    Returns
+    -------
+    SPF
+        The model.
+
+    Examples
+    --------
+    >>> ns.define_spf({"Intercept": -9.0, "log(aadt)": 1.05}, alpha=0.4).formula
+    'crashes ~ log(aadt)'
     """
     family = family or ("zinb" if zero else "nb")
     parts = FAMILIES.get(family).parts
@@ -148,11 +169,29 @@ def _entry(name: str) -> dict[str, Any]:
     entries = _catalogue()["spf"]
     if name not in entries:
         raise InputError(f"There is no published SPF '{name}'. {suggest(name, entries)}")
-    return _catalogue()["study"][entries[name]["study"]] | entries[name]
+    return dict(_catalogue()["study"][entries[name]["study"]] | entries[name])
 
 
 def published_spf(name: str, *, columns: Mapping[str, str] | None = None) -> SPF:
-    """Return an SPF of the catalogue. `columns` gives the column or expression for any of its variables."""
+    """Take an SPF from the catalogue.
+
+    Parameters
+    ----------
+    name : str
+        One that `published_spfs` lists.
+    columns : dict, optional
+        For a variable that your table lacks, the column or expression that stands for it.
+
+    Returns
+    -------
+    SPF
+        The model. Its notes give its units, and what its source leaves out.
+
+    Examples
+    --------
+    >>> ns.published_spf("hsm_rural_two_lane_3st", columns={"major_aadt": "MAIN"}).columns
+    ['MAIN', 'minor_aadt']
+    """
     entry = _entry(name)
     keys = ("exposure", "alpha", "zero", "random", "family", "ranges", "source")
     spf = define_spf(
@@ -185,7 +224,18 @@ def _units(entry: Mapping[str, Any], spf: SPF) -> str:
 
 
 def published_spfs() -> pd.DataFrame:
-    """List the catalogue, with each SPF's source, units, valid range and what its source leaves out."""
+    """List the catalogue.
+
+    Returns
+    -------
+    DataFrame
+        A row for each SPF, with its name, formula, source, units, valid range and what its source leaves out.
+
+    Examples
+    --------
+    >>> "hsm_rural_two_lane" in set(ns.published_spfs()["name"])
+    True
+    """
     rows = []
     for name in _catalogue()["spf"]:
         spf, entry = published_spf(name), _entry(name)
@@ -200,9 +250,27 @@ def published_spfs() -> pd.DataFrame:
 def apply_cmfs(
     spf: SPF, cmfs: float | str | Sequence[float | str], *, columns: Mapping[str, str] | None = None
 ) -> SPF:
-    """Multiply an SPF by crash modification factors: numbers, expressions, or names in the catalogue.
+    """Multiply an SPF by crash modification factors. Calibrate afterwards, not before.
 
-    `columns` gives the column or expression for any of their variables. Calibrate afterwards, not before.
+    Parameters
+    ----------
+    spf : SPF
+        The model.
+    cmfs : float, str or list
+        Numbers, expressions, or names in the catalogue.
+    columns : dict, optional
+        For a variable that your table lacks, the column or expression that stands for it.
+
+    Returns
+    -------
+    SPF
+        A new SPF.
+
+    Examples
+    --------
+    >>> spf = ns.published_spf("hsm_rural_two_lane")
+    >>> ns.apply_cmfs(spf, [1.05, "where(shoulder_m < 1, 1.2, 1)"]).columns
+    ['length_km', 'aadt', 'shoulder_m']
     """
     texts = []
     for cmf in [cmfs] if isinstance(cmfs, str | int | float) else cmfs:

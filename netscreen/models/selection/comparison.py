@@ -56,10 +56,36 @@ def compare(
 ) -> pd.DataFrame:
     """Tabulate likelihoods, tests and prediction errors, a row for each SPF.
 
-    The table defaults to each SPF's own rows. With `folds`, each is refitted without a share of the sites
-    and judged on them (`cv_` columns). A cell is empty where its figure does not apply; `note` says why
-    when that is not plain from the family. `signs` are the expected ones, like `{"lanes": "-"}`: a model
-    that breaks one has `signs_agree` False.
+    Parameters
+    ----------
+    spfs : list or dict of SPF
+        The models, of any families and formulas. A dict names them.
+    table : DataFrame, optional
+        The rows to judge them on; by default each SPF's own.
+    folds : int, default 0
+        With 2 or more, each is refitted without a share of the sites and judged on them, in the `cv_`
+        columns.
+    signs : dict, optional
+        The expected signs, like ``{"lanes": "-"}``. A model that breaks one has `signs_agree` False.
+    seed : int, default 0
+        The seed of the folds.
+
+    Returns
+    -------
+    DataFrame
+        A cell is empty where its figure does not apply; `note` says why when that is not plain from the
+        family.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> spf = ns.fit(table, "crashes ~ log(aadt)")
+    >>> both = ns.compare([spf, ns.fit(table, spf.formula, family="poisson")])
+    >>> both.set_index("model")["bic"].idxmin()
+    'nb'
     """
     if not isinstance(spfs, Mapping):
         names = [model_name(spf) for spf in spfs]

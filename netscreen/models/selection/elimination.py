@@ -42,10 +42,43 @@ def eliminate(
 ) -> Elimination:
     """Remove the least significant term, refit, and repeat until every p-value is at most `level`.
 
-    A categorical term is tested and removed whole, and a term stays while an interaction holds it or `keep`
-    names it. Random coefficients come first: one is made fixed if its standard deviation is not significant.
-    The zero and dispersion formulas are thinned too. All steps use the same rows.
-    Other options are those of `fit`; `auto` chooses the family on the full model.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    formula : str
+        The full model.
+    level : float, default 0.05
+        The largest p-value that a term may keep.
+    keep : list of str, optional
+        Terms that stay whatever their p-value.
+    **options
+        How each model is fitted. The family `auto` is chosen on the full model.
+
+    Returns
+    -------
+    Elimination
+        `spf`, the model that was left, and `steps`, a table of the way to it.
+
+    Other Parameters
+    ----------------
+    family, exposure, zero, dispersion, random, site, rule, draws, seed
+        As in `fit`.
+
+    Notes
+    -----
+    A category or a smooth term is tested and removed whole, and a term stays while an interaction holds it.
+    Random coefficients come first: one is made fixed if its standard deviation is not significant. The zero
+    and dispersion formulas are thinned too. All steps use the same rows.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> ns.eliminate(table, "log(aadt) + I(aadt % 100)", level=0.001).spf.formula
+    'crashes ~ log(aadt)'
     """
     if not 0 < level < 1:
         raise InputError(f"The elimination level is a p-value between 0 and 1, like 0.05, not {level}.")
@@ -63,7 +96,7 @@ def eliminate(
 
     def without(spf: SPF, step: _Step) -> SPF:
         spec = spf.specification
-        sides = {part: spf.terms(part) for part in spec.designs}
+        sides: dict[str, Any] = {part: spf.terms(part) for part in spec.designs}
         if step.part in sides:
             sides[step.part] = sides[step.part].without(step.term)
         random = {name: kind for name, kind in spec.random.items() if (step.part, step.name) != ("sd", name)}

@@ -49,7 +49,25 @@ def _numbers(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
 def describe(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
     """Tabulate each variable's mean, spread, range, skewness and excess kurtosis.
 
-    `columns` is a list of columns or expressions, or a formula; by default, every numeric column.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    columns : list of str or str, optional
+        Columns or expressions, or a formula whose numeric columns are meant. By default, every numeric
+        column.
+
+    Returns
+    -------
+    DataFrame
+        A row for each variable.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"crashes": [0, 2, 1, 5], "lanes": [2, 2, 4, 4], "grade": [1, 3, 1, 3]})
+    >>> ns.describe(table)["mean"].tolist()
+    [2.0, 3.0, 2.0]
     """
     frame = _numbers(table, columns)
     figures = {"n": frame.count(), "missing": frame.isna().sum(), "mean": frame.mean(), "sd": frame.std()}
@@ -59,7 +77,29 @@ def describe(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
 
 
 def correlations(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
-    """Tabulate Pearson's r for each pair of variables, with its two-sided p-value for independent rows."""
+    """Tabulate Pearson's r for each pair of variables.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    columns : list of str or str, optional
+        Columns or expressions, or a formula whose numeric columns are meant. By default, every numeric
+        column.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair: `first`, `second`, `n`, `r`, `p_value` and `note`. The p-value is two-sided, and
+        is for independent rows.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"crashes": [0, 2, 1, 5], "lanes": [2, 2, 4, 4], "grade": [1, 3, 1, 3]})
+    >>> ns.correlations(table, ["crashes", "grade"])["r"].round(2).tolist()
+    [0.8]
+    """
     frame = _numbers(table, columns)
     matrix, present = frame.corr(), frame.notna().astype(float)
     sizes = present.T @ present
@@ -77,9 +117,31 @@ def correlations(table: pd.DataFrame, columns: Columns = None) -> pd.DataFrame:
 
 
 def collinearity(table: pd.DataFrame, formula: str | Formula | Sequence[str]) -> pd.DataFrame:
-    """Tabulate the tolerance 1 − R² and the VIF of each column of a formula, or of a list of variables.
+    """Tabulate how far the other variables reproduce each one.
 
-    `collinear` marks a VIF of 10 or more. It is infinite for a constant column, or one that others reproduce.
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    formula : str or list of str
+        A formula, whose columns are judged, or a list of variables.
+
+    Returns
+    -------
+    DataFrame
+        `term`, `tolerance`, `vif`, and `collinear`, which marks a VIF of 10 or more.
+
+    Notes
+    -----
+    The tolerance is 1 − R² of a column on the others, and the VIF is its reciprocal: infinite for a constant
+    column, or one that others reproduce.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"crashes": [0, 2, 1, 5], "lanes": [2, 2, 4, 4], "grade": [1, 3, 1, 3]})
+    >>> ns.collinearity(table, "lanes + grade")["vif"].tolist()
+    [1.0, 1.0]
     """
     if isinstance(formula, str | Formula):
         design, variables = Design(parse_formula(formula).plus(()).terms), Variables(table)
@@ -121,8 +183,37 @@ def distribution_test(
 ) -> pd.DataFrame:
     """Test the counts against the Poisson and NB distributions with the Kolmogorov-Smirnov distance.
 
+    Parameters
+    ----------
+    table : DataFrame
+        A row for each site, or for each site and year.
+    count : str, default "crashes"
+        The counts' column.
+    site : str or None, default "auto"
+        As in `fit`. A site's rows are summed first, since they are not independent.
+    simulations : int, default 499
+        How many samples the p-value rests on.
+    seed : int, default 0
+        The seed of the samples.
+
+    Returns
+    -------
+    DataFrame
+        A row for each distribution: `n`, `mean`, `alpha`, `distance` and `p_value`.
+
+    Notes
+    -----
     The usual p-value is far too high for discrete data with fitted parameters. This one comes from samples of
-    the fitted distribution, each refitted. A site's rows are summed first, since they are not independent.
+    the fitted distribution, each refitted.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"aadt": range(1000, 21000, 50), "length_km": 1.0, "years": 5})
+    >>> truth = ns.define_spf({"Intercept": -7, "log(aadt)": 0.8}, alpha=0.4)
+    >>> table["crashes"] = ns.simulate(truth, table)
+    >>> ns.distribution_test(table, simulations=19)["distribution"].tolist()
+    ['poisson', 'nb']
     """
     variables = Variables(table)
     y = variables.numbers(quoted(table, count))
