@@ -2,5 +2,6 @@
 
 from netscreen.models.auto.fitting import fit_auto
 from netscreen.models.auto.request import base_formula, is_auto
+from netscreen.models.auto.wording import alike_in, compared_with
 
-__all__ = ["base_formula", "fit_auto", "is_auto"]
+__all__ = ["alike_in", "base_formula", "compared_with", "fit_auto", "is_auto"]

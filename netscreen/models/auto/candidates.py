@@ -87,11 +87,11 @@ def _curve(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candida
 
     knots = _knots(np.clip(x, low, high), weight, _KNOTS + is_traffic)
     if len(knots) < 3 or len(sites) < _SITES_FOR_BENDS:
-        forms = tuple(Form(np.array([sd]), 1) for sd in straight)
+        forms = tuple(Form(np.array([sd])) for sd in straight)
         return [CandidateTerm(variable, variable.words, plain, line, forms, unit=unit)]
     bends = _bends(Spline(knots=knots), x, line, weight)
     forms = tuple(
-        Form(np.append(sd, np.full(bends.shape[1], bend_sd)), 2 if bend_sd else 1)
+        Form(np.append(sd, np.full(bends.shape[1], bend_sd)), intricate=bend_sd > 0)
         for bend_sd in (0, *_BENDS)
         for sd in straight
     )
@@ -129,7 +129,7 @@ def _gaps(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candidat
     blank = np.isnan(sites.variables.numbers(variable.expression))
     if variable.role != "context" or not (_enough(sites, blank) and _enough(sites, ~blank)):
         return []
-    forms = tuple(Form(np.array([sd]), 1) for sd in _LEVELS)
+    forms = tuple(Form(np.array([sd])) for sd in _LEVELS)
     term = (number(f"missing({variable.expression})"),)
     words = f"whether {variable.words} is blank"
     return [CandidateTerm(variable, words, term, (blank - weight @ blank)[:, None], forms)]
@@ -160,7 +160,7 @@ def _levels(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candid
     factor = category(variable.expression, levels=levels, merged=merged, other=fallback)
     coding = Levels(tuple(levels), merged, fallback)
     indicators = np.eye(len(levels))[np.array([coding.position(value) for value in labels])[codes]]
-    forms = tuple(Form(np.full(len(levels), sd), 1) for sd in _LEVELS)
+    forms = tuple(Form(np.full(len(levels), sd)) for sd in _LEVELS)
     return [CandidateTerm(variable, variable.words, (factor,), indicators - weight @ indicators, forms)]
 
 
@@ -185,7 +185,7 @@ def _own_power(
         by = _shifted(kind.plain, f"{kind.variable.expression} - {middle:.10g}", middle)
         columns = ((values - middle) / kind.unit)[:, None]
     columns = columns * ((log_aadt - np.log(usual)) / traffic.unit)[:, None]
-    forms = tuple(Form(np.full(columns.shape[1], sd), 3) for sd in _SLOPES)
+    forms = tuple(Form(np.full(columns.shape[1], sd), intricate=True) for sd in _SLOPES)
     words = f"how much traffic matters for each {kind.words}"
     return CandidateTerm(kind.variable, words, (*relative, *by), columns, forms)
 

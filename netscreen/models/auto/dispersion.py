@@ -8,7 +8,7 @@ from netscreen.models.families.protocol import Array
 # A weak prior. Without it a few sites often give α = 0, and then no site could differ from its SPF.
 _USUAL_LOG_ALPHA, _LEVEL_SD, _SLOPE_SD = np.log(0.4), 1.5, 0.5
 _MOST_STEPS = 50
-_CLEAR = 1.5  # standard errors, for a slope to stay
+_CLEAR = 2.0  # standard errors, for a slope to stay
 
 
 def fit_dispersion(crashes: Array, mean: Array, variables: Array) -> tuple[Array, Array, Array]:

@@ -15,14 +15,15 @@ from netscreen.models.families.protocol import Array
 
 _MOST_STEPS = 50
 _LARGEST_STEP = 2.0  # in any site's ln μ
-_SWEEPS = 2
+_SWEEPS = 3
+_FOR_INTRICACY = 2.0
 
 
 class Form(NamedTuple):
     """One way in which a candidate may enter: a prior SD for each of its columns, 0 for those left out."""
 
     sd: Array
-    hurdles: int  # how many margins its gain must clear
+    intricate: bool = False  # a curve or an interaction, which must gain more than a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Choice:
     columns: Array  # positions in Z
     forms: Sequence[Form]
     required: bool = False
+    usual: bool = False  # known to matter on most networks, so that any gain will do
     refines: int | None = None  # the position of a choice without which it makes no sense
 
 
@@ -96,22 +98,32 @@ class HeldOut:
         both = np.append(others, own)
         test_gram, test_moment = self._test_gram[:, both[:, None], both], self._test_moment[:, both, None]
 
-        def deviance(own_sd: Array) -> float:
-            scale = own_sd[:, None]
-            u = scale * np.linalg.solve(scale * gram * scale.T + np.eye(len(own)), scale * moment)
-            coefficients = np.concatenate([without - moved @ u, u], axis=1)
-            return float((coefficients * (test_gram @ coefficients - 2 * test_moment)).sum())
+        # The axes are form, fold, column and 1. The first form is to leave the candidate out.
+        scale = np.array([np.zeros(len(own)), *(form.sd for form in choice.forms)])[:, None, :, None]
+        u = scale * np.linalg.solve(scale * gram * scale.swapaxes(2, 3) + np.eye(len(own)), scale * moment)
+        coefficients = np.concatenate([without - moved @ u, u], axis=2)
+        deviance = (coefficients * (test_gram @ coefficients - 2 * test_moment)).sum(axis=(1, 2, 3))
+        return list(map(float, deviance[0] - deviance[1:]))
 
-        base = deviance(np.zeros(len(own)))
-        return [base - deviance(form.sd) for form in choice.forms]
+
+@dataclass(frozen=True)
+class Hurdle:
+    """What a form must gain to be kept, since among many useless candidates some gain a little by chance."""
+
+    least: float
+    for_chance: float  # times ln(candidates / kept), as in control of the false discovery rate
+
+    def height(self, choice: Choice, form: Form, *, share_kept: float) -> float:
+        """The first term to stay must be plainly useful. Where many have, the next is more likely real too."""
+        to_enter = 0 if choice.usual else self.least - self.for_chance * np.log(share_kept)
+        return float(to_enter + form.intricate * (self.least + _FOR_INTRICACY))
 
 
 def choose(
-    held_out: HeldOut, choices: Sequence[Choice], sd: Array, *, margin: float, room: int
+    held_out: HeldOut, choices: Sequence[Choice], sd: Array, *, hurdle: Hurdle, room: int
 ) -> tuple[Array, list[float]]:
     """From all candidates in, drop or simplify each in turn, the last first. Return the SDs and the gains.
 
-    A form must gain more than its hurdles × `margin`, since some useless terms gain a little by chance.
     Candidates that refine another are tried last, and only if that one stayed. At most `room` stay in all,
     beside the required ones.
     """
@@ -119,8 +131,11 @@ def choose(
 
     def settle(at: int) -> None:
         choice, found = choices[at], held_out.gains(choices[at], sd)
-        net = [gain - margin * form.hurdles for gain, form in zip(found, choice.forms, strict=True)]
-        best = int(np.argmax(net))
+        share_kept = len({at, *kept()}) / len(choices)
+        net = np.subtract(
+            found, [hurdle.height(choice, form, share_kept=share_kept) for form in choice.forms]
+        )
+        best = int(net.argmax())
         gains[at] = found[best]
         sd[choice.columns] = choice.forms[best].sd if choice.required or net[best] > 0 else 0
 

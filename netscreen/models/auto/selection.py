@@ -7,11 +7,13 @@ import numpy as np
 
 from netscreen.models.auto.candidates import CandidateTerm
 from netscreen.models.auto.dispersion import alphas
-from netscreen.models.auto.search import Choice, Counts, Form, HeldOut, choose
+from netscreen.models.auto.search import Choice, Counts, Form, HeldOut, Hurdle, choose
 from netscreen.models.auto.sites import FOLDS, SiteTotals
 from netscreen.models.auto.variables import TRAFFIC
 from netscreen.models.families.protocol import Array
 
+_SMALL_SAMPLE = 200  # a term kept by chance does more harm the fewer sites there are to spread it over
+_FOR_CHANCE, _FOR_CHANCE_IN_A_SUBSET = 2.0, 0.5  # kinds of crash are known to differ in where they happen
 _CONSTANT_SD = 10.0
 _SITES_A_TERM, _CRASHES_A_TERM = 15, 20
 _SCALING_SDS = (0.08, 0.3)
@@ -42,18 +44,25 @@ def select(
     effects = columns @ prior
     prior[0] = np.log(sites.crashes.sum() / np.exp(offset + effects).sum())
     choices = [
-        Choice(at, each.forms, required=each.variable == TRAFFIC and not scaled, refines=each.refines)
+        Choice(
+            at,
+            each.forms,
+            required=each.variable == TRAFFIC and not scaled,
+            usual=each.variable.usual and not scaled,
+            refines=each.refines,
+        )
         for at, each in zip(positions, candidates, strict=True)
     ]
     to_coefficients = np.eye(len(prior))
     if scaled and effects.std() > 0.01:
-        choices.append(Choice(np.array([len(prior)]), [Form(np.array([sd]), 1) for sd in _SCALING_SDS]))
+        choices.append(Choice(np.array([len(prior)]), [Form(np.array([sd])) for sd in _SCALING_SDS]))
         to_coefficients = np.column_stack([to_coefficients, np.append(0, prior[1:]) / effects.std()])
         columns = np.column_stack([columns, effects / effects.std()])
 
-    found, covariance, gains = _search(
-        sites, Counts(sites.crashes, offset + effects + prior[0], columns), choices
-    )
+    counts = Counts(sites.crashes, offset + effects + prior[0], columns)
+    size = min(len(sites), sites.crashes.sum())
+    hurdle = Hurdle(_SMALL_SAMPLE / size, _FOR_CHANCE_IN_A_SUBSET if scaled else _FOR_CHANCE)
+    found, covariance, gains = _search(sites, counts, choices, hurdle)
     return Selected(
         prior + to_coefficients @ found,
         to_coefficients @ covariance @ to_coefficients.T,
@@ -70,7 +79,9 @@ def dispersion_variables(sites: SiteTotals, mean: Array) -> Array:
     return np.column_stack([each for each in columns if np.isfinite(each).all()])
 
 
-def _search(sites: SiteTotals, counts: Counts, choices: list[Choice]) -> tuple[Array, Array, list[float]]:
+def _search(
+    sites: SiteTotals, counts: Counts, choices: list[Choice], hurdle: Hurdle
+) -> tuple[Array, Array, list[float]]:
     def alpha_at(coefficients: Array) -> Array:
         mean = counts.mean(coefficients)
         return alphas(sites.crashes, mean, dispersion_variables(sites, mean))
@@ -82,14 +93,8 @@ def _search(sites: SiteTotals, counts: Counts, choices: list[Choice]) -> tuple[A
     alpha = alpha_at(found)
     found, _ = counts.fit(alpha, sd, found)
 
-    crashes = sites.crashes.sum()
-    sd, gains = choose(
-        HeldOut(counts, alpha, found, sites.stretch % FOLDS),
-        choices,
-        sd,
-        # A term kept by chance does more harm the fewer sites there are to spread it over.
-        margin=1 + 200 / min(len(sites), crashes),
-        room=max(int(min(len(sites) // _SITES_A_TERM, crashes // _CRASHES_A_TERM)) - 1, 0),
-    )
+    room = int(min(len(sites) // _SITES_A_TERM, sites.crashes.sum() // _CRASHES_A_TERM))
+    held_out = HeldOut(counts, alpha, found, sites.stretch % FOLDS)
+    sd, gains = choose(held_out, choices, sd, hurdle=hurdle, room=max(room - 1, 0))
     found, _ = counts.fit(alpha, sd, found)
     return (*counts.fit(alpha_at(found), sd, found), gains)

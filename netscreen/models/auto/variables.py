@@ -28,14 +28,17 @@ class Variable:
     words: str
     role: Literal["traffic", "site", "context", "surroundings"]
     categorical: bool = False
+    usual: bool = False  # whether the default formula has it
 
 
 TRAFFIC = Variable("log(aadt)", ("aadt",), "traffic", "traffic")
-_OF_THE_SITE = (
+OF_THE_SITE = (
     Variable("log(length_km)", ("length_km",), "length", "site"),
-    Variable("log1p(curvature)", ("curvature",), "curvature", "site"),
-    Variable("log(minor_aadt / major_aadt)", ("minor_aadt", "major_aadt"), "the side road's traffic", "site"),
-    Variable("log(legs)", ("legs",), "the number of legs", "site"),
+    Variable("log1p(curvature)", ("curvature",), "curvature", "site", usual=True),
+    Variable(
+        "log(minor_aadt / major_aadt)", ("minor_aadt", "major_aadt"), "side-road traffic", "site", usual=True
+    ),
+    Variable("log(legs)", ("legs",), "number of legs", "site", usual=True),
     Variable("log(diameter_m)", ("diameter_m",), "diameter", "site"),
 )
 
@@ -51,7 +54,7 @@ def own_variables(rows: pd.DataFrame) -> tuple[list[Variable], list[Variable]]:
         found = [find_column(name, rows.columns) for name in variable.columns]
         return all(name and rows[name].dtype.kind in "fiub" and rows[name].notna().any() for name in found)
 
-    return list(filter(has, _OF_THE_SITE)), list(filter(has, around))
+    return list(filter(has, OF_THE_SITE)), list(filter(has, around))
 
 
 def context_variables(
