@@ -114,6 +114,8 @@ def _thin_years(crashes: pd.DataFrame, days: pd.DatetimeIndex, name: str) -> lis
             "in a usual year. If records are missing or misdated, set period or exclude_years.",
             source="crashes",
             rows=strays,
+            code="thin_year",
+            problem="lie in a year with almost no crashes",
         )
     return list(thin.index)
 
@@ -130,7 +132,8 @@ def _thin_months(dates: pd.Series, days: pd.DatetimeIndex, name: str) -> None:
             f"{name} has suspiciously few crashes in "
             f"{listed([f'{month} ({n})' for month, n in thin.items()])}, against about {expected.max():,.0f} "
             f"in a usual month. Its crashes run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}. If "
-            "they cover a part year, give period as two dates."
+            "they cover a part year, give period as two dates.",
+            code="thin_month",
         )
 
 
@@ -176,6 +179,8 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
                 "[[exclusions]].",
                 source="roads",
                 rows=roads.index[np.unique(row[flagged])],
+                code="thin_area",
+                problem="have suspiciously few crashes around them",
             )
 
 
@@ -192,6 +197,8 @@ def _thin_routes(routes: pd.Series, roads: gpd.GeoDataFrame, name: str) -> None:
             "the SPF: mend the records, or leave them out with roads.where.",
             source="roads",
             rows=roads.index[roads["route"].isin(thin)],
+            code="thin_route",
+            problem="are on a route with suspiciously few crashes",
         )
 
 

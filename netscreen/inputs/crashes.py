@@ -1,5 +1,6 @@
 """The crashes: every row as given, and beside it what the other steps need to know."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -16,7 +17,7 @@ from netscreen.inputs.crs import Ground
 from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
-from netscreen.inputs.repeats import merge_repeats, warn_of_piles, warn_of_repeats
+from netscreen.inputs.repeats import merge_repeats, warn_of_milepost_piles, warn_of_piles, warn_of_repeats
 from netscreen.inputs.severity import severity_of_crashes, warn_if_implausible
 from netscreen.inputs.sources import CrashesSource
 from netscreen.inputs.table import Table
@@ -105,8 +106,12 @@ def load_crashes(
         warn_of_repeats(tidy, table)
     _warn_of_unplaced(tidy, table)
     warn_of_piles(tidy, table)
+    warn_of_milepost_piles(tidy, table)
     table.warn(
-        tidy["status"] == "no_date", "have no usable date", "They are left out, with the status no_date."
+        tidy["status"] == "no_date",
+        "have no usable date",
+        "They are left out, with the status no_date.",
+        code="no_date",
     )
     check_coverage(tidy[tidy["status"] == ""], roads, table.name, period, exclude_years)
     if "severity" in tidy:
@@ -126,7 +131,8 @@ def _on_known_routes(ids: pd.Series, known: pd.Series, table: Table) -> pd.Serie
     if len(known) and ids.notna().any() and not matched.isin(known).any():
         notes.warn(
             f"{table.name}: no route in '{ids.name}' ({quoted(ids)}) is one of the roads' ({quoted(known)}). "
-            "Check crashes.route and roads.route."
+            "Check crashes.route and roads.route.",
+            code="no_route_in_common",
         )
     return matched
 
@@ -136,10 +142,11 @@ def _when(table: Table, source: CrashesSource) -> dict[str, pd.Series]:
     date = source.date or (None if source.year else _column(table, source, "date"))
     year = _column(table, source, "year")
     if not date and not year:
-        likely = [name for name in table.raw if any(word in name.lower() for word in ("date", "year", "yr"))]
+        likely = [name for name in table.raw if re.search("(?i)date|year|yr", name)]
         raise InputError(
             f"{table.name} has no column 'date' or 'year'. Set crashes.date or crashes.year to one of its "
-            f"columns: {listed(likely or list(table.raw), 20)}."
+            f"columns: {listed(likely or list(table.raw), 20)}. If the year is in the file's name, set "
+            "crashes.year_from_name = true."
         )
     if date and _holds_years(table.cells(date, "crashes.date")):
         date, year = None, year or date  # years alone must not pass for 1 January
@@ -170,7 +177,7 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
         if not source.measure:
             raise InputError(
                 f"{table.name} does not say where the crashes are. Set crashes.x, y and crs, or "
-                f"crashes.route and measure. Its columns are {listed(list(table.raw), 30)}."
+                f"coordinates, or route and measure. Its columns are {listed(list(table.raw), 30)}."
             )
         return gpd.GeoSeries([None] * len(table.index), index=table.index, crs=getattr(roads, "crs", None))
     points = shapes.to_numpy().copy()
@@ -184,7 +191,12 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
         raise InputError(
             f"{table.name} holds {kind}s, and crashes must be points. Check crashes.path and layer."
         )
-    table.warn(pd.Series(other, table.index), "are not points", "They count as having no coordinates.")
+    table.warn(
+        pd.Series(other, table.index),
+        "are not points",
+        "They count as having no coordinates.",
+        code="not_points",
+    )
     points[other] = None
     extra = shapely.has_z(points) | shapely.has_m(points)
     points[extra] = shapely.force_2d(points[extra])
@@ -192,29 +204,44 @@ def _points(table: Table, source: CrashesSource, roads: gpd.GeoDataFrame | None)
     points[np.isnan(xy).any(axis=1)] = None
     shapes = gpd.GeoSeries(points, index=table.index, crs=shapes.crs)
     if roads is not None:
-        ground = Ground(roads)
-        far = shapes.notna() & ~ground.around(xy)
-        if far.mean() > 0.05:  # the crashes of a whole region, for a study of a part of it
-            far &= ~ground.around(xy, margin_m=1_000_000)
-        table.warn(
-            far,
-            "lie far outside the region of the roads",
-            "Look for swapped x and y, or a lost sign or digit.",
-        )
+        _warn_of_far(pd.DataFrame(xy, table.index).dropna(), Ground(roads), table)
     return shapes
+
+
+def _warn_of_far(xy: pd.DataFrame, ground: Ground, table: Table) -> None:
+    """A few crashes far from the roads are slips. Many are those of a region, for a study of a part of it."""
+    far = pd.Series(~ground.around(xy.to_numpy()), xy.index)
+    if far.sum() > 0.05 * len(table.index):
+        notes.assume(
+            f"{table.name} covers a wider area than the roads: {far.sum():,} of its rows lie beyond them.",
+            code="wider_area",
+        )
+        far &= ~ground.around(xy.to_numpy(), margin_m=1_000_000)
+        if far.sum() > 0.05 * len(table.index) and (~far).sum() > 4 * ground.around(xy.to_numpy()).sum():
+            return  # a large country
+    outcome = "Look for swapped x and y, or a lost sign or digit."
+    table.warn(far, "lie far outside the region of the roads", outcome, code="far_from_roads")
 
 
 def _warn_of_unplaced(tidy: gpd.GeoDataFrame, table: Table) -> None:
     lacking = tidy.geometry.isna() & (tidy["status"] != "duplicate_id")
     if "measure" not in tidy:
         outcome = "They cannot be assigned, unless crashes.route and crashes.measure place them by milepost."
-        table.warn(lacking, "have no usable coordinates", outcome)
+        table.warn(lacking, "have no usable coordinates", outcome, code="no_coordinates")
         return
     posted = tidy["measure"].notna() & tidy["route"].notna()
     if not tidy.geometry.isna().all():
-        table.warn(lacking & posted, "have no usable coordinates", "Their route and milepost are used.")
+        table.warn(
+            lacking & posted,
+            "have no usable coordinates",
+            "Their route and milepost are used.",
+            code="placed_by_milepost_alone",
+        )
     table.warn(
-        lacking & ~posted, "have neither coordinates nor a route and milepost", "They cannot be assigned."
+        lacking & ~posted,
+        "have neither coordinates nor a route and milepost",
+        "They cannot be assigned.",
+        code="no_location",
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
+from netscreen.expressions import code_column
 from netscreen.inputs.code_books import CodeBook, code_books
 from netscreen.inputs.column_keys import ColumnKey, first_held, is_expression, names_of
 from netscreen.inputs.formats.grids import Sheet
@@ -21,11 +22,6 @@ from netscreen.inputs.values.cells import clean, filled, listed, plain, quoted, 
 from netscreen.schema.names import columns_like, rename_clashes
 
 _Blanking = Callable[[pd.Series], pd.Series]  # gives cells as text, missing where a row has no value
-
-
-def code_column(name: str) -> str:
-    """The column that keeps the codes of a labelled one."""
-    return f"{name}_code"
 
 
 class NamedColumns(Stack, ABC):

@@ -123,6 +123,7 @@ def _from_columns(
             pd.Series(rounded, table.index),
             "have coordinates that are rounded to 100 m or more",
             "They may go to the wrong site or to none. Export them with all their digits.",
+            code="rounded_coordinates",
         )
     zero, wild = (written == 0).all(axis=1), in_degrees & (np.abs(written) > [360, 90]).any(axis=1)
     known = ~_unusable(table, table.index, zero, wild, placed) & np.isfinite(placed).all(axis=1)
@@ -165,12 +166,15 @@ def _true_crs(
     own = own if on_earth(own) else None
     crs = stated or own
     if own and crs and not own.equals(crs, ignore_axis_order=True):
-        notes.assume(f"{name} says that it is in {label(own)}, but {table.role}.crs says {label(crs)}.")
+        notes.assume(
+            f"{name} says that it is in {label(own)}, but {table.role}.crs says {label(crs)}.",
+            code="crs_overruled",
+        )
     if not len(xy):
         return roads.crs if roads is not None else crs or DEGREES
     if roads is None:
         return judge_alone(crs, xy, name, table.role)
-    return _judged(thinned(xy), crs, Ground(roads), name, table, on_roads)
+    return _judged(xy, crs, Ground(roads), name, table, on_roads)
 
 
 def judge_alone(crs: CRS | None, xy: np.ndarray, name: str, role: str) -> CRS:
@@ -180,7 +184,10 @@ def judge_alone(crs: CRS | None, xy: np.ndarray, name: str, role: str) -> CRS:
     if crs is None and not look_like_degrees(xy):
         raise InputError(f"{name} has {where} and no coordinate system (a shapefile needs its .prj). {mend}")
     if crs is None:
-        notes.warn(f"{name} has no coordinate system, and {where} were taken as longitude, latitude. {mend}")
+        notes.warn(
+            f"{name} has no coordinate system, and {where} were taken as longitude, latitude. {mend}",
+            code="degrees_assumed",
+        )
         crs = DEGREES
     if crs.is_geographic and abs(y) > 90 and look_like_degrees(xy):
         raise InputError(f"{name} has x and y swapped: {where} put the latitude first. Swap them.")
@@ -190,7 +197,10 @@ def judge_alone(crs: CRS | None, xy: np.ndarray, name: str, role: str) -> CRS:
     if crs.is_projected and area and area.west < area.east:
         lon, lat = Reading(crs).into(DEGREES, np.array([[x, y]]))[0]
         if not max(area.west - lon, lon - area.east, area.south - lat, lat - area.north) < 5:
-            notes.warn(f"{name} has {where}, far outside the area that {label(crs)} is meant for. {mend}")
+            notes.warn(
+                f"{name} has {where}, far outside the area that {label(crs)} is meant for. {mend}",
+                code="outside_crs_area",
+            )
     return crs
 
 
@@ -226,9 +236,10 @@ def best_reading(
 
 
 def _judged(
-    xy: np.ndarray, stated: CRS | None, ground: Ground, name: str, table: Table, on_roads: bool
+    every: np.ndarray, stated: CRS | None, ground: Ground, name: str, table: Table, on_roads: bool
 ) -> CRS:
     """Return the coordinate system of positions, or say what would put them on the roads."""
+    xy = thinned(every)
     implied, best = best_reading(xy, stated, ground, on_roads)
     key, (x, y) = f"{table.role}.crs", xy[len(xy) // 2]
     taken = f"{name}: in {label(implied.crs)}, positions such as {x:.7g}, {y:.7g}"
@@ -248,15 +259,19 @@ def _judged(
         # Two wrong systems can agree with each other, so the advice must not be followed blindly.
         unless = " If instead the roads are misplaced, mend roads.crs." * (best.crs != implied.crs)
         raise InputError(f"{taken} miss the roads. It seems that {', and '.join(mends)}.{unless}")
-    if not ground.share_around(xy, implied):
+    # A sample of a whole country's crashes may hold none of one district's.
+    if not ground.share_around(xy, implied) and ground.share_around(every, implied) * len(every) < 10:
         message = (
             f"{taken} lie nowhere near the roads. Check {key}, roads.crs, and that both cover one region."
         )
         if on_roads or stated is None:
             raise InputError(message)
-        notes.warn(message)
+        notes.warn(message, code="nowhere_near_roads")
     if stated is None:
-        notes.assume(f"{name} has no coordinate system. Took {label(implied.crs)}; if wrong, set {key}.")
+        notes.assume(
+            f"{name} has no coordinate system. Took {label(implied.crs)}; if wrong, set {key}.",
+            code="crs_assumed",
+        )
     return implied.crs
 
 
@@ -277,6 +292,11 @@ def _unusable(
 ) -> np.ndarray:
     wild = ~zero & (wild | (np.abs(converted) > 1e9).any(axis=1))
     outcome = "They count as having no coordinates."
-    table.warn(pd.Series(zero, rows), "lie at 0, 0", outcome)
-    table.warn(pd.Series(wild, rows), "have coordinates out of range, perhaps with x and y swapped", outcome)
+    table.warn(pd.Series(zero, rows), "lie at 0, 0", outcome, code="zero_coordinates")
+    table.warn(
+        pd.Series(wild, rows),
+        "have coordinates out of range, perhaps with x and y swapped",
+        outcome,
+        code="coordinates_out_of_range",
+    )
     return zero | wild

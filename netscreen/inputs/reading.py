@@ -5,6 +5,7 @@ import geopandas as gpd
 from netscreen.inputs.file_years import add_file_years
 from netscreen.inputs.formats.files import open_sheets
 from netscreen.inputs.formats.grids import Sheet
+from netscreen.inputs.formats.subtotals import without_subtotals
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.sources import Source
 from netscreen.inputs.table import Table
@@ -23,7 +24,10 @@ def read(source: Source, *, name: str = "roads", roads: gpd.GeoDataFrame | None 
 
 def open_table(source: Source, name: str, *, keep_filtered: bool = False) -> Table:
     """Read a source's columns, and leave its geometry for later."""
-    sheets = _aligned(open_sheets(source, name))
+    sheets = [
+        without_subtotals(sheet, source.decimal, placed=name != "table") if sheet.is_grid else sheet
+        for sheet in _aligned(open_sheets(source, name))
+    ]
     if source.year_from_name:
         add_file_years(sheets, name)
     return Table(sheets, source, name, keep_filtered=keep_filtered)

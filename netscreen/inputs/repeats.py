@@ -11,7 +11,7 @@ from netscreen.errors import InputError
 from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.categories import KABCO
-from netscreen.inputs.values.cells import clean, matches, quoted
+from netscreen.inputs.values.cells import clean, listed, matches, quoted, spell
 
 _MOST_ROUNDED = 0.5  # of the ids. Beyond that the column no longer tells crashes apart
 ID_NAME = re.compile(
@@ -45,7 +45,8 @@ def merge_repeats(tidy: pd.DataFrame, table: Table, column: ColumnKey) -> tuple[
     if len(extra):
         notes.assume(
             f"{table.name}: {len(extra):,} row(s) repeat the '{ids.name}' of another row, as with one row "
-            "for each vehicle or person. Each crash counts once, with its worst severity."
+            "for each vehicle or person. Each crash counts once, with its worst severity.",
+            code="rows_of_one_crash",
         )
     return tidy, crash_row
 
@@ -83,6 +84,7 @@ def _crash_numbers(rows: pd.DataFrame, ids: pd.Series, table: Table) -> pd.Serie
         crash.groupby(number).transform("nunique") > 1,
         f"share their '{ids.name}' with a crash of another {when.columns[-1]}",
         "They count as separate crashes.",
+        code="id_reused",
     )
     points = rows["geometry"].to_numpy()
     place = pd.DataFrame({"x": shapely.get_x(points), "y": shapely.get_y(points)}, rows.index)
@@ -97,6 +99,7 @@ def _crash_numbers(rows: pd.DataFrame, ids: pd.Series, table: Table) -> pd.Serie
         apart,
         f"share their '{ids.name}' but not their position",
         "They count as one crash. If they are not, leave out crashes.id.",
+        code="id_at_several_places",
     )
     return crash
 
@@ -110,18 +113,24 @@ def warn_of_repeats(tidy: pd.DataFrame, table: Table) -> None:
         again = pd.DataFrame({"id": ids[rows.index], "place": _places(rows)}).duplicated()
         if again.any():
             outcome = f'Each counts as a crash. If they are vehicles or persons, set crashes.id = "{column}".'
-            table.warn(again, f"repeat the '{column}', date and position of an earlier row", outcome)
+            table.warn(
+                again,
+                f"repeat the '{column}', date and position of an earlier row",
+                outcome,
+                code="repeated_ids",
+            )
             return
     again, many = _places(usable).dropna().duplicated(), max(0.2 * len(usable), 5)
     if "date" in usable and again.sum() > many:
         outcome = "Each counts as a crash. If they are vehicles or persons, set crashes.id."
-        table.warn(again, "repeat the date and position of an earlier row", outcome)
+        table.warn(again, "repeat the date and position of an earlier row", outcome, code="repeated_places")
     elif again.sum() > 0.05 * len(usable):
         # A few rows are alike by chance where the table says little about each crash.
-        copies = table.raw.loc[again.index].astype("string").duplicated()
+        said = table.raw.drop(columns=["OBJECTID", "fid"], errors="ignore")  # a layer's ids always differ
+        copies = said.loc[again.index].astype("string").duplicated()
         if copies.sum() > max(0.05 * len(usable), 5):
             outcome = "Each counts as a crash. Check that no export was added twice."
-            table.warn(copies, "are copies of an earlier row", outcome)
+            table.warn(copies, "are copies of an earlier row", outcome, code="copied_rows")
 
 
 def warn_of_piles(tidy: pd.DataFrame, table: Table) -> None:
@@ -138,7 +147,30 @@ def warn_of_piles(tidy: pd.DataFrame, table: Table) -> None:
             "ones",
             "If those stand for an unknown place, such as a town's centre, they make false hot spots: empty "
             "their coordinates, or leave them out with crashes.where.",
+            code="position_pile",
         )
+
+
+def warn_of_milepost_piles(tidy: pd.DataFrame, table: Table) -> None:
+    """Point out mileposts, such as 0, with far more crashes than the busiest places further along."""
+    if "measure" not in tidy:
+        return
+    posted = tidy.loc[(tidy["status"] == "") & tidy["geometry"].isna(), ["route", "measure"]].dropna()
+    size = posted.groupby(["route", "measure"])["route"].transform("size")
+    spots = posted.assign(size=size).drop_duplicates().sort_values("size", ascending=False, kind="stable")
+    if len(spots) < 50:
+        return
+    # Every route may have such a pile at one milepost, so each milepost counts once in the yardstick.
+    crowded = spots.drop_duplicates("measure")["size"].head(10).iloc[-1]
+    piles = spots[spots["size"] >= max(20, 5 * crowded)]
+    places = [f"{count:,} at {spell(measure)} on {route}" for route, measure, count in piles.to_numpy()]
+    table.warn(
+        size >= max(20, 5 * crowded),
+        f"pile up at {len(piles):,} milepost(s) ({listed(places, 3)})",
+        "They make false hot spots if that milepost stands for an unknown place, or if crashes.route files "
+        "ramps and spurs under their main line. Check that column, or leave them out with crashes.where.",
+        code="milepost_pile",
+    )
 
 
 def _places(rows: pd.DataFrame) -> pd.Series:

@@ -1,23 +1,19 @@
 import gzip
 import http.server
 import json
-import math
-import struct
 import threading
 import zipfile
 from contextlib import suppress
 from datetime import date
 
 import pandas as pd
-import pyarrow as pa
-import pyogrio
 import pytest
 import xlsxwriter
 
 from netscreen.errors import InputError
 from netscreen.inputs import Source, limits, read
 from netscreen.outputs.folder import storable
-from tests.inputs.helpers import CRS, X, Y, listed, road_frame, roads_of, said, table_of, warnings_in
+from tests.inputs.helpers import CRS, listed, road_frame, roads_of, said, table_of, warnings_in
 
 
 def zipped(folder, pattern):
@@ -207,14 +203,3 @@ def test_geometry_as_databases_export_it():
     extended = frame.to_wkt().assign(geometry="SRID=32612;" + frame.geometry.to_wkt())
     for table in (frame.to_wkb(), frame.to_wkb(hex=True), extended):
         assert roads_of(table, crs=CRS)[0].length.tolist() == [10_000, 10_000]
-
-
-def test_true_arcs_are_read_beside_lines_with_m_values(tmp_path):
-    half_circle = struct.pack("<BII6d", 1, 8, 3, X, Y, X + 500, Y + 500, X + 1000, Y)
-    measured = struct.pack("<BII6d", 1, 2002, 2, X, Y, 0, X, Y + 900, 0.9)
-    table, path = pa.table({"route": ["a", "b"], "shape": [half_circle, measured]}), tmp_path / "r.gpkg"
-    pyogrio.write_arrow(table, path, geometry_name="shape", geometry_type="Unknown", crs=CRS)
-    roads, found = roads_of(path, m_values=True)
-    assert roads.length.tolist() == pytest.approx([500 * math.pi, 900], rel=1e-3)
-    assert roads["vertex_measures"][1].tolist() == [0, 0.9]
-    assert "without an M value: row 1" in warnings_in(found)

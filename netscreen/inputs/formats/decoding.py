@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from netscreen import notes
 from netscreen.errors import InputError
@@ -34,12 +35,29 @@ def decode(data: bytes, name: str, encoding: str | None = None, *, mend: str = "
         raise InputError(f"{name} is not a text file. Give it the extension of its true format.")
     guess = _code_page(data)
     text = data.decode(guess, errors="replace")
+    _warn_of_guess(text, f"{name} is not UTF-8 and", guess, f"save the file as UTF-8, or {mend}")
+    return text
+
+
+def guess_encoding(cells: list[bytes], subject: str) -> str:
+    """Return the encoding of some cells that are not ASCII. Any but UTF-8 is a guess, with a warning."""
+    with suppress(UnicodeError):
+        # Text that is valid UTF-8 is hardly ever anything else. A cell's end may be cut off.
+        whole = [codecs.getincrementaldecoder("utf-8")().decode(cell) for cell in cells]
+        if not all(map(str.isascii, whole)):
+            return "utf-8"
+    data = b"\n".join(cells)
+    guess = _code_page(data)
+    _warn_of_guess(data.decode(guess, errors="replace"), f"{subject}, and", guess, "set encoding")
+    return guess
+
+
+def _warn_of_guess(text: str, subject: str, guess: str, mend: str) -> None:
     example = re.search(r"\w{0,12}[^\x00-\x7f]+\w{0,12}", text)
     notes.warn(
-        f"{name} is not UTF-8 and was read as {guess}. If '{example.group()[:40] if example else ''}' looks "
-        f"wrong, save the file as UTF-8, or {mend}."
+        f"{subject} was read as {guess}. If '{example.group()[:40] if example else ''}' looks wrong, {mend}.",
+        code="encoding_guessed",
     )
-    return text
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
@@ -55,7 +73,10 @@ def _question(data: bytes, name: str, encoding: str) -> None:
     if codec.startswith(("utf-16", "utf-32")) and head and b"\0" not in head:
         raise InputError(f"{name} is not {encoding} text. Leave out encoding.")
     if not codec.startswith("utf") and not head.isascii() and "\ufffd" not in head.decode(errors="replace"):
-        notes.warn(f"{name} was read as {encoding}, but seems to be UTF-8. If so, leave out encoding.")
+        notes.warn(
+            f"{name} was read as {encoding}, but seems to be UTF-8. If so, leave out encoding.",
+            code="encoding_doubted",
+        )
 
 
 def _wide(data: bytes) -> str | None:

@@ -132,7 +132,9 @@ def _irregular(text: str, separator: str, width: int, first_row: int, name: str)
     if short:
         notes.warn(
             f"{name}: {len(short):,} row(s) have fewer cells than there are columns ({listed(short)}). Their "
-            "last columns were left empty. Check that the file is not cut short and that no cell has shifted."
+            "last columns were left empty. Check that the file is not cut short and that no cell has "
+            "shifted.",
+            code="short_rows",
         )
     cells = pd.DataFrame(rows, columns=range(width), dtype=object)
     columns = [

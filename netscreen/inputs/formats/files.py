@@ -19,7 +19,7 @@ from netscreen.inputs.formats.workbooks import read_workbook
 from netscreen.inputs.limits import LIMITS, refuse_over
 from netscreen.inputs.sources import Source
 from netscreen.inputs.values.cells import listed
-from netscreen.schema.names import fold
+from netscreen.schema.names import columns_like
 
 _TEXT = (".csv", ".tsv", ".txt", ".psv", ".dat")
 _WORKBOOK = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -123,16 +123,15 @@ def _zipped_table(path: Path, layer: str | None, source: Source) -> Sheet | None
         inside = members(archive, path.name)
         tables = [member for member in inside if member.lower().endswith((".csv", ".tsv", *_WORKBOOK))]
         if source.layer and layer:
-            tables = [table for table in tables if fold(layer) in map(fold, (Path(table).stem, table))]
+            tables = [table for table in tables if columns_like(layer, (Path(table).stem, table))]
         elif any(member.lower().endswith((".shp", ".gpkg", ".gdbtable", ".geojson")) for member in inside):
             return None
         if len(tables) > 1:
             raise SeveralTablesError(path.name, "layer", tables)
         if not tables:
             return None
-        inner = source.model_copy(
-            update={"layer": None}
-        )  # here `layer` names the file, and `sheet` its sheet
+        # Here `layer` names the file, and `sheet` its sheet.
+        inner = source.model_copy(update={"layer": None})
         return _from_bytes(archive.read(tables[0]), path.name, None if source.layer else layer, inner)
 
 

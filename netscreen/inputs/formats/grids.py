@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Sheet:
     row_numbers: np.ndarray  # as the user's spreadsheet or GIS counts them
     separator: str | None = None  # of a text file
     repeated: dict[str, list[str]] = field(default_factory=dict)  # a name -> its namesakes' new names
+    is_grid: bool = False  # a text file or a spreadsheet, where people add rows that are no records
     titles: tuple[str, ...] = ()  # the names of its layer or sheet, its file and its folder
 
 
@@ -51,7 +52,9 @@ def sheet_of(frame: pd.DataFrame, name: str, row_numbers: np.ndarray | None = No
             repeated.setdefault(label, []).append(new)
         names.append(new)
     if renamed := [f"column {i} as '{new}'" for i, new in enumerate(names, 1) if new != given[i - 1]]:
-        notes.assume(f"{name} has repeated or empty column names. Read {listed(renamed)}.")
+        notes.assume(
+            f"{name} has repeated or empty column names. Read {listed(renamed)}.", code="columns_renamed"
+        )
     frame = frame.set_axis(names, axis=1).reset_index(drop=True)
     return Sheet(
         name, frame, np.arange(1, len(frame) + 1) if row_numbers is None else row_numbers, None, repeated
@@ -69,7 +72,8 @@ def find_header(head: Sequence[Sequence[Any]], source: Source, name: str) -> int
         if not _are_names(row := rows[source.header_row - 1], most_figures=0.4):
             notes.warn(
                 f"header_row is {source.header_row}, but that row of {name} looks like a record: "
-                f"{listed(row)}."
+                f"{listed(row)}.",
+                code="header_like_record",
             )
         return source.header_row - 1
     wanted = {fold(word) for word in (*source.usual_names, *_named_in(source))}
@@ -90,7 +94,9 @@ def find_header(head: Sequence[Sequence[Any]], source: Source, name: str) -> int
             f"{listed(next(filter(None, rows)))}. Add one, or set header_row."
         )
     if any(rows[:best]):
-        notes.assume(f"{name}: row {best + 1} names the columns, so the rows above were skipped.")
+        notes.assume(
+            f"{name}: row {best + 1} names the columns, so the rows above were skipped.", code="title_rows"
+        )
     return best
 
 
@@ -116,9 +122,9 @@ def sheet_below(header: Sequence[Any], body: pd.DataFrame, first_row: int, name:
         skipped[number] = kind
     if skipped:
         what = listed([f"row {number} ({kind})" for number, kind in sorted(skipped.items())])
-        notes.warn(f"{name}: skipped {what}, which hold no record.")
+        notes.warn(f"{name}: skipped {what}, which hold no record.", code="rows_skipped")
     body = _without(body, list(skipped))
-    return sheet_of(body.set_axis(labels, axis=1), name, body.index.to_numpy())
+    return replace(sheet_of(body.set_axis(labels, axis=1), name, body.index.to_numpy()), is_grid=True)
 
 
 def _named_in(source: Source) -> Iterable[str]:

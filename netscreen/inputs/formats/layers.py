@@ -1,11 +1,14 @@
 """GIS layers and Parquet files."""
 
 import re
+import shutil
+import sqlite3
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import geopandas as gpd
@@ -15,13 +18,16 @@ import pyarrow as pa
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.inputs.faults import NoSuchTableError, SeveralTablesError
+from netscreen.inputs.formats.arcs import as_chords, has_arcs
+from netscreen.inputs.formats.shapefile_text import AS_BYTES, declares_encoding, recoded
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.sources import Source
-from netscreen.schema.names import fold
+from netscreen.schema.names import columns_like
 
 # GDAL goes by a file's content, and these formats only say where else to fetch the data.
 _POINTER = re.compile(rb"(?i)<OGRVRTDataSource|<OGRWFSDataSource|WFS_Capabilities|gdal_streamed_alg")
@@ -31,6 +37,7 @@ _OFFLINE = {
     "GDAL_HTTPS_PROXY": "offline://none",
     "GML_DOWNLOAD_SCHEMA": "NO",
 }
+_ANY_SHAPE_WITH_M = "m = 1 AND upper(geometry_type_name) = 'GEOMETRY'"
 _LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".gml", ".kml", ".tab")
 
 
@@ -51,23 +58,75 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
 def read_layer(path: Path, wanted: str | None, source: Source, role: str) -> pd.DataFrame:
     """Read a layer through GDAL. `role` is what the layer is for, and picks one among several."""
-    with _gdal(path):
-        location, layer = _choose_layer(path, wanted, role)
+    with _gdal(path), _openable(path) as opened:
+        location, layer = _choose_layer(opened, wanted, role)
         about = pyogrio.read_info(location, layer=layer)
         refuse_over("rows", about["features"], path.name)
-        frame = pyogrio.read_dataframe(location, layer=layer, encoding=source.encoding, on_invalid="ignore")
-        if about["driver"] == "ESRI Shapefile" and about["encoding"] != "UTF-8" and not source.encoding:
-            # With no .cpg file, text that is valid UTF-8 is hardly ever anything else.
-            with suppress(UnicodeError):
-                frame = pyogrio.read_dataframe(location, layer=layer, encoding="UTF-8", on_invalid="ignore")
+        unknown = about["driver"] == "ESRI Shapefile" and not (
+            source.encoding or declares_encoding(path, layer)
+        )
+        encoding = AS_BYTES if unknown else source.encoding
+        frame = pyogrio.read_dataframe(
+            location, layer=layer, encoding=encoding, on_invalid="ignore", fid_as_index=True
+        )
         if getattr(source, "m_values", False) and isinstance(frame, gpd.GeoDataFrame):
-            frame = frame.set_geometry(_with_m(frame.geometry.to_numpy(), location, layer), crs=frame.crs)
-    if about["driver"] == "GeoJSON" and location == str(path.resolve()):
+            shapes = _with_m(frame.geometry.to_numpy(), location, layer)
+            frame = frame.set_geometry(shapes, crs=frame.crs)
+    frame = _with_feature_id(frame, about.get("fid_column", ""), source)
+    if about["driver"] == "GeoJSON" and not location.startswith("/vsizip"):
         _count_features(path, len(frame))
     for name, dtype in zip(about["fields"], about["dtypes"], strict=True):
         if str(dtype).startswith("int") and name in frame and frame[name].dtype.kind == "f":
             frame[name] = frame[name].astype("Int64")  # an empty cell had turned the codes into floats
+    return recoded(frame, path.name) if unknown else frame
+
+
+def _with_feature_id(frame: pd.DataFrame, name: str, source: Source) -> pd.DataFrame:
+    """Keep the feature id, such as OBJECTID, as a column, unless it is a `fid` that only counts rows."""
+    ids, frame = frame.index.to_numpy(), frame.reset_index(drop=True)
+    counts_rows = name == "fid" and np.array_equal(ids, np.arange(1, len(ids) + 1))
+    asked_for = re.search(r"(?i)\bfid\b", str(source.model_dump(exclude={"path"})))
+    if name and not columns_like(name, frame.columns) and (asked_for or not counts_rows):
+        frame.insert(0, name, ids)
     return frame
+
+
+@contextmanager
+def _openable(path: Path) -> Iterator[Path]:
+    """Yield the path itself, or a copy where pyogrio would trip over its name or over a layer's type."""
+    whole = path.resolve()
+    # What comes before a `!` would be taken for an archive. Zip files are opened another way.
+    misread = path.suffix.lower() != ".zip" and vsi_path(whole) != str(whole)
+    if not misread and not _has_any_shape_with_m(whole):
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, re.sub("[!;?]", "_", whole.name))
+        if whole.is_dir():
+            shutil.copytree(whole, copy)
+        for file in whole.parent.iterdir():
+            if file.stem == whole.stem and file.is_file():
+                shutil.copyfile(file, copy.with_suffix(file.suffix))
+        if _has_any_shape_with_m(copy):
+            with closing(sqlite3.connect(copy)) as database, database:
+                database.execute(
+                    f"UPDATE gpkg_geometry_columns SET m = 2 WHERE {_ANY_SHAPE_WITH_M}"
+                )  # optional
+        yield copy
+
+
+def _has_any_shape_with_m(path: Path) -> bool:
+    """One such layer keeps pyogrio from listing any layer of a GeoPackage."""
+    if path.suffix.lower() != ".gpkg":
+        return False
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database,
+    ):
+        return bool(
+            database.execute(f"SELECT 1 FROM gpkg_geometry_columns WHERE {_ANY_SHAPE_WITH_M}").fetchall()
+        )
+    return False
 
 
 def _with_m(shapes: np.ndarray, location: str, layer: str) -> np.ndarray:
@@ -75,7 +134,10 @@ def _with_m(shapes: np.ndarray, location: str, layer: str) -> np.ndarray:
     meta, table = pyogrio.read_arrow(location, layer=layer, columns=[])
     shapes = shapes.copy()
     for row, wkb in enumerate(table[meta["geometry_name"] or "wkb_geometry"].to_pylist()):
-        with suppress(NotImplementedError):  # a true arc stays as the first reader drew it, without M
+        if wkb and has_arcs(wkb):
+            shapes[row] = as_chords(wkb)
+            continue
+        with suppress(NotImplementedError):  # a curved polygon is no road, and stays as it was
             shapes[row] = shapely.from_wkb(wkb, on_invalid="ignore")
     return shapes
 
@@ -86,7 +148,8 @@ def _count_features(path: Path, read: int) -> None:
     if written > read:
         notes.warn(
             f"{path.name} holds {written:,} geometries, but only {read:,} features could be read. "
-            'Check that each has "type": "Feature".'
+            'Check that each has "type": "Feature".',
+            code="features_unread",
         )
 
 
@@ -110,7 +173,7 @@ def _gdal(path: Path) -> Iterator[None]:
         pyogrio.set_gdal_config_options(before)
     for complaint in complaints:
         if complaint.category is RuntimeWarning:
-            notes.warn(f"{path.name}: {complaint.message}")
+            notes.warn(f"{path.name}: {complaint.message}", code="gdal_warning")
 
 
 def _choose_layer(path: Path, wanted: str | None, role: str) -> tuple[str, str]:
@@ -124,17 +187,20 @@ def _choose_layer(path: Path, wanted: str | None, role: str) -> tuple[str, str]:
     if not found:
         raise InputError(f"{path.name} holds no layer or table. Export it again.")
     if wanted:
-        chosen = [entry for entry in found if fold(entry[1]) == fold(wanted)]
+        chosen = [entry for entry in found if entry[1] in columns_like(wanted, names)]
         if not chosen:
             raise NoSuchTableError(f"{path.name} has no layer '{wanted}'. {suggest(wanted, names)}")
     else:
         shape = {"roads": "Line", "crashes": "Point"}.get(role, "any")
-        by_name = [entry for entry in found if fold(entry[1]) == role]
+        by_name = [entry for entry in found if entry[1] in columns_like(role, names)]
         chosen = by_name or [entry for entry in found if shape in entry[2]] or found
     if len(chosen) > 1:
         raise SeveralTablesError(path.name, "layer", [name for _, name, _ in chosen])
     if len(found) > 1 and not wanted:
-        notes.assume(f"{path.name}: read the layer '{chosen[0][1]}' as {role}. To read another, set layer.")
+        notes.assume(
+            f"{path.name}: read the layer '{chosen[0][1]}' as {role}. To read another, set layer.",
+            code="layer_chosen",
+        )
     return chosen[0][:2]
 
 

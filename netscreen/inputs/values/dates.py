@@ -54,13 +54,17 @@ def read_dates(
         chosen = order or _choose_order(unsettled, place, key, years_only)
         days = {text: reading.get("", reading.get(chosen)) for text, reading in readings.items()}
         if counted := [text for text, day in days.items() if day and re.fullmatch(_COUNTED, text)]:
-            notes.assume(f"{place} counts days or seconds, so '{counted[0]}' is {days[counted[0]]}.")
+            notes.assume(
+                f"{place} counts days or seconds, so '{counted[0]}' is {days[counted[0]]}.",
+                code="counted_dates",
+            )
         left = [day.day for text in unsettled if (day := days[text])]
         converted = [day.day for text, day in days.items() if day and text not in unsettled]
         if not years_only and len(converted) > 10 and max(converted) <= 12 < min(left, default=0):
             notes.warn(
                 f"{place} has text for the days after the 12th and dates for the others. A spreadsheet has "
-                "probably exchanged day and month in those. The years are right. Export the file again."
+                "probably exchanged day and month in those. The years are right. Export the file again.",
+                code="day_and_month_exchanged",
             )
         return pd.Series([days.get(text) for text in values.fillna("")], dtype="datetime64[s]")
 
@@ -94,7 +98,9 @@ def _choose_order(readings: dict[str, dict[str, date | None]], place: str, key: 
             raise InputError(f"{place}: '{unclear[0]}' could have the day or the month first. {mend}")
     if fits[best]:
         text, day = next(iter(fits[best].items()))
-        notes.assume(f"{place} has the {_ORDERS[best]}, so '{text}' is {day}. If not, set {key}.")
+        notes.assume(
+            f"{place} has the {_ORDERS[best]}, so '{text}' is {day}. If not, set {key}.", code="date_order"
+        )
     return best
 
 

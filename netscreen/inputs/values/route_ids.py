@@ -29,7 +29,10 @@ def match_routes(ids: pd.Series, known: Iterable[str], *, name: str) -> pd.Serie
     }
     if respelled:
         pairs = listed([f"'{text}' as '{route}'" for text, route in respelled.items()], 3)
-        notes.warn(f"{name} spells {len(respelled):,} route id(s) differently from the roads. Read {pairs}.")
+        notes.warn(
+            f"{name} spells {len(respelled):,} route id(s) differently from the roads. Read {pairs}.",
+            code="routes_respelled",
+        )
     return plain(
         by_value(ids, lambda values: values.map(lambda text: respelled.get(text, text)).astype(ids.dtype))
     )
