@@ -53,7 +53,10 @@ def coordinate_pairs(table: Table, roads: gpd.GeoDataFrame | None, *, guess: boo
         cells = [*names_of(source.x), *cells]
     elif source.x and source.y:
         pairs = _named_pairs(table, names_of(source.x), names_of(source.y))
-    columns = table.columns(cells, f"{table.role}.coordinates") if cells else []
+    key = f"{table.role}.coordinates"
+    columns = table.columns(cells, key) if cells else []
+    if columns:
+        table.check_files(columns, key, instead=["geometry", *names_of(source.x)])
     return pairs + [_in_one_cell(table, name, roads) for name in columns if not _holds_wkt(table, name)]
 
 
@@ -70,8 +73,8 @@ def _named_pairs(table: Table, xs: list[str], ys: list[str]) -> list[CoordinateP
         with faults.held():
             key = f"{table.role}.{axis}"
             columns = table.columns(names, key)
-            table.check_files(columns, key)
-            with table.one_of_several(len(columns) > 1):
+            table.check_files(columns, key, instead=["geometry", *names_of(table.source.coordinates)])
+            with table.one_of_several(True):
                 axes.append({name: table.coordinates(name, key) for name in columns})
     faults.release()
     east, north = axes

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
@@ -140,10 +140,11 @@ class NamedColumns(Stack, ABC):
         self.check_files(names, key)
         return name
 
-    def check_files(self, names: list[str], key: str) -> None:
-        """Point out a file that has none of a key's columns, or two of one name."""
+    def check_files(self, names: list[str], key: str, instead: Sequence[str] = ()) -> None:
+        """Point out a file with none of a key's columns and none to use `instead`, or two of one name."""
         for sheet in self.sheets:
-            if self._is_without(sheet, names) and not self._optional:
+            served = self._optional or any(columns_like(other, sheet.frame.columns) for other in instead)
+            if self._is_without(sheet, names) and not served:
                 notes.warn(self._lacks(sheet, names, key), code="file_lacks_column")
             for name in names:
                 for twin in sheet.repeated.get(name, []):

@@ -43,11 +43,31 @@ def find_geometry(
     """
     layers = shapes_of(table)
     lacking = sum(shapes.notna().any() for _, shapes in layers) < len(table.sheets)
-    if pairs := coordinate_pairs(table, roads, guess=lacking and (on_roads or roads is not None)):
-        return _from_columns(table, pairs, roads, on_roads)
+    pairs = coordinate_pairs(table, roads, guess=lacking and (on_roads or roads is not None))
+    if not pairs:
+        return _from_layers(table, layers, _stated(table), roads, on_roads)
+    points = _from_columns(table, pairs, roads, on_roads)
+    # A layer that is listed beside tables has its own shapes, and the study's `crs` is about their columns.
+    rest = [(name, shapes) for name, shapes in layers if points[shapes.index].isna().all()]
+    if len(rest) == len(table.sheets) and not table.source.coordinates:
+        return points
+    for name, shapes in rest:
+        own = _from_layers(table, [(name, shapes)], None if shapes.crs else _stated(table), roads, on_roads)
+        if own is not None:
+            points = points.fillna(own.to_crs(points.crs))
+    return points
+
+
+def _from_layers(
+    table: Table,
+    layers: list[tuple[str, gpd.GeoSeries]],
+    stated: CRS | None,
+    roads: gpd.GeoDataFrame | None,
+    on_roads: bool,
+) -> gpd.GeoSeries | None:
     placed = []
     for name, shapes in layers:
-        crs = _true_crs(shapes.crs, _stated(table), positions_of(shapes), name, table, roads, on_roads)
+        crs = _true_crs(shapes.crs, stated, positions_of(shapes), name, table, roads, on_roads)
         placed.append(shapes.set_crs(crs, allow_override=True))
         if roads is None:
             refuse_degrees_as_metres(placed[-1], name, table.role)

@@ -82,6 +82,16 @@ def test_each_file_may_have_its_own_usual_pair(tmp_path):
     assert_at(crashes_of(saved(tmp_path, {"a.csv": truth[:20], "b.csv": late}))[0], truth)
 
 
+@pytest.mark.parametrize("keys", [{}, {"x": "x", "y": "y", "crs": CRS}])
+def test_a_layer_beside_a_table_keeps_its_own_points(tmp_path, keys):
+    truth = crash_frame()
+    layer = gpd.GeoDataFrame(truth[["date"]], geometry=shapely.points(*in_degrees(truth)), crs=4326)
+    layer[:20].to_file(tmp_path / "a.gpkg")
+    crashes, found = crashes_of([tmp_path / "a.gpkg", *saved(tmp_path, {"b.csv": truth[20:]})], **keys)
+    assert_at(crashes, truth)
+    assert not warnings_in(found)
+
+
 def test_an_expression_stands_for_a_column(tmp_path):
     table = table_of(tmp_path, "deg,AADT,veh/day\n2,3.5,1\n0,12.25,2\n")
     assert listed(table.values("1746.375 / deg")) == [873.1875, None]
