@@ -78,11 +78,9 @@ def test_each_guess_is_marked_and_nothing_is_overwritten(tmp_path):
     roads, crashes, _ = saved(tmp_path, road_frame(), crash_frame())
     path = init(roads, crashes, tmp_path / "studies" / "a.toml")
     text = path.read_text(encoding="utf-8")
-    settings = [
-        line for line in text.splitlines() if "=" in line and not line.startswith(("#", "path", "title"))
-    ]
-    assert len(settings) == 7
-    assert all("# guess: " in line for line in settings)
+    for key in ("period", "route", "aadt", "x", "crs", "date"):
+        assert re.search(rf"(?m)^{key} = .*# guess: \w", text)
+    assert max(map(len, text.splitlines())) <= 110
     assert 'path = "../r.gpkg"' in text
     with pytest.raises(InputError, match="already exists"):
         init(roads, crashes, path)
@@ -115,7 +113,8 @@ def test_what_cannot_be_guessed_is_left_to_complete(tmp_path):
     crashes = crash_frame(4, date=["01/02/2021", "03/04/2021"] * 2, Severity=[1, 2, 3, 3])
     with pytest.warns(DataWarning) as warned:
         study = guessed(*saved(tmp_path, road_frame().drop(columns="aadt"), crashes))
-    assert [str(warning.message).split()[1] for warning in warned] == ["roads.aadt", "crashes.date_order"]
+    assert [str(warning.message).split()[1] for warning in warned] == ["crashes.date_order"]
+    assert study["roads"]["aadt"] is False
     assert "severity" not in study["crashes"]
     assert '# severity_codes = { "1" = "?"' in (tmp_path / "study.toml").read_text(encoding="utf-8")
 
@@ -135,19 +134,20 @@ def test_files_in_the_wrong_order(tmp_path):
         ({"DTV_SV": 600, "DTV_KFZ": 5000}, "DTV_KFZ"),
         ({"AADT_SU": 600, "AADT_ALL": 5000}, "AADT_ALL"),
         ({"ADT_YEAR": 2022, "ADT_DESGN": 9000, "ADT_CUR": 5000}, "ADT_CUR"),
-        ({"TOTAL_CRASHES": 900, "crash_volume": 900, "AADT_RANK": 300, "traffic_deaths": 200}, None),
+        ({"TOTAL_CRASHES": 900, "crash_volume": 900, "AADT_RANK": 300, "traffic_deaths": 200}, False),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Complete roads.aadt")
 def test_aadt_is_all_of_todays_traffic_and_never_a_count_of_crashes(tmp_path, columns, chosen):
     roads = road_frame(**columns).drop(columns="aadt")
     assert guessed(*saved(tmp_path, roads, crash_frame()))["roads"].get("aadt") == chosen
 
 
 def test_each_suggestion_works_once_its_mark_is_removed(tmp_path):
-    text = init(*saved(tmp_path, road_frame(NumLanes=[2, 4]), crash_frame())).read_text(encoding="utf-8")
+    text = init(*saved(tmp_path, road_frame(RoadClass=["Arterial", "Local"]), crash_frame())).read_text(
+        encoding="utf-8"
+    )
     (tmp_path / "study.toml").write_text(re.sub(r"(?m)^# (?=\w+ =|\[)", "", text), encoding="utf-8")
-    assert load_study(tmp_path / "study.toml").segmentation.split_on == ["NumLanes"]
+    assert load_study(tmp_path / "study.toml").segmentation.split_on == ["RoadClass"]
     assert check(tmp_path / "study.toml").errors == []
 
 
@@ -156,5 +156,6 @@ def test_a_sheet_for_each_year_gives_them_all(tmp_path):
     with pd.ExcelWriter(tmp_path / "c.xlsx") as book:
         for name, year in ("Crashes 2020", 2020), ("Crashes 2021", 2021), ("Fatal", 2021):
             crash_frame(year=year).drop(columns="date").to_excel(book, sheet_name=name, index=False)
-    study = guessed(roads, tmp_path / "c.xlsx", tmp_path)
+    with pytest.warns(DataWarning, match=r"Not used: c.xlsx \(Fatal\) \(rows that repeat"):
+        study = guessed(roads, tmp_path / "c.xlsx", tmp_path)
     assert (study["crashes"]["sheet"], study["period"]) == (["Crashes 2020", "Crashes 2021"], [2020, 2021])

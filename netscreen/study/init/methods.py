@@ -1,0 +1,65 @@
+"""The tables of a first study that choose its methods. Each is a function of what the files hold."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from netscreen.inputs.guessing.guess import Guess, value_of
+from netscreen.inputs.guessing.survey import Survey
+from netscreen.study.init.text import Block
+
+
+def _segmentation(survey: Survey) -> list[Block]:
+    keys = [
+        Guess("stub_length_m", 50, "less road than this beside a junction belongs to the junction", "choice")
+    ]
+    if survey.road_class:
+        # Without traffic, a change of class is the only sign that a street becomes busier.
+        why = "a segment ends where one of these columns changes"
+        keys.append(
+            Guess("split_on", [survey.road_class], why, "guess" if survey.uncounted > 0.5 else "offer")
+        )
+    keys += [Guess("min_length_m", 160, status="offer"), Guess("max_length_m", 1600, status="offer")]
+    return [Block("[segmentation]", keys)]
+
+
+def _junctions(survey: Survey) -> list[Block]:
+    reach = Guess("influence_m", 30, "crashes this near are the junction's", "offer")
+    roundabouts = Block("[roundabouts]", [reach], "found in the lines, and ranked apart")
+    if not survey.routes_meet:
+        why = "next to no routes meet here. To rank junctions apart, give a layer of them as path"
+        return [roundabouts, Block("[intersections]", [], why, offered=True)]
+    about = "where routes meet. Delete this table to leave their crashes in the segments"
+    return [roundabouts, Block("[intersections]", [*survey.freeways, reach], about)]
+
+
+def _models(survey: Survey) -> list[Block]:
+    """One table for each type of site. The first says what the keys mean."""
+    keys = [Guess("formula", "auto", "takes the terms that predict held-out roads best", "choice")]
+    if survey.context:
+        keys.append(Guess("context", survey.context, "the kind of road. Name no fault that could be treated"))
+    if survey.uncounted > 0.02 and value_of("aadt", survey.roads.keys) is not False:
+        why = f"{survey.uncounted:.0%} of the length has no traffic count, and is screened as its own group"
+        keys.append(Guess("screen_uncounted", True, why))
+    bare = [replace(guess, why="") for guess in keys]
+    return [
+        Block("[model.segments]", keys, "the crashes that are typical of a site, against which it is judged"),
+        Block("[model.roundabouts]", bare),
+        *([Block("[model.intersections]", bare)] if survey.routes_meet else []),
+    ]
+
+
+def _screening(survey: Survey) -> list[Block]:
+    return [Block("[screening]", [_rank_by(survey)])]
+
+
+def _rank_by(survey: Survey) -> Guess:
+    return Guess(
+        "rank_by", "excess_per_km_year", "crashes of every severity, beyond what is typical", "choice"
+    )
+
+
+def _map(survey: Survey) -> list[Block]:
+    return [Block("[map]", survey.label)] if survey.label else []
+
+
+METHODS: list[Callable[[Survey], list[Block]]] = [_segmentation, _junctions, _models, _screening, _map]
