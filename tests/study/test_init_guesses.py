@@ -10,6 +10,7 @@ import shapely
 from pyproj import Transformer
 
 from netscreen import notes
+from netscreen.errors import InputError
 from netscreen.inputs import load_crashes, load_roads
 from netscreen.study.init import init
 from netscreen.study.layout.prepare import prepare
@@ -354,3 +355,8 @@ def test_each_road_takes_its_latest_count(first):
     lines = roads(route=ROUTES, ADT2019=[500, 600, 700, None], ADT2022=[None, 900, None, None])
     sites = first({"r.gpkg": lines, "c.csv": crashes()}).prepared().sites
     assert sites.groupby("route")["aadt"].mean().fillna(0).tolist() == [500, 900, 700, 0]
+
+
+def test_a_road_log_is_never_taken_for_the_crashes(first):
+    with pytest.raises(InputError, match=r"No crashes were found in log\.csv"):
+        first({"r.gpkg": roads(), "log.csv": road_log(year=2020, AADT=900, crashes=2)})

@@ -12,7 +12,7 @@ from netscreen.errors import InputError
 from netscreen.inputs.faults import SeveralTablesError
 from netscreen.inputs.file_years import year_in
 from netscreen.inputs.guessing.clues import is_like, named_like
-from netscreen.inputs.guessing.guess import Guess, one_or_list
+from netscreen.inputs.guessing.guess import Guess, one_or_list, value_of
 from netscreen.inputs.guessing.mileposts import limits_in, point_mileposts
 from netscreen.inputs.guessing.positions import coordinates_in, shape_of
 from netscreen.inputs.guessing.severity import guess_severity
@@ -24,6 +24,7 @@ from netscreen.inputs.reading import open_table
 from netscreen.inputs.roads_source import RoadsSource
 from netscreen.inputs.sources import Source
 from netscreen.inputs.table import Table
+from netscreen.inputs.values.cells import listed
 from netscreen.schema.names import columns_like
 
 Kind = Literal["crashes", "sections", "counts", "markers"]
@@ -63,6 +64,21 @@ class Part:
     def sample(self) -> Table:
         """Enough of it to tell what it is."""
         return sampled(self.table, 2000)
+
+    @cached_property
+    def when(self) -> list[Guess]:
+        """The key for its rows' dates or years, if they have any."""
+        return guess_when(self.sample)
+
+    @cached_property
+    def tells_of_crashes(self) -> bool:
+        """Whether it says that each row is a crash, and not a road with a count of its crashes."""
+        columns = self.sample.raw.columns
+        if any(is_like("crash", name) for role in ("date", "crash_id") for name in named_like(role, columns)):
+            return True
+        if is_like("crash", self.layer or self.path.stem) and not self.limits:
+            return True
+        return any(guess.key == "severity" for guess in guess_severity(self.sample))
 
     @cached_property
     def limits(self) -> list[tuple[str, str]]:
@@ -127,15 +143,13 @@ def sort_files(paths: list[Path], roads: Path) -> Sorted:
         is_roads = path.resolve() == roads.resolve()
         parts += [part for part in opened if not (is_roads and shape_of(part.table) == "LineString")]
         unused += failed
-    if not parts:
-        raise InputError(f"{roads.name} holds only the roads. Name a file of crashes after it.")
 
     # The files of a series are of one kind, which the first of them shows.
     firsts = {part.series: part for part in reversed(parts)}
     of_series = {series: _kind_of(part) for series, part in firsts.items()}
     kinds = {part: of_series[part.series] for part in parts}
     located = [part for part in parts if kinds[part] == "crashes"]
-    crashes, left_out = _one_set_of_crashes(located or [max(parts, key=_likeness_to_crashes)], parts)
+    crashes, left_out = _one_set_of_crashes(located or [_crashes_after_all(kinds, roads)], parts)
     rest = [part for part in parts if part not in crashes]
     for part in rest:
         if kinds[part] in (None, "crashes"):
@@ -148,43 +162,39 @@ def sort_files(paths: list[Path], roads: Path) -> Sorted:
 
 def _kind_of(part: Part) -> Kind | None:
     table, shape = part.sample, shape_of(part.sample)
-    of_crashes = _tells_of_crashes(part)
+    of_crashes = part.tells_of_crashes
     if not of_crashes and part.limits:
         return "sections"
-    if shape not in ("", "Point") or not (_has_coordinates(table) or point_mileposts(table)):
+    if shape not in ("", "Point") or not _is_located(table):
         return None
     if not of_crashes and traffic_columns(table):
         named = any(is_like("count_point", name) for name in (part.path.stem, part.layer or ""))
-        if named or not _dated(part, "date"):
+        if named or not value_of("date", part.when):
             return "counts"
     if not of_crashes and is_like("marker", part.layer or part.path.stem) and point_mileposts(table):
         return "markers"
-    return "crashes" if of_crashes or _dated(part, "date", "year") or part.year else None
+    return "crashes" if of_crashes or part.when or part.year else None
 
 
-def _has_coordinates(table: Table) -> bool:
-    return bool(coordinates_in(table))
+def _is_located(table: Table) -> bool:
+    return bool(point_mileposts(table) or coordinates_in(table))
 
 
-def _dated(part: Part, *keys: str) -> bool:
-    return any(guess.key in keys and guess.is_set for guess in guess_when(part.sample))
+def _likeness_to_crashes(part: Part) -> tuple[bool, bool, int]:
+    return part.tells_of_crashes, bool(value_of("date", part.when)), len(part.table.raw)
 
 
-def _tells_of_crashes(part: Part) -> bool:
-    """Tell whether each row is a crash, and not a road with a count of its crashes."""
-    columns = part.sample.raw.columns
-    if any(guess.key == "severity" for guess in guess_severity(part.sample)):
-        return True
-    if any(
-        is_like("crash", name) for name in [*named_like("date", columns), *named_like("crash_id", columns)]
-    ):
-        return True
-    return is_like("crash", part.layer or part.path.stem) and not part.limits
-
-
-def _likeness_to_crashes(part: Part) -> tuple[bool, bool, bool, int]:
-    points = shape_of(part.sample) in ("", "Point")
-    return points, _tells_of_crashes(part), _dated(part, "date"), len(part.table.raw)
+def _crashes_after_all(kinds: dict[Part, Kind | None], roads: Path) -> Part:
+    """Where no table is plainly of crashes, take the likeliest, and leave its keys to be completed."""
+    rows = [
+        part for part, kind in kinds.items() if kind != "sections" and shape_of(part.sample) in ("", "Point")
+    ]
+    if not rows:
+        raise InputError(
+            f"No crashes were found in {listed([part.name for part in kinds] or [roads.name])}. Name the "
+            "roads first, and then a file of points, or a table with a row for each crash."
+        )
+    return max(rows, key=_likeness_to_crashes)
 
 
 def _one_set_of_crashes(located: list[Part], parts: list[Part]) -> tuple[list[Part], dict[Part, str]]:
@@ -206,9 +216,9 @@ def _one_set_of_crashes(located: list[Part], parts: list[Part]) -> tuple[list[Pa
 
 def _belongs_with(part: Part, crashes: Part) -> bool:
     """An inventory of signals has places and dates too, so other columns need another sign of crashes."""
-    if part.stem == crashes.stem or _shared_columns(part, crashes) >= 0.7 or _tells_of_crashes(part):
+    if part.stem == crashes.stem or _shared_columns(part, crashes) >= 0.7 or part.tells_of_crashes:
         return True
-    ours, theirs = (years_of(each.sample, guess_when(each.sample)) for each in (part, crashes))
+    ours, theirs = (years_of(each.sample, each.when) for each in (part, crashes))
     if ours.empty or theirs.empty or ours.isin(theirs).mean() > 0.5:
         return False
     ratio = len(part.table.raw) / ours.nunique() / (len(crashes.table.raw) / theirs.nunique())
@@ -243,7 +253,7 @@ def _why_unused(part: Part) -> str:
         return "lines without mileposts, which [[features]] can take"
     if shape == "Point":
         return "points with no date and no traffic, which [[features]] or [intersections] can take"
-    if _has_coordinates(part.sample) or point_mileposts(part.sample):
+    if _is_located(part.sample):
         return "no date, no traffic, and no mileposts from and to"
     return "neither coordinates nor mileposts"
 
