@@ -1,5 +1,22 @@
 # The public names. `__init__.py` reads this file too.
 
+from .analyses.backtest.script import backtest as backtest
+from .analyses.before_after.methods import TreatmentEffect as TreatmentEffect
+from .analyses.before_after.methods import comparison_before_after as comparison_before_after
+from .analyses.before_after.methods import eb_before_after as eb_before_after
+from .analyses.before_after.methods import naive_before_after as naive_before_after
+from .analyses.before_after.site_years import before_after as before_after
+from .analyses.benefit_cost import benefit_cost as benefit_cost
+from .analyses.corridors import high_injury_network as high_injury_network
+from .analyses.peaks import peak_search as peak_search
+from .analyses.protocol import Analysis as Analysis
+from .analyses.protocol import ScreenedNetwork as ScreenedNetwork
+from .analyses.stretches import sliding_windows as sliding_windows
+from .analyses.stretches import worst_stretches as worst_stretches
+from .display.results import AnalysisResult as AnalysisResult
+from .display.results import MapLayer as MapLayer
+from .display.results import ResultTable as ResultTable
+from .display.results import TopRows as TopRows
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .models import SPF as SPF
@@ -39,19 +56,9 @@ from .notes import Note as Note
 from .outputs import Findings as Findings
 from .outputs import Writer as Writer
 from .outputs import choropleth as choropleth
-from .screening import Measure as Measure
-from .screening import TreatmentEffect as TreatmentEffect
-from .screening import backtest as backtest
-from .screening import before_after as before_after
-from .screening import benefit_cost as benefit_cost
-from .screening import comparison_before_after as comparison_before_after
-from .screening import eb_before_after as eb_before_after
-from .screening import high_injury_network as high_injury_network
-from .screening import naive_before_after as naive_before_after
-from .screening import peak_search as peak_search
-from .screening import screen as screen
-from .screening import sliding_windows as sliding_windows
-from .screening import worst_stretches as worst_stretches
+from .schema.columns import Column as Column
+from .screening.measures.registry import Measure as Measure
+from .screening.script import screen as screen
 from .study.check import Check as Check
 from .study.check import check as check
 from .study.init import init as init

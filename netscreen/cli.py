@@ -5,7 +5,7 @@ import gc
 import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,15 +54,27 @@ def demo(out: Folder = Path("netscreen-demo")) -> None:
 @app.command()
 def init(
     roads: Annotated[Path, typer.Argument(help="The layer of road lines.")],
-    crashes: Annotated[list[Path], typer.Argument(help="One or more crash files.")],
+    crashes: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILES...",
+            help="The crashes, and any road logs, yearly traffic tables, count points or curve inventories.",
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
 ) -> None:
-    """Guess the columns and write a commented study file."""
+    """Try the files' columns against each other, and write a commented study file."""
     with terminal.progress() as step:
         step("Reading the files")
         from netscreen.study.init import init
 
-        written = init(roads, crashes, out)
+        with notes.collect() as found:
+            written = init(roads, crashes, out)
+    for note in found:
+        if note.code == "file_role":
+            terminal.say(note.message)
+        else:
+            notes.tell(note)
     terminal.say(f"Wrote {written}. Read the lines marked as guesses, then run: netscreen check {written}")
 
 
@@ -91,14 +103,14 @@ def run(study: StudyFile, out: StudyFolder = None) -> None:
         from netscreen.study.settings.study_file import load_study
 
         settings = load_study(study)
-        check_folder(out, writers=settings.output.writers)
+        check_folder(out, writers=settings.output.writers, inputs=settings.input_files)
         results = run(settings, progress=step)
         step("Writing the tables, the map and the report")
         results.save(out)
     terminal.show_results(results, out)
 
 
-def _many(text: str, metavar: str) -> typer.models.OptionInfo:
+def _many(text: str, metavar: str) -> Any:
     return typer.Option(metavar=metavar, help=f"{text} May be repeated.")
 
 
@@ -142,9 +154,12 @@ def fit(
     """Carry out the model study alone, on a table of sites."""
     with terminal.progress() as step:
         step("Reading the table")
+        from netscreen.outputs import save_model_study
+        from netscreen.outputs.folder import check_replaceable
         from netscreen.study.model_study import model_study
         from netscreen.study.steps.reading import read_columns
 
+        check_replaceable(out, ["report.html"], job="fit", inputs=[table])
         rows = read_columns(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
         step("Fitting the models")
         study = model_study(
@@ -154,7 +169,7 @@ def fit(
             what_if=_pairs(what_if, "--what-if"), folds=folds, draws=draws, seed=seed, title=title,
         )  # fmt: skip
         step("Writing the tables and the report")
-        study.save(out)
+        save_model_study(study, out, inputs=[table])
     summaries = "\n\n".join(spf.summary() for spf in study.spfs.values())
     terminal.say(f"{summaries}\n")
     for note in study.notes:
@@ -178,7 +193,7 @@ def _pairs(items: list[str] | None, option: str) -> dict[str, str] | None:
 
 @app.command()
 def plugins() -> None:
-    """List the model families, measures, segmenters and writers."""
+    """List the model families, measures, segmenters, writers and analyses."""
     from netscreen.study.registries import REGISTRIES
 
     for kind, registry in REGISTRIES.items():

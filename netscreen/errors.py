@@ -1,6 +1,7 @@
 """The one error and the one warning that netscreen raises about its input."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,26 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """Input that was used, but that may make the result mislead."""
+
+
+class Faults:
+    """Input errors that were held back."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+
+    @contextmanager
+    def held(self, about: str = "") -> Iterator[None]:
+        """Go on after an input error in this block. `about` says whose it is."""
+        try:
+            yield
+        except InputError as error:
+            self._messages.append(f"{about}: {error}" if about else str(error))
+
+    def release(self) -> None:
+        """Raise what was held as one error, with a line for each fault."""
+        if self._messages:
+            raise InputError("\n".join(dict.fromkeys(self._messages)))
 
 
 def suggest(name: str, choices: Iterable[object], *, or_list: bool = True) -> str:

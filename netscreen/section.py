@@ -13,6 +13,8 @@ from pydantic import (
 )
 
 one_or_more = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+# For a table that `true` turns on with its defaults, and `false` turns off.
+on_or_off = BeforeValidator(lambda value: {} if value is True else None if value is False else value)
 
 
 class Section(BaseModel):

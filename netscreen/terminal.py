@@ -12,11 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from netscreen.notes import Note
-from netscreen.units import per_mile
+from netscreen.schema.site_columns import EXPECTED, OBSERVED, PREDICTED
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from netscreen.schema.columns import Column
     from netscreen.study.results import Results
 
 _TOP = {"segment": 10, "roundabout": 5, "intersection": 5}
@@ -51,38 +52,40 @@ def show_warnings(notes: Iterable[Note]) -> None:
 
 def show_results(results: Results, folder: Path) -> None:
     """Print what became of the crashes, the top sites of each type, and where the files are."""
-    summary, crashes = results.summary, results.summary["crashes"]
-    sites = ", ".join(f"{count:,} {kind}{'s' * (count != 1)}" for kind, count in summary["sites"].items())
-    others = ", ".join(
-        f"{n:,} {status}" for status, n in crashes["by_status"].items() if status != "assigned"
+    from netscreen.display import words  # it needs pandas, which `--help` must not wait for
+
+    sites, statuses = results.sites, results.crashes["status"].value_counts().sort_index()
+    kinds = ", ".join(
+        words.counted(n, kind) for kind, n in sites["site_type"].value_counts(sort=False).items()
     )
-    say(f"{results.title}, {summary['period'][0]} to {summary['period'][1]}", style="bold")
-    noun = "crash rows" if "duplicate_id" in crashes["by_status"] else "crashes"
-    assigned = f"{crashes['assigned']:,} of {crashes['total']:,} {noun} assigned"
-    say(f"{sites}. {assigned} ({others})." if others else f"{sites}. {assigned}.")
-    for kind, rows in results.sites.groupby("site_type", sort=False):
-        column = summary["ranked_by"].get(kind)
-        top = rows[rows["rank"].notna()].head(_TOP[kind])
-        if column is None or top.empty:
+    others = ", ".join(f"{n:,} {status}" for status, n in statuses.items() if status != "assigned")
+    say(f"{results.title}, {results.record.period}", style="bold")
+    noun = "crash rows" if "duplicate_id" in statuses else "crashes"
+    assigned = f"{statuses.get('assigned', 0):,} of {statuses.sum():,} {noun} assigned"
+    say(f"{kinds}. {assigned} ({others})." if others else f"{kinds}. {assigned}.")
+    in_miles = {column.repeats: column for column in results.site_columns.values()}
+    for kind, rows in sites.groupby("site_type", sort=False):
+        top, measure = rows[rows["rank"].notna()].head(_TOP[kind]), results.ranking.of(kind)
+        if top.empty:
             say(f"\nNo {kind} is ranked. The column unranked_reason says why.")
             continue
-        miles = per_mile(column)
-        column = miles if results.units == "imperial" and miles in top else column
-        say(f"\nTop {kind}s by {column}", style="bold")
-        Console().print(_top_table(top, column))
-    assumed = len(summary["assumptions"])
+        measure = in_miles.get(measure.name, measure)
+        say(f"\nTop {kind}s by {measure.name}", style="bold")
+        Console().print(_top_table(top, measure))
+    assumed = sum(note.level == "assumption" for note in results.notes)
     say(
         f"\nResults are in {folder}. Open map.html, and report.html"
         + (f" with its {assumed} assumptions." if assumed > 1 else ".")
     )
 
 
-def _top_table(top: pd.DataFrame, column: str) -> Table:
+def _top_table(top: pd.DataFrame, measure: Column) -> Table:
     table = Table(box=None, header_style="underline", pad_edge=False)
     table.add_column("rank", justify="right")
     table.add_column("site", overflow="fold")
-    figures = {"observed": "{:,.0f}", "predicted": "{:,.1f}", "expected": "{:,.1f}"}
-    figures.setdefault(column, "{:,.2f}")
+    forms = {OBSERVED: "{:,.0f}", PREDICTED: "{:,.1f}", EXPECTED: "{:,.1f}"}
+    figures = {count.of(measure.subset).name: form for count, form in forms.items()}
+    figures.setdefault(measure.name, "{:,.2f}")
     for name in figures:
         table.add_column(_plain(name), justify="right", overflow="fold")
     for _, site in top.iterrows():

@@ -22,7 +22,7 @@ _SHAPES = {
 def from_keywords(model: type[Settings], keywords: Mapping[str, Any], *also: type[BaseModel]) -> Settings:
     """Read a function's keyword arguments. `also` are other settings that the function takes."""
     if unknown := sorted(keywords.keys() - model.model_fields.keys()):
-        known = [key for each in (model, *also) for key in each.model_fields]
+        known = [*model.model_fields, *(key for each in also for key in each.model_fields)]
         raise InputError(f"There is no option '{unknown[0]}'. {suggest(unknown[0], known)}")
     return from_table(model, keywords)
 

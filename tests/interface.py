@@ -21,7 +21,36 @@ INTERNAL = {
     "SPF": {"estimate", "fitted_to", "model", "specification"},
     "ModelData": {"select", "take"},
     "ModelStudy": {"captions"},
-    "Findings": {"crash_facts", "diagnostics", "map_options", "report_options"},
+    "Findings": {
+        *(
+            "analyses",
+            "crash_facts",
+            "described",
+            "input_files",
+            "map_options",
+            "models",
+            "ranking",
+            "record",
+        ),
+        *("report_options", "site_columns", "wording"),
+    },
+    "Check": {"input_files"},
+    "Column": {
+        "at_junctions",
+        "divisor",
+        "name",
+        "of",
+        "per",
+        "pure_number",
+        "repeats",
+        "site_units",
+        "subset",
+        "users_own",
+    },
+    "AnalysisResult": {"checks_the_method"},
+    "ResultTable": {"described"},
+    "TopRows": {"about"},
+    "ScreenedNetwork": {"earlier", "folder", "on_the_road", "screening", "wording"},
 }
 INTERNAL["Results"] = INTERNAL["Findings"] | {"writers"}
 

@@ -1,7 +1,7 @@
 """Numbers, places and periods as the pages spell them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -29,6 +29,8 @@ STATUSES = {
     "assigned": "Assigned to a site",
     "too_far": "Too far from any screened road",
     "no_location": "No usable location",
+    "route_not_found": "On a route that has no line",
+    "milepost_off_route": "At a milepost that its route does not have",
     "no_date": "No usable date",
     "outside_period": "Outside the study period",
     "no_direction": "On a road screened by direction, with no direction of travel",
@@ -141,20 +143,31 @@ def years(values: Sequence[int]) -> str:
     return span(values[0], values[-1]) if whole_run else listed([str(year) for year in values])
 
 
-def period(summary: Mapping[str, Any]) -> str:
-    """The study period, with the years that it leaves out."""
-    if not summary.get("period"):
-        return ""
-    first, last = map(str, summary["period"])
-    text = span(first, last) if first.isdigit() else f"{_day(first)} to {_day(last)}"
-    excluded = sorted(summary.get("settings", {}).get("exclude_years") or [])
-    within = [str(year) for year in excluded if int(first[:4]) <= year <= int(last[:4])]
+def period(first: date, last: date, excluded: Sequence[int] = ()) -> str:
+    """A study period, with the years that it leaves out."""
+    whole = (first.month, first.day, last.month, last.day) == (1, 1, 12, 31)
+    text = span(first.year, last.year) if whole else f"{_day(first)} to {_day(last)}"
+    within = [str(year) for year in sorted(excluded) if first.year <= year <= last.year]
     return f"{text} without {listed(within)}" if within else text
 
 
-def _day(iso: str) -> str:
-    day = date.fromisoformat(iso)
+def _day(day: date) -> str:
     return f"{day.day} {_MONTHS[day.month - 1]} {day.year}"
+
+
+def intervals(low: Iterable[Any], high: Iterable[Any], places: int) -> list[str]:
+    """'1.2–3.4' for each pair of limits."""
+    return [
+        MISSING if pd.isna(a) else span(fixed(a, places), fixed(b, places))
+        for a, b in zip(low, high, strict=True)
+    ]
+
+
+def first_of(shown: int, total: int, noun: str) -> str:
+    """'The first 10 of 45 peaks', or 'The 9 peaks'."""
+    return (
+        f"The first {shown:,} of {counted(total, noun)}" if shown < total else f"The {counted(total, noun)}"
+    )
 
 
 def places(frame: pd.DataFrame, units: str) -> list[str]:
@@ -162,7 +175,11 @@ def places(frame: pd.DataFrame, units: str) -> list[str]:
     unit, metres = ("mile", METRES["mi"]) if units == "imperial" else ("km", METRES["km"])
 
     def values(name: str) -> list[Any]:
-        return frame[name].to_numpy(object, na_value=None).tolist() if name in frame else [None] * len(frame)
+        return (
+            list(frame[name].to_numpy(object, na_value=None).tolist())
+            if name in frame
+            else [None] * len(frame)
+        )
 
     def place(first: Any, last: Any, start: Any, end: Any) -> str:
         if first is not None and last is not None:

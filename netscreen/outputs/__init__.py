@@ -2,7 +2,6 @@
 
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import replace_files
-from netscreen.outputs.map.views import find_column
 from netscreen.outputs.map.webmap import choropleth, site_map
 from netscreen.outputs.model_study import save_model_study
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
@@ -20,7 +19,6 @@ __all__ = [
     "check_folder",
     "choropleth",
     "figures",
-    "find_column",
     "replace_files",
     "save",
     "save_model_study",

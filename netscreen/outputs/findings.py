@@ -1,35 +1,173 @@
-"""Everything that a run found, as plain data: what the writers and pages are made from."""
+"""Everything that a run found, as typed data: what the writers and pages are made from."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
+import geopandas as gpd
+import pandas as pd
+
+from netscreen.display import words
+from netscreen.display.captions import Units
+from netscreen.display.results import AnalysisResult, ResultTable
+from netscreen.display.wording import Wording
+from netscreen.models import SPF
+from netscreen.notes import Note
 from netscreen.outputs.options import MapOptions, ReportOptions
+from netscreen.schema.columns import Column, Columns, CrashSubset
+from netscreen.schema.names import users_column
 
-if TYPE_CHECKING:
-    import geopandas as gpd
-    import pandas as pd
 
-    from netscreen.models import SPF
-    from netscreen.notes import Note
+@dataclass(frozen=True)
+class Neighbours:
+    """What the estimates learnt from nearby segments."""
+
+    reach_km: float
+    variance_explained: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankingMethod:
+    """How the sites were ranked."""
+
+    rank_by: Column  # what the study asked for
+    ranked_by: dict[str, Column]  # what ranked each type of site in the end
+    top: dict[str, int]  # the N of each type's `p_top`
+    interval: float
+    flag_ratio: float
+    false_discovery_rate: float
+    currency: str
+    subsets: Sequence[CrashSubset] = ()
+    measures: Sequence[Column] = ()  # those that have values, which a map can show
+    target: str | None = None
+    neighbours: Neighbours | None = None
+
+    @property
+    def leading(self) -> Column:
+        """The measure that ranked the segments."""
+        return self.of("segment")
+
+    def of(self, site_type: str) -> Column:
+        """The measure that ranked one type of site."""
+        return self.ranked_by.get(
+            site_type, self.rank_by if site_type == "segment" else self.rank_by.at_junctions()
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ModelAccount:
+    """How one group of sites was judged, for all crashes or for a subset."""
+
+    site_type: str
+    group: str
+    method: str  # fitted, calibrated, given, share or count
+    sites: int
+    crashes: int
+    spf: SPF | None = None
+    subset: CrashSubset | None = None
+    notes: Sequence[str] = ()
+    comparison: pd.DataFrame | None = None  # with other families
+    cures: dict[str, pd.DataFrame] = field(default_factory=dict)  # cumulative residuals, by variable
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """Enough to tell whether a file is still the same."""
+
+    file: str
+    sha256: str
+    bytes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """What a run covered, and what it takes to repeat it."""
+
+    first_day: date
+    last_day: date
+    years: float
+    excluded_years: Sequence[int] = ()
+    input_km: float
+    length_km: dict[str, float]  # the segments', and the rest of the input's by the reason that it is none
+    segmenter: str
+    max_distance_m: float
+    settings: dict[str, Any]  # to be listed, never to be read
+    versions: dict[str, str]
+    inputs: Sequence[InputFile] = ()
+
+    @property
+    def period(self) -> str:
+        """The study period in words."""
+        return words.period(self.first_day, self.last_day, self.excluded_years)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Findings:
-    """The tables of a run. Every geometry is in the roads' CRS."""
+    """What a run found, as a writer gets it. Every geometry is in the roads' coordinate system.
+
+    Attributes
+    ----------
+    title : str
+        The study's.
+    units : {"metric", "imperial"}
+        Those of the pages.
+    sites : GeoDataFrame
+        The rows and columns of sites.csv.
+    crashes : GeoDataFrame
+        Every input row: its own columns, then `site_id`, `distance_m` and `status`.
+    curves : GeoDataFrame
+        The horizontal curves.
+    site_years : DataFrame
+        A row for each site and year, with its crashes and their prediction.
+    spfs : dict of SPF
+        By group, and by group and subset.
+    tables : dict of DataFrame
+        Those of the analyses, such as `stretches` and `backtest`.
+    summary : dict
+        The contents of summary.json.
+    notes : list of Note
+        The run's warnings and assumptions.
+    """
 
     title: str
-    units: Literal["metric", "imperial"]
-    sites: gpd.GeoDataFrame  # the rows and columns of sites.csv
-    crashes: gpd.GeoDataFrame  # every input row: its own columns, then site_id, distance_m and status
-    crash_facts: pd.DataFrame  # on the index of `crashes`: year, and severity and location where known
+    units: Units
+    sites: gpd.GeoDataFrame
+    crashes: gpd.GeoDataFrame
     curves: gpd.GeoDataFrame
     site_years: pd.DataFrame
-    spfs: dict[str, SPF]  # by group
-    summary: dict[str, Any]  # summary.json
+    spfs: dict[str, SPF]
     notes: list[Note]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # windows, corridors, back-test, ...
-    diagnostics: dict[str, dict[str, pd.DataFrame]] = field(default_factory=dict)  # by group, then by name
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)  # made from the rest, and never read back
+
+    site_columns: Columns
+    crash_facts: pd.DataFrame  # on the index of `crashes`: year, and severity and location where known
+    ranking: RankingMethod
+    models: dict[str, ModelAccount]  # by the names of their files
+    record: RunRecord
+    analyses: Sequence[AnalysisResult] = ()
+    input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)
     report_options: ReportOptions = field(default_factory=ReportOptions)
+
+    @cached_property
+    def wording(self) -> Wording:
+        """The study's way to name places and spell figures."""
+        return wording_for(self.sites, self.units, self.map_options)
+
+    def described(self, name: str) -> ResultTable:
+        """One of `tables`, with what its analysis says of it. One that a script added has no description."""
+        known = {table.name: table for result in self.analyses for table in result.tables}
+        told = known.get(name, ResultTable(name, self.tables[name]))
+        return ResultTable(name, self.tables[name], told.columns, told.about)
+
+
+def wording_for(sites: pd.DataFrame, units: Units, options: MapOptions) -> Wording:
+    """A study's wording, with the column that its `map.label` names."""
+    label = options.label and users_column(options.label, sites, table="the sites", key="map.label")
+    return Wording(sites, units, label or None)

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from netscreen.display import words
+from netscreen.display.blocks import Block, Items, Pictures, Section, Text
 from netscreen.models import SPF
 from netscreen.models.formula.codings import Spline
 from netscreen.models.formula.terms import term_name
 from netscreen.models.selection.nested import term_p_value
 from netscreen.outputs.folder import files_in, replace_files
-from netscreen.outputs.report.blocks import Block, Items, Pictures, Section, Text, write_page
+from netscreen.outputs.report.page import write_page
 from netscreen.outputs.report.statistics import (
     NOTATION,
     comparison,

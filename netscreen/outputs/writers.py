@@ -110,7 +110,7 @@ def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ())
     `writers` names plugin writers to run as well. One that fails gets a warning and costs only its own files.
     """
     plugins = {name: WRITERS.get(name) for name in writers if name not in _BUILT_IN}
-    inputs: Sequence[Path] = getattr(findings, "input_files", ())
+    inputs = findings.input_files
     check_folder(folder, inputs=inputs)
     with replace_files(folder, job="run", inputs=inputs) as stage:
         # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.

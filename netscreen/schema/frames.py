@@ -1,4 +1,4 @@
-"""Small things that every step of screening does to a table of sites."""
+"""Small things that many steps do to a table of sites."""
 
 from collections.abc import Iterable, Mapping
 
@@ -7,13 +7,6 @@ import pandas as pd
 
 from netscreen.errors import InputError
 
-# What a quantity is divided by is spelled at the end of its column's name.
-PER_YEAR, PER_KM_YEAR, FINAL_YEAR = "_per_year", "_per_km_year", "_final_year"
-
-
-class Lacking(InputError):
-    """The data lack what a measure needs. A run skips such a measure unless it was asked for."""
-
 
 def require(frame: pd.DataFrame, columns: Iterable[str], what: str, source: str) -> None:
     """Refuse a frame that lacks a column, naming the step that makes it."""
@@ -21,11 +14,6 @@ def require(frame: pd.DataFrame, columns: Iterable[str], what: str, source: str)
         raise InputError(
             f"{what} have no column {', '.join(map(repr, missing))}. Pass the result of {source}."
         )
-
-
-def stem(column: str) -> str:
-    """A column's name without what it is divided by."""
-    return column.removesuffix(PER_KM_YEAR).removesuffix(PER_YEAR).removesuffix(FINAL_YEAR)
 
 
 def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFrame:
@@ -37,20 +25,18 @@ def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFr
 
 def id_order(frame: pd.DataFrame) -> np.ndarray:
     """Number the rows by their site's id, for an order that does not depend on the input's."""
-    return pd.factorize(frame["site_id"], sort=True)[0]
+    return np.asarray(pd.factorize(frame["site_id"], sort=True)[0])
 
 
 def positions(sites: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     """Where each row's site stands among the sites, or −1."""
     codes, ids = pd.factorize(rows["site_id"])
-    return np.r_[pd.Index(sites["site_id"]).get_indexer(ids), -1][codes]
+    return np.asarray(np.append(pd.Index(sites["site_id"]).get_indexer(ids), -1)[codes])
 
 
 def floats(frame: pd.DataFrame, column: str) -> np.ndarray:
-    """A column as plain floats, all NaN if the frame does not have it."""
-    if column not in frame.columns:
-        return np.full(len(frame), np.nan)
-    return frame[column].to_numpy(dtype=float, na_value=np.nan)
+    """A column as plain floats. A name that the frame lacks is a mistake in the code, and raises."""
+    return np.asarray(frame[column].to_numpy(dtype=float, na_value=np.nan))
 
 
 def optional_floats(frame: pd.DataFrame, column: str) -> np.ndarray:
@@ -60,23 +46,18 @@ def optional_floats(frame: pd.DataFrame, column: str) -> np.ndarray:
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """Divide, with NaN wherever the divisor is not positive."""
-    return top / np.where(bottom > 0, bottom, np.nan)
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def lengths(sites: pd.DataFrame) -> np.ndarray:
+    """Each segment's kilometres, and NaN at a junction."""
+    return optional_floats(sites, "length_km")
 
 
 def extent(sites: pd.DataFrame) -> np.ndarray:
     """Kilometres for a segment, and 1 for a site without a length."""
-    length = floats(sites, "length_km")
+    length = lengths(sites)
     return np.where(np.isnan(length), 1.0, length)
-
-
-def yearly(sites: pd.DataFrame, totals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Turn totals over the period into their per-year and per-km-year columns."""
-    years, length = floats(sites, "years"), floats(sites, "length_km")
-    return {
-        name + suffix: ratio(total, divisor)
-        for suffix, divisor in ((PER_YEAR, years), (PER_KM_YEAR, years * length))
-        for name, total in totals.items()
-    }
 
 
 def count_at(sites: pd.DataFrame, crashes: pd.DataFrame, weights: np.ndarray | None = None) -> np.ndarray:
@@ -104,6 +85,18 @@ def members(frame: pd.DataFrame, column: str) -> dict[str, np.ndarray]:
     return {str(value): np.flatnonzero(codes == code) for code, value in enumerate(values)}
 
 
+def site_types(sites: pd.DataFrame) -> list[str]:
+    """The types present, segments first."""
+    return sorted(sites["site_type"].unique(), key=lambda kind: (kind != "segment", kind != "roundabout"))
+
+
+def first_ranked(sites: pd.DataFrame, kind: str, count: int, by: str = "rank") -> pd.DataFrame:
+    """The sites of one type that rank highest, in order."""
+    ranks = sites[by].to_numpy(float, na_value=np.nan)
+    rows = np.flatnonzero((sites["site_type"] == kind).to_numpy() & np.isfinite(ranks))
+    return sites.iloc[rows[np.argsort(ranks[rows], kind="stable")[:count]]]
+
+
 def along_routes(sites: pd.DataFrame, wanted: np.ndarray | bool = True) -> pd.DataFrame:
     """The wanted segments in order along their routes.
 
@@ -120,7 +113,7 @@ def along_routes(sites: pd.DataFrame, wanted: np.ndarray | bool = True) -> pd.Da
             "row": np.arange(len(sites)),
         }
     )
-    road = road[(road["to_m"] > road["from_m"]).to_numpy() & (floats(sites, "length_km") > 0) & wanted]
+    road = road[(road["to_m"] > road["from_m"]).to_numpy() & (lengths(sites) > 0) & wanted]
     road = road.assign(line=road.groupby(["route", "part"], dropna=False, observed=True).ngroup())
     road = road.sort_values(["line", "from_m"], ignore_index=True)
     apart = (road["from_m"] - road["to_m"].shift()).abs() > 1e-3
@@ -129,7 +122,7 @@ def along_routes(sites: pd.DataFrame, wanted: np.ndarray | bool = True) -> pd.Da
 
 def with_direction(table: pd.DataFrame, sites: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     """Give stretches of road the direction of travel of the sites at `rows`, if any segment has one."""
-    if "direction" not in sites.columns or sites["direction"][floats(sites, "length_km") > 0].isna().all():
+    if "direction" not in sites.columns or sites["direction"][lengths(sites) > 0].isna().all():
         return table
     table = table.copy()
     table.insert(table.columns.get_loc("part") + 1, "direction", sites["direction"].array[rows])
@@ -146,4 +139,4 @@ def best_first(table: pd.DataFrame, column: str) -> pd.DataFrame:
 def settled(values: np.ndarray) -> np.ndarray:
     """Round to about nine digits, so that the order of a sum cannot decide a tie."""
     mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.round(mantissa * 2**30), exponent - 30)
+    return np.asarray(np.ldexp(np.round(mantissa * 2**30), exponent - 30))

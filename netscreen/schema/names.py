@@ -50,6 +50,13 @@ def require_column(name: str, columns: Iterable[object], *, table: str, key: str
     raise InputError(f"There is no column {named} in {table}. {suggest(name, columns)}")
 
 
+def users_column(name: str, frame: pd.DataFrame, *, table: str, key: str) -> str:
+    """The user's column of that name in a table of results, even if it had to make way for one of ours."""
+    columns = [column for column, dtype in frame.dtypes.items() if dtype.name != "geometry"]
+    alike = columns_like(set_aside_name(name), columns) or columns_like(name, columns)
+    return alike[0] if alike else require_column(name, columns, table=table, key=key)
+
+
 def set_aside_name(name: str) -> str:
     """What a user's column is called where one of ours has its name."""
     return f"input_{name}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from netscreen.schema.columns import Column
 from netscreen.schema.names import columns_like
 
 _OURS = "netscreen_"  # goes before the name where the user has a column of their own by it
@@ -153,3 +154,10 @@ def surroundings_in(columns: Iterable[object]) -> dict[str, Surrounding]:
         if column := next((name for name in (_OURS + each.name, each.name) if name in present), None):
             found[column] = each
     return found
+
+
+def surrounding_columns(columns: Iterable[object]) -> list[Column]:
+    """Describe our variables among a table's columns."""
+    return [
+        Column(name, each.label, each.meaning, each.unit) for name, each in surroundings_in(columns).items()
+    ]

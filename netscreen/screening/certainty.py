@@ -4,18 +4,9 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.schema.frames import (
-    FINAL_YEAR,
-    PER_KM_YEAR,
-    PER_YEAR,
-    floats,
-    id_order,
-    members,
-    ratio,
-    settled,
-    stem,
-)
-from netscreen.screening.estimates import Estimates, gather
+from netscreen.schema.columns import Column
+from netscreen.schema.frames import floats, id_order, members, ratio, settled
+from netscreen.screening.estimates import Estimates, divisor_values, gather
 from netscreen.screening.shares import CrashCost
 
 _DRAWS = (200, 4000)  # fewest and most; between them, about _VALUES numbers are drawn
@@ -56,49 +47,44 @@ def default_top(ranked: int) -> int:
 def rank_intervals(
     sites: pd.DataFrame,
     estimates: Estimates,
-    columns: dict[str, str],
+    columns: dict[str, Column],
     *,
     level: float,
     top: dict[str, int],
-    prefix: str = "",
     costs: CrashCost | None = None,
 ) -> dict[str, object]:
     """Rank many draws of the true means, for each rank's interval and its probability of being in the top.
 
-    `estimates` are those that the ranking columns come from: a subset's, if they start with its `prefix`.
+    `estimates` are those that the ranking columns come from: a subset's, if the columns are.
     """
     ends, p_top = np.zeros((2, len(sites)), dtype=np.int64), np.full(len(sites), np.nan)
     own = estimates.sites
     for site_type, rows in members(sites, "site_type").items():
         column, rows = columns[site_type], rows[sites["rank"].notna().to_numpy()[rows]]
-        kind = stem(column).removeprefix(prefix)
+        kind = column.quantity
         if not len(rows) or not (floats(own, "expected_sd")[rows] > 0).any():
             continue
         if kind not in ("expected", "excess", *PRICED):
-            notes.assume(f"Ranks by {column} get no interval: it is not an estimate of a site's true mean.")
+            notes.assume(
+                f"Ranks by {column.name} get no interval: it is not an estimate of a site's true mean.",
+                code="no_rank_interval",
+            )
             continue
         rows = rows[np.argsort(id_order(sites)[rows])]
         # Each such column is (true total · price − a constant) / a divisor: a draw shifts it from its mean.
-        slope = ratio(np.ones(len(sites)), _divisor(own, column))
+        slope = ratio(np.ones(len(sites)), divisor_values(own, column.divisor))
         price = None
         if kind in PRICED and costs is not None:
             price = CrashCost(*(part[rows] for part in costs))
             if kind == "expected_epdo":  # the same order as the cost, in other units
-                slope = ratio(floats(sites, column), floats(own, "expected") * costs.expected)
-        places = _draw_ranks(estimates, rows, floats(sites, column)[rows], slope[rows], price)
+                slope = ratio(floats(sites, column.name), floats(own, "expected") * costs.expected)
+        places = _draw_ranks(estimates, rows, floats(sites, column.name)[rows], slope[rows], price)
         p_top[rows] = (places <= top[site_type]).mean(axis=1)
         places.sort(axis=1)
         cut = max(round(places.shape[1] * (1 - level) / 2) - 1, 0)
         ends[:, rows] = places[:, [cut, -1 - cut]].T
     low, high = (pd.arrays.IntegerArray(end, end == 0) for end in ends)
     return {"rank_low": low, "rank_high": high, "p_top": p_top}
-
-
-def _divisor(sites: pd.DataFrame, column: str) -> np.ndarray:
-    if column.endswith(FINAL_YEAR):
-        return ratio(floats(sites, "predicted"), floats(sites, "predicted" + FINAL_YEAR))
-    years = floats(sites, "years") if column.endswith((PER_YEAR, PER_KM_YEAR)) else np.ones(len(sites))
-    return years * floats(sites, "length_km") if column.endswith(PER_KM_YEAR) else years
 
 
 def _draw_ranks(

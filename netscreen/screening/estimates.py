@@ -11,17 +11,19 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.models import SPF, Mixture, Posterior, fit, gamma_update
+from netscreen.schema.columns import Divisor
 from netscreen.schema.frames import (
-    FINAL_YEAR,
     add_columns,
     floats,
     id_order,
+    lengths,
     members,
+    optional_floats,
     positions,
     ratio,
     require,
-    yearly,
 )
+from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, PREDICTED
 from netscreen.screening.neighbours import NeighbourPrior, neighbour_prior
 
 Sites: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
@@ -50,7 +52,7 @@ class TableEstimates(Estimates):
     def row_expected(self) -> np.ndarray:
         """Each site's expected crashes, shared among its years as the predicted ones are."""
         factor = ratio(floats(self.sites, "expected"), floats(self.sites, "predicted"))
-        return self.row_predicted * factor[self.row_site]
+        return np.asarray(self.row_predicted * factor[self.row_site])
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,8 @@ def estimate(
         return np.bincount(place + 1, values, len(sites) + 1)[1:]
 
     # A junction's AADT is already its entering volume, so it has no length to multiply by.
-    vehicles = floats(table, "aadt") * np.nan_to_num(floats(table, "length_km"), nan=1) * years * 365e-6
-    final = floats(table, "year") == floats(table, "year").max()
+    vehicles = optional_floats(table, "aadt") * np.nan_to_num(lengths(table), nan=1) * years * 365e-6
+    final = optional_floats(table, "year") == optional_floats(table, "year").max()
     columns = {
         "group": names,
         "years": total(years),
@@ -96,8 +98,10 @@ def estimate(
         "outside_range": judged.outside_range,
         "unranked_reason": judged.reason,
     }
-    for name, values in (("observed", counts), ("predicted", judged.row_predicted)):
-        columns[name + FINAL_YEAR] = ratio(total(np.where(final, values, 0)), total(years * final))
+    for count, values in ((OBSERVED, counts), (PREDICTED, judged.row_predicted)):
+        columns[count.per(Divisor.FINAL_YEAR).name] = ratio(
+            total(np.where(final, values, 0)), total(years * final)
+        )
     sites, posteriors, prior = add_columns(sites, columns), judged.posteriors, None
     _report(sites)
     if neighbours:
@@ -116,7 +120,7 @@ def _judge(
     """Apply each group's SPF to the sites that it can predict in all their years."""
     # In the order of the ids, so that neither sums nor random draws depend on the order of the input.
     by_id = np.flatnonzero(place >= 0)
-    by_id = by_id[np.lexsort((floats(table, "year")[by_id], id_order(sites)[place[by_id]]))]
+    by_id = by_id[np.lexsort((optional_floats(table, "year")[by_id], id_order(sites)[place[by_id]]))]
     reason = np.full(len(sites), "not open during the period", dtype=object)
     reason[place[by_id]] = ""
     found = _Judged(
@@ -158,18 +162,33 @@ def with_posteriors(sites: pd.DataFrame, posteriors: Posteriors) -> pd.DataFrame
     expected, sd, weight = (gather(posteriors, len(sites), name) for name in ("mean", "sd", "weight"))
     observed, predicted = floats(sites, "observed"), floats(sites, "predicted")
     excess = np.where(np.abs(expected - predicted) <= 1e-12 * predicted, 0, expected - predicted)
-    final = ratio(floats(sites, "predicted" + FINAL_YEAR), predicted)
-    totals = {"observed": observed, "predicted": predicted, "expected": expected, "excess": excess}
+    final = ratio(floats(sites, "predicted_final_year"), predicted)
     columns = {
         "expected": expected,
         "expected_sd": sd,
         "excess": excess,
         "weight": weight,
-        "expected" + FINAL_YEAR: expected * final,
-        "excess" + FINAL_YEAR: excess * final,
+        "expected_final_year": expected * final,
+        "excess_final_year": excess * final,
         "p_excess": gather(posteriors, len(sites), "sf", predicted),
     }
-    return add_columns(sites, columns | yearly(sites, totals))
+    totals = {OBSERVED: observed, PREDICTED: predicted, EXPECTED: expected, EXCESS: excess}
+    for divisor in (Divisor.YEAR, Divisor.KM_YEAR):
+        size = divisor_values(sites, divisor)
+        columns |= {count.per(divisor).name: ratio(total, size) for count, total in totals.items()}
+    return add_columns(sites, columns)
+
+
+def divisor_values(sites: pd.DataFrame, divisor: Divisor) -> np.ndarray:
+    """What each site's total over the period is divided by."""
+    match divisor:
+        case Divisor.YEAR:
+            return floats(sites, "years")
+        case Divisor.KM_YEAR:
+            return np.asarray(floats(sites, "years") * lengths(sites))
+        case Divisor.FINAL_YEAR:
+            return ratio(floats(sites, "predicted"), floats(sites, "predicted_final_year"))
+    return np.ones(len(sites))
 
 
 def gather(
@@ -208,9 +227,7 @@ def as_sites(sites: Sites) -> pd.DataFrame:
             f"The site_id {frame['site_id'][wrong].iloc[0]} is empty or repeats. Give each site its own."
         )
     if "site_type" not in frame.columns:
-        frame = frame.assign(
-            site_type=np.where(np.isnan(floats(frame, "length_km")), "intersection", "segment")
-        )
+        frame = frame.assign(site_type=np.where(np.isnan(lengths(frame)), "intersection", "segment"))
     return frame
 
 
@@ -264,16 +281,20 @@ def _counts(table: pd.DataFrame, place: np.ndarray, spfs: Mapping[str, SPF | Non
         raise InputError(
             f"'{response}' is empty or negative in row {table.index[wrong][0]} of the site-years."
         )
-    return counts
+    return np.asarray(counts)
 
 
 def _report(sites: pd.DataFrame) -> None:
     left = sites.loc[sites["unranked_reason"] != "", ["unranked_reason", "observed"]]
     for reason, crashes in left.groupby("unranked_reason")["observed"]:
-        notes.warn(f"{len(crashes):,} sites with {crashes.sum():,} crashes are not ranked: {reason}.")
+        notes.warn(
+            f"{len(crashes):,} sites with {crashes.sum():,} crashes are not ranked: {reason}.",
+            code="unranked_sites",
+        )
     if beyond := int(sites["outside_range"].sum()):
         notes.warn(
-            f"{beyond:,} sites lie outside their SPF's valid range. The column outside_range marks them."
+            f"{beyond:,} sites lie outside their SPF's valid range. The column outside_range marks them.",
+            code="outside_range",
         )
 
 
@@ -286,13 +307,15 @@ def _with_neighbours(
     if prior is None:
         notes.warn(
             "Nearby segments tell no more about each other than chance would, or are too few to tell. "
-            "The estimates are those of textbook empirical Bayes."
+            "The estimates are those of textbook empirical Bayes.",
+            code="neighbours_tell_nothing",
         )
         return add_columns(sites, columns), posteriors
     used = [spfs[group] for group in sites["group"].iloc[prior.rows].unique()]
     if any(spf is not None and (spf.family != "nb" or len(spf.random_sd)) for spf in used):
         notes.assume(
-            "With neighbours, each segment's prior is a gamma distribution, whatever the SPF's family."
+            "With neighbours, each segment's prior is a gamma distribution, whatever the SPF's family.",
+            code="gamma_prior",
         )
     factor[prior.rows] = prior.factor
     mean = floats(sites, "predicted")[prior.rows] * prior.factor

@@ -1,20 +1,26 @@
 """The choices that measures and ranks depend on."""
 
-from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from netscreen.errors import InputError, suggest
+from netscreen.schema.columns import named_outside
+from netscreen.schema.miles import metric_twin
 from netscreen.section import Section, one_or_more
-from netscreen.units import per_km
 
+SiteType = Literal["segment", "roundabout", "intersection"]
 Share = Annotated[float, Field(gt=0, lt=1)]
 DEFAULT_RANK_BY = "excess_per_km_year"
 
 
+def in_metric(name: str) -> str:
+    """A figure per mile ranks as its twin per km does."""
+    return metric_twin(named_outside(name)).name
+
+
 class Costs(Section):
-    """The cost of one crash by KABCO severity. The defaults are FHWA's of October 2025, in US dollars."""
+    """The cost of one crash by KABCO severity. The defaults are FHWA's (SA-25-021), in US dollars of 2024."""
 
     K: PositiveFloat = 15_988_000
     A: PositiveFloat = 1_705_100
@@ -37,27 +43,50 @@ class MeasureOptions(Section):
     service_level: Literal["observed", "expected", "percentiles"] = "percentiles"
     service_percentile: Annotated[float, Field(gt=0.5, lt=1)] = 0.8
 
-    @classmethod
-    def from_keywords(cls, keywords: Mapping[str, object]) -> Self:
-        """Read a function's keyword arguments, with a plain message for a wrong one."""
-        for key in keywords.keys() - cls.model_fields.keys():
-            raise InputError(f"There is no option '{key}'. {suggest(key, cls.model_fields)}")
-        try:
-            return cls.model_validate(keywords)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise InputError(
-                f"The option {'.'.join(map(str, fault['loc']))} is wrong: {fault['msg']}."
-            ) from None
-
 
 class RankOptions(MeasureOptions):
     """How sites are ranked, and how the certainty of that is told."""
 
-    rank_by: Annotated[str, AfterValidator(per_km)] = DEFAULT_RANK_BY
+    rank_by: Annotated[str, AfterValidator(in_metric)] = DEFAULT_RANK_BY
     measures: Annotated[list[str], one_or_more] = Field(default_factory=list)
     neighbours: bool = False
     interval: Share = 0.9
     top: PositiveInt | None = None
     flag_ratio: PositiveFloat = 1
     false_discovery_rate: Share = 0.1
+
+
+class Subset(Section):
+    """Crashes of one severity or type, screened beside the total."""
+
+    label: str | None = None
+    where: str | None = None
+    severity: Annotated[list[Literal["K", "A", "B", "C", "O"]], one_or_more] = Field(default_factory=list)
+    site_types: Annotated[list[SiteType], one_or_more] = Field(default_factory=list)
+    method: Literal["auto", "spf", "share"] = "auto"
+    formula: str | None = None
+
+    @model_validator(mode="after")
+    def _chooses(self) -> Self:
+        if not (self.where or self.severity):
+            raise ValueError("a subset needs where or severity, to say which crashes belong to it")
+        if self.formula and self.method == "share":
+            raise ValueError("formula cannot be used with method = 'share', which fits no SPF")
+        return self
+
+
+class ScreeningOptions(RankOptions):
+    """The keys of [screening] that belong to no analysis."""
+
+    subsets: dict[str, Subset] = Field(default_factory=dict)
+
+    @field_validator("subsets")
+    @classmethod
+    def _column_names(cls, subsets: dict[str, Any]) -> dict[str, Any]:
+        for name in subsets:
+            if not re.fullmatch(r"[^\W\d_]\w*", name) or name in ("observed", "moments", "cost", "p", "type"):
+                raise ValueError(
+                    f"'{name}' cannot name a subset. It starts column names, so use letters, digits and _, "
+                    "and none of observed, moments, cost, type and p"
+                )
+        return subsets

@@ -5,89 +5,96 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
+from netscreen.schema.columns import Column, CrashSubset, Divisor
 from netscreen.schema.frames import (
-    PER_KM_YEAR,
-    PER_YEAR,
     extent,
     floats,
     id_order,
+    lengths,
     members,
+    optional_floats,
     ratio,
     settled,
-    stem,
 )
-from netscreen.screening.measures import MEASURES
+from netscreen.schema.site_columns import EXCESS, EXPECTED, EXPECTED_SD, OBSERVED, PREDICTED
+from netscreen.screening.measures.registry import MEASURES
 
 _NEEDS_DIFFERENCES = ("excess", "excess_low", "excess_high", "p_excess", "service_level")
 
 
-def ranking_columns(sites: pd.DataFrame, rank_by: str, *, prefix: str = "") -> dict[str, str]:
-    """Choose the column that ranks each type of site, and say so wherever `rank_by` cannot.
-
-    `prefix` is that of the subset whose estimates `rank_by` comes from.
-    """
-    if prefix and rank_by not in sites.columns:
-        rank_by = rank_by.replace(PER_KM_YEAR, PER_YEAR)  # a subset of junctions has nothing per km
-    if rank_by not in sites.columns or not pd.api.types.is_numeric_dtype(sites[rank_by]):
+def ranking_columns(sites: pd.DataFrame, rank_by: Column) -> dict[str, Column]:
+    """Choose the column that ranks each type of site, and say so wherever `rank_by` cannot."""
+    subset = rank_by.subset
+    if subset and rank_by.name not in sites.columns:
+        rank_by = rank_by.at_junctions()  # a subset of junctions has nothing per km
+    if rank_by.name not in sites.columns or not pd.api.types.is_numeric_dtype(sites[rank_by.name]):
         choices = [*sites.select_dtypes("number").columns, *MEASURES.names()]
         raise InputError(
-            f"rank_by: there is no measure or column of numbers '{rank_by}' to rank by. "
-            f"{suggest(rank_by, choices)}"
+            f"screening.rank_by: there is no measure or column of numbers '{rank_by.name}' to rank by. "
+            f"{suggest(rank_by.name, choices)}"
         )
     columns = {}
     for site_type, rows in members(sites, "site_type").items():
-        has_length = bool((floats(sites, "length_km")[rows] > 0).any())
-        column = rank_by if has_length else rank_by.replace(PER_KM_YEAR, PER_YEAR)
-        per = PER_KM_YEAR if has_length and not rank_by.endswith(PER_YEAR) else PER_YEAR
-        modelled = rows[floats(sites, prefix + "predicted")[rows] > 0]
+        has_length = bool((lengths(sites)[rows] > 0).any())
+        column = rank_by if has_length else rank_by.at_junctions()
+        per = Divisor.KM_YEAR if has_length and rank_by.divisor is not Divisor.YEAR else Divisor.YEAR
+        modelled = rows[floats(sites, PREDICTED.of(subset).name)[rows] > 0]
         if not len(modelled):
-            if np.isnan(floats(sites, column)[rows]).all():
-                column = f"{prefix}observed{per}"
-        elif stem(column).removeprefix(prefix) in _NEEDS_DIFFERENCES:
-            instead = f"{prefix}expected{per}"
-            column = instead if _all_alike(sites, modelled, prefix, instead) else column
+            if np.isnan(optional_floats(sites, column.name)[rows]).all():
+                column = OBSERVED.of(subset).per(per)
+        elif column.quantity in _NEEDS_DIFFERENCES:
+            instead = EXPECTED.of(subset).per(per)
+            column = instead if _all_alike(sites, modelled, instead) else column
         columns[site_type] = column
     return columns
 
 
-def _all_alike(sites: pd.DataFrame, rows: np.ndarray, prefix: str, instead: str) -> bool:
+def _all_alike(sites: pd.DataFrame, rows: np.ndarray, instead: Column) -> bool:
     """Warn of SPFs under which no count can set a site apart, and tell whether every excess is 0."""
-    certain = floats(sites, prefix + "expected_sd")[rows] == 0
-    no_excess = floats(sites, prefix + "excess")[rows] == 0
+    subset = instead.subset
+    certain = floats(sites, EXPECTED_SD.of(subset).name)[rows] == 0
+    no_excess = floats(sites, EXCESS.of(subset).name)[rows] == 0
 
     def whose(chosen: np.ndarray) -> str:
         groups = ", ".join(sorted(set(sites["group"].iloc[rows[chosen]])))
-        return f"The SPF for {f'{prefix[:-1]} crashes of ' if prefix else ''}{groups}"
+        return f"The SPF for {f'{subset.name} crashes of ' if subset else ''}{groups}"
 
     mend = "A family with dispersion (nb), or more years of crashes, may tell them apart."
     if (poisson := certain & no_excess).any():
         notes.warn(
             f"{whose(poisson)} is Poisson or has α at 0: it allows no differences between like sites, so "
-            f"every excess is 0. Those sites are ordered by {instead}, which is the SPF's prediction. {mend}"
+            f"every excess is 0. Those sites are ordered by {instead.name}, which is the SPF's prediction. "
+            f"{mend}",
+            code="no_dispersion",
         )
     if (inflated := certain & ~no_excess).any():
         notes.warn(
             f"{whose(inflated)} is zero-inflated and has no dispersion: like sites with one crash and with "
-            f"many get the same estimate, so the SPF's prediction decides their order. {mend}"
+            f"many get the same estimate, so the SPF's prediction decides their order. {mend}",
+            code="no_dispersion",
         )
     return bool(poisson.all())
 
 
-def ranks(sites: pd.DataFrame, columns: dict[str, str], *, prefix: str = "") -> pd.arrays.IntegerArray:
+def ranks(sites: pd.DataFrame, columns: dict[str, Column]) -> pd.arrays.IntegerArray:
     """Rank each type of site by its column. Those with an `unranked_reason` or no value get no rank."""
     places = np.zeros(len(sites), dtype=np.int64)
     for site_type, rows in members(sites, "site_type").items():
-        values = np.full(len(sites), np.nan)
-        values[rows] = floats(sites, columns[site_type])[rows]
-        places += order(sites, values, prefix=prefix).to_numpy(dtype=np.int64, na_value=0)
+        column, values = columns[site_type], np.full(len(sites), np.nan)
+        values[rows] = optional_floats(sites, column.name)[
+            rows
+        ]  # a user's rate may have no twin for junctions
+        places += order(sites, values, column.subset).to_numpy(dtype=np.int64, na_value=0)
     return pd.arrays.IntegerArray(places, places == 0)
 
 
-def order(sites: pd.DataFrame, values: np.ndarray, *, prefix: str = "") -> pd.arrays.IntegerArray:
+def order(
+    sites: pd.DataFrame, values: np.ndarray, subset: CrashSubset | None = None
+) -> pd.arrays.IntegerArray:
     """Number the sites from the highest value down. Ties go by excess, then expected crashes, then id."""
     rows = np.flatnonzero(np.isfinite(values) & (sites["unranked_reason"] == "").to_numpy(dtype=bool))
     exposure = floats(sites, "years") * extent(sites)
-    ties = [np.nan_to_num(ratio(floats(sites, prefix + name), exposure)) for name in ("expected", "excess")]
+    ties = [np.nan_to_num(ratio(floats(sites, tie.of(subset).name), exposure)) for tie in (EXPECTED, EXCESS)]
     places = np.zeros(len(sites), dtype=np.int64)
     keys = [id_order(sites)[rows], *(-settled(key[rows]) for key in (*ties, values))]
     places[rows[np.lexsort(keys)]] = np.arange(1, len(rows) + 1)

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import betaln, expit, logit
 
 from netscreen.errors import InputError
-from netscreen.schema.frames import FINAL_YEAR, add_columns, count_at, floats, members
+from netscreen.schema.frames import add_columns, count_at, floats, members, optional_floats
 from netscreen.screening.estimates import Estimates, gamma_posterior, with_posteriors
 from netscreen.screening.minimum import minimum
 from netscreen.screening.options import Costs
@@ -32,11 +32,11 @@ class Shares(NamedTuple):
 
     @property
     def mean(self) -> np.ndarray:
-        return self.a / (self.a + self.b)
+        return np.asarray(self.a / (self.a + self.b))
 
     @property
     def variance(self) -> np.ndarray:
-        return self.mean * (1 - self.mean) / (self.a + self.b + 1)
+        return np.asarray(self.mean * (1 - self.mean) / (self.a + self.b + 1))
 
 
 def fit_shares(
@@ -49,7 +49,7 @@ def fit_shares(
         y, n = part[rows], total[rows]
         share = np.full(len(rows), y.sum() / n.sum() if n.sum() else overall)
         if by_traffic:
-            share = _trend(y, n, floats(sites, "aadt")[rows], share)
+            share = _trend(y, n, optional_floats(sites, "aadt")[rows], share)
         typical[rows], concentration[rows] = share, _concentration(y, n, share)
     return Shares(
         typical, concentration, typical * concentration + part, (1 - typical) * concentration + total - part
@@ -101,11 +101,11 @@ def share_estimates(total: pd.DataFrame, chosen: pd.DataFrame) -> Estimates:
         "observed": part.astype(np.int64),
         "predicted": predicted * shares.typical,
         "predicted_sd": np.sqrt(prior),
-        "predicted" + FINAL_YEAR: floats(total, "predicted" + FINAL_YEAR) * shares.typical,
+        "predicted_final_year": floats(total, "predicted_final_year") * shares.typical,
     }
     if "expected_alone" in total.columns:
         columns["expected_alone"] = floats(total, "expected_alone") * shares.mean
-    sites = add_columns(total.drop(columns="observed" + FINAL_YEAR), columns)
+    sites = add_columns(total.drop(columns="observed_final_year"), columns)
     at = np.flatnonzero(np.isfinite(expected))
     posteriors = [gamma_posterior(sites, at, (expected * shares.mean)[at], variance[at])] if len(at) else []
     return Estimates(with_posteriors(sites, posteriors), posteriors)
@@ -114,7 +114,7 @@ def share_estimates(total: pd.DataFrame, chosen: pd.DataFrame) -> Estimates:
 def _variance_of_product(
     x: np.ndarray, x_variance: np.ndarray, y: np.ndarray, y_variance: np.ndarray
 ) -> np.ndarray:
-    return x_variance * (y**2 + y_variance) + x**2 * y_variance
+    return np.asarray(x_variance * (y**2 + y_variance) + x**2 * y_variance)
 
 
 def crash_costs(crashes: pd.DataFrame | None, costs: Costs) -> np.ndarray | None:

@@ -1,138 +1,159 @@
-"""Sliding windows and peak searching along adjoining segments."""
+"""The screened segments as one axis, on which any window gets its totals and its EB estimate.
 
-from typing import Literal
+A window's prediction is that of the segments under it, in proportion to the overlap, and its count comes from
+where the crashes happened. Its EB estimate uses an α fitted to windows of that length, because α changes with
+length and the segments' own would not do.
+"""
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from netscreen.errors import InputError
-from netscreen.schema.frames import PER_KM_YEAR, best_first, floats, settled
-from netscreen.screening.window_road import Road
+from netscreen.models import gamma_update
+from netscreen.schema.columns import Divisor
+from netscreen.schema.frames import along_routes, floats, positions, require, with_direction
+from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED
+from netscreen.screening.minimum import minimum
 
-_TOTALS = [
-    "length_km",
-    "observed",
-    "predicted",
-    "expected",
-    "excess",
-    "expected_per_km_year",
-    "excess_per_km_year",
-]
-By = Literal["excess", "expected", "observed"]
+_MOST_WINDOWS = 20_000_000
+_FEWEST_FOR_ALPHA = 30  # windows with which a group's α is fitted; fewer keep their segments' α
 
 
-def _check(by: str = "excess", **lengths: float) -> None:
-    if by not in ("excess", "expected", "observed"):
-        raise InputError(f"Windows are ranked by 'excess', 'expected' or 'observed', not by {by!r}.")
-    for name, value in lengths.items():
-        if not 0 < value < np.inf:
-            raise InputError(f"{name} must be a positive number, not {value}.")
+class Road:
+    """The screened segments laid end to end, with a metre's gap after each run of adjoining ones."""
+
+    def __init__(self, sites: pd.DataFrame, crashes: pd.DataFrame | None) -> None:
+        require(sites, ["site_id", "group", "years", "observed", "predicted_sd"], "The sites", "screen")
+        self._sites = sites
+        self.segments = along_routes(sites, floats(sites, "predicted") > 0)
+        if self.segments.empty:
+            raise InputError("Windows need segments that an SPF has screened, and the sites have none.")
+        rows, run = self.segments["row"].to_numpy(), self.segments["run"].to_numpy()
+        self.from_m = floats(self.segments, "from_m")
+        length = floats(self.segments, "to_m") - self.from_m
+        self.end = np.cumsum(length) + run
+        self.start = self.end - length
+        self.run_start = self.start[np.flatnonzero(np.diff(run, prepend=-1))]
+        self.run_length = np.bincount(run, length)
+        self.group = pd.factorize(sites["group"], sort=True)[0][rows]
+        amounts = {
+            "observed": floats(sites, "observed")[rows],
+            "predicted": floats(sites, "predicted")[rows],
+            "sd": np.nan_to_num(floats(sites, "predicted_sd")[rows]),
+            "km_years": floats(sites, "years")[rows] * length / 1000,
+        }
+        # Each amount's running sum at every segment's start and end.
+        self._edges = np.column_stack([self.start, self.end]).ravel()
+        self._sums = {name: np.repeat(np.cumsum(np.r_[0, each]), 2)[1:-1] for name, each in amounts.items()}
+        self._crashes = None if crashes is None else self._place(sites[["site_id", "observed"]], crashes)
+
+    def _place(self, sites: pd.DataFrame, crashes: pd.DataFrame) -> np.ndarray:
+        require(crashes, ["site_id", "position_m"], "The crashes", "assign")
+        segments = sites.iloc[self.segments["row"]]
+        at = positions(segments, crashes)
+        at, position = at[at >= 0], floats(crashes, "position_m")[at >= 0]
+        if (np.bincount(at, minlength=len(segments)) != segments["observed"]).any() or np.isnan(
+            position
+        ).any():
+            raise InputError(
+                "The crashes do not add up to the segments' observed counts, or lack position_m. Pass those "
+                "that the site-year table counted: the same years and the same filter."
+            )
+        # A crash on a segment's very end stays with that segment, whatever the rounding.
+        along = self.start[at] + position - self.from_m[at]
+        return np.asarray(np.sort(np.clip(along, self.start[at] + 1e-4, self.end[at] - 1e-4)))
+
+    def total(self, name: str, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """An amount within each window. The windows must be in order along the axis."""
+        if name == "observed" and self._crashes is not None:
+            return np.asarray(_count_below(self._crashes, high) - _count_below(self._crashes, low), float)
+        sums = self._sums[name]
+        return np.asarray(np.interp(high, self._edges, sums) - np.interp(low, self._edges, sums))
+
+    def slide(self, length: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """Windows from the start of each run, the last flush with its end. A shorter run is one window."""
+        spare = np.maximum(self.run_length - length, 0)
+        counts = np.ceil(np.round(spare / step, 5)) + 1
+        refuse_too_many(counts.sum(), step)
+        counts = counts.astype(int)
+        number = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        low = np.repeat(self.run_start, counts) + np.minimum(number * step, np.repeat(spare, counts))
+        return low, low + np.repeat(np.minimum(length, self.run_length), counts)
+
+    def alphas(self, length: float) -> np.ndarray:
+        """Each group's α among windows of this length that hardly overlap, or NaN where they are too few."""
+        low, high = self.slide(length, length)
+        observed, predicted = self.total("observed", low, high), self.total("predicted", low, high)
+        group = self._group_of(low, high)
+        found = np.full(self.group.max() + 1, np.nan)
+        for code in np.flatnonzero(np.bincount(group) >= _FEWEST_FOR_ALPHA):
+            found[code] = _fit_alpha(observed[group == code], predicted[group == code])
+        return found
+
+    def estimate(self, low: np.ndarray, high: np.ndarray, alphas: np.ndarray) -> pd.DataFrame:
+        """The windows' totals and EB estimates, with each group's α."""
+        observed, predicted, km_years = (
+            self.total(name, low, high) for name in ("observed", "predicted", "km_years")
+        )
+        alpha = alphas[self._group_of(low, high)]
+        if (few := np.isnan(alpha)).any():
+            alpha[few] = (self.total("sd", low[few], high[few]) / predicted[few]) ** 2
+        expected, variance, _ = gamma_update(predicted, alpha, observed)
+        counts = {OBSERVED: observed, EXPECTED: expected, EXCESS: expected - predicted}
+        totals = {count.name: total for count, total in counts.items()}
+        rates = {count.per(Divisor.KM_YEAR).name: total / km_years for count, total in counts.items()}
+        place = {"low": low, "high": high, "length_km": (high - low) / 1000}
+        spread = {"predicted": predicted, "expected_sd": np.sqrt(variance)}
+        return pd.DataFrame(place | totals | spread | rates, copy=False)
+
+    def located(self, windows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+        """Put windows back on their routes."""
+        low, high = floats(windows, "low"), floats(windows, "high")
+        at, middle = self._segment_at(low), self._segment_at((low + high) / 2)
+        from_m = self.from_m[at] + np.maximum(low - self.start[at], 0)
+        where = self.segments[["route", "part"]].iloc[at].reset_index(drop=True)
+        values = {column: windows[column].to_numpy() for column in columns}
+        where = with_direction(where, self._sites, self.segments["row"].to_numpy()[middle])
+        return where.assign(from_m=from_m, to_m=from_m + high - low, **values)
+
+    def _group_of(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The group of the segment under each window's middle."""
+        if not self.group.any():
+            return np.zeros(len(low), dtype=np.intp)
+        return np.asarray(self.group[self._segment_at((low + high) / 2)])
+
+    def _segment_at(self, position: np.ndarray) -> np.ndarray:
+        return np.asarray(np.searchsorted(self.start, position + 1e-5, side="right") - 1)
 
 
-def sliding_windows(
-    sites: pd.DataFrame, crashes: pd.DataFrame | None = None, *, length_m: float = 500, step_m: float = 100
-) -> pd.DataFrame:
-    """Slide a window along each run of adjoining screened segments, and return every position of it.
-
-    `sites` is the result of `screen`, and `crashes` are the assigned ones that it counted. Without them, each
-    segment's count is spread evenly along it. A window has its place (`route`, `part`, `from_m`, `to_m`) and
-    its `observed`, `predicted`, `expected` and `excess` crashes, in total and per km and year.
-    """
-    _check(length_m=length_m, step_m=step_m)
-    road = Road(sites, crashes)
-    windows = road.estimate(*road.slide(length_m, step_m), road.alphas(length_m))
-    return road.located(windows, [*_TOTALS, "observed_per_km_year", "expected_sd"])
-
-
-def worst_stretches(
-    sites: pd.DataFrame,
-    crashes: pd.DataFrame | None = None,
-    *,
-    length_m: float = 500,
-    step_m: float = 100,
-    top_share: float = 0.01,
-    by: By = "excess",
-) -> pd.DataFrame:
-    """Merge the worst `top_share` of the sliding windows, where they overlap, into distinct stretches.
-
-    The other arguments are those of `sliding_windows`. Windows are compared `by` their excess, expected or
-    observed crashes per km and year. Stretches are ranked by their worst window, in the `peak_` columns.
-    """
-    _check(by, length_m=length_m, step_m=step_m, top_share=top_share)
-    if top_share > 1:
-        raise InputError(f"top_share must be at most 1 (0.01 for the worst 1%), not {top_share}.")
-    road = Road(sites, crashes)
-    alphas = road.alphas(length_m)
-    windows = road.estimate(*road.slide(length_m, step_m), alphas)
-    # A run shorter than the window counts as if the rest were empty, so that scraps do not lead.
-    filled = np.minimum(floats(windows, "length_km") * 1000 / length_m, 1)
-    value = settled(floats(windows, by + PER_KM_YEAR) * filled)
-    limit = np.quantile(value, 1 - top_share, method="higher")
-    worst = windows.assign(value=value)[(value >= limit) & (value > 0)]
-    joins_last = worst["low"] < worst["high"].shift() + 1e-5
-    stretch = worst.groupby((~joins_last).cumsum())
-    peaks = road.located(worst.loc[stretch["value"].idxmax()], ["value"])
-    merged = road.estimate(stretch["low"].min().to_numpy(), stretch["high"].max().to_numpy(), alphas)
-    table = road.located(merged, _TOTALS)
-    table = table.assign(
-        peak_from_m=peaks["from_m"], peak_to_m=peaks["to_m"], peak_per_km_year=peaks["value"]
-    )
-    return best_first(table, "peak_per_km_year")
-
-
-def peak_search(
-    sites: pd.DataFrame,
-    crashes: pd.DataFrame | None = None,
-    *,
-    min_length_m: float = 160,
-    max_length_m: float = 1600,
-    max_cv: float = 0.5,
-    by: Literal["excess", "expected"] = "excess",
-) -> pd.DataFrame:
-    """Find the shortest windows whose EB estimate is precise enough: its s.d. at most `max_cv` of its value.
-
-    The window grows in steps of `min_length_m`. At each length the worst windows are taken first, and none
-    may overlap one that is already taken. Returns the peaks, worst first, with their place, totals and `cv`.
-    """
-    _check(by, min_length_m=min_length_m, max_length_m=max_length_m, max_cv=max_cv)
-    if by not in ("excess", "expected"):
+def refuse_too_many(windows: float, step: float) -> None:
+    """Stop before a mistyped step fills the memory."""
+    if windows > _MOST_WINDOWS:
         raise InputError(
-            "Peaks are searched by 'excess' or 'expected': a bare count has no precision to test."
+            f"A step of {step:g} m makes {windows:,.0f} windows, and the limit is {_MOST_WINDOWS:,}. "
+            "Lengths are in metres: choose a longer step."
         )
-    if not 1 <= (sizes := round(max_length_m / min_length_m, 6)) <= 100:
-        raise InputError("For peak searching, max_length_m must be from 1 to 100 times min_length_m.")
-    road = Road(sites, crashes)
-    taken = _Taken()
-    found = []
-    for length in min_length_m * np.arange(1, int(sizes) + 1):
-        low, high = road.slide(length, min_length_m / 2)
-        # The s.d. of an excess is at least the excess over the root of the count, so few crashes cannot pass.
-        hopeful = road.total("observed", low, high) * max_cv**2 >= (1 - 1e-9 if by == "excess" else 0)
-        windows = road.estimate(low[hopeful], high[hopeful], road.alphas(length))
-        windows["cv"] = windows["expected_sd"] / windows[by].where(windows[by] > 0)
-        passed = best_first(windows[windows["cv"] <= max_cv], by + PER_KM_YEAR)
-        found.append(passed[taken.claim(floats(passed, "low"), floats(passed, "high"))])
-    peaks = pd.concat(found).sort_values("low")
-    return best_first(road.located(peaks, [*_TOTALS, "expected_sd", "cv"]), by + PER_KM_YEAR)
 
 
-class _Taken:
-    """The parts of the axis that peaks already cover."""
+def _count_below(points: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """How many points lie below each limit. Both are sorted, and the fewer are looked up among the others."""
+    if len(limits) < len(points):
+        return np.searchsorted(points, limits)
+    return np.cumsum(np.bincount(np.searchsorted(limits, points, side="right"), minlength=len(limits) + 1))[
+        :-1
+    ]
 
-    def __init__(self) -> None:
-        self._lows, self._highs = np.array([-np.inf]), np.array([-np.inf])
 
-    def claim(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Take each window in turn unless it overlaps a taken one, and tell which were taken."""
-        low, high = low + 1e-4, high - 1e-4  # windows may touch
-        free = np.flatnonzero(self._highs[np.searchsorted(self._lows, high) - 1] < low)
-        edges = np.unique(np.r_[low[free], high[free]])
-        covered, claimed = np.zeros(len(edges), dtype=bool), np.zeros(len(low), dtype=bool)
-        for row, first, last in zip(free, *np.searchsorted(edges, [low[free], high[free]]), strict=True):
-            if not covered[first:last].any():
-                covered[first:last] = claimed[row] = True
-        self._lows, self._highs = (
-            np.sort(np.r_[self._lows, low[claimed]]),
-            np.sort(np.r_[self._highs, high[claimed]]),
-        )
-        return claimed
+def _fit_alpha(observed: np.ndarray, predicted: np.ndarray) -> float:
+    """The maximum-likelihood α of negative binomial counts with given means."""
+    if ((observed - predicted) ** 2 - observed).sum() <= 0:  # the likelihood falls as α leaves 0
+        return 0.0
+    counts, times = np.unique(observed, return_counts=True)
+
+    def loss(log_alpha: float) -> float:
+        size = np.exp(-log_alpha)
+        choices = times @ (gammaln(counts + size) - gammaln(size) + counts * log_alpha)
+        return float((observed + size) @ np.log1p(predicted / size) - choices)
+
+    return float(np.exp(minimum(loss, -9, 5)))

@@ -1,7 +1,6 @@
 """Every fault of a study's inputs at once, without fitting anything."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -28,11 +27,12 @@ from netscreen.inputs import (
 )
 from netscreen.notes import Note
 from netscreen.outputs import WRITERS, replace_files, write_layers
+from netscreen.study.analyses import plan_analyses
+from netscreen.study.dry_run import dry_run
 from netscreen.study.layout.prepare import Prepared, prepare
 from netscreen.study.layout.road_filter import load_study_roads
-from netscreen.study.ranking import crash_rows
-from netscreen.study.ranking_faults import ranking_faults
-from netscreen.study.readiness import join_faults
+from netscreen.study.readiness import check_join
+from netscreen.study.screen import screen_prepared
 from netscreen.study.settings.study_file import Study, load_study
 
 T = TypeVar("T")
@@ -54,6 +54,7 @@ class Check:
 
     notes: list[Note]
     suspects: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+    input_files: tuple[Path, ...] = ()  # which saving must leave alone
 
     @property
     def errors(self) -> list[Note]:
@@ -76,13 +77,26 @@ class Check:
         return not self.errors
 
     def save(self, folder: str | os.PathLike[str]) -> Path | None:
-        """Write the suspect rows as layers of `suspect_rows.gpkg`, and return its path if there are any.
+        """Write the suspect rows as layers of `suspect_rows.gpkg`.
 
-        The file of an earlier check is replaced, or removed if nothing is suspect any more.
+        Parameters
+        ----------
+        folder : path
+            The file of an earlier check in it is replaced, or removed if nothing is suspect any more.
+
+        Returns
+        -------
+        Path or None
+            The file, if any row is suspect.
+
+        Examples
+        --------
+        >>> layers = ns.check("sample_network/study.toml").save("results")
         """
         path = Path(folder) / "suspect_rows.gpkg"
-        if self.suspects or path.exists():
-            with replace_files(path.parent, job="check") as new:
+        # A study that could not be read may name the earlier file.
+        if self.suspects or (path.exists() and (self.ok or self.input_files)):
+            with replace_files(path.parent, job="check", inputs=self.input_files) as new:
                 write_layers(self.suspects, new / path.name)
         return path if self.suspects else None
 
@@ -107,21 +121,39 @@ class _Input:
 
     def notes_among(self, found: list[Note]) -> list[Note]:
         return [
-            note for note in found if note.source == self.role and note.rows and self.file in note.message
+            note for note in found if note.source == self.role and note.rows and self.file in ("", note.file)
         ]
 
 
 def check(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Check:
-    """Read a study's inputs, build its sites and assign its crashes, and report all that is amiss.
+    """Report all that is amiss in a study, without fitting or writing anything.
 
-    Nothing is fitted or written. Faults are returned, not raised, and one in the roads does not hide those in
-    the crashes or other files.
+    It takes every step of a run, with stand-ins for the SPFs. So a run refuses no study that passes, short of
+    a fit that fails. A fault in the roads does not hide those in the crashes or other files.
+
+    Parameters
+    ----------
+    study : path, mapping or Study
+        As for `run`.
+
+    Returns
+    -------
+    Check
+        The faults, which are returned and not raised.
+
+    Examples
+    --------
+    >>> found = ns.check({"roads": {"path": "sample_network/roads.gpkg"}, "crashes": {"path": "lost.csv"}})
+    >>> found.ok, len(found.errors)
+    (False, 1)
     """
     with notes.collect() as found:
         settings = _attempt(partial(load_study, study))
         inputs = _inspect(settings, found) if settings else {}
     suspects = {name: _suspects(found, rows) for name, rows in inputs.items() if rows.notes_among(found)}
-    return Check([_with_examples(note, inputs) for note in found], suspects)
+    return Check(
+        [_with_examples(note, inputs) for note in found], suspects, settings.input_files if settings else ()
+    )
 
 
 def _attempt(step: Callable[[], T]) -> T | None:
@@ -130,7 +162,7 @@ def _attempt(step: Callable[[], T]) -> T | None:
         return step()
     except InputError as error:
         for message in str(error).splitlines():
-            notes.tell(Note("error", message))
+            notes.tell(Note("error", message, code="input_error"))
         return None
 
 
@@ -144,16 +176,20 @@ def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
     further = {name: _attempt(partial(_opened, source, role)) for name, role, source in _further(study)}
     for writer in study.output.writers:
         _attempt(partial(WRITERS.get, writer))
+    _attempt(partial(plan_analyses, study))
     prepared = None
     if roads is not None and crashes is not None and all(further.values()):
         prepared = _attempt(partial(prepare, study, roads, crashes))
     if prepared and crashes:
-        joined = crash_rows(crashes, prepared.assigned)
-        of_ranking = ranking_faults(prepared.sites, prepared.table, joined, study)
-        for fault in [*join_faults(study, prepared, crashes), *of_ranking]:
-            notes.tell(Note("error", fault))
+        _attempt(partial(check_join, study, prepared, crashes))
+        _attempt(
+            partial(dry_run, study, partial(screen_prepared, prepared=prepared, crashes=crashes, dry=True))
+        )
     else:
-        notes.assume("The crashes' sites and the models' variables are checked once these errors are mended.")
+        notes.assume(
+            "The crashes' sites and the models' variables are checked once these errors are mended.",
+            code="check_incomplete",
+        )
 
     inputs = {}
     pointed_at = {note.source for note in found if note.rows}
@@ -197,12 +233,12 @@ def _opened(source: Source, role: str) -> Table:
     """Look for a file's columns, so that its faults are found even if the roads cannot be read."""
     with notes.collect():  # building the sites reads the file again, and tells what it finds
         table = open_table(source, role)
-    named = {key: getattr(source, key, None) for key in _COLUMN_KEYS}
+    named: dict[str, Any] = {key: getattr(source, key, None) for key in _COLUMN_KEYS}
     named |= {f"columns.{key}": column for key, column in getattr(source, "columns", {}).items()}
     faults = Faults()
     for key in filter(named.get, named):
         with faults.held():
-            table.column(str(named[key]), f"{role}.{key}")
+            table.columns(named[key], f"{role}.{key}")
     faults.release()
     return table
 
@@ -225,9 +261,8 @@ def _with_shapes(table: Table, roads: gpd.GeoDataFrame | None) -> gpd.GeoDataFra
 def _suspects(found: list[Note], rows: _Input) -> gpd.GeoDataFrame:
     problems = defaultdict(list)
     for note in rows.notes_among(found):
-        gist = _gist(note.message)
         for row in note.rows:
-            problems[row].append(gist)
+            problems[row].append(note.problem or note.message)
     labels = rows.frame.index[np.isin(rows.frame.index, list(problems))]
     suspects = rows.frame.loc[labels].rename(columns={"row": "input_row", "problem": "input_problem"})
     suspects.insert(0, "row", rows.numbers[labels])
@@ -235,15 +270,9 @@ def _suspects(found: list[Note], rows: _Input) -> gpd.GeoDataFrame:
     return suspects
 
 
-def _gist(message: str) -> str:
-    """Keep of a note what it says about the rows, without their count, examples or the mend."""
-    first = message.split(" row(s) ", 1)[-1].split(": row")[0].split(". ")[0].removesuffix(".")
-    return re.sub(r"^[\d,]+ crashes (\(\d+%\) )?|: [\d,]+( of [\d,]+)?$", "", first)
-
-
 def _with_examples(note: Note, inputs: dict[str, _Input]) -> Note:
     """Name the first rows of a note from a step that does not know how the file numbers them."""
-    if note.source not in inputs or not note.rows or re.search(r": rows? \d", note.message):
+    if note.source not in inputs or not note.rows or note.file:
         return note
     numbers = inputs[note.source].numbers[sorted(note.rows)[:5]]
     more = f" and {len(note.rows) - 5:,} more" if len(note.rows) > 5 else ""

@@ -1,18 +1,23 @@
 """The tables of a run as users get them: in order, in their units, and on their map."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 from pyproj import CRS
 
+from netscreen.analyses.protocol import ScreenedNetwork
+from netscreen.display.results import AnalysisResult
 from netscreen.inputs import Crashes
 from netscreen.network.columns import yearly
 from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
+from netscreen.schema.columns import Columns
+from netscreen.schema.miles import with_miles
 from netscreen.schema.names import rename_clashes
 from netscreen.study.layout.prepare import Prepared
-from netscreen.units import KM_PER_MILE, mile_twin
 
 _FIRST_COLUMNS = (
     "site_id", "site_type", "group", "rank", "route", "part", "from_m", "to_m", "from_measure", "to_measure",
@@ -22,37 +27,25 @@ _FIRST_COLUMNS = (
 )  # fmt: skip
 
 
-def site_table(sites: gpd.GeoDataFrame, *, imperial: bool) -> gpd.GeoDataFrame:
+def site_table(
+    sites: gpd.GeoDataFrame, columns: Columns, *, imperial: bool
+) -> tuple[gpd.GeoDataFrame, Columns]:
     """The sites as users get them: best first within each type, and junctions as points."""
     by_year = [name for years in yearly(sites.columns).values() for name in years.values()]  # in site_years
     sites = sites.drop(columns=[*by_year, "ring_drawn"], errors="ignore")
     shapes, junction = np.array(sites.geometry.array), (sites["site_type"] != "segment").to_numpy()
     shapes[junction] = shapely.centroid(shapes[junction])
     sites = sites.set_geometry(gpd.GeoSeries(shapes, index=sites.index, crs=sites.crs))
-    sites = with_miles(sites) if imperial else sites
+    sites, columns = with_miles(sites, columns) if imperial else (sites, columns)
     order = (
         sites[["rank", "site_id"]]
         .assign(kind=pd.factorize(sites["site_type"])[0])
         .sort_values(["kind", "rank", "site_id"])
     )
-    first = [
-        twin for name in _FIRST_COLUMNS for twin in dict.fromkeys([name, mile_twin(name)]) if twin in sites
-    ]
-    return sites.loc[
-        order.index, [*first, *sites.columns.drop([*first, "geometry"]), "geometry"]
-    ].reset_index(drop=True)
-
-
-def with_miles(table: pd.DataFrame) -> pd.DataFrame:
-    """Put a twin in miles after each length and each figure per km and year."""
-    twins = {
-        mile_twin(name): table[name] / KM_PER_MILE if name == "length_km" else table[name] * KM_PER_MILE
-        for name in table
-        if mile_twin(name) != name and table[name].dtype.kind == "f"
-    }
-    table = rename_clashes(table, twins)
-    order = [twin for name in table for twin in (name, *[mile_twin(name)] * (mile_twin(name) in twins))]
-    return pd.concat([table, pd.DataFrame(twins, index=table.index)], axis=1)[order]
+    in_miles = {column.repeats: column.name for column in columns.values()}
+    first = [each for name in _FIRST_COLUMNS for each in (name, in_miles.get(name)) if each in sites]
+    rest = sites.columns.drop([*first, "geometry"])
+    return sites.loc[order.index, [*first, *rest, "geometry"]].reset_index(drop=True), columns
 
 
 def crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFrame:
@@ -67,7 +60,7 @@ def crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFr
     return gpd.GeoDataFrame(pd.concat([own, ours], axis=1), geometry=points)
 
 
-def on_the_road(table: pd.DataFrame, network: Network, crs: CRS) -> pd.DataFrame:
+def on_the_road(table: pd.DataFrame, network: Network) -> pd.DataFrame:
     """Give a table of stretches its mileposts and lines."""
     if not {"route", "part", "from_m", "to_m"} <= set(table):
         return table
@@ -77,5 +70,29 @@ def on_the_road(table: pd.DataFrame, network: Network, crs: CRS) -> pd.DataFrame
         table = table.drop(columns=["from_measure", "to_measure"], errors="ignore")
         for name in ("to_measure", "from_measure"):
             table.insert(table.columns.get_loc("to_m") + 1, name, place[name].to_numpy())
-    lines = gpd.GeoDataFrame(table, geometry=network.axis.shapes(spans), crs=network.axis.crs)
-    return project(lines, crs)
+    return gpd.GeoDataFrame(table, geometry=network.axis.shapes(spans), crs=network.axis.crs)
+
+
+def finished(
+    result: AnalysisResult, network: ScreenedNetwork, sites: gpd.GeoDataFrame, *, imperial: bool
+) -> AnalysisResult:
+    """An analysis's result with its tables in the users' units, and with shapes where they have a place."""
+    mapped, tables = {layer.table for layer in result.layers}, []
+    for table in result.tables:
+        rows, columns = table.rows, table.described
+        if not isinstance(rows, gpd.GeoDataFrame):
+            rows = (
+                _at_the_sites(rows, sites)
+                if table.name in mapped and "site_id" in rows
+                else network.on_the_road(rows)
+            )
+        if isinstance(rows, gpd.GeoDataFrame):
+            rows = project(rows, sites.crs)
+        rows, columns = with_miles(rows, columns) if imperial else (rows, columns)
+        tables.append(replace(table, rows=rows, columns=list(columns.values())))
+    return replace(result, tables=tables)
+
+
+def _at_the_sites(rows: pd.DataFrame, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    shapes = sites.geometry.set_axis(sites["site_id"]).reindex(rows["site_id"])
+    return gpd.GeoDataFrame(rows, geometry=shapes.array, crs=sites.crs)

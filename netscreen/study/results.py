@@ -21,17 +21,56 @@ class Results(outputs.Findings):
     writers: tuple[str, ...] = ()  # the plugin writers that the study names
 
     def map(self) -> folium.Map:
-        """The interactive map of all sites."""
+        """Make the interactive map of all sites.
+
+        Returns
+        -------
+        folium.Map
+            Markers and layers can be added to it as to any folium map.
+
+        Examples
+        --------
+        >>> ns.run("sample_network/study.toml").map().save("map.html")
+        """
         return outputs.site_map(self)
 
     def figures(self) -> dict[str, Figure]:
-        """The report's figures, for use in a paper."""
+        """Draw the report's figures with matplotlib, for use in a paper.
+
+        Returns
+        -------
+        dict of Figure
+            By name, such as `map_excess_per_km_year` or `backtest`.
+
+        Examples
+        --------
+        >>> ns.run("sample_network/study.toml").figures()["backtest"].savefig("backtest.pdf")
+        """
         return outputs.figures(self)
 
     def save(self, folder: str | Path, *, writers: Iterable[str] = ()) -> list[Path]:
-        """Write every result into a folder, all or nothing, and return the files' paths."""
+        """Write every result into a folder, all or nothing.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. Only files that an earlier run wrote are replaced.
+        writers : list of str
+            Plugin writers to run beside those that the study names.
+
+        Returns
+        -------
+        list of Path
+            The files.
+
+        Examples
+        --------
+        >>> files = ns.run("sample_network/study.toml").save("results")
+        >>> "map.html" in [file.name for file in files]
+        True
+        """
         return outputs.save(self, folder, writers=(*self.writers, *writers))
 
     def __repr__(self) -> str:
-        crashes = f"{self.summary['crashes']['assigned']:,} crashes"
+        crashes = f"{self.crashes['status'].eq('assigned').sum():,} crashes"
         return f"<Results {self.title!r}: {len(self.sites):,} sites, {crashes}>"

@@ -2,22 +2,27 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+from pyproj import CRS
 
 from netscreen import notes
-from netscreen.errors import InputError
-from netscreen.inputs import load_crashes
+from netscreen.analyses.protocol import ScreenedNetwork
+from netscreen.display.results import AnalysisResult
+from netscreen.inputs import Crashes, load_crashes
 from netscreen.network.projection import project
-from netscreen.study.layout.prepare import prepare
+from netscreen.outputs.summary import summarise
+from netscreen.study import accounts, result_tables
+from netscreen.study.analyses import plan_analyses, run_analyses
+from netscreen.study.layout.prepare import Prepared, prepare
 from netscreen.study.layout.road_filter import load_study_roads
-from netscreen.study.ranking import crash_rows, rank_sites
-from netscreen.study.readiness import join_faults
-from netscreen.study.result_tables import crash_table, on_the_road, site_table, with_miles
+from netscreen.study.readiness import check_join
+from netscreen.study.record import run_record
 from netscreen.study.results import Results
+from netscreen.study.screen import screen_prepared
 from netscreen.study.settings.study_file import Study, load_study
-from netscreen.study.summary import summarise
 
 
 def run(
@@ -25,10 +30,26 @@ def run(
     *,
     progress: Callable[[str], None] | None = None,
 ) -> Results:
-    """Screen the network of a study file, or of a dict of the same keys. Nothing is written until `save`.
+    """Screen the network of a study. Nothing is written until `Results.save`.
 
-    `progress` is called with the name of each step as it begins. Warnings are raised as `DataWarning`, and
-    are kept with the assumptions in the results' `notes`.
+    Parameters
+    ----------
+    study : path, mapping or Study
+        A study file, or a dict of the same keys, in which (Geo)DataFrames may stand for paths.
+    progress : callable, optional
+        Called with the name of each step as it begins.
+
+    Returns
+    -------
+    Results
+        The sites, the crashes, the SPFs and the analyses' tables. Warnings are raised as `DataWarning`, and
+        are also kept, with the assumptions, in its `notes`.
+
+    Examples
+    --------
+    >>> results = ns.run("sample_network/study.toml")
+    >>> results.sites.iloc[0][["site_type", "rank"]].tolist()
+    ['segment', ...1...]
     """
     step = progress or (lambda _: None)
     found: list[notes.Note] = []
@@ -41,38 +62,55 @@ def run(
 
 
 def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> Results:
+    planned = plan_analyses(study)
     step("Reading the roads")
     roads = load_study_roads(study)
     step("Reading the crashes")
     crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
     step("Making sites and joining the crashes to them")
-    prepared = prepare(study, roads, crashes)
-    crs, assigned = roads.crs, prepared.assigned
+    prepared, crs = prepare(study, roads, crashes), roads.crs
     del roads
-    if faults := join_faults(study, prepared, crashes):
-        raise InputError("\n".join(faults))
-
+    check_join(study, prepared, crashes)
     step("Fitting the models and ranking the sites")
-    ranking = rank_sites(prepared.sites, prepared.table, crash_rows(crashes, assigned), study)
-
+    network = screen_prepared(study, prepared, crashes)
+    analyses = run_analyses(planned, network)
     step("Gathering the results")
-    network, imperial = prepared.layout.network, study.units == "imperial"
-    tables = {name: on_the_road(table, network, crs) for name, table in ranking.tables.items()}
+    results = _gather(study, prepared, crashes, network, analyses, crs)
+    results = replace(results, notes=list(found))
+    return replace(results, summary=summarise(results))
+
+
+def _gather(
+    study: Study,
+    prepared: Prepared,
+    crashes: Crashes,
+    network: ScreenedNetwork,
+    analyses: list[AnalysisResult],
+    crs: CRS,
+) -> Results:
+    """Put everything as users get it: in order, in their units and in their coordinate system."""
+    screening, assigned, imperial = network.screening, prepared.assigned, study.units == "imperial"
+    sites, site_columns = result_tables.site_table(screening.sites, screening.columns, imperial=imperial)
+    sites = project(sites, crs)
+    analyses = [result_tables.finished(each, network, sites, imperial=imperial) for each in analyses]
+    models = accounts.model_accounts(screening, study.model)
     return Results(
         title=study.title,
         units=study.units,
-        sites=project(site_table(ranking.sites, imperial=imperial), crs),
-        crashes=crash_table(crashes, prepared, crs),
-        crash_facts=pd.DataFrame(
-            assigned[[name for name in ("year", "severity", "location") if name in assigned]]
-        ),
+        sites=sites,
+        crashes=result_tables.crash_table(crashes, prepared, crs),
         curves=project(prepared.layout.curves, crs),
-        site_years=ranking.site_years,
-        spfs=ranking.spfs,
-        summary=summarise(study, prepared, ranking.summary, found),
-        notes=list(found),
-        tables={name: with_miles(table) if imperial else table for name, table in tables.items()},
-        diagnostics=ranking.diagnostics,
+        site_years=accounts.site_years_table(screening, prepared.table),
+        spfs={name: model.spf for name, model in models.items() if model.spf is not None},
+        notes=[],
+        tables={table.name: table.rows for result in analyses for table in result.tables},
+        site_columns=site_columns,
+        crash_facts=pd.DataFrame(assigned.filter(["year", "severity", "location"])),
+        ranking=accounts.ranking_method(screening),
+        models=models,
+        record=run_record(study, prepared),
+        analyses=analyses,
+        input_files=study.input_files,
         map_options=study.map,
         report_options=study.report,
         writers=tuple(study.output.writers),

@@ -9,7 +9,8 @@ import netscreen as ns
 from netscreen.notes import Note
 from netscreen.outputs import save
 from netscreen.outputs.folder import storable
-from tests.outputs.made_up import NASTY, findings
+from netscreen.schema.columns import CrashSubset
+from tests.outputs.made_up import NASTY, findings, site_columns
 
 
 @pytest.fixture(scope="session")
@@ -24,8 +25,15 @@ def saved_nasty(tmp_path_factory):
     """A run whose routes, title, notes, labels and settings could all be taken for code."""
     folder = tmp_path_factory.mktemp(storable("결과"))
     made = findings(NASTY, title=" ".join(NASTY), notes=[Note("warning", text) for text in NASTY])
-    summary = made.summary | {"subsets": {"ksi": NASTY[0]}, "settings": {"roads": {NASTY[2]: NASTY[1]}}}
-    save(replace(made, summary=summary, spfs={NASTY[0]: made.spfs["segments"]}), folder)
+    subset = CrashSubset("ksi", NASTY[0])
+    nasty = {
+        "ranking": replace(made.ranking, subsets=[subset]),
+        "site_columns": site_columns(subset),
+        "record": replace(made.record, settings={"roads": {NASTY[2]: NASTY[1]}}),
+        "spfs": {NASTY[0]: made.spfs["segments"]},
+        "models": {NASTY[0]: replace(made.models["segments"], group=NASTY[0])},
+    }
+    save(replace(made, **nasty), folder)
     return folder
 
 

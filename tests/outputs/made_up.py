@@ -1,6 +1,7 @@
 """A small run's findings with figures that can be checked by eye, made without the pipeline."""
 
 from dataclasses import replace
+from datetime import date
 from functools import cache
 
 import geopandas as gpd
@@ -8,9 +9,14 @@ import numpy as np
 import pandas as pd
 from shapely import LineString, MultiLineString, Point
 
+from netscreen.analyses.backtest import Backtest, result_of
 from netscreen.models import cure, fit
 from netscreen.notes import Note
 from netscreen.outputs import Findings, MapOptions
+from netscreen.outputs.findings import InputFile, ModelAccount, RankingMethod, RunRecord
+from netscreen.outputs.summary import summarise
+from netscreen.schema.columns import CrashSubset, Divisor
+from netscreen.schema.site_columns import EXCESS, OF_EACH_SUBSET, SITE_COLUMNS
 
 NASTY = [
     "<script>window.hacked = 1</script>",
@@ -103,6 +109,15 @@ def _crashes(sites):
     return crashes, facts.reset_index(drop=True)
 
 
+def site_columns(subset):
+    """Those of the made-up sites, whose subset may be given another label."""
+    return SITE_COLUMNS.including(column.of(subset) for column in OF_EACH_SUBSET)
+
+
+def backtested(scores):
+    return {"tables": {"backtest": scores}, "analyses": [result_of(Backtest(scores, [2021, 2022], [2023]))]}
+
+
 @cache
 def _findings(routes):
     sites = _sites(routes)
@@ -118,21 +133,38 @@ def _findings(routes):
     scores = scores.assign(
         site_type="segment", mse=[10.0, 8.0], excess_top_5=3.0, rank_correlation=0.5, top_5_kept=0.5
     )
-    summary = {
-        "title": "Test county",
-        "period": [2021, 2023],
-        "rank_by": "excess_per_km_year",
-        "ranked_by": {"segment": "excess_per_km_year", "roundabout": "excess_per_year"},
-        "interval": 0.9,
-        "subsets": {"ksi": "Fatal and serious"},
-        "flagged": {"ratio": 1, "false_discovery_rate": 0.1, "sites": int(sites["flagged"].sum())},
-        "unranked": {"no AADT": {"sites": 1, "crashes": 0}},
-        "backtest": {"fit_years": [2021, 2022], "test_years": [2023], "crashes": "all"},
-        "length_km": {"input": 10.0 * len(routes) + 1, "segments": 10.0 * len(routes), "roundabouts": 1.0},
-        "settings": {"roads": {"path": "roads.gpkg", "layer": None}, "segmentation": {"max_length_m": 2000}},
-        "versions": {"netscreen": "0.1.0"},
-        "inputs": [{"file": "roads.gpkg", "sha256": "ab" * 32, "bytes": 1234}],
-    }
+    ksi = CrashSubset("ksi", "Fatal and serious")
+    ranking = RankingMethod(
+        rank_by=EXCESS.per(Divisor.KM_YEAR),
+        ranked_by={"segment": EXCESS.per(Divisor.KM_YEAR), "roundabout": EXCESS.per(Divisor.YEAR)},
+        top={},
+        interval=0.9,
+        flag_ratio=1,
+        false_discovery_rate=0.1,
+        currency="USD",
+        subsets=[ksi],
+    )
+    record = RunRecord(
+        first_day=date(2021, 1, 1),
+        last_day=date(2023, 12, 31),
+        years=3,
+        input_km=10.0 * len(routes) + 1,
+        length_km={"segments": 10.0 * len(routes), "roundabouts": 1.0},
+        segmenter="homogeneous",
+        max_distance_m=50,
+        settings={"roads": {"path": "roads.gpkg", "layer": None}, "segmentation": {"max_length_m": 2000}},
+        versions={"netscreen": "0.1.0"},
+        inputs=[InputFile("roads.gpkg", "ab" * 32, 1234)],
+    )
+    model = ModelAccount(
+        site_type="segment",
+        group="segments",
+        method="fitted",
+        sites=29,
+        crashes=435,
+        spf=spf,
+        cures={"aadt": cure(spf, table, "aadt")},
+    )
     return Findings(
         title="Test county",
         units="metric",
@@ -144,13 +176,16 @@ def _findings(routes):
         ),
         site_years=sites[["site_id"]].merge(pd.DataFrame({"year": YEARS}), how="cross"),
         spfs={"segments": spf},
-        summary=summary,
+        site_columns=site_columns(ksi),
+        ranking=ranking,
+        record=record,
         notes=[Note("warning", "One crash has no location."), Note("assumption", "AADT is two-way.")],
-        tables={"backtest": scores},
-        diagnostics={"segments": {"cure:aadt": cure(spf, table, "aadt")}},
+        **backtested(scores),
+        models={"segments": model},
         map_options=MapOptions(crash_columns=["weather"]),
     )
 
 
 def findings(routes=tuple(f"A{number}" for number in range(1, 7)), **changes):
-    return replace(_findings(tuple(routes)), **changes)
+    made = replace(_findings(tuple(routes)), **changes)
+    return replace(made, summary=summarise(made))

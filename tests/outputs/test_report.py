@@ -2,6 +2,8 @@ import hashlib
 import io
 import json
 import re
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -13,14 +15,17 @@ from netscreen.display.charts.svg import svg
 from netscreen.outputs import MapOptions, ReportOptions, figures
 from netscreen.outputs.report import write_report
 from netscreen.outputs.report.statistics import readable
-from tests.outputs.made_up import NASTY, findings
+from tests.outputs.made_up import NASTY, backtested, findings
 from tests.outputs.reading import as_number, plain, table
 
 
 @pytest.fixture
 def report(visit, tmp_path):
-    def open_report(summary=None, **changes):
-        write_report(findings(summary=findings().summary | (summary or {}), **changes), tmp_path)
+    def open_report(ranked_by=None, **changes):
+        made = findings()
+        columns = {kind: made.site_columns[name] for kind, name in (ranked_by or {}).items()}
+        ranking = replace(made.ranking, ranked_by=columns or made.ranking.ranked_by)
+        write_report(findings(ranking=ranking, **changes), tmp_path)
         return visit(tmp_path / "report.html")
 
     return open_report
@@ -59,21 +64,23 @@ def test_the_findings_come_first_and_from_the_results(report):
 
 def test_a_back_test_that_went_badly_is_reported_as_such(report):
     scores = findings().tables["backtest"].assign(mse=[8.0, 10.0], excess_top_5=[3.0, -2.0])
-    text = found(report(tables={"backtest": scores}))
+    text = found(report(**backtested(scores)))
     assert "2 crashes fewer than typical" in text
     assert "25% more squared error" in text
 
 
 def test_a_poor_fit_is_among_the_findings(report):
-    cure = findings().diagnostics["segments"]["cure:aadt"]
+    model = findings().models["segments"]
     for outside in (True, False):
-        page = report(diagnostics={"segments": {"cure:aadt": cure.assign(outside=outside)}})
+        page = report(
+            models={"segments": replace(model, cures={"aadt": model.cures["aadt"].assign(outside=outside)})}
+        )
         assert ("mostly outside their band for segments along AADT" in found(page)) == outside
 
 
 def test_a_ranking_by_a_subset_gives_that_subsets_counts(report):
     sites = findings().sites.assign(rank=findings().sites["ksi_rank"])
-    page = report({"ranked_by": {"segment": "ksi_excess_per_km_year"}}, sites=sites)
+    page = report({"segment": "ksi_excess_per_km_year"}, sites=sites)
     # Site 29: 3 such crashes, and 4% of 13.7 typical.
     assert (
         "(Fatal and serious) per km per year, it is A6, km 8.00–10.00. It had 3 such crashes where 0.55"
@@ -94,8 +101,8 @@ def test_without_a_model_it_reports_counts(report):
     sites = sites.assign(
         **dict.fromkeys(sites.filter(regex="predicted|expected|excess"), np.nan), flagged=False
     )
-    summary = {"ranked_by": {"segment": "observed_per_km_year", "roundabout": "observed_per_year"}}
-    page = report(summary | {"backtest": None}, sites=sites, spfs={}, diagnostics={}, tables={})
+    ranked_by = {"segment": "observed_per_km_year", "roundabout": "observed_per_year"}
+    page = report(ranked_by, sites=sites, spfs={}, models={}, analyses=(), tables={})
     assert "It had 28 crashes." in found(page)
     assert not re.search(
         r"\b(nan|None|[Tt]ypical)\b", page.inner_text("main").replace("Assumptions\nNone", "")
@@ -153,11 +160,8 @@ def test_levels_read_as_conditions(term, spelled):
 
 
 def test_periods():
-    assert words.period({"period": ["2012-01-01", "2017-10-31"]}) == "1 Jan 2012 to 31 Oct 2017"
-    assert (
-        words.period({"period": [2019, 2023], "settings": {"exclude_years": [2020]}})
-        == "2019–2023 without 2020"
-    )
+    assert words.period(date(2012, 1, 1), date(2017, 10, 31)) == "1 Jan 2012 to 31 Oct 2017"
+    assert words.period(date(2019, 1, 1), date(2023, 12, 31), [2020]) == "2019–2023 without 2020"
     assert words.years([2019, 2021, 2022]) == "2019, 2021 and 2022"
 
 

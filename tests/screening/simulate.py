@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,11 @@ from scipy.signal import lfilter
 
 from netscreen import notes
 from netscreen.models import define_spf
-from netscreen.study.ranking import rank_sites
+from netscreen.outputs.summary import models_summary, ranking_summary
+from netscreen.outputs.tables.csv_files import plain_data
+from netscreen.study import accounts
+from netscreen.study.analyses import plan_analyses, run_analyses
+from netscreen.study.screen import screen_study
 from netscreen.study.settings.study_file import load_study
 
 FORMULA = "crashes ~ log(aadt) + log1p(curvature) + C(year)"
@@ -128,6 +133,19 @@ def ranked(net, text="", *, brief=False):
         study = study.model_copy(update={"screening": study.screening.model_copy(update=off)})
         crashes = crashes.drop(columns="severity", errors="ignore")
     with notes.collect() as heard:
-        result = rank_sites(net.sites, net.table, crashes, study)
-    object.__setattr__(result, "said", "\n".join(note.message for note in heard))
-    return result
+        screened = screen_study(study, net.sites, net.table, crashes)
+        analyses = run_analyses(plan_analyses(study), screened)
+    screening = screened.screening
+    models = accounts.model_accounts(screening, study.model)
+    summary = ranking_summary(screening.sites, screening.columns, accounts.ranking_method(screening))
+    summary |= {key: plain_data(fact) for result in analyses for key, fact in result.facts.items()}
+    return SimpleNamespace(
+        sites=screening.sites.set_axis(net.sites.index),
+        site_years=accounts.site_years_table(screening, net.table),
+        models=models,
+        spfs={name: model.spf for name, model in models.items() if model.spf},
+        tables={table.name: table.rows for result in analyses for table in result.tables},
+        summary=summary | {"models": models_summary(models)},
+        notes=heard,
+        said="\n".join(note.message for note in heard),
+    )

@@ -7,7 +7,7 @@ from scipy.stats import spearmanr
 
 import netscreen as ns
 from benchmarks import backtest_montana
-from netscreen.study import screened_years
+from netscreen.analyses import backtest
 from tests.screening.simulate import FORMULA, Network, by_hand, crashes_of, network, ranked
 
 
@@ -61,10 +61,8 @@ def test_the_function_that_fits_sees_the_earlier_and_the_later_years_apart():
 
 @pytest.mark.parametrize("rank_by", ["excess_cost_per_km_year", "ksi_excess_per_km_year", "type_probability"])
 def test_a_studys_earlier_screening_is_the_same_whatever_happens_later(monkeypatch, rank_by):
-    seen, score = [], screened_years.score
-    monkeypatch.setattr(
-        screened_years, "score", lambda *given, **more: seen.append(given) or score(*given, **more)
-    )
+    seen, score = [], backtest.score
+    monkeypatch.setattr(backtest, "score", lambda halves: seen.append(halves.earlier.sites) or score(halves))
     net = network(300, spatial=0.8)
     late = net.table["year"] > 2021
     table = net.table.assign(crashes=net.table["crashes"].where(~late, net.table["crashes"].to_numpy()[::-1]))
@@ -75,7 +73,7 @@ def test_a_studys_earlier_screening_is_the_same_whatever_happens_later(monkeypat
     first, second = (
         ranked(each, text).summary["backtest"] for each in (net, Network(net.sites, table, crashes))
     )
-    pd.testing.assert_frame_equal(seen[0][0], seen[1][0], check_exact=True)
+    pd.testing.assert_frame_equal(*seen, check_exact=True)
     assert first["scores"] != second["scores"]
     assert (first["fit_years"], first["test_years"]) == ([2019, 2020, 2021], [2022, 2023])
     assert first["crashes"] == ("ksi" if "ksi" in rank_by else "all")

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import netscreen as ns
-from netscreen.screening.measures import MEASURES
+from netscreen.screening.measures.registry import MEASURES
 from netscreen.screening.options import MeasureOptions
 from tests.screening.simulate import GIVEN, Network, by_hand, crashes_of, network, ranked
 

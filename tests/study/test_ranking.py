@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import netscreen as ns
-from netscreen.study.ranking_faults import ranking_faults
+from netscreen.study.dry_run import dry_run
+from netscreen.study.screen import screen_study
 from tests import made_up
 from tests.screening.simulate import Network, network, ranked, study_of
 
@@ -99,10 +100,18 @@ def test_from_files_to_the_planted_hot_spot(tmp_path):
     assert 12_050 < results.tables["peaks"]["from_m"][0] < 12_200
 
 
+def faults_of(net, text):
+    try:
+        dry_run(
+            study_of(text), lambda study: screen_study(study, net.sites, net.table, net.crashes, dry=True)
+        )
+    except ns.InputError as error:
+        return str(error).splitlines()
+    return []
+
+
 def test_every_fault_is_found_without_fitting(net):
-    assert (
-        ranking_faults(net.sites, net.table, net.crashes, study_of("screening.rank_by = 'ksi_excess'")) == []
-    )
+    assert faults_of(net, "screening.rank_by = 'ksi_excess'") == []
     text = """
     model.segments = { family = "linear", formula = "log(adt)", group_by = "sytem" }
     model.roundabouts.spf = "missing.json"
@@ -115,7 +124,7 @@ def test_every_fault_is_found_without_fitting(net):
     high_injury.harm = "expectd"
     subsets.wet.where = "wether == 1"
     """
-    faults = ranking_faults(net.sites, net.table, net.crashes, study_of(text))
+    faults = faults_of(net, text)
     named = [
         "linear",
         "adt",

@@ -74,7 +74,7 @@ def test_a_random_constant_has_the_poisson_log_normal_posterior():
     weights = stats.norm.pdf(z) * stats.poisson.pmf(sites[["observed"]].to_numpy(), totals)
     np.testing.assert_allclose(sites["expected"], (weights * totals).sum(1) / weights.sum(1), rtol=0.02)
     assert sd > 0.3 and sites["rank_low"].notna().all()
-    assert result.diagnostics["segments"]["comparison"]["model"].tolist() == [
+    assert result.models["segments"].comparison["model"].tolist() == [
         "poisson",
         "poisson, fixed",
         "nb",

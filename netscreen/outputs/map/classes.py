@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from netscreen.display.words import number
+from netscreen.schema.columns import Column
 
 UNRANKED = "#8b9198"
 PROMINENT = 4  # the level from which a class is among the worst
@@ -43,31 +44,26 @@ class Scale:
         return np.where(np.isfinite(values), np.searchsorted(self.breaks, values, side="right"), -1)
 
 
-def scale_for(name: str, values: np.ndarray, *, diverging: bool) -> Scale:
+def scale_for(column: Column, values: np.ndarray) -> Scale:
     """Choose the classes of a column."""
     values = values[np.isfinite(values)]
-    if diverging:
+    if column.diverging:
         return _diverging(values)
     distinct = np.unique(values)
     whole = bool(np.all(distinct == np.round(distinct)))
     if len(distinct) <= len(_SEQUENTIAL):
         breaks, labels = list(distinct[1:]), [number(value) for value in distinct] or ["none"]
     else:
-        if name.startswith("p_") and distinct[0] >= 0 and distinct[-1] <= 1:
+        if column.style == "probability":
             breaks = [0.5, 0.8, 0.95, 0.99]
         else:
-            shares = [0.01, 0.05, 0.2, 0.5] if lowest_first(name) else [0.5, 0.8, 0.95, 0.99]
+            shares = [0.01, 0.05, 0.2, 0.5] if column.style == "rank" else [0.5, 0.8, 0.95, 0.99]
             breaks = _rounded_quantiles(values, shares, whole=whole)
         labels = _whole_labels(breaks, distinct[0]) if whole else _labels(breaks)
     steps = np.linspace(0, len(_SEQUENTIAL) - 1, len(labels)).round().astype(int).tolist()
-    steps = steps[::-1] if lowest_first(name) else steps
+    steps = steps[::-1] if column.style == "rank" else steps
     grades = (Grade(label, _SEQUENTIAL[s], _WIDTHS[s], s + 1) for label, s in zip(labels, steps, strict=True))
     return Scale(tuple(map(float, breaks)), tuple(grades))
-
-
-def lowest_first(name: str) -> bool:
-    """Whether the worst site has the lowest value."""
-    return name == "rank" or name.endswith("_rank")
 
 
 def _diverging(values: np.ndarray) -> Scale:

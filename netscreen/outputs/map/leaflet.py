@@ -20,6 +20,7 @@ _SCRIPTS = (
     "map/framing.js",
     "map/list.js",
     "map/panel.js",
+    "map/overlays.js",
     "map/app.js",
 )
 

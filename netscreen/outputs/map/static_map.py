@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from netscreen.display import words
 from netscreen.display.charts.chart import INK, PAGE_WIDTH, SOFT, Chart, Label, Mark, Panel, ticks
 from netscreen.display.charts.svg import label_width
-from netscreen.outputs.columns import Glossary
+from netscreen.display.wording import Wording
+from netscreen.outputs.findings import RankingMethod
 from netscreen.outputs.map.classes import PROMINENT, UNRANKED, Grade
 from netscreen.outputs.map.shapes import around, is_line, paths
-from netscreen.outputs.map.views import View, road_labels, view
+from netscreen.outputs.map.views import View, view
+from netscreen.schema.columns import Column
 from netscreen.units import KM_PER_MILE
 
 _MARGIN, _MOST_HEIGHT, _PINS, _NAMES = 34, 520, 10, 14
@@ -55,9 +56,10 @@ class _Space:
 class Sheet:
     """The sites laid out on the page. Made once for the maps of several measures."""
 
-    def __init__(self, sites: gpd.GeoDataFrame, glossary: Glossary, label: str | None) -> None:
-        self._labels = road_labels(sites, label).to_numpy(object)
-        self._sites, self._glossary, self._lines = sites, glossary, is_line(sites)
+    def __init__(self, wording: Wording, ranking: RankingMethod) -> None:
+        sites = wording.sites
+        self._labels = wording.road_labels(sites).to_numpy(object)
+        self._sites, self._wording, self._ranking, self._lines = sites, wording, ranking, is_line(sites)
         drawn = paths(sites, tolerance_m=np.sqrt(sites["length_km"].sum()) / 4 if "length_km" in sites else 1)
         lon, lat = np.radians(around(drawn.lonlat, drawn.lonlat[0, 0])).T
         xy = np.column_stack([lon, np.arctanh(np.sin(lat))])
@@ -74,18 +76,18 @@ class Sheet:
         middles = (self._xy[ends - 1 - drawn.sizes // 2] + self._xy[ends - (drawn.sizes + 1) // 2]) / 2
         self._middles[drawn.rows[::-1]] = middles[::-1]  # a site's first run is its main line
 
-    def chart(self, name: str, *, pins: bool) -> Chart:
+    def chart(self, column: Column, *, pins: bool) -> Chart:
         """The map of one measure, with or without the numbers of the first sites."""
-        shown = view(self._sites, name, self._glossary)
+        shown = view(self._sites, column, self._wording.units, self._ranking)
         marks, keys = self._classes(shown)
         space = _Space(self._height, self._prominent(shown))
         space.taken.append((70, 16, 140, 32))  # the scale bar
         bar, bar_label = self._scale_bar()
         leaders, badges = self._pins(space, _PINS if pins else 0)
         labels = [bar_label, *self._route_names(space), *badges]
-        column = self._glossary.shown(name)
+        measure = self._wording.caption(column)
         numbered = f" Numbers are the ranks of the first {self._first_type()}s." if badges else ""
-        caption = f"{column.stem}: {words.lowered(column.gist)}{numbered} North is up."
+        caption = f"{measure.label}: {words.lowered(measure.gist)}{numbered} North is up."
         return Chart(caption, "", [Panel("", [*marks, leaders, bar], self._height, labels)], keys=keys)
 
     def _prominent(self, shown: View) -> np.ndarray:
@@ -129,7 +131,7 @@ class Sheet:
                 who = words.listed(
                     [f"{each}s" + " (squares)" * (each == "intersection") for each in pd.unique(types[rows])]
                 )
-                keys[who.capitalize() + (f": {shading.column.in_full}" if shading else "")] = entries
+                keys[who.capitalize() + (f": {shading.caption.in_full}" if shading else "")] = entries
         return [mark for _, mark in sorted(layers, key=lambda layer: layer[0])], keys
 
     def _trace(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -174,7 +176,7 @@ class Sheet:
         return labels
 
     def _scale_bar(self) -> tuple[Mark, Label]:
-        unit, km = ("mi", KM_PER_MILE) if self._glossary.units == "imperial" else ("km", 1)
+        unit, km = ("mi", KM_PER_MILE) if self._wording.units == "imperial" else ("km", 1)
         length = ticks(0, 110 * self._km_per_pixel / km, 2)[1]
         end = 12 + length * km / self._km_per_pixel
         bar = Mark("line", np.array([12, 12, end, end]), np.array([14.0, 10, 10, 14]), SOFT, width=1)

@@ -5,42 +5,40 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from netscreen.display import words
+from netscreen.display import words as words
+from netscreen.display.blocks import Drawing, Section
 from netscreen.display.charts.chart import Chart
-from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.static_map import Sheet
-from netscreen.outputs.report import backtest, headlines, models, rankings, record, strips
-from netscreen.outputs.report.blocks import Drawing, Section, write_page
+from netscreen.outputs.report import analyses, headlines, models, rankings, record, strips
+from netscreen.outputs.report.page import write_page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def _sections(findings: Findings) -> list[Section]:
-    glossary = Glossary(findings.summary, findings.units)
-    sheet = Sheet(findings.sites, glossary, findings.map_options.label)
+    sheet = Sheet(findings.wording, findings.ranking)
     return [
-        headlines.section(findings, glossary),
-        rankings.top_sites(findings, glossary, sheet),
-        strips.section(findings, glossary),
-        rankings.stretches(findings, glossary),
-        rankings.concentration(findings, glossary, sheet),
-        rankings.subsets(findings, glossary),
-        rankings.treatments(findings, glossary),
-        record.accounts(findings, glossary),
-        models.section(findings, glossary),
-        backtest.section(findings, glossary),
-        record.method(findings, glossary),
+        headlines.section(findings),
+        rankings.top_sites(findings, sheet),
+        strips.section(findings),
+        rankings.concentration(findings, sheet),
+        rankings.subsets(findings),
+        *analyses.sections(findings, of_the_method=False),
+        record.accounts(findings),
+        models.section(findings),
+        *analyses.sections(findings, of_the_method=True),
+        record.method(findings),
         record.cautions(findings),
         record.provenance(findings),
-        models.appendix(findings, glossary),
+        models.appendix(findings),
     ]
 
 
 def write_report(findings: Findings, folder: Path) -> None:
     """Write report.html."""
-    kicker = " · ".join(filter(None, ["Road-safety network screening", words.period(findings.summary)]))
+    kicker = f"Road-safety network screening · {findings.record.period}"
     write_page(folder / "report.html", findings.title, kicker, _sections(findings))
 
 

@@ -1,87 +1,84 @@
 """The findings: what a reader with two minutes should take away."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
-from netscreen.display.words import STATUSES, amount, counted, listed, lowered, number, percent, period
-from netscreen.outputs.columns import Glossary
-from netscreen.outputs.findings import Findings
-from netscreen.outputs.report import backtest, models
-from netscreen.outputs.report.blocks import Block, Items, Section, Table, Text, cells
-from netscreen.outputs.report.sites import (
-    distance,
-    figures,
-    first,
-    model_alone,
-    ranking_measure,
-    site_types,
-    where,
+from netscreen.display.blocks import Block, Items, Section, Table, Text, cells
+from netscreen.display.words import STATUSES, amount, counted, listed, lowered, number, percent
+from netscreen.outputs.findings import Findings, RankingMethod
+from netscreen.outputs.report import models
+from netscreen.outputs.report.rankings import model_alone
+from netscreen.schema.columns import Column, CrashSubset
+from netscreen.schema.frames import first_ranked, site_types
+from netscreen.schema.site_columns import (
+    EXPECTED,
+    OBSERVED,
+    PREDICTED,
 )
 
 _SHORT_LIST = 5
 
 
-def section(findings: Findings, glossary: Glossary) -> Section:
+def section(findings: Findings) -> Section:
     """Key figures, then a sentence or two for each finding."""
-    sites, summary = findings.sites, findings.summary
+    sites = findings.sites
     kinds = listed([counted(int((sites["site_type"] == kind).sum()), kind) for kind in site_types(sites)])
     tiles = [
         (number(len(sites)), "sites screened"),
         (number(sites["observed"].sum()), "crashes at those sites"),
     ]
     if length := sites["length_km"].sum() if "length_km" in sites else 0:
-        tiles.insert(0, (distance(length, glossary), "of road"))
-    flagging = summary.get("flagged") and sites["expected"].notna().any() and not model_alone(sites)
+        tiles.insert(0, (findings.wording.distance(length), "of road"))
+    flagging = sites["expected"].notna().any() and not model_alone(sites)
     if flagging:
-        tiles.append((number(summary["flagged"]["sites"]), "sites flagged"))
-    span = f" from the crashes of {period(summary)}" if period(summary) else ""
+        tiles.append((number(sites["flagged"].sum()), "sites flagged"))
     scope = (
-        f"This report screens {kinds}{span}. It shows where a closer look is most likely to repay the "
-        "effort; it does not say why a site has crashes, or what would prevent them."
+        f"This report screens {kinds} from the crashes of {findings.record.period}. It shows where a closer "
+        "look is most likely to repay the effort; it does not say why a site has crashes, or what "
+        "would prevent them."
     )
     found = [
-        *_leaders(findings, glossary),
-        *([_flagged(summary["flagged"])] if flagging else []),
-        *_harm(findings, glossary),
-        *_best_buy(findings, glossary),
-        *([("Tested on later years.", text)] if (text := backtest.verdict(findings)) else []),
-        *([("Where the model fits poorly.", text)] if (text := models.misfits(findings, glossary)) else []),
+        *_leaders(findings),
+        *([_flagged(int(sites["flagged"].sum()), findings.ranking)] if flagging else []),
+        *(finding for result in findings.analyses for finding in result.findings),
+        *([("Where the model fits poorly.", text)] if (text := models.misfits(findings)) else []),
         *_gaps(findings),
     ]
     blocks: list[Block] = [Text(scope), Items(tiles, "tiles"), Items(found, "findings")]
-    return Section("Findings", blocks + _short_list(findings, glossary))
+    return Section("Findings", blocks + _short_list(findings))
 
 
-def _short_list(findings: Findings, glossary: Glossary) -> list[Block]:
+def _short_list(findings: Findings) -> list[Block]:
     kind = site_types(findings.sites)[0]
-    top, (name, _) = first(findings.sites, kind, _SHORT_LIST), ranking_measure(findings, kind, glossary)
-    columns = {"Rank": cells(top["rank"]), "Site": where(top, findings)}
-    subset = glossary.split(name)[0]
-    columns |= figures(top, [*_counts(subset), name], glossary, junction=kind != "segment", subset=subset)
-    about = f", with their “{glossary.subsets[subset]}” crashes" if subset else ""
+    top, column = first_ranked(findings.sites, kind, _SHORT_LIST), findings.ranking.of(kind)
+    subset = column.subset
+    columns = {"Rank": cells(top["rank"]), "Site": findings.wording.where(top)}
+    columns |= findings.wording.figures(
+        top, [*_counts(subset), column], junction=kind != "segment", about=subset
+    )
+    about = f", with their “{subset.label}” crashes" if subset else ""
     return [Table(columns, f"The {len(top)} highest-ranked {kind}s{about}.", 2)] if len(top) > 1 else []
 
 
-def _leaders(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
+def _leaders(findings: Findings) -> Iterator[tuple[str, str]]:
     for position, kind in enumerate(site_types(findings.sites)):
-        top = first(findings.sites, kind, findings.report_options.top)
+        top = first_ranked(findings.sites, kind, findings.report_options.top)
         if top.empty:
             continue
-        yield f"The first {kind} to look at.", _leader(top, kind, findings, glossary)
+        yield f"The first {kind} to look at.", _leader(top, kind, findings)
         own = findings.sites.loc[findings.sites["site_type"] == kind].reindex(
             columns=["observed", "length_km"]
         )
         if position == 0 and 1 < len(top) < len(own) / 2 and own["observed"].sum():
-            yield f"The top {len(top):,} {kind}s.", _concentration(top, own, kind, glossary)
+            yield f"The top {len(top):,} {kind}s.", _concentration(top, own, kind, findings)
 
 
-def _leader(top: pd.DataFrame, kind: str, findings: Findings, glossary: Glossary) -> str:
-    name, measure = ranking_measure(findings, kind, glossary)
-    subset = glossary.split(name)[0]
-    observed, predicted, expected = (top.iloc[0].get(each) for each in _counts(subset))
-    text = f"Ranked by {measure.in_full}, it is {where(top.head(1), findings)[0]}. "
+def _leader(top: pd.DataFrame, kind: str, findings: Findings) -> str:
+    column = findings.ranking.of(kind)
+    measure, subset = findings.wording.caption(column, junction=kind != "segment"), column.subset
+    observed, predicted, expected = (top.iloc[0][each.name] for each in _counts(subset))
+    text = f"Ranked by {measure.in_full}, it is {findings.wording.where(top.head(1))[0]}. "
     text += f"It had {counted(observed, 'such crash' if subset else 'crash')}"
     if pd.isna(expected):
         return f"{text}."
@@ -91,15 +88,16 @@ def _leader(top: pd.DataFrame, kind: str, findings: Findings, glossary: Glossary
     return f"{text}; allowing for chance, {amount(expected)} are expected there in a period of this length."
 
 
-def _counts(subset: str) -> list[str]:
-    return [f"{subset}_{name}" if subset else name for name in ("observed", "predicted", "expected")]
+def _counts(subset: CrashSubset | None) -> list[Column]:
+    return [count.of(subset) for count in (OBSERVED, PREDICTED, EXPECTED)]
 
 
-def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, glossary: Glossary) -> str:
+def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, findings: Findings) -> str:
     share = f"{percent(len(top) / len(own))} of the {kind}s"
     if kind == "segment":
         length = top["length_km"].sum()
-        share = f"{distance(length, glossary)}, or {percent(length / own['length_km'].sum())} of the length,"
+        of_all = percent(length / own["length_km"].sum())
+        share = f"{findings.wording.distance(length)}, or {of_all} of the length,"
     text = (
         f"They make up {share} and had {counted(top['observed'].sum(), 'crash')}, "
         f"{percent(top['observed'].sum() / own['observed'].sum())} of those at {kind}s."
@@ -115,48 +113,15 @@ def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, glossary: Gl
     return text
 
 
-def _flagged(flagged: dict[str, Any]) -> tuple[str, str]:
-    than = (
-        "typical" if flagged["ratio"] == 1 else f"{number(flagged['ratio'], trim=True)} times what is typical"
-    )
-    rate, count = percent(flagged["false_discovery_rate"]), flagged["sites"]
+def _flagged(count: int, ranking: RankingMethod) -> tuple[str, str]:
+    times, rate = ranking.flag_ratio, percent(ranking.false_discovery_rate)
+    than = "typical" if times == 1 else f"{number(times, trim=True)} times what is typical"
     if count:
         text = f"{counted(count, 'site')} {'is' if count == 1 else 'are'} flagged as worse than {than}. "
         text += f"If the model holds, at most {rate} of such flags are expected to be false alarms."
     else:
         text = f"No site can be called worse than {than} with a false discovery rate of {rate}."
     return "More than bad luck." if count else "No site stands out for certain.", text
-
-
-def _harm(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
-    if network := findings.summary.get("high_injury"):
-        yield "The high-injury network.", harm_sentence(network, glossary)
-
-
-def harm_sentence(network: dict[str, Any], glossary: Glossary) -> str:
-    """How little road holds how much of the harm."""
-    subset, name = glossary.split(network["harm"])
-    harm = glossary.stored(name).phrase
-    return (
-        f"{distance(network['length_km'], glossary)} of road in {counted(network['corridors'], 'corridor')} "
-        f"make up {percent(network['length_share'])} of the length and hold {percent(network['harm_share'])} "
-        f"of the segments' {harm}{f' ({glossary.subsets[subset]})' if subset else ''}."
-    )
-
-
-def _best_buy(findings: Findings, glossary: Glossary) -> Iterator[tuple[str, str]]:
-    options = findings.tables.get("benefit_cost")
-    if options is None or not options["benefit_cost_ratio"].notna().any():
-        return
-    best = options.iloc[options["benefit_cost_ratio"].argmax()]
-    site = where(findings.sites[findings.sites["site_id"] == best["site_id"]], findings)[0]
-    paying = options.loc[options["benefit_cost_ratio"] > 1, "site_id"].nunique()
-    yield (
-        "Value for money.",
-        f"At the given costs and effects, a countermeasure repays its cost at {counted(paying, 'site')}. "
-        f"The best return is from “{best['countermeasure']}” at {site}: "
-        f"{amount(best['benefit_cost_ratio'])} times its cost.",
-    )
 
 
 def _gaps(findings: Findings) -> Iterator[tuple[str, str]]:

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import pandas as pd
 
 from netscreen.display import words
+from netscreen.display.blocks import Block, Drawing, Items, Section, Text
+from netscreen.display.captions import Caption
 from netscreen.display.charts.chart import PAGE_WIDTH, RED, Chart, Mark, Panel
-from netscreen.outputs.columns import Glossary
-from netscreen.outputs.findings import Findings
-from netscreen.outputs.report.blocks import Block, Drawing, Items, Section, Text
+from netscreen.outputs.findings import Findings, ModelAccount
 from netscreen.outputs.report.statistics import NOTATION, comparison, equation_and_table, kind_of
-
-if TYPE_CHECKING:
-    from netscreen.models import SPF
 
 _METHODS = {
     "fitted": "Fitted to {}.",
@@ -30,7 +25,7 @@ _POOR_FIT = (
 )
 
 
-def section(findings: Findings, glossary: Glossary) -> Section:
+def section(findings: Findings) -> Section:
     """The models for all crashes."""
     intro = (
         "A safety performance function (SPF) gives the typical number of crashes at a site from its traffic "
@@ -39,60 +34,52 @@ def section(findings: Findings, glossary: Glossary) -> Section:
     )
     if findings.units == "imperial":
         intro += " They take the columns of sites.csv as they are there: lengths in km, and curvature per km."
-    blocks = _models(findings, glossary, of_subsets=False)
+    blocks = _models(findings, of_subsets=False)
     return Section("Models", [Text(intro), *blocks] if blocks else [])
 
 
-def appendix(findings: Findings, glossary: Glossary) -> Section:
+def appendix(findings: Findings) -> Section:
     """The models for the subsets of the crashes."""
-    return Section("Models for the kinds of crash", _models(findings, glossary, of_subsets=True))
+    return Section("Models for the kinds of crash", _models(findings, of_subsets=True))
 
 
-def _models(findings: Findings, glossary: Glossary, *, of_subsets: bool) -> list[Block]:
-    described: dict[str, dict[str, Any]] = {name: {} for name in findings.spfs} | findings.summary.get(
-        "models", {}
-    )
-    subsets = [None, *glossary.subsets]
+def _models(findings: Findings, *, of_subsets: bool) -> list[Block]:
+    subsets = [None, *findings.ranking.subsets]
+    chosen = {name: model for name, model in findings.models.items() if bool(model.subset) == of_subsets}
 
     def order(name: str) -> tuple[int, bool]:
-        return subsets.index(described[name].get("subset")), described[name].get("site_type") != "segment"
+        return subsets.index(chosen[name].subset), chosen[name].site_type != "segment"
 
     blocks: list[Block] = []
-    for name in sorted(described, key=order):
-        model, spf = described[name], findings.spfs.get(name)
-        if bool(model.get("subset")) != of_subsets:
-            continue
-        title = words.capital(model.get("group", name))
-        title += f" ({glossary.subsets[model['subset']]})" if of_subsets else ""
-        blocks += [Text(title, "heading"), Text(_origin(model, spf))]
-        blocks += equation_and_table(spf, f"{title}: the coefficients.") if spf else []
-        blocks += [Items(model["notes"], "notes")] if model.get("notes") else []
-        blocks += _diagnostics(name, title, findings.diagnostics.get(name, {}), glossary)
+    for name in sorted(chosen, key=order):
+        model = chosen[name]
+        title = words.capital(model.group) + (f" ({model.subset.label})" if model.subset else "")
+        blocks += [Text(title, "heading"), Text(_origin(model))]
+        blocks += equation_and_table(model.spf, f"{title}: the coefficients.") if model.spf else []
+        blocks += [Items(model.notes, "notes")] if model.notes else []
+        blocks += _diagnostics(name, title, model, findings)
     return blocks
 
 
-def _origin(model: dict[str, Any], spf: SPF | None) -> str:
-    text = ""
-    if model:
-        data = (
-            f"{words.counted(model['crashes'], 'crash')} at "
-            f"{words.counted(model['sites'], model['site_type'])}"
-        )
-        text = _METHODS.get(model["method"], "From {}.").format(data)
-    return f"{text} {kind_of(spf)}".strip() if spf else text
+def _origin(model: ModelAccount) -> str:
+    data = f"{words.counted(model.crashes, 'crash')} at {words.counted(model.sites, model.site_type)}"
+    text = _METHODS[model.method].format(data)
+    return f"{text} {kind_of(model.spf)}" if model.spf else text
 
 
-def _cures(frames: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {name.removeprefix("cure:"): frame for name, frame in frames.items() if name.startswith("cure:")}
+def _variable(name: str, findings: Findings) -> Caption:
+    return findings.wording.caption(findings.site_columns.describe(name))
 
 
-def misfits(findings: Findings, glossary: Glossary) -> str:
+def misfits(findings: Findings) -> str:
     """A caution about the models whose residuals mostly lie outside their band, or "" if none does."""
     found = []
-    for group, frames in findings.diagnostics.items():
-        poor = [name for name, frame in _cures(frames).items() if frame["outside"].mean() > _POOR_FIT]
+    for group, model in findings.models.items():
+        poor = [name for name, frame in model.cures.items() if frame["outside"].mean() > _POOR_FIT]
         if poor:
-            found.append(f"for {group} along {words.listed([glossary.shown(name).phrase for name in poor])}")
+            found.append(
+                f"for {group} along {words.listed([_variable(name, findings).phrase for name in poor])}"
+            )
     if not found:
         return ""
     return (
@@ -101,14 +88,17 @@ def misfits(findings: Findings, glossary: Glossary) -> str:
     )
 
 
-def _diagnostics(group: str, title: str, frames: dict[str, pd.DataFrame], glossary: Glossary) -> list[Block]:
+def _diagnostics(group: str, title: str, model: ModelAccount, findings: Findings) -> list[Block]:
     blocks: list[Block] = []
-    if "comparison" in frames:
+    if model.comparison is not None:
         blocks += comparison(
-            frames["comparison"], f"{title}: the model beside its rivals. A lower AIC or BIC is better."
+            model.comparison, f"{title}: the model beside its rivals. A lower AIC or BIC is better."
         )
-    if cures := _cures(frames):
-        charts = {f"cure_{group}_{name}": _cure(name, frame, glossary) for name, frame in cures.items()}
+    if cures := model.cures:
+        charts = {
+            f"cure_{group}_{name}": _cure(name, frame, _variable(name, findings))
+            for name, frame in cures.items()
+        }
         caption = (
             f"{title}: cumulative residuals (CURE). Where the model fits, the line mostly stays within the "
             "band of two standard deviations. A rise means more crashes than predicted in that range, and a "
@@ -118,8 +108,7 @@ def _diagnostics(group: str, title: str, frames: dict[str, pd.DataFrame], glossa
     return blocks
 
 
-def _cure(variable: str, frame: pd.DataFrame, glossary: Glossary) -> Chart:
-    column = glossary.shown(variable)
+def _cure(variable: str, frame: pd.DataFrame, column: Caption) -> Chart:
     x, y, low, high = (frame[name].to_numpy(float) for name in ("value", "cumulative", "lower", "upper"))
     x = x * column.factor
     # In each sliver of the axis, the first and last points and the extremes are all that can be seen.

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from netscreen.display import words
-from netscreen.outputs.columns import Glossary
+from netscreen.display.blocks import Block, Items, Listing, Section, Table, Text, cells
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.report.blocks import Block, Items, Listing, Section, Table, Text, cells
-from netscreen.outputs.report.sites import distance, site_types
-from netscreen.outputs.tables.csv_files import plain_data
+from netscreen.schema.crash_columns import CRASH_COLUMNS
+from netscreen.schema.frames import site_types
+from netscreen.schema.site_columns import (
+    LENGTH,
+)
 
 _CUTS = {
     "homogeneous": "cut into segments where the curvature, the traffic or a chosen attribute changes",
@@ -31,28 +33,23 @@ def _account(
     return Table(columns, caption, total=True)
 
 
-def accounts(findings: Findings, glossary: Glossary) -> Section:
+def accounts(findings: Findings) -> Section:
     """What became of every crash and every kilometre."""
     counts = findings.crashes["status"].value_counts()
     order = sorted(counts.index[counts > 0], key=lambda status: status != "assigned")
     parts = {words.STATUSES.get(status, words.spelled(status)): counts[status] for status in order}
     caption = "What became of each row of the crash data. crashes.csv gives every row's status."
     blocks: list[Block] = [_account("Crashes", "Rows", parts, ("All rows", len(findings.crashes)), caption)]
-    if lengths := dict(findings.summary.get("length_km", {})):
-        length = glossary.shown("length_km")
-        total = "All roads in the input", lengths.pop("input") * length.factor
-        parts = {
-            words.LENGTHS.get(key, words.spelled(key)): km * length.factor
-            for key, km in lengths.items()
-            if km
-        }
-        parts = dict(sorted(parts.items(), key=lambda part: -part[1]))
-        blocks.append(_account("Roads", length.heading, parts, total, "What became of the roads' length."))
-    if unranked := findings.summary.get("unranked"):
-        columns = {"Reason": list(map(words.capital, unranked))}
-        columns |= {
-            key.capitalize(): cells([each[key] for each in unranked.values()]) for key in ("sites", "crashes")
-        }
+    record, length = findings.record, findings.wording.caption(LENGTH)
+    lengths = sorted(record.length_km.items(), key=lambda part: -part[1])
+    parts = {words.LENGTHS.get(key, words.spelled(key)): km * length.factor for key, km in lengths if km}
+    total = "All roads in the input", record.input_km * length.factor
+    blocks.append(_account("Roads", length.heading, parts, total, "What became of the roads' length."))
+    sites = findings.sites
+    unranked = sites["observed"].groupby(sites["unranked_reason"].replace("", None)).agg(["size", "sum"])
+    if len(unranked):
+        columns = {"Reason": list(map(words.capital, unranked.index))}
+        columns |= {"Sites": cells(unranked["size"]), "Crashes": cells(unranked["sum"])}
         blocks.append(Table(columns, "Sites that could not be ranked. They keep their crashes in sites.csv."))
     return Section(
         "Every crash and every mile" if findings.units == "imperial" else "Every crash and every kilometre",
@@ -60,10 +57,9 @@ def accounts(findings: Findings, glossary: Glossary) -> Section:
     )
 
 
-def method(findings: Findings, glossary: Glossary) -> Section:
+def method(findings: Findings) -> Section:
     """The steps that this run took."""
-    summary, settings = findings.summary, findings.summary.get("settings", {})
-    cut = _CUTS.get(settings.get("segmentation", {}).get("method"), "cut into segments by the settings below")
+    cut = _CUTS.get(findings.record.segmenter, "cut into segments by the settings below")
     sites = f"The roads were chained into routes and {cut}."
     if junctions := [f"{kind}s" for kind in site_types(findings.sites) if kind != "segment"]:
         sites += (
@@ -71,8 +67,8 @@ def method(findings: Findings, glossary: Glossary) -> Section:
             "segments."
         )
     crashes = "Each crash was given to one site at most, or to none with the reason recorded."
-    if metres := settings.get("crashes", {}).get("max_distance_m"):
-        reach = glossary.shown("distance_m")
+    if metres := findings.record.max_distance_m:
+        reach = findings.wording.caption(CRASH_COLUMNS["distance_m"])
         crashes += (
             f" {'Outside a junction’s area, it' if junctions else 'It'} went to the nearest segment within "
             f"{words.fixed(metres * reach.factor, 0)} {reach.unit}, preferring its own route."
@@ -87,10 +83,10 @@ def method(findings: Findings, glossary: Glossary) -> Section:
             "observed, with w = 1 / (1 + α × predicted); other families use their own posterior."
         )
         steps += [("Typical crashes.", typical), ("Expected crashes.", expected)]
-    if neighbours := summary.get("neighbours"):
+    if neighbours := findings.ranking.neighbours:
         learning = (
             "Each segment's estimate also learns from the adjoining segments, with a fitted reach of "
-            f"{distance(neighbours['reach_km'], glossary)}. Excess is still measured against the SPF."
+            f"{findings.wording.distance(neighbours.reach_km)}. Excess is still measured against the SPF."
         )
         steps.append(("Neighbours.", learning))
     limits = (
@@ -124,17 +120,19 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 def provenance(findings: Findings) -> Section:
     """Enough to repeat the run, and to tell whether the inputs are the same."""
-    summary = plain_data({key: findings.summary.get(key) for key in ("settings", "inputs", "versions")})
-    blocks: list[Block] = []
-    if settings := dict(_flattened(summary["settings"])):
-        blocks += [Text("Settings, defaults included", "heading"), Listing(settings)]
-    if inputs := summary["inputs"]:
+    record = findings.record
+    blocks: list[Block] = [
+        Text("Settings, defaults included", "heading"),
+        Listing(dict(_flattened(record.settings))),
+    ]
+    if record.inputs:
         columns = {
-            name: cells([each.get(key) for each in inputs])
-            for name, key in (("File", "file"), ("SHA-256", "sha256"), ("Bytes", "bytes"))
+            "File": [each.file for each in record.inputs],
+            "SHA-256": [each.sha256 for each in record.inputs],
+            "Bytes": cells([each.bytes for each in record.inputs]),
         }
         blocks += [Text("Inputs", "heading"), Table(columns, "Checksums of the input files.", 2)]
-    if versions := summary["versions"]:
+    if versions := record.versions:
         blocks += [
             Text("Versions", "heading"),
             Text(", ".join(f"{name} {version}" for name, version in versions.items()) + "."),

@@ -8,10 +8,10 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from netscreen.display import words
+from netscreen.display.blocks import Block, Items, Table, Text, cells, fitted, p_values
 from netscreen.models import SPF
 from netscreen.models.presentation import FAMILY_NAMES
 from netscreen.outputs.folder import unique_names
-from netscreen.outputs.report.blocks import Block, Items, Table, Text, cells, fitted, p_values
 
 NOTATION = (
     "In the equations, log is the natural logarithm, and a condition in square brackets is 1 where it "

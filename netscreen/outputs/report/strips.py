@@ -1,25 +1,36 @@
 """Strip charts: the road and its crashes along the routes of the worst segments."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from netscreen.display import words
+from netscreen.display.blocks import Block, Drawing, Section, Text
 from netscreen.display.charts.chart import BLUE, GREY, RED, SOFT, Chart, Label, Mark, Panel, steps
-from netscreen.outputs.columns import RATE, Glossary
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.report.blocks import Block, Drawing, Section, Text
-from netscreen.outputs.report.sites import first, where
+from netscreen.schema.columns import Column, Divisor
+from netscreen.schema.frames import first_ranked, optional_floats
+from netscreen.schema.site_columns import (
+    AADT,
+    ATTRIBUTES,
+    EXPECTED,
+    LENGTH,
+    OBSERVED,
+    PREDICTED,
+    RANK,
+)
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 5, 50  # more would be too thin to read
 
 
-def section(findings: Findings, glossary: Glossary) -> Section:
+def section(findings: Findings) -> Section:
     """A chart for each of the routes that hold the highest-ranked segments."""
     sites, options = findings.sites, findings.report_options
     segments = sites.loc[
         (sites["site_type"] == "segment") & sites["route"].notna(), ["site_type", "route", "rank"]
     ]
-    ranked = first(segments, "segment", len(segments))
+    ranked = first_ranked(segments, "segment", len(segments))
     # Several high ranks on one route outweigh a slightly higher one, and a mere spur makes a poor chart.
     weights = (1 / ranked["rank"]).where(ranked["rank"] <= options.top, 0).astype(float)
     routes = weights.groupby(ranked["route"], sort=False, observed=True).agg(["sum", "size"])
@@ -28,7 +39,7 @@ def section(findings: Findings, glossary: Glossary) -> Section:
     blocks: list[Block] = []
     for number, route in enumerate(worst, 1):
         line = pd.DataFrame(sites[(sites["site_type"] == "segment") & (sites["route"] == route)])
-        chart = _strip(_around_its_worst(line), findings, glossary)
+        chart = _strip(_around_its_worst(line), findings)
         blocks.append(Drawing({f"route_{number}": chart}, chart.caption))
     intro = (
         "Each chart follows one of the routes with the highest-ranked segments, around its worst. Numbers "
@@ -41,7 +52,7 @@ def section(findings: Findings, glossary: Glossary) -> Section:
 
 def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
     """As many segments as fit, of one direction where the directions are screened apart."""
-    worst, line = first(route, "segment", 1).iloc[0], route.sort_values("from_m")
+    worst, line = first_ranked(route, "segment", 1).iloc[0], route.sort_values("from_m")
     for column in ("direction", "part"):
         overlaps = (line["from_m"].to_numpy()[1:] < line["to_m"].to_numpy()[:-1] - 0.01).any()
         if overlaps and column in line:
@@ -51,28 +62,30 @@ def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
     return line.iloc[start : start + _MOST_SEGMENTS]
 
 
-def _strip(segments: pd.DataFrame, findings: Findings, glossary: Glossary) -> Chart:
-    length = glossary.shown("length_km")
+def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
+    wording, rate = (
+        findings.wording,
+        {count: count.per(Divisor.KM_YEAR) for count in (OBSERVED, PREDICTED, EXPECTED)},
+    )
+    length = wording.caption(LENGTH)
     starts, ends = (segments[name].to_numpy(float) / 1000 * length.factor for name in ("from_m", "to_m"))
 
-    def values(name: str) -> np.ndarray:
-        if name not in segments:
-            return np.full(len(segments), np.nan)
-        return segments[name].to_numpy(float, na_value=np.nan) * glossary.shown(name).factor
+    def values(column: Column) -> np.ndarray:
+        return np.asarray(optional_floats(segments, column.name) * wording.caption(column).factor)
 
-    def marks(*wanted: tuple[str, str, str, str]) -> list[Mark]:
+    def marks(*wanted: tuple[Literal["area", "line"], Column, str, str]) -> list[Mark]:
         return [
-            Mark("area" if kind == "area" else "line", *steps(starts, ends, values(name)), color, label)
-            for kind, name, color, label in wanted
-            if np.isfinite(values(name)).any()
+            Mark(kind, *steps(starts, ends, values(column)), color, label)
+            for kind, column, color, label in wanted
+            if np.isfinite(values(column)).any()
         ]
 
     crashes = marks(
-        ("area", f"observed{RATE}", GREY, "Observed"),
-        ("line", f"predicted{RATE}", BLUE, "Typical (predicted)"),
-        ("line", f"expected{RATE}", RED, "Expected"),
+        ("area", rate[OBSERVED], GREY, "Observed"),
+        ("line", rate[PREDICTED], BLUE, "Typical (predicted)"),
+        ("line", rate[EXPECTED], RED, "Expected"),
     )
-    peaks, ranks = np.fmax(values(f"observed{RATE}"), values(f"expected{RATE}")), values("rank")
+    peaks, ranks = np.fmax(values(rate[OBSERVED]), values(rate[EXPECTED])), values(RANK)
     labels: list[Label] = []
     for i in np.argsort(ranks)[: max(int((ranks <= findings.report_options.top).sum()), 1)]:
         x, y = (starts[i] + ends[i]) / 2, peaks[i] + 0.09 * np.nanmax(peaks)
@@ -81,12 +94,12 @@ def _strip(segments: pd.DataFrame, findings: Findings, glossary: Glossary) -> Ch
             for other in labels
         ):
             labels.append(Label(x, y, words.number(ranks[i]), "badge"))
-    panels = [Panel(f"Crashes {glossary.shown(f'expected{RATE}').unit}", crashes, 125, labels)]
-    for name, color in (("aadt", "#d3dde8"), ("curvature", SOFT)):
-        if drawn := marks(("area", name, color, "")):
-            panels.append(Panel(glossary.shown(name).heading, drawn, 40))
+    panels = [Panel(f"Crashes {wording.caption(rate[EXPECTED]).unit}", crashes, 125, labels)]
+    for column, color in ((AADT, "#d3dde8"), (ATTRIBUTES["curvature"], SOFT)):
+        if drawn := marks(("area", column, color, "")):
+            panels.append(Panel(wording.caption(column).heading, drawn, 40))
     ends_at = {"from_m": 0, "from_measure": 0, "to_m": -1, "to_measure": -1}
-    whole = first(segments, "segment", 1).assign(
+    whole = first_ranked(segments, "segment", 1).assign(
         **{name: segments[name].iloc[at] for name, at in ends_at.items() if name in segments}
     )
-    return Chart(f"{where(whole, findings)[0]}.", f"Distance along the route ({length.unit})", panels)
+    return Chart(f"{findings.wording.where(whole)[0]}.", f"Distance along the route ({length.unit})", panels)

@@ -18,7 +18,6 @@ from pyogrio.util import vsi_path
 
 from netscreen import notes
 from netscreen.display import words
-from netscreen.outputs.columns import Glossary
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import unique_names
 from netscreen.outputs.tables.csv_files import to_arrow
@@ -49,7 +48,7 @@ def write_geopackage(findings: Findings, folder: Path) -> None:
     layers = site_layers | {"curves": findings.curves, "crashes": findings.crashes} | others
     with _new_geopackage(path) as draft:
         columns = _write_layers(layers, draft)
-        styles = layer_styles(site_layers, columns, Glossary(findings.summary, findings.units))
+        styles = layer_styles(site_layers, columns, findings)
         if len(styles):
             pyogrio.write_arrow(
                 to_arrow(styles), draft.path, layer="layer_styles", driver="GPKG", layer_options={"FID": "id"}

@@ -1,15 +1,11 @@
-"""results.xlsx: the tables as formatted sheets, with a data dictionary.
-
-XlsxWriter makes the workbook, its headings and its formats. Cell by cell it is far too slow for a state,
-so the rows of the tables are spelled as XML by Arrow, a column at a time, and spliced in.
-"""
+"""results.xlsx: the tables as formatted sheets, with a data dictionary."""
 
 import io
-import re
 import textwrap
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,94 +14,99 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netscreen import notes
 from netscreen.display import words
-from netscreen.outputs.columns import COEFFICIENTS, Column, Glossary
+from netscreen.display.captions import as_stored
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import file_names, unique_names
 from netscreen.outputs.tables.csv_files import to_arrow
+from netscreen.outputs.tables.sheet_xml import spliced
+from netscreen.schema.columns import Column, Columns
+from netscreen.schema.crash_columns import CRASH_COLUMNS
 
 _MOST_ROWS = 1_048_575  # Excel's limit, less the heading
-_MOST_CHARACTERS = 32_767
-_BATCH = 10_000
-_EXCEL_EPOCH = 25_569  # Excel's number for 1 January 1970
+_MOST_COLUMNS = 16_384
 _PLAIN_NUMBER = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"  # not 007, nor an id too long for Excel's precision
-_CRASH_RESULTS = {
-    "site_id",
-    "distance_m",
-    "status",
-    "position_m",
-    "located_by",
-    "milepost_gap_m",
-    "roundabout_location",
-}
 _WIDTHS = {"label": 45, "description": 90, "text": 110}  # in the sheets of prose
 _DECIMALS = ((1000, "#,##0"), (1, "#,##0.00"), (0.1, "#,##0.000"), (0.001, "#,##0.0000"))  # by the median
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1D2530"}
 _TAKEN = ("About", "Dictionary", "History")  # Excel keeps the last for itself
-_FROM_CRASHES, _FROM_ROADS = "From the crash file.", "From the inputs, or derived by the study file."
-_CONTENTS = {
-    "Sites": "every site, best rank first within its type",
-    "Stretches": "the worst sliding windows, merged where they overlap",
-    "Peaks": "the shortest windows whose estimate is precise enough",
-    "Corridors": "the high-injury network",
-    "Benefit cost": "each countermeasure at each site",
-    "Before after": "the effects of past treatments",
-    "Backtest": "how well each method foretold the later years",
-    "Models": "the coefficients of each safety performance function (SPF)",
-    "Crashes": "every row of the crash data, with its site or why it has none",
-    "Dictionary": "the unit and meaning of every column",
-}
+_COEFFICIENTS = Columns(
+    [
+        Column("group", "Model", "The model's name, as in the folder spf."),
+        Column("part", "Part", "count, zero (logit of the zero state), dispersion (ln α) or sd (random)."),
+        Column("term", "Term", "The term of the formula."),
+        Column("estimate", "Estimate", "The coefficient."),
+        Column("std_error", "Standard error", "The coefficient's standard error."),
+        Column("z", "z", "The coefficient divided by its standard error."),
+        Column("p_value", "p", "The two-sided p-value against a coefficient of zero."),
+        Column("low", "Low", "The lower limit of the coefficient's 95% interval."),
+        Column("high", "High", "The upper limit of the coefficient's 95% interval."),
+    ]
+)
 
 
 @dataclass(frozen=True)
 class _Sheet:
     table: pa.Table
     formats: list[str] | None = None  # each column's number format; None for a sheet of prose
+    about: str = ""
+
+
+@dataclass(frozen=True)
+class _Content:
+    """A table that is to have a sheet."""
+
+    name: str
+    table: pa.Table
+    columns: Columns
+    about: str
+    of_the_rest: str = ""  # the dictionary's words for a column that is not ours
 
 
 def write_workbook(findings: Findings, folder: Path) -> None:
-    """Write the workbook. A table too long for one sheet continues on the next."""
-    glossary, stems = Glossary(findings.summary), file_names(findings.tables)
-    frames = [
-        ("Sites", findings.sites),
-        *((words.spelled(stems[name])[:24], table) for name, table in findings.tables.items()),
-        *([("Models", _coefficients(findings))] if findings.spfs else []),
-        ("Crashes", findings.crashes),
-    ]
-    names = unique_names([*_TAKEN, *(name for name, _ in frames)])[len(_TAKEN) :]
+    """Write the workbook. A table too long or wide for one sheet continues on the next."""
+    contents = _contents(findings)
+    names = unique_names([*_TAKEN, *(content.name for content in contents)])[len(_TAKEN) :]
     sheets, dictionary = {}, []
-    for name, (_, frame) in zip(names, frames, strict=True):
-        table = _with_numbers(to_arrow(frame)) if name == "Crashes" else to_arrow(frame)
-        meanings = [_meaning(name, column, glossary) for column in table.column_names]
-        ours = [meaning.description not in (_FROM_CRASHES, _FROM_ROADS) for meaning in meanings]
-        formats = list(map(_number_format, table.columns, ours))
-        for number, start in enumerate(range(0, max(len(table), 1), _MOST_ROWS), 1):
-            sheets[name if number == 1 else f"{name} ({number})"] = _Sheet(
-                table.slice(start, _MOST_ROWS), formats
-            )
-        dictionary += [
-            (name, column, meaning.label, meaning.unit, meaning.description)
-            for column, meaning in zip(table.column_names, meanings, strict=True)
-        ]
-    headings = ["sheet", "column", "label", "unit", "description"]
-    sheets["Dictionary"] = _Sheet(to_arrow(pd.DataFrame(dictionary, columns=headings)))
-    _write(
-        {"About": _Sheet(to_arrow(_about(findings, sheets))), **sheets},
-        folder / "results.xlsx",
-        findings.title,
-    )
+    for name, content in zip(names, contents, strict=True):
+        columns = [content.columns.describe(column) for column in content.table.column_names]
+        formats = list(map(_number_format, content.table.columns, [not each.users_own for each in columns]))
+        for number, part in enumerate(_parts(_Sheet(content.table, formats, content.about)), 1):
+            sheets[name if number == 1 else f"{name} ({number})"] = part
+        for column, caption in zip(columns, map(as_stored, columns), strict=True):
+            description = content.of_the_rest if column.users_own else caption.description
+            dictionary.append((name, column.name, caption.title, caption.unit, description))
+    entries = pd.DataFrame(dictionary, columns=["sheet", "column", "label", "unit", "description"])
+    sheets["Dictionary"] = _Sheet(to_arrow(entries), about="the unit and meaning of every column")
+    about = _Sheet(to_arrow(_about(findings, sheets)))
+    _write({"About": about, **sheets}, folder / "results.xlsx", findings.title)
 
 
-def _meaning(sheet: str, column: str, glossary: Glossary) -> Column:
-    if sheet == "Crashes" and column not in _CRASH_RESULTS:
-        return Column(column, description=_FROM_CRASHES)
-    meaning = (
-        COEFFICIENTS[column] if sheet == "Models" and column in COEFFICIENTS else glossary.stored(column)
+def _contents(findings: Findings) -> list[_Content]:
+    about, rest = (
+        "every site, best rank first within its type",
+        "From the inputs, or derived by the study file.",
     )
-    return (
-        Column(column, description=_FROM_ROADS) if sheet == "Sites" and not meaning.description else meaning
-    )
+    contents = [_Content("Sites", to_arrow(findings.sites), findings.site_columns, about, rest)]
+    stems = file_names(findings.tables)
+    for table in map(findings.described, findings.tables):
+        name = words.spelled(stems[table.name])[:24]
+        contents.append(_Content(name, to_arrow(table.rows), table.described, table.about))
+    if findings.spfs:
+        about = "the coefficients of each safety performance function (SPF)"
+        contents.append(_Content("Models", to_arrow(_coefficients(findings)), _COEFFICIENTS, about))
+    about = "every row of the crash data, with its site or why it has none"
+    crashes = _with_numbers(to_arrow(findings.crashes))
+    return [*contents, _Content("Crashes", crashes, CRASH_COLUMNS, about, "From the crash file.")]
+
+
+def _parts(sheet: _Sheet) -> Iterator[_Sheet]:
+    table, formats = sheet.table, sheet.formats or []
+    lefts, tops = range(0, max(table.num_columns, 1), _MOST_COLUMNS), range(0, max(len(table), 1), _MOST_ROWS)
+    for left, top in product(lefts, tops):
+        across = slice(left, left + _MOST_COLUMNS)
+        part = table.select(range(table.num_columns)[across]).slice(top, _MOST_ROWS)
+        yield _Sheet(part, formats[across], sheet.about if left == top == 0 else "")
 
 
 def _coefficients(findings: Findings) -> pd.DataFrame:
@@ -114,26 +115,24 @@ def _coefficients(findings: Findings) -> pd.DataFrame:
 
 
 def _about(findings: Findings, sheets: dict[str, _Sheet]) -> pd.DataFrame:
-    rows = [("Title", findings.title), ("Period", words.period(findings.summary))]
+    rows = [("Title", findings.title), ("Period", findings.record.period)]
     rows += [
-        (f"{kind.capitalize()}s ranked by", name)
-        for kind, name in findings.summary.get("ranked_by", {}).items()
+        (f"{kind.capitalize()}s ranked by", column.name)
+        for kind, column in findings.ranking.ranked_by.items()
     ]
     for name, sheet in sheets.items():
-        contents = f": {_CONTENTS[name]}" if name in _CONTENTS else ""
+        contents = f": {sheet.about}" if sheet.about else ""
         rows.append((f"Sheet {name}", f"{words.counted(len(sheet.table), 'row')}{contents}."))
     by_weight = sorted(findings.notes, key=lambda note: note.level == "assumption")
     rows += [(words.spelled(note.level), note.message) for note in by_weight]
-    rows += [
-        (f"Version of {name}", str(version)) for name, version in findings.summary.get("versions", {}).items()
-    ]
+    rows += [(f"Version of {name}", str(version)) for name, version in findings.record.versions.items()]
     return pd.DataFrame(rows, columns=["about", "text"])
 
 
 def _with_numbers(table: pa.Table) -> pa.Table:
     """The crash file's columns are kept as given, which from CSV is text. Here numbers become numbers."""
     for position, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        if column.type == pa.string() and name not in _CRASH_RESULTS:
+        if column.type == pa.string() and name not in CRASH_COLUMNS:
             filled = pc.if_else(pc.equal(column, ""), None, column)
             # A glance at the first rows rules out most text.
             if _all_numbers(filled[:50]) and _all_numbers(filled):
@@ -169,7 +168,7 @@ def _write(sheets: dict[str, _Sheet], path: Path, title: str) -> None:
             table = tables[name]
             huge = table.nbytes + 60 * table.num_rows * table.num_columns > zipfile.ZIP64_LIMIT
             with target.open(name, "w", force_zip64=huge) as file:
-                file.writelines(_spliced(source.read(name).decode(), table))
+                file.writelines(spliced(source.read(name).decode(), table))
 
 
 def _lay_out(book: Any, name: str, sheet: _Sheet) -> None:
@@ -235,75 +234,3 @@ def _number_format(column: pa.ChunkedArray, ours: bool) -> str:
         return "#,##0"
     middle = np.median(values)
     return next((form for least, form in _DECIMALS if middle >= least), "General")
-
-
-def _spliced(xml: str, table: pa.Table) -> Iterator[bytes]:
-    """A sheet that holds only its headings, with the table's rows put in."""
-    if not len(table) or not table.num_columns:
-        yield xml.encode()
-        return
-    styles: dict[int, str] = {}
-    for first, last, style in re.findall(r'<col min="(\d+)" max="(\d+)"[^>]*? style="(\d+)"', xml):
-        styles |= dict.fromkeys(range(int(first) - 1, int(last)), f' s="{style}"')
-    xml = re.sub(
-        r'<dimension ref="A1(?::([A-Z]+)1)?"',
-        lambda m: f'<dimension ref="A1:{m[1] or "A"}{len(table) + 1}"',
-        xml,
-    )
-    head, end, tail = xml.partition("</sheetData>")
-    yield head.encode()
-    for start in range(0, len(table), _BATCH):
-        batch = table.slice(start, _BATCH)
-        cells = [
-            piece
-            for position, column in enumerate(batch.columns)
-            for piece in _cells(column.combine_chunks(), styles.get(position, ""))
-        ]
-        numbers = pa.array(np.arange(len(batch)) + start + 2).cast(pa.string())
-        rows = pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "")
-        yield pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer().to_pybytes()
-    yield (end + tail).encode()
-
-
-def _cells(column: pa.Array, style: str) -> list[pa.Array | str]:
-    """The pieces that make each row's cell. Text is marked as text, so nothing in it can become a formula."""
-    kind, opening, closing = column.type, f"<c{style}><v>", "</v></c>"
-    if kind == pa.string():
-        column = _escaped(column)
-        opening, closing = f'<c{style} t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
-    elif pa.types.is_boolean(kind):
-        column, opening = column.cast(pa.int8()), f'<c{style} t="b"><v>'
-    elif pa.types.is_temporal(kind):
-        seconds = column.cast(pa.timestamp("s")).cast(pa.int64())
-        column = pc.add(pc.divide(seconds, 86_400.0), _EXCEL_EPOCH)
-    elif pa.types.is_floating(kind):
-        column = pc.if_else(pc.is_finite(column), column, None)
-    elif (pc.max(pc.abs(column)).as_py() or 0) >= 1e15:  # Excel would round a long id
-        return _cells(column.cast(pa.string()), style)
-    pieces = [opening, column.cast(pa.string()), closing]
-    return [pc.binary_join_element_wise(*pieces, "").fill_null("<c/>")] if column.null_count else pieces
-
-
-def _escaped(text: pa.Array) -> pa.Array:
-    text = pc.if_else(pc.equal(text, ""), None, text)
-    if (pc.max(pc.utf8_length(text)).as_py() or 0) > _MOST_CHARACTERS:
-        notes.warn(
-            "results.xlsx cuts text at Excel's limit of 32,767 characters a cell. The CSV files have it "
-            "whole."
-        )
-        text = pc.utf8_slice_codeunits(text, 0, _MOST_CHARACTERS)
-    awkward = pc.match_substring_regex(text, r"[&<>\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]|_x").fill_null(False)
-    if not awkward.true_count:
-        return text
-    mended = pa.array(map(_xml_text, text.filter(awkward).to_pylist()), pa.string())
-    return pc.replace_with_mask(text, awkward, mended)
-
-
-def _xml_text(text: str) -> str:
-    """XML cannot hold control characters. Excel spells them _x001B_, and so must guard that spelling too."""
-    text = re.sub(
-        r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)",
-        lambda m: f"_x{ord(m[0]):04X}_",
-        text,
-    )
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\r", "&#13;")

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, PrivateAttr, field_validator
 
@@ -15,6 +15,7 @@ from netscreen.inputs import YEARS, CrashesSource, RoadsSource, Source, decode
 from netscreen.models.defaults.settings import Models
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
 from netscreen.section import Section
+from netscreen.study.input_files import named_files
 from netscreen.study.settings.network import (
     Attributes,
     ControlPoints,
@@ -25,7 +26,7 @@ from netscreen.study.settings.network import (
     Roundabouts,
     Segmentation,
 )
-from netscreen.study.settings.screening import Screening
+from netscreen.study.settings.screening import ScreeningSettings, with_keys_of_analyses
 from netscreen.validation import from_table
 
 _LARGEST_FILE = 10_000_000
@@ -33,8 +34,8 @@ _TYPOGRAPHY = ((r"[^\S \t]", " "), ("[“”„]", '"'), ("[‘’]", "'"))
 _FILE_NAME = re.compile(r'"[^"\n]*\\[^"\n]*\.[A-Za-z]{2,10}"')
 
 
-class Study(Section):
-    """Everything that a study file says."""
+class _OwnKeys(Section):
+    """The keys at the top of a study file that belong to no analysis."""
 
     title: str = "Network screening"
     period: tuple[int, int] | tuple[date, date] | None = None
@@ -52,12 +53,19 @@ class Study(Section):
     exclusions: list[Exclusion] = Field(default_factory=list)
     derived: dict[str, str] = Field(default_factory=dict)
     model: Models = Models()
-    screening: Screening = Screening()
+    screening: ScreeningSettings = ScreeningSettings()
+    analyses: dict[str, dict[str, Any]] = Field(default_factory=dict)  # the keys of plugins, by their names
     map: MapOptions = MapOptions()
     report: ReportOptions = ReportOptions()
     output: OutputOptions = OutputOptions()
 
     _folder: Path | None = PrivateAttr(None)
+    _file: Path | None = PrivateAttr(None)
+
+    @property
+    def input_files(self) -> tuple[Path, ...]:
+        """The study file and every file that it names."""
+        return (*filter(None, [self._file]), *named_files(self, self.folder))
 
     @property
     def folder(self) -> Path:
@@ -90,10 +98,34 @@ class Study(Section):
         return [value] if isinstance(value, int | dict) else value
 
 
-def load_study(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Study:
-    """Read a study file, or a dict of the same keys, in which (Geo)DataFrames may stand for paths.
+if TYPE_CHECKING:
+    _AllKeys = _OwnKeys
+else:
+    _AllKeys = with_keys_of_analyses(_OwnKeys, "", "_AllKeys")
 
-    Relative paths are resolved against the file's folder. All faults are raised together, a line each.
+
+class Study(_AllKeys):
+    """Everything that a study file says, with its tables and keys as attributes."""
+
+
+def load_study(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Study:
+    """Read a study's settings, without opening its data.
+
+    Parameters
+    ----------
+    study : path, mapping or Study
+        A study file, or a dict of the same keys, in which (Geo)DataFrames may stand for paths.
+
+    Returns
+    -------
+    Study
+        With relative paths resolved against the file's folder. All faults are raised together, a line each.
+
+    Examples
+    --------
+    >>> study = ns.load_study("sample_network/study.toml")
+    >>> study.period, study.screening.rank_by
+    ((2020, 2024), 'excess_per_km_year')
     """
     if isinstance(study, Study):
         return study
@@ -104,8 +136,8 @@ def load_study(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Stu
         name, folder, keys = path.name, path.absolute().parent, _parse(_text_of(path), path.name)
     else:
         raise InputError(f"A study is the path of a TOML file, or a dict, not a {type(study).__name__}.")
-    loaded = _resolved(from_table(Study, keys, file=name), folder)
-    loaded._folder = folder
+    loaded: Study = _resolved(from_table(Study, keys, file=name), folder)
+    loaded._folder, loaded._file = folder, None if isinstance(study, Mapping) else folder / name
     return loaded
 
 

@@ -214,6 +214,7 @@ function run(map, page, data) {
     el("p", {}, facts.filter(Boolean).join(" · ")),
     el("div.fields", {}, field("Measure", measure), field("Crashes", subset)),
     about,
+    overlaySwitches(map, data, select) ?? "",
   );
   page.finder.replaceChildren(
     el("div.filters", {}, search, el("div.fields", {}, field("Route", route), field("Group", group), field("Show", top))),

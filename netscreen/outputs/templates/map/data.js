@@ -1,4 +1,4 @@
-// Unpacks what mapdata.py wrote, and the small helpers that the other files share.
+// Unpacks what packing.py wrote, and the small helpers that the other files share.
 
 const ARRAYS = { i1: Int8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
 

@@ -50,6 +50,7 @@ function given(column, i) {
   const value = column.at(i);
   if (column.labels) return value;
   if (!Number.isFinite(value)) return "";
+  if (column.style === "share" || column.style === "probability") return `${number(100 * value)}%`;
   if (column.description) return `${number(value * column.factor)} ${column.unit}`.trim().replace(/ %$/, "%");
   return String(Number.isInteger(value) ? value : Number(value.toPrecision(column.array === "f4" ? 6 : 12)));
 }
@@ -107,6 +108,13 @@ function crashSections(data, i) {
   return sections;
 }
 
+// What an analysis has to say about a site.
+function remarksOn({ title, site, lines }, i) {
+  const own = [];
+  site.data.forEach((owner, row) => owner === i && own.push(el("p.remark", {}, lines.at(row))));
+  return own.length ? [el("h3", {}, title), ...own] : [];
+}
+
 function sitePanel(data, state, i) {
   const { subset } = state.view;
   const result = (name) => data.sites[subset ? `${subset}_${name}` : name]?.at(i) ?? NaN;
@@ -125,6 +133,7 @@ function sitePanel(data, state, i) {
     el("p.sentence", {}, sentence(data, i, result, subset && data.subsets.find(([name]) => name === subset)[1])),
     compared,
     standing(data, state, i, result),
+    data.remarks.map((remarks) => remarksOn(remarks, i)).flat(),
     crashSections(data, i),
     el("h3", {}, "About the site"),
     facts([["Site", data.sites.site_id.at(i)], ...data.attributes.map((column) => [column.label, given(column, i)])]),

@@ -1,0 +1,89 @@
+"""The back-test: a study repeated on its earlier years alone, and scored on the later."""
+
+from pydantic import PositiveInt
+
+from netscreen import notes
+from netscreen.analyses.backtest.scores import COLUMNS, score, screen_halves, split_years
+from netscreen.analyses.backtest.section import Backtest, blocks, verdict
+from netscreen.analyses.protocol import ScreenedNetwork
+from netscreen.display.results import AnalysisResult, ResultTable
+from netscreen.errors import InputError
+from netscreen.screening.pipeline import Screening
+from netscreen.section import Section
+
+HOME = "screening"
+_TITLE = "Back-test"
+_FEWEST_YEARS = 3
+
+
+class Settings(Section):
+    backtest: bool = True
+    backtest_years: PositiveInt | None = None
+
+
+def check(network: ScreenedNetwork, settings: Settings) -> None:
+    """Only the choice of years can be refused. Years that cannot be screened alone get a warning."""
+    _split(network.screening, settings)
+
+
+def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
+    """Carry out the back-test, or say why there is none."""
+    years = _split(network.screening, settings)
+    if years is None or (test := _backtest(network.screening, *years)) is None:
+        text = "There was no back-test: it was turned off, or lacked a model or enough years or crashes."
+        return AnalysisResult(_TITLE, facts={"backtest": None}, blocks=[text], checks_the_method=True)
+    return result_of(test)
+
+
+def result_of(test: Backtest) -> AnalysisResult:
+    """What there is to show of a back-test."""
+    facts = {"fit_years": test.fit_years, "test_years": test.test_years}
+    about = "how well each method foretold the later years"
+    return AnalysisResult(
+        _TITLE,
+        tables=[ResultTable("backtest", test.scores, [*COLUMNS.values()], about)],
+        facts={
+            "backtest": {
+                **facts,
+                "crashes": test.subset.name if test.subset else "all",
+                "scores": test.scores,
+            }
+        },
+        findings=[("Tested on later years.", verdict(test))],
+        blocks=blocks(test),
+        checks_the_method=True,
+    )
+
+
+def _split(screening: Screening, settings: Settings) -> tuple[list[int], list[int]] | None:
+    """The years to fit on and to score on, if there is to be a back-test."""
+    years = screening.data.years
+    if not settings.backtest:
+        return None
+    if len(years) < _FEWEST_YEARS and settings.backtest_years is None:
+        notes.assume(f"There is no back-test: it needs {_FEWEST_YEARS} years of crashes.", code="no_backtest")
+        return None
+    try:
+        return split_years(years, settings.backtest_years)
+    except InputError as error:
+        raise InputError(f"screening.backtest_years: {error}") from error
+
+
+def _backtest(screening: Screening, earlier: list[int], later: list[int]) -> Backtest | None:
+    try:
+        with notes.collect():  # these would only repeat the whole period's notes
+            halves = screen_halves(screening.data, earlier, later)
+    except InputError as error:
+        notes.warn(
+            f"There is no back-test, because part of the years cannot be screened alone. {error}",
+            code="no_backtest",
+        )
+        return None
+    if any(model.method in ("given", "calibrated") for model in screening.models.values()):
+        notes.assume(
+            "The back-test takes the given SPF as known beforehand. If it was fitted to the later years, it "
+            "flatters.",
+            code="backtest_of_given_spf",
+        )
+    scores = score(halves)
+    return None if scores.empty else Backtest(scores, earlier, later, screening.subject)

@@ -1,0 +1,18 @@
+"""The analyses that come with netscreen, in the order in which they run and are reported."""
+
+from netscreen.analyses import backtest, before_after, benefit_cost, corridors, peaks, stretches
+from netscreen.analyses.protocol import Analysis, BuiltInAnalysis
+from netscreen.plugins import Registry
+
+BUILT_IN: dict[str, BuiltInAnalysis] = {
+    "stretches": stretches,
+    "peaks": peaks,
+    "corridors": corridors,
+    "benefit_cost": benefit_cost,
+    "before_after": before_after,
+    "backtest": backtest,
+}
+
+ANALYSES: Registry[Analysis] = Registry("analyses", "analysis", Analysis)
+for _name, _analysis in BUILT_IN.items():
+    ANALYSES.register(_name, _analysis)

@@ -1,0 +1,63 @@
+"""How data get into map.html: typed arrays behind a JSON header, compressed. See templates/map/data.js."""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from netscreen.outputs.tables.csv_files import arrow_column, plain_data
+
+_MICRODEGREES = 1e6
+
+Packed = dict[str, Any]  # what stands in the header for an array
+
+
+class Packer:
+    """Stores arrays, and gives for each what the header needs to find it again."""
+
+    def __init__(self) -> None:
+        self._chunks: list[bytes] = []
+        self._size = 0
+
+    def array(self, values: np.ndarray, kind: str) -> Packed:
+        """Store all first bytes, then all second bytes, and so on: like bytes together compress better."""
+        typed = np.ascontiguousarray(values, dtype=f"<{kind}")
+        self._chunks.append(typed.view(np.uint8).reshape(-1, typed.itemsize).T.tobytes())
+        self._size += typed.nbytes
+        return {"array": kind, "offset": self._size - typed.nbytes, "length": len(typed)}
+
+    def column(self, column: pd.Series) -> Packed:
+        """Numbers as numbers, and anything else as text."""
+        array = arrow_column(column)
+        if pa.types.is_boolean(array.type):
+            return self._coded(pc.if_else(array, "yes", "no"))
+        if not (pa.types.is_floating(array.type) or pa.types.is_integer(array.type)):
+            return self._coded(array)
+        values = column.to_numpy(float, na_value=np.nan)
+        # Single precision would change a long id.
+        return self.array(values, "f8" if (np.abs(values) >= 2**24).any() else "f4")
+
+    def text(self, column: pd.Series) -> Packed:
+        """A column as text, whatever it holds."""
+        return self._coded(arrow_column(column))
+
+    def positions(self, lonlat: np.ndarray) -> Packed:
+        """Steps from one vertex to the next are small numbers, which compress well."""
+        return self.array(np.diff(np.round(lonlat * _MICRODEGREES), axis=0, prepend=0).ravel(), "i4")
+
+    def encoded(self, header: Mapping[str, Any]) -> str:
+        """Everything as base 64, which no road name can break out of."""
+        text = json.dumps(plain_data(header), separators=(",", ":")).encode()
+        text += b" " * (-len(text) % 8)
+        packed = b"".join([len(text).to_bytes(8, "little"), text, *self._chunks])
+        return base64.b64encode(zlib.compress(packed, 1)).decode()
+
+    def _coded(self, array: pa.Array) -> Packed:
+        coded = array.cast(pa.string()).fill_null("").dictionary_encode()
+        return self.array(coded.indices.to_numpy(), "i4") | {"labels": coded.dictionary.to_pylist()}

@@ -1,0 +1,1 @@
+"""Performance measures: the built-in ones and plugins'."""

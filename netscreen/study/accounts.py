@@ -1,0 +1,116 @@
+"""What a screening tells the writers about itself: how it ranked, and by which models."""
+
+import numpy as np
+import pandas as pd
+
+from netscreen import models, notes
+from netscreen.errors import InputError
+from netscreen.models import SPF
+from netscreen.models.defaults.group_model import GroupModel
+from netscreen.models.defaults.settings import Model, Models
+from netscreen.outputs.findings import ModelAccount, Neighbours, RankingMethod
+from netscreen.schema.columns import CrashSubset, Divisor
+from netscreen.schema.frames import add_columns
+from netscreen.schema.names import rename_clashes
+from netscreen.schema.site_columns import EXCESS, P_EXCESS, P_TOP, PREDICTED
+from netscreen.screening.data import summing_order
+from netscreen.screening.pipeline import Screening
+
+_MOST_CURE_PLOTS = 6
+# Estimates that are no measures, but that a map may show.
+_ALSO_MAPPED = (
+    PREDICTED.per(Divisor.KM_YEAR),
+    PREDICTED.per(Divisor.YEAR),
+    EXCESS.per(Divisor.FINAL_YEAR),
+    P_EXCESS,
+    P_TOP,
+)
+
+
+def ranking_method(screening: Screening) -> RankingMethod:
+    """How the sites were ranked."""
+    options, prior = screening.data.options, screening.fitted.neighbours
+    measures = [*screening.measures, *_ALSO_MAPPED]
+    return RankingMethod(
+        rank_by=screening.rank_by,
+        ranked_by=screening.ranked_by,
+        top=screening.top,
+        interval=options.interval,
+        flag_ratio=options.flag_ratio,
+        false_discovery_rate=options.false_discovery_rate,
+        currency=options.costs.currency,
+        subsets=[subset.kind for subset in screening.subsets.values()],
+        measures=[column for column in measures if screening.sites[column.name].notna().any()],
+        target=options.target,
+        neighbours=Neighbours(prior.reach_km, prior.variance_explained) if prior else None,
+    )
+
+
+def site_years_table(screening: Screening, given: pd.DataFrame) -> pd.DataFrame:
+    """The site-years in the order in which they were given, each with its group and estimates."""
+    fitted, as_given = screening.fitted, np.argsort(summing_order(given))
+    by_row = {
+        "group": screening.sites["group"].array[fitted.row_site],
+        "predicted": fitted.row_predicted,
+        "expected": fitted.row_expected(),
+    }
+    return add_columns(
+        rename_clashes(given, by_row), {name: values[as_given] for name, values in by_row.items()}
+    )
+
+
+def model_accounts(screening: Screening, settings: Models) -> dict[str, ModelAccount]:
+    """The groups' models, checked, and the subsets', by the names of their files."""
+    accounts = {group: _account(model, settings=settings) for group, model in screening.models.items()}
+    for subset in screening.subsets.values():
+        for group, model in subset.models.items():
+            name = f"{group}_{subset.kind.name}"
+            accounts[name if name not in accounts else f"{group}__{subset.kind.name}"] = _account(
+                model, subset.kind
+            )
+    return accounts
+
+
+def _account(
+    model: GroupModel, subset: CrashSubset | None = None, settings: Models | None = None
+) -> ModelAccount:
+    spf, rows = model.spf, model.rows
+    sites, comparison, cures = int(rows["site_id"].nunique()), None, {}
+    if settings is not None and spf is not None and sites >= 2:
+        with notes.collect():  # a rival's troubles are no fault of the study
+            rivals = _rivals(spf, rows, settings.of(model.site_type)) if model.method == "fitted" else {}
+            comparison = models.compare({spf.family: spf} | rivals, rows, folds=0)
+            numbers = [
+                name for name in spf.columns if name in rows.columns and rows[name].dtype.kind in "fiu"
+            ]
+            varying = [name for name in numbers if name != "year" and rows[name].nunique() > 2]
+            cures = {
+                name: models.cure(spf, rows, name) for name in ["predicted", *varying][:_MOST_CURE_PLOTS]
+            }
+    return ModelAccount(
+        site_type=model.site_type,
+        group=model.group,
+        method=model.method,
+        sites=sites,
+        crashes=int(rows[model.response].sum()),
+        spf=spf,
+        subset=subset,
+        notes=model.notes,
+        comparison=comparison,
+        cures=cures,
+    )
+
+
+def _rivals(spf: SPF, rows: pd.DataFrame, settings: Model) -> dict[str, SPF]:
+    """The same formula in the families to compare with, all with fixed coefficients."""
+    rivals = {}
+    for family in settings.compare:
+        parts = models.FAMILIES.get(family).parts
+        sides = {part: getattr(spf, part) for part in ("zero", "dispersion") if part in parts}
+        if family != spf.family or settings.random:
+            try:
+                rival = models.fit(rows, spf.formula, family=family, exposure=spf.exposure, **sides)
+            except InputError:
+                continue
+            rivals[f"{family}, fixed" if family == spf.family else family] = rival
+    return rivals
