@@ -39,6 +39,7 @@ from .models import effects as effects
 from .models import eliminate as eliminate
 from .models import fit as fit
 from .models import fit_by as fit_by
+from .models import fit_spfs as fit_spfs
 from .models import frequencies as frequencies
 from .models import load_spf as load_spf
 from .models import plot_cure as plot_cure
@@ -69,6 +70,9 @@ from .study.results import Results as Results
 from .study.run import run as run
 from .study.settings.study_file import Study as Study
 from .study.settings.study_file import load_study as load_study
+from .study.steps.crashes import assign as assign
+from .study.steps.crashes import site_years as site_years
+from .study.steps.reading import read_table as read_table
 from .study.steps.routes import Routes as Routes
 from .study.steps.routes import add_attributes as add_attributes
 from .study.steps.routes import add_control_points as add_control_points
@@ -76,12 +80,9 @@ from .study.steps.routes import add_counts as add_counts
 from .study.steps.routes import add_exclusions as add_exclusions
 from .study.steps.routes import make_routes as make_routes
 from .study.steps.sites import add_feature as add_feature
-from .study.steps.crashes import assign as assign
 from .study.steps.sites import find_curves as find_curves
 from .study.steps.sites import find_intersections as find_intersections
 from .study.steps.sites import find_roundabouts as find_roundabouts
-from .study.steps.reading import read_table as read_table
 from .study.steps.sites import segment as segment
-from .study.steps.crashes import site_years as site_years
 
 __version__: str

@@ -18,9 +18,21 @@ RELEASED = ROOT / "tests" / "released" / "interface.txt"
 # Members that other subpackages need, and that the manual leaves out on purpose.
 INTERNAL = {
     "Note": {"file", "problem"},
-    "SPF": {"estimate", "fitted_to", "model", "specification"},
+    "SPF": {"estimate", "fitted_to", "model", "specification", "coded_notes", "terms", "selection"},
+    "Routes": {
+        "roads",
+        "roundabouts",
+        "outlines",
+        "years",
+        "bare",
+        "laid",
+        "tables",
+        "areas",
+        "network",
+        "excluded_areas",
+    },
     "ModelData": {"select", "take"},
-    "ModelStudy": {"captions"},
+    "ModelStudy": {"captions", "entries"},
     "Findings": {
         *(
             "analyses",
@@ -63,6 +75,11 @@ def arguments(name, function):
         yield f"{name}({f'{place}: ' * positional}{parameter.replace(annotation=parameter.empty)})"
 
 
+def own_members(cls):
+    """What a class defines, itself or by a base of ours."""
+    return {name for base in cls.__mro__ if base.__module__.startswith("netscreen") for name in vars(base)}
+
+
 def python_names():
     for name in ns.__all__:
         exported = getattr(ns, name)
@@ -70,7 +87,7 @@ def python_names():
         if not inspect.isclass(exported):
             yield from arguments(f"ns.{name}", exported)
         elif not hasattr(exported, "model_fields"):  # those are the study's keys
-            members = {*getattr(exported, "__dataclass_fields__", ()), *vars(exported)}
+            members = {*getattr(exported, "__dataclass_fields__", ()), *own_members(exported)}
             for member in members - INTERNAL.get(name, set()):
                 if not member.startswith("_"):
                     yield f"ns.{name}.{member}"

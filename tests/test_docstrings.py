@@ -9,7 +9,7 @@ import matplotlib
 import pytest
 
 import netscreen as ns
-from tests.interface import INTERNAL
+from tests.interface import INTERNAL, own_members
 
 
 def public_functions():
@@ -18,7 +18,8 @@ def public_functions():
         if inspect.isfunction(exported):
             yield name, exported
         elif not getattr(exported, "_is_protocol", False):
-            for member, method in vars(exported).items():
+            for member in sorted(own_members(exported)):
+                method = getattr(exported, member, None)
                 hidden = member.startswith("_") or member in INTERNAL.get(name, ())
                 if inspect.isfunction(method) and not hidden:
                     yield f"{name}.{member}", method

@@ -93,7 +93,7 @@ def test_the_command_lists_built_in_installed_and_broken_plugins(site_packages):
         name for name, origin in origins if origin == "built in"
     }
     broken = [origin for name, origin in origins if name == "faulty"]
-    assert len(broken) == 4
+    assert len(broken) == 5
     assert all("a_library_that_is_missing" in message for message in broken)
 
 

@@ -71,6 +71,7 @@ class ModelAccount:
     spf: SPF | None = None
     subset: CrashSubset | None = None
     notes: Sequence[str] = ()
+    without_traffic: bool = False  # so it cannot tell a busy site from a dangerous one
     comparison: pd.DataFrame | None = None  # with other families
     cures: dict[str, pd.DataFrame] = field(default_factory=dict)  # cumulative residuals, by variable
 

@@ -54,7 +54,9 @@ def users_column(name: str, frame: pd.DataFrame, *, table: str, key: str) -> str
     """The user's column of that name in a table of results, even if it had to make way for one of ours."""
     columns = [column for column, dtype in frame.dtypes.items() if dtype.name != "geometry"]
     alike = columns_like(set_aside_name(name), columns) or columns_like(name, columns)
-    return alike[0] if alike else require_column(name, columns, table=table, key=key)
+    if not alike:
+        raise InputError(f"{key}: {table} have no column '{name}'. {suggest(name, columns)}")
+    return alike[0]
 
 
 def set_aside_name(name: str) -> str:

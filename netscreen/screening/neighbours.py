@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from netscreen.schema.frames import along_routes, floats
+from netscreen.schema.frames import along_routes, floats, lengths
 from netscreen.screening.pooling.nearby import REACHES_KM, Places, nearby, testimony
 from netscreen.screening.pooling.prior import negative_binomial
 
@@ -32,7 +32,7 @@ def neighbour_prior(sites: pd.DataFrame) -> NeighbourPrior | None:
     """Fit the prior, or return None if the neighbours tell nothing that chance would not."""
     from scipy.optimize import minimize
 
-    if not (floats(sites, "length_km") > 0).any():
+    if not (lengths(sites) > 0).any():
         return None
     road = along_routes(sites, floats(sites, "predicted_sd") > 0)
     if len(road) < _FEWEST_SITES:

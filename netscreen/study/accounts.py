@@ -3,9 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netscreen import models, notes
-from netscreen.errors import InputError
-from netscreen.models import SPF
+from netscreen.models.checks.diagnostics import check_spf
 from netscreen.models.defaults.group_model import GroupModel
 from netscreen.models.defaults.settings import Model, Models
 from netscreen.outputs.findings import ModelAccount, Neighbours, RankingMethod
@@ -16,7 +14,6 @@ from netscreen.schema.site_columns import EXCESS, P_EXCESS, P_TOP, PREDICTED
 from netscreen.screening.data import summing_order
 from netscreen.screening.pipeline import Screening
 
-_MOST_CURE_PLOTS = 6
 # Estimates that are no measures, but that a map may show.
 _ALSO_MAPPED = (
     PREDICTED.per(Divisor.KM_YEAR),
@@ -77,16 +74,8 @@ def _account(
     spf, rows = model.spf, model.rows
     sites, comparison, cures = int(rows["site_id"].nunique()), None, {}
     if settings is not None and spf is not None and sites >= 2:
-        with notes.collect():  # a rival's troubles are no fault of the study
-            rivals = _rivals(spf, rows, settings.of(model.site_type)) if model.method == "fitted" else {}
-            comparison = models.compare({spf.family: spf} | rivals, rows, folds=0)
-            numbers = [
-                name for name in spf.columns if name in rows.columns and rows[name].dtype.kind in "fiu"
-            ]
-            varying = [name for name in numbers if name != "year" and rows[name].nunique() > 2]
-            cures = {
-                name: models.cure(spf, rows, name) for name in ["predicted", *varying][:_MOST_CURE_PLOTS]
-            }
+        checked = check_spf(spf, rows, _rival_families(model, settings.of(model.site_type)))
+        comparison, cures = checked.comparison, checked.cures
     return ModelAccount(
         site_type=model.site_type,
         group=model.group,
@@ -96,21 +85,15 @@ def _account(
         spf=spf,
         subset=subset,
         notes=model.notes,
+        without_traffic=model.without_traffic,
         comparison=comparison,
         cures=cures,
     )
 
 
-def _rivals(spf: SPF, rows: pd.DataFrame, settings: Model) -> dict[str, SPF]:
-    """The same formula in the families to compare with, all with fixed coefficients."""
-    rivals = {}
-    for family in settings.compare:
-        parts = models.FAMILIES.get(family).parts
-        sides = {part: getattr(spf, part) for part in ("zero", "dispersion") if part in parts}
-        if family != spf.family or settings.random:
-            try:
-                rival = models.fit(rows, spf.formula, family=family, exposure=spf.exposure, **sides)
-            except InputError:
-                continue
-            rivals[f"{family}, fixed" if family == spf.family else family] = rival
-    return rivals
+def _rival_families(model: GroupModel, settings: Model) -> list[str]:
+    """An automatic SPF is penalised, so AIC cannot set it beside others. It has rivals only on request."""
+    automatic = model.spf is not None and bool(model.spf.selection)
+    if model.method != "fitted" or (automatic and "compare" not in settings.model_fields_set):
+        return []
+    return settings.compare

@@ -178,7 +178,7 @@ def test_a_real_runs_tables_agree_with_its_files_in_miles(visit, real):
             roundabouts.nsmallest(20, "rank"),
             counts | {"Excess (per year)": "excess_per_year"},
         ),
-        ("the worst windows", tables["stretches"].head(10), along),
+        ("the worst sliding windows", tables["stretches"].head(10), along),
         ("the shortest windows", tables["peaks"].head(10), along),
         ("corridors, by", tables["corridors"].head(10), {"Length (mi)": "length_mi", "Observed": "observed"}),
         (

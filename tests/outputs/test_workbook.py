@@ -11,7 +11,7 @@ import pyogrio
 import pytest
 
 from netscreen.errors import DataWarning
-from netscreen.outputs.tables import workbook
+from netscreen.outputs.tables import sheet_xml, workbook
 from tests.outputs.made_up import NASTY, findings
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
@@ -71,7 +71,7 @@ def test_text_stays_text_and_sheets_are_formatted(saved_nasty):
 
 def test_rows_past_excels_limit_continue_on_another_sheet(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "_MOST_ROWS", 200)
-    monkeypatch.setattr(workbook, "_BATCH", 70)
+    monkeypatch.setattr(sheet_xml, "_BATCH", 70)
     workbook.write_workbook(findings(), tmp_path)
     parts = read_excel(tmp_path / "results.xlsx", ["Crashes", "Crashes (2)", "Crashes (3)"])
     assert list(pd.concat(parts)["site_id"].fillna("")) == list(findings().crashes["site_id"].fillna(""))

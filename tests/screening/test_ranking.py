@@ -180,7 +180,7 @@ def test_crashes_of_years_outside_the_table_are_left_aside(net, spfs):
     [
         (lambda a: a | {"rank_by": "exces"}, "Did you mean 'excess'"),
         (lambda a: a | {"neighbors": True}, "Did you mean 'neighbours'"),
-        (lambda a: a | {"interval": 90}, "interval is wrong"),
+        (lambda a: a | {"interval": 90}, "interval should be less than 1"),
         (lambda a: a | {"subset": "wet"}, "Pass the assigned ones"),
         (lambda a: a | {"spf": "nb"}, "needs an SPF"),
         (lambda a: a | {"spf": {"rural": a["spf"]}}, "No site belongs"),

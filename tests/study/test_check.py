@@ -58,8 +58,9 @@ def test_a_faulty_study_file_is_a_finding_too():
 def test_names_in_the_models_are_checked_without_fitting():
     model = {"segments": {"formula": "log(aadt) + lanes", "family": "negbin", "group_by": "county"}}
     found = check(study(model=model, screening={"subsets": {"wet": {"where": "surface == 'wet'"}}}))
-    for name, note in zip(["county", "negbin", "lanes", "surface"], found.errors, strict=True):
-        assert name in note.message
+    assert len(found.errors) == 4
+    for name in ("county", "negbin", "lanes", "surface"):
+        assert sum(f"'{name}'" in note.message for note in found.errors) == 1
     assert "40 outside_period" in said(check(study(period=[2010, 2011])).errors)
 
 

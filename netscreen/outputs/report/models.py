@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from netscreen.display import words
 from netscreen.display.blocks import Block, Drawing, Items, Section, Text
 from netscreen.display.captions import Caption
-from netscreen.display.charts.chart import PAGE_WIDTH, RED, Chart, Mark, Panel
+from netscreen.display.charts.chart import Chart
+from netscreen.models.checks.charts import cure_chart
 from netscreen.outputs.findings import Findings, ModelAccount
 from netscreen.outputs.report.statistics import NOTATION, comparison, equation_and_table, kind_of
 
@@ -19,7 +19,6 @@ _METHODS = {
     "share": "Too few for a model of their own: taken as a share of the model for all crashes, from {}.",
     "count": "No SPF: ranked by count, from {}.",
 }
-_CURE_POINTS = 600
 _POOR_FIT = (
     0.5  # of a CURE plot outside its band. Less is common even for the true model, as the line wanders.
 )
@@ -109,20 +108,5 @@ def _diagnostics(group: str, title: str, model: ModelAccount, findings: Findings
 
 
 def _cure(variable: str, frame: pd.DataFrame, column: Caption) -> Chart:
-    x, y, low, high = (frame[name].to_numpy(float) for name in ("value", "cumulative", "lower", "upper"))
-    x = x * column.factor
-    # In each sliver of the axis, the first and last points and the extremes are all that can be seen.
-    slivers = pd.Series(y).groupby(np.round((x - x[0]) / (np.ptp(x) or 1) * _CURE_POINTS / 2))
-    kept = np.unique([*slivers.idxmin(), *slivers.idxmax(), *slivers.head(1).index, *slivers.tail(1).index])
-    marks = [
-        Mark("area", x[kept], high[kept], "#dfe6ee", low=low[kept]),
-        Mark("line", x[kept], y[kept], RED, width=1.1),
-    ]
-    title = f"Observed less predicted, summed ({words.percent(frame['outside'].mean())} outside)"
     label = "Predicted crashes" if variable == "predicted" else column.heading
-    return Chart(
-        f"Cumulative residuals against {label}.",
-        label,
-        [Panel(title, marks, 105)],
-        width=PAGE_WIDTH // 2 - 10,
-    )
+    return cure_chart(frame, label, factor=column.factor, compact=True)
