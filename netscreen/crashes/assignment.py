@@ -12,6 +12,7 @@ from netscreen.notes import warn
 
 LARGE_SHARE = 0.1
 _ON_FLYOVER_M = 10.0
+_ELSEWHERE_M = 5000.0
 
 
 def assign_sites(crashes: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, max_distance_m: float) -> pd.DataFrame:
@@ -145,14 +146,26 @@ def warn_if_many_unassigned(assigned: pd.DataFrame, max_distance_m: float) -> No
     status = assigned["status"]
     total = int((status != "excluded_area").sum())
     if len(far := assigned.loc[status == "too_far", "distance_m"]) > LARGE_SHARE * total:
-        warn(
-            f"{len(far):,} crashes ({len(far) / total:.0%}) are over {max_distance_m:g} m from every site. "
-            + _why_so_far(far.median(), max_distance_m),
-            code="many_too_far",
-            source="crashes",
-            rows=far.index,
-            problem="Too far from every site",
+        fault = (
+            f"{len(far):,} crashes ({len(far) / total:.0%}) are over {max_distance_m:g} m from every site."
         )
+        # Were the coordinate system wrong, the crashes near the roads would not lie on them.
+        on_roads, nearby = (status == "assigned").sum(), (far < 10 * max_distance_m).sum()
+        if far.median() > _ELSEWHERE_M and on_roads >= 10 and on_roads > nearby / 2:
+            warn(
+                f"{fault} The file covers a wider area than the roads: most of those are over "
+                f"{_ELSEWHERE_M / 1000:g} km away, and the {on_roads:,} on the roads are used.",
+                code="wider_crash_file",
+            )
+        else:
+            message = f"{fault} {_why_so_far(far.median(), max_distance_m)}"
+            warn(
+                message,
+                code="many_too_far",
+                source="crashes",
+                rows=far.index,
+                problem="Too far from every site",
+            )
     if len(rows := assigned.index[status == "no_direction"]):
         warn(
             f"{len(rows):,} crashes ({len(rows) / total:.0%}) are on a divided road, and neither their "

@@ -140,3 +140,10 @@ def test_a_crash_without_a_date_cannot_be_placed_in_a_part_year():
     result = prepared(straight(0, 1000), events, **keys)
     assert list(result.assigned["status"]) == ["assigned", "assigned", "no_date", "assigned"]
     assert result.notes["part_year_undated_left_out"].rows == (2,)
+
+
+def test_a_crash_file_of_a_wider_area_is_not_blamed_on_its_coordinate_system():
+    places = [*((x, 3) for x in range(0, 1000, 25)), *((500, y) for y in range(2500, 400_000, 2500))]
+    result = prepared(straight(0, 1000), crashes(*places))
+    assert "the 40 on the roads are used" in result.notes["wider_crash_file"].message
+    assert "many_too_far" not in result.notes

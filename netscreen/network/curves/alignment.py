@@ -1,4 +1,8 @@
-"""Find the horizontal curves of lines from their geometry alone."""
+"""Find the horizontal curves of lines from their geometry alone.
+
+`trace` thins each line and measures its noise. `pieces` cuts it into tangents and arcs. Here those become
+candidates, and like ones are joined. `arcs` fits each to the vertices, and the slightest are dropped.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -80,18 +84,20 @@ def _find(path: Trace, tolerance: float, max_radius: float, min_deflection: floa
     arcs = arcs.only(np.abs(arcs.curvature) > 0.5 / max_radius)
     for _ in range(2):  # better radii show more arcs to be one, and better neighbours give a better fit
         arcs = refit(path, _join(path, arcs, noise))
-    length, deflection = arcs.end - arcs.start, np.abs(arcs.deflection)
-    return arcs.only(
-        (np.abs(arcs.curvature) >= 1 / max_radius)
-        & (deflection >= min_deflection)
-        & (length >= MIN_LENGTH_M)
-        & (arcs.depth > 2 * noise[arcs.vertex(path)])
-        & (_sharpest_turn(path, arcs, measured) < 0.85 * deflection)  # or it is a kink
+    deflection = np.abs(arcs.deflection)
+    asked_for = (np.abs(arcs.curvature) >= 1 / max_radius) & (deflection >= min_deflection)
+    above_noise = arcs.depth > 2 * noise[arcs.vertex(path)]
+    corner = (arcs.end - arcs.start < MIN_LENGTH_M) | (
+        _sharpest_turn(path, arcs, measured) >= 0.85 * deflection
     )
+    return arcs.only(asked_for & above_noise & ~corner)
 
 
 def _candidates(path: Trace, first: np.ndarray, last: np.ndarray, curvature: np.ndarray) -> Arcs:
-    """Return the pieces that are arcs, and an arc where two meet at an angle: it may be a short curve."""
+    """Return the pieces that are arcs, and an arc where two meet at an angle: it may be a short curve.
+
+    That arc takes `room` from both pieces, and turns by the angle and by what they turned there.
+    """
     start, end = path.along[first], path.along[last]
     length, straight = end - start, curvature == 0
     heading, swing = (path.offset[last] - path.offset[first]) / length, curvature * length / 2
@@ -123,25 +129,29 @@ def _sharpest_turn(path: Trace, arcs: Arcs, power: np.ndarray) -> np.ndarray:
 def _join(path: Trace, arcs: Arcs, noise: np.ndarray) -> Arcs:
     """Make one curve of arcs that touch, turn the same way and have much the same radius."""
     while len(arcs.start) > 1:
-        vertex = arcs.vertex(path)
-        line = path.line[vertex]
-        length, deflection = arcs.end - arcs.start, arcs.deflection
-        gap = arcs.start[1:] - arcs.end[:-1]
-        close = gap < np.clip(0.45 * np.minimum(length[1:], length[:-1]), MIN_GAP_M, MAX_GAP_M)
-        alike = close & (line[1:] == line[:-1]) & (deflection[1:] * deflection[:-1] > 0)
-        # A shallow arc's radius is too unsure to make a compound curve: spirals and stray vertices join.
-        doubt = 4 * noise[vertex] / arcs.depth
-        enough = np.sqrt(np.log(COMPOUND_RATIO) ** 2 + doubt[1:] ** 2 + doubt[:-1] ** 2)
-        contrast = np.abs(np.diff(np.log(np.abs(arcs.curvature)))) / enough
-        contrast = np.concatenate([[1], np.where(alike, contrast, 1), [1]])
+        contrast = np.concatenate([[1], _contrast(path, arcs, noise), [1]])
         # The most alike of neighbouring pairs goes first.
-        pair = np.flatnonzero(
-            (contrast[1:-1] < np.minimum(contrast[:-2], 1)) & (contrast[1:-1] <= contrast[2:])
-        )
+        behind, own, ahead = contrast[:-2], contrast[1:-1], contrast[2:]
+        pair = np.flatnonzero((own < np.minimum(behind, 1)) & (own <= ahead))
         if not len(pair):
             break
+        length, deflection = arcs.end - arcs.start, arcs.deflection
         end, curvature = arcs.end.copy(), arcs.curvature.copy()
         end[pair] = end[pair + 1]
         curvature[pair] = (deflection[pair] + deflection[pair + 1]) / (length[pair] + length[pair + 1])
         arcs = Arcs(arcs.start, end, curvature).only(np.delete(np.arange(len(end)), pair + 1))
     return arcs
+
+
+def _contrast(path: Trace, arcs: Arcs, noise: np.ndarray) -> np.ndarray:
+    """How unlike each arc is to the next. At 1 or more they are two curves."""
+    vertex, length = arcs.vertex(path), arcs.end - arcs.start
+    gap = arcs.start[1:] - arcs.end[:-1]
+    close = gap < np.clip(0.45 * np.minimum(length[1:], length[:-1]), MIN_GAP_M, MAX_GAP_M)
+    same_line = np.diff(path.line[vertex]) == 0
+    same_way = arcs.deflection[1:] * arcs.deflection[:-1] > 0
+    # A shallow arc's radius is too unsure to make a compound curve: spirals and stray vertices join.
+    doubt = 4 * noise[vertex] / arcs.depth
+    enough = np.sqrt(np.log(COMPOUND_RATIO) ** 2 + doubt[1:] ** 2 + doubt[:-1] ** 2)
+    radii_differ = np.abs(np.diff(np.log(np.abs(arcs.curvature)))) / enough
+    return np.where(close & same_line & same_way, radii_differ, 1)

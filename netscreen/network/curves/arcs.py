@@ -1,4 +1,10 @@
-"""Fit each curve as a tangent, an arc and a tangent that meet without a kink."""
+"""Fit each curve as a tangent, an arc and a tangent that meet without a kink.
+
+    |--- neighbour ---|     tangent     |======= arc =======|     tangent     |--- neighbour ---|
+                 [ peek ..................... fitted together ..................... peek ]
+
+Given its two ends, an arc's curvature is a linear fit. So only the ends are searched for.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,18 +30,23 @@ class Arcs(NamedTuple):
 
     @property
     def deflection(self) -> np.ndarray:
-        return self.curvature * (self.end - self.start)
+        """How far each arc turns, in radians."""
+        turn: np.ndarray = self.curvature * (self.end - self.start)
+        return turn
 
     @property
     def depth(self) -> np.ndarray:
         """How far each arc bulges from its chord: what there is to measure it by."""
-        return np.abs(self.deflection) * (self.end - self.start) / 8
+        depth: np.ndarray = np.abs(self.deflection) * (self.end - self.start) / 8
+        return depth
 
     def vertex(self, trace: Trace) -> np.ndarray:
         """Return a vertex near the middle of each arc, on its line."""
-        return np.searchsorted(trace.along, (self.start + self.end) / 2)
+        middle: np.ndarray = (self.start + self.end) / 2
+        return np.searchsorted(trace.along, middle)
 
     def only(self, keep: np.ndarray) -> "Arcs":
+        """Return the arcs that a mask or a list of positions chooses."""
         return Arcs(self.start[keep], self.end[keep], self.curvature[keep])
 
 
@@ -61,12 +72,19 @@ def refit(trace: Trace, arcs: Arcs) -> Arcs:
     limits = (np.array([np.maximum(low, previous), np.minimum(high, following)]) - centre) / scale
     ends, bend = _fit_in_blocks((along - centre[arc]) / scale[arc], offset, weight, arc, limits)
     (start, end), curvature = centre + ends * scale, bend / scale**2
+    # An arc that all but reaches the end of its line does reach it.
     start = np.where((start < first + SLIVER_M) & (previous < first), first, start)
     end = np.where((end > last - SLIVER_M) & (following > last), last, end)
+    return _kept_apart(Arcs(start, end, curvature), arcs)
+
+
+def _kept_apart(fitted: Arcs, before: Arcs) -> Arcs:
+    """Where two arcs grew into each other, let them meet halfway, within the tangent that lay between."""
+    start, end, curvature = fitted
     overlap = np.flatnonzero(end[:-1] > start[1:])
-    middle = np.clip((end[overlap] + start[overlap + 1]) / 2, arcs.end[overlap], arcs.start[overlap + 1])
+    middle = np.clip((end[overlap] + start[overlap + 1]) / 2, before.end[overlap], before.start[overlap + 1])
     end[overlap] = start[overlap + 1] = middle
-    return Arcs(start, end, curvature).only((end > start) & (curvature != 0))
+    return fitted.only((end > start) & (curvature != 0))
 
 
 def _fit_in_blocks(
@@ -81,49 +99,66 @@ def _fit_in_blocks(
     return np.hstack(ends), np.concatenate(bends)
 
 
+class _Points:
+    """The weighted points of several arcs, with means and trends taken arc by arc."""
+
+    def __init__(self, x: np.ndarray, weight: np.ndarray, arc: np.ndarray) -> None:
+        self.x, self.arc = x, arc
+        self.heads = np.flatnonzero(np.diff(arc, prepend=-1))
+        self.weight = weight / np.add.reduceat(weight, self.heads)[arc]
+        self.slope = x - self.mean(x)[arc]
+        self.slope /= np.sqrt(self.mean(self.slope * self.slope))[arc]
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        means: np.ndarray = np.add.reduceat(self.weight * values, self.heads)
+        return means
+
+    def detrend(self, values: np.ndarray) -> np.ndarray:
+        """Take out a straight line, which is the position and heading of the tangent before the arc."""
+        level, trend = self.mean(values), self.mean(values * self.slope)
+        rest: np.ndarray = values - level[self.arc] - trend[self.arc] * self.slope
+        return rest
+
+
 def _fit(
     x: np.ndarray, offset: np.ndarray, weight: np.ndarray, arc: np.ndarray, limits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each arc's two ends and its curvature, by damped Gauss-Newton steps on the ends."""
-    heads = np.flatnonzero(np.diff(arc, prepend=-1))
-    weight = weight / np.add.reduceat(weight, heads)[arc]
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(weight * values, heads)
-
-    # The tangent's position and heading are projected out of every column.
-    slope = x - mean(x)[arc]
-    slope /= np.sqrt(mean(slope * slope))[arc]
-
-    def detrend(values: np.ndarray) -> np.ndarray:
-        return values - mean(values)[arc] - mean(values * slope)[arc] * slope
-
-    y = detrend(offset)
+    points, count = _Points(x, weight, arc), limits.shape[1]
+    offset = points.detrend(offset)
     # The error can be level at a limit, where rounding would choose the step: start inside, stay if there.
-    ends = trial = np.outer([-0.85, 0.85], np.ones(len(heads)))
-    error, bend = np.full(len(heads), np.inf), np.zeros(len(heads))
-    step, damping = np.zeros_like(ends), np.ones(len(heads))
+    ends = trial = np.outer([-0.85, 0.85], np.ones(count))
+    error, bend = np.full(count, np.inf), np.zeros(count)
+    step, damping = np.zeros_like(ends), np.ones(count)
     for _ in range(ROUNDS):
-        entered, left = np.maximum(x - trial[0][arc], 0), np.maximum(x - trial[1][arc], 0)
-        shape = detrend((entered * entered - left * left) / 2)
-        norm = mean(shape * shape) + 1e-18
-        trial_bend = mean(shape * y) / norm
-        residual = y - trial_bend[arc] * shape
-        trial_error = mean(residual * residual)
-        columns = [detrend(-entered), detrend(left)]
-        a, b = (column - (mean(column * shape) / norm)[arc] * shape for column in columns)
-        pull = np.array([mean(a * residual), mean(b * residual)]) / np.where(trial_bend == 0, 1, trial_bend)
-        free = np.abs(trial - limits) > 1e-3
-        pull *= free
-        aa, bb, ab = mean(a * a) + RIDGE, mean(b * b) + RIDGE, mean(a * b) * free.all(axis=0)
-        newton = np.array([bb * pull[0] - ab * pull[1], aa * pull[1] - ab * pull[0]]) / (aa * bb - ab * ab)
+        trial_error, trial_bend, next_step = _try_ends(points, offset, trial, np.abs(trial - limits) > 1e-3)
         better = trial_error < error
-        ends, step = np.where(better, trial, ends), np.where(better, newton, step)
+        ends, step = np.where(better, trial, ends), np.where(better, next_step, step)
         error, bend = np.where(better, trial_error, error), np.where(better, trial_bend, bend)
         damping = np.where(better, 1, damping / 3)
         reach = 0.3 * (ends[1] - ends[0])  # so that the ends cannot cross
         trial = np.clip(ends + step * damping * reach / np.maximum(np.abs(step).max(axis=0), reach), *limits)
     return ends, bend
+
+
+def _try_ends(
+    points: _Points, offset: np.ndarray, ends: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the error and the best curvature of arcs with these ends, and a step for those that are free."""
+    arc, mean = points.arc, points.mean
+    past_start, past_end = np.maximum(points.x - ends[0][arc], 0), np.maximum(points.x - ends[1][arc], 0)
+    shape = points.detrend((past_start * past_start - past_end * past_end) / 2)  # of a curvature of 1
+    norm = mean(shape * shape) + 1e-18
+    bend = mean(shape * offset) / norm
+    residual = offset - bend[arc] * shape
+
+    # What moving the start (a) and the end (b) does, beyond what another curvature could do.
+    slopes = [points.detrend(-past_start), points.detrend(past_end)]
+    a, b = (slope - (mean(slope * shape) / norm)[arc] * shape for slope in slopes)
+    pull = np.array([mean(a * residual), mean(b * residual)]) / np.where(bend == 0, 1, bend) * free
+    aa, bb, ab = mean(a * a) + RIDGE, mean(b * b) + RIDGE, mean(a * b) * free.all(axis=0)
+    step = np.array([bb * pull[0] - ab * pull[1], aa * pull[1] - ab * pull[0]]) / (aa * bb - ab * ab)
+    return mean(residual * residual), bend, step
 
 
 def _samples(trace: Trace, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,9 @@ because there a misplaced vertex is one small error in metres rather than two la
 integrated along the chords, so the number of vertices carries no weight.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from netscreen.network.curves.trace import Trace, spans
@@ -47,38 +50,70 @@ def _chord_error(trace: Trace) -> np.ndarray:
     return np.where(sharp | np.roll(sharp, 1), 0, 0.9 * chord**5 / 720)
 
 
-def _best_pieces(trace: Trace, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return, for each vertex, the start and curvature of the last piece in the best fit up to there."""
+class _Lanes(NamedTuple):
+    """Runs of vertices that are solved side by side, a step at a time, the longest first.
+
+    A long line is several lanes. Each begins in the one before, and keeps only the answers beyond `own`:
+
+        line      |----------------------------------------------------|
+        lane 1    |-------------------|
+        lane 2                  |run-up-------------------|
+        lane 3                                      |run-up------------|
+    """
+
+    start: np.ndarray
+    own: np.ndarray
+    steps: np.ndarray
+
+    def only(self, keep: np.ndarray) -> "_Lanes":
+        return _Lanes(self.start[keep], self.own[keep], self.steps[keep])
+
+
+def _lanes(trace: Trace) -> _Lanes:
     first, last = np.unique(trace.first), np.unique(trace.last)
     number, line = spans(np.zeros_like(first), -((first - last) // LANE))
     own = first[line] + number * LANE
     start = np.maximum(own - RUN_UP, first[line])
     steps = np.minimum(own + LANE, last[line]) - start
-    order = np.argsort(-steps, kind="stable")
+    return _Lanes(start, own, steps).only(np.argsort(-steps, kind="stable"))
+
+
+def _best_pieces(trace: Trace, penalty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for each vertex, the start and curvature of the last piece in the best fit up to there."""
+    lanes, forgiven = _lanes(trace), _chord_error(trace)
     previous, curvature = np.zeros(len(penalty), dtype=int), np.zeros(len(penalty))
-    forgiven = _chord_error(trace)
-    for lanes in np.array_split(order, len(order) // 512 + 1):  # few enough to stay in the cache
-        # Sums over each piece that is still open, by lane. A piece's slot is its start modulo MAX_CHORDS.
-        state = np.zeros((8, len(lanes), MAX_CHORDS))
-        state[0] = np.inf
-        best = np.zeros(len(lanes))
-        for step in range(steps[lanes].max(initial=0)):
-            lanes = lanes[steps[lanes] > step]
-            rows, vertex = np.arange(len(lanes)), start[lanes] + step + 1
-            state = state[:, : len(lanes)]
-            state[:, :, step % MAX_CHORDS] = 0
-            state[0, :, step % MAX_CHORDS] = best[rows] + penalty[vertex - 1] / 2
-            straight, gain, bend = _extend(
-                state[1:], trace.chord[vertex], trace.heading[vertex], forgiven[vertex]
-            )
-            gain -= (ARC_PENALTY - 1) * penalty[vertex, None]
-            cost = state[0] + straight - np.maximum(gain, 0)
-            slot = cost.argmin(axis=1)
-            best = cost[rows, slot] + penalty[vertex] / 2
-            mine = vertex > own[lanes]
-            previous[vertex[mine]] = (vertex - 1 - (step - slot) % MAX_CHORDS)[mine]
-            curvature[vertex[mine]] = np.where(gain[rows, slot] > 0, bend[rows, slot], 0)[mine]
+    count = len(lanes.start)
+    for some in np.array_split(np.arange(count), count // 512 + 1):  # few enough to stay in the cache
+        for vertex, piece_start, bend in _advance(lanes.only(some), trace, penalty, forgiven):
+            previous[vertex], curvature[vertex] = piece_start, bend
     return previous, curvature
+
+
+def _advance(
+    lanes: _Lanes, trace: Trace, penalty: np.ndarray, forgiven: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """At each step along the lanes, yield the vertices and their last piece's start and curvature."""
+    # An open piece has a slot, its start modulo MAX_CHORDS, with the cost before it and its sums.
+    before = np.full((len(lanes.start), MAX_CHORDS), np.inf)
+    sums = np.zeros((7, *before.shape))
+    best = np.zeros(len(before))
+    for step in range(lanes.steps.max(initial=0)):
+        going = np.count_nonzero(lanes.steps > step)
+        rows, vertex = np.arange(going), lanes.start[:going] + step + 1
+        before, sums = before[:going], sums[:, :going]
+        sums[:, :, step % MAX_CHORDS] = 0  # a new piece opens in place of the oldest
+        before[:, step % MAX_CHORDS] = best[:going] + penalty[vertex - 1] / 2
+
+        as_tangent, saved, bend = _extend(sums, trace.chord[vertex], trace.heading[vertex], forgiven[vertex])
+        saved -= (ARC_PENALTY - 1) * penalty[vertex, None]
+        cost = before + as_tangent - np.maximum(saved, 0)
+        slot = cost.argmin(axis=1)
+        best = cost[rows, slot] + penalty[vertex] / 2
+
+        piece_start = vertex - 1 - (step - slot) % MAX_CHORDS
+        curvature = np.where(saved[rows, slot] > 0, bend[rows, slot], 0)
+        own = vertex > lanes.own[:going]
+        yield vertex[own], piece_start[own], curvature[own]
 
 
 def _extend(

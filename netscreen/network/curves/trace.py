@@ -1,4 +1,9 @@
-"""Reduce lines to the vertices that shape them, and describe those by distance and heading."""
+"""Reduce lines to the vertices that shape them, and describe those by distance and heading.
+
+On a tangent the heading is level and its integral, the offset, is straight. On an arc the heading has a
+slope of 1 / radius and the offset is a parabola. Points are complex numbers, x + iy, so the turn between
+two steps is the angle of a product.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +15,7 @@ from netscreen.errors import InputError
 CORNER_M = 0.01  # a vertex this far off the chord between its neighbours was drawn, not filled in
 STRAIGHT_M = 0.05  # no dropped vertex is further than this from the line that is left
 JUMBLE = 0.04  # mean zigzag in radians, as from noise of about a twentieth of the spacing
+WHITE_ZIGZAG = 0.316  # the mean size of the zigzags of white noise, in its standard deviations
 NOISE_REACH_M = 800.0  # noise is averaged this far each way, since one route may join several surveys
 
 
@@ -43,27 +49,34 @@ def trace(lines: Sequence[np.ndarray]) -> Trace:
         raise InputError(
             "A line has a coordinate that is missing or infinite. Mend it or remove that vertex."
         )
-    step = np.abs(_steps(point, line))
-    station = _running(step, line)
-    # Each line is read from the end that its own shape picks, so its direction cannot settle a tie.
+    station = _running(np.abs(_steps(point, line)), line)
+    order = _reading_order(point, line, count)
+    point, station = point[order], station[order]
+    distinct = (np.abs(np.diff(station, prepend=0)) > 1e-3) | _starts(line)
+    point, line, station = point[distinct], line[distinct], station[distinct]
+    keep = _shaping(point, line)
+    return _smoothed(point[keep], line[keep], station[keep])
+
+
+def _reading_order(point: np.ndarray, line: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Read each line from the end that its own shape picks, so that its direction cannot settle a tie."""
     last = np.cumsum(count) - 1
     first, third = last - count + 1, count // 3
     backwards = np.abs(point[first + third] - point[first]) < np.abs(point[last - third] - point[last])
     order = np.arange(len(line))
-    order = np.where(backwards[line], (first + last)[line] - order, order)
-    point, station = point[order], station[order]
-    step = np.abs(np.diff(station, prepend=0))
-    distinct = (step > 1e-3) | _starts(line)
-    point, line, station = point[distinct], line[distinct], station[distinct]
-    keep = _shaping(point, line)
-    point, line, station = point[keep], line[keep], station[keep]
-    while len(pair := _jumbled(result := _describe(point, line, station))):
-        point[pair], station[pair] = (
-            (point[pair - 1] + point[pair]) / 2,
-            (station[pair - 1] + station[pair]) / 2,
-        )
-        point, line, station = (np.delete(values, pair - 1) for values in (point, line, station))
-    return result
+    return np.where(backwards[line], (first + last)[line] - order, order)
+
+
+def _smoothed(point: np.ndarray, line: np.ndarray, station: np.ndarray) -> Trace:
+    """Replace the two ends of each jumbled chord by its middle, until none is left."""
+    while True:
+        described = _describe(point, line, station)
+        chord_ends = _jumbled(described)
+        if not len(chord_ends):
+            return described
+        for values in (point, station):
+            values[chord_ends] = (values[chord_ends - 1] + values[chord_ends]) / 2
+        point, line, station = (np.delete(values, chord_ends - 1) for values in (point, line, station))
 
 
 def noise_power(trace: Trace) -> np.ndarray:
@@ -77,14 +90,16 @@ def noise_power(trace: Trace) -> np.ndarray:
     high = np.minimum(np.searchsorted(trace.along, trace.along + NOISE_REACH_M) - 1, trace.last)
     total = np.append(0, np.cumsum(size * spacing**1.5))
     reach = np.maximum(trace.along[high] - trace.along[low], 200)
-    return ((total[high + 1] - total[low]) / reach / 0.316) ** 2  # white noise has a mean size of 0.316 σ
+    power: np.ndarray = ((total[high + 1] - total[low]) / reach / WHITE_ZIGZAG) ** 2
+    return power
 
 
 def _zigzag(turn: np.ndarray) -> np.ndarray:
     """Return the least of three successive turns that alternate in sign, as noise does and roads do not."""
     previous, following = np.roll(turn, 1), np.roll(turn, -1)
     alternate = (turn * previous < 0) & (turn * following < 0)
-    return np.minimum(np.abs(turn), np.minimum(np.abs(previous), np.abs(following))) * alternate
+    least = np.minimum(np.abs(turn), np.minimum(np.abs(previous), np.abs(following)))
+    return np.where(alternate, least, 0.0)
 
 
 def _jumbled(trace: Trace) -> np.ndarray:
@@ -96,10 +111,10 @@ def _jumbled(trace: Trace) -> np.ndarray:
     index = np.arange(len(trace.line))
     total = np.append(0, np.cumsum(np.minimum(_zigzag(trace.turn), 0.3)))
     around = total[np.minimum(index + 12, trace.last) + 1] - total[np.maximum(index - 12, trace.first)]
-    back = np.abs(trace.turn) > np.radians(100)
-    jumbled = (around > 25 * JUMBLE) | (back & np.roll(back, 1))
+    noisy = around > 25 * JUMBLE  # over the 25 vertices around
+    turns_back = np.abs(trace.turn) > np.radians(100)
     dense = (np.abs(trace.turn) < np.radians(8)) & (trace.chord + np.roll(trace.chord, -1) < 12.7)
-    jumbled |= dense & np.roll(dense, 1)
+    jumbled = noisy | (turns_back & np.roll(turns_back, 1)) | (dense & np.roll(dense, 1))
     jumbled &= (trace.chord < 17.3) & (index > trace.first + 1) & (index < trace.last)
     in_a_row = index - np.maximum.accumulate(np.where(jumbled, 0, index))
     return np.flatnonzero(in_a_row % 2)
@@ -118,7 +133,8 @@ def _steps(point: np.ndarray, line: np.ndarray) -> np.ndarray:
 def _running(values: np.ndarray, line: np.ndarray) -> np.ndarray:
     """Return the cumulative sum within each line, of values that are 0 at its first vertex."""
     total = np.cumsum(values)
-    return total - total[_starts(line)][line]
+    within: np.ndarray = total - total[_starts(line)][line]
+    return within
 
 
 def _shaping(point: np.ndarray, line: np.ndarray) -> np.ndarray:
