@@ -68,7 +68,8 @@ def _best_first(pairs: pd.DataFrame, *preferred: str) -> pd.DataFrame:
 
 def _flag(sites: pd.DataFrame, name: str) -> np.ndarray:
     """A yes-or-no column that only some sites have, or none."""
-    return sites.reindex(columns=[name])[name].eq(True).to_numpy(bool, na_value=False)
+    flag: np.ndarray = sites.reindex(columns=[name])[name].eq(True).to_numpy(bool, na_value=False)
+    return flag
 
 
 def _on_segments(crashes: gpd.GeoDataFrame, sites: gpd.GeoDataFrame, reach: float) -> pd.DataFrame:
@@ -138,7 +139,7 @@ def _on_flyover(at_junctions: pd.DataFrame, on_segments: pd.DataFrame, sites: pd
     passing = on_segments[_flag(sites, "flyover")[on_segments["site"]]].set_index("point")
     road = passing.reindex(at_junctions["point"]).set_axis(at_junctions.index)
     likely = (road["distance"] <= _ON_FLYOVER_M) | road["own_route"].eq(True) | at_junctions["island"]
-    return (likely & (road["distance"] < at_junctions["distance"])).to_numpy(bool)
+    return np.asarray(likely & (road["distance"] < at_junctions["distance"]), bool)
 
 
 def warn_if_many_unassigned(assigned: pd.DataFrame, max_distance_m: float) -> None:

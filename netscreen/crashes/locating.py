@@ -9,7 +9,8 @@ from netscreen.crashes.directions import agreement
 from netscreen.crashes.period import is_open
 from netscreen.network import intervals
 from netscreen.network.routes.calibration.control_points import on_own_route
-from netscreen.network.routes.mileposts import Mileposts, some_routes
+from netscreen.network.routes.calibration.misfits import some_routes, warn_of_misfits
+from netscreen.network.routes.mileposts import Mileposts
 from netscreen.network.routes.network import Network
 from netscreen.notes import assume, warn
 
@@ -27,7 +28,7 @@ def by_milepost(
     """
     found = mileposts.stations(crashes["route"], crashes["measure"], "The crash file")
     # One or two mileposts beyond the end of a route are slips of the keyboard.
-    mileposts.warn_of_misfits(crashes["route"], crashes["measure"], "the crash file", fewest=3)
+    warn_of_misfits(mileposts, crashes["route"], crashes["measure"], "the crash file", fewest=3)
     row = found["row"].to_numpy()
     found["point"] = shapely.points(network.axis.points(found["station"].to_numpy()))
     found["gap"] = shapely.distance(found["point"].to_numpy(), np.array(crashes.geometry.array)[row])

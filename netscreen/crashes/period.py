@@ -33,11 +33,11 @@ class Period:
         end = np.minimum(edges[1], np.datetime64(self.last) + _DAY)[None]
         start = start if opened is None else np.fmax(start, opened[:, None])
         end = end if closed is None else np.fmin(end, closed[:, None])
-        return np.maximum((end - start) / (edges[1] - edges[0]), 0)
+        return np.asarray(np.maximum((end - start) / (edges[1] - edges[0]), 0))
 
     def holds(self, crashes: pd.DataFrame) -> np.ndarray:
         """Which crashes fall in the period: by `date` where they have one, and else by `year`."""
-        inside = crashes["year"].isin(self.years).to_numpy(bool)
+        inside: np.ndarray = crashes["year"].isin(self.years).to_numpy(bool)
         if "date" in crashes:
             day = days(crashes["date"])
             inside = inside & ~(day < np.datetime64(self.first)) & ~(day > np.datetime64(self.last))
@@ -48,7 +48,7 @@ class Period:
         if "date" not in crashes:
             return np.zeros(len(crashes), bool)
         part_years = np.array(self.years)[self.shares()[0] < 1]
-        return (crashes["date"].isna() & crashes["year"].isin(part_years)).to_numpy(bool)
+        return np.asarray(crashes["date"].isna() & crashes["year"].isin(part_years), bool)
 
 
 def make_period(
@@ -80,7 +80,7 @@ def make_period(
 
 def days(dates: pd.Series) -> np.ndarray:
     """Dates as whole days, in their own time zone."""
-    return pd.to_datetime(dates).dt.tz_localize(None).to_numpy().astype("M8[D]")
+    return np.asarray(pd.to_datetime(dates).dt.tz_localize(None)).astype("M8[D]")
 
 
 def lives(sites: pd.DataFrame, *, whole_years: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -104,4 +104,5 @@ def is_open(sites: pd.DataFrame, crashes: pd.DataFrame, site: np.ndarray, crash:
     if "date" in crashes:
         day = days(crashes["date"])
         first, last = np.where(np.isnat(day), first, day), np.where(np.isnat(day), last, day)
-    return ~(first[crash] < opened) & ~(last[crash] >= closed)
+    within: np.ndarray = ~(first[crash] < opened) & ~(last[crash] >= closed)
+    return within

@@ -211,3 +211,15 @@ def test_a_skip_of_unknown_place_and_a_part_without_points_are_reported():
 def test_one_control_point_anywhere_sets_the_origin(x, milepost):
     routes, _ = calibrated(roads(parts((0, 5000))), points=markers((x, milepost)), **KM)
     assert x_of(routes, 40.5, 44.5) == near(500, 4500)
+
+
+def test_a_line_with_a_milepost_at_each_end_may_hide_a_skip():
+    network = roads(parts((0, 30_000)), begin=0, until=33)
+    events, keys = crashes(None, route="A", mp=[20]), {"crashes": {"measure": "mp"}}
+    keys["roads"] = KM | {"from_measure": "begin", "to_measure": "until"}
+    assert "route 'A' (3.0 km)" in prepared(network, events, **keys).notes["mileposts_do_not_fit"].message
+    mended = prepared(
+        network, events, attributes=[{"path": sections((0, 5), (8, 33)), "calibrate": True}], **keys
+    )
+    assert list(mended.assigned["position_m"]) == near(17_000)
+    assert "mileposts_do_not_fit" not in mended.notes

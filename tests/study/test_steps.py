@@ -1,5 +1,8 @@
 """A script that takes the steps one by one gets the run's sites, crashes and site-years."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,10 @@ from pandas.testing import assert_frame_equal
 
 import netscreen as ns
 from netscreen import notes
+from netscreen.inputs import load_crashes, load_roads
+from netscreen.study.layout.prepare import prepare
+from netscreen.study.settings.study_file import load_study
+from tests.conftest import ROOT, shared_folder
 from tests.made_up import box, crashes, join, layer, line, log, point, prepared, roads, roundabout, straight
 
 pytestmark = pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
@@ -17,13 +24,8 @@ def assert_same(run, sites, assigned, table):
     ours = pd.concat([each for each in sites if len(each)], ignore_index=True).drop(columns="geometry")
     theirs = run.sites.drop(columns="geometry")
     assert_frame_equal(ours, theirs, check_like=True, check_dtype=False, check_frame_type=False)
-    assert_frame_equal(
-        assigned[run.crash_results.columns],
-        run.crash_results,
-        check_dtype=False,
-        check_frame_type=False,
-        atol=2e-3,
-    )
+    ours, theirs = (each.fillna(np.nan) for each in (assigned[run.crash_results.columns], run.crash_results))
+    assert_frame_equal(ours, theirs, check_dtype=False, check_frame_type=False, atol=2e-3)
     assert_frame_equal(table, run.table, check_like=True, check_dtype=False)
 
 
@@ -69,6 +71,25 @@ def test_every_step_gives_what_the_run_gives():
     assigned = ns.assign(events, sites, routes=routes, measure="mp")
     assert_same(run, sites, assigned, ns.site_years(assigned, sites, (2019, 2020)))
     assert {"assigned", "excluded_area", "too_far", "route_not_found"} <= set(assigned["status"])
+
+
+def test_a_script_repeats_the_run_on_washington(monkeypatch):
+    folder = shared_folder("data", "washington")
+    monkeypatch.chdir(ROOT / "benchmarks" / "studies")
+    keys = tomllib.loads(Path("washington.toml").read_text(encoding="utf-8")) | {"period": [2010, 2011]}
+    for table in (keys["crashes"], *keys["attributes"]):  # two years, to be quick
+        table["path"] = table["path"][-2:]
+    study = load_study(keys)
+    loaded = load_roads(study.roads)
+    run = prepare(study, loaded, load_crashes(study.crashes, loaded))
+
+    routes = ns.make_routes(folder / "routes.shp", route="RouteID", measure_unit="mi", period=(2010, 2011))
+    routes = ns.add_attributes(routes, keys["attributes"][0].pop("path"), **keys["attributes"][0])
+    segments = ns.segment(routes)
+    events = ns.read_table(keys["crashes"]["path"])
+    assigned = ns.assign(events, segments, routes=routes, route="rd_inv", measure="milepost")
+    assert_same(run, [segments], assigned, ns.site_years(assigned, segments, year="accyr"))
+    assert "no_location" not in set(assigned["status"])
 
 
 def test_a_step_changes_no_routes_and_repeats_no_note():

@@ -1,10 +1,8 @@
 """The agency's mileposts: from a route and milepost to a station, and back.
 
-A reference post `012+0.345` is held as the number 12 × POST + 0.345, which sorts by post, then by offset.
-Posts are not exactly a mile apart, so each is placed from the limits of the section that it lies in.
+Reference posts are not exactly a mile apart, so each is placed from the limits of its section.
 """
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,106 +12,12 @@ import shapely
 from netscreen.network import intervals
 from netscreen.network.axis import Axis
 from netscreen.network.intervals import spread
+from netscreen.network.routes.milepost_scales import POST, Scale, are_posts, as_numbers, possible_scales
 from netscreen.network.routes.pieces import column, ends
 from netscreen.notes import warn
-from netscreen.units import METRES
 
-POST = 10_000.0
-_MILE, _FOOT = METRES["mi"], METRES["ft"]
-# Metres from post to post and in a unit of offset: miles, km, km + m, chainage in metres or feet, mi + ft.
-_SCALES = [(_MILE, _MILE), (1000, 1000), (1000, 1), (100, 1), (100 * _FOOT, _FOOT), (_MILE, _FOOT)]
-_UNITS = [(unit, unit) for unit in (_MILE, 1000.0, 1.0, _FOOT)]
 _OVERRUN_M = 20.0  # a milepost rounded to 0.01 may lie this far past the end of its route
-_MISFIT_M = 200.0  # and one this far past it, or 1% of the route up to a mile, is not a distance along it
 _MOST_POSTS = 5000  # in one section; more is a slip of the keyboard
-
-
-@dataclass(frozen=True)
-class Scale:
-    """How a network's mileposts are written: as posts or plain numbers, and how many metres each counts."""
-
-    posts: bool
-    spacing: float
-    unit: float
-
-    @property
-    def unit_name(self) -> str:
-        """What a milepost counts, in words."""
-        names = {_MILE: "miles", 1000: "kilometres", 1: "metres", _FOOT: "feet"}
-        return f"posts and {names[self.unit]}" if self.posts else names[self.unit]
-
-    def numbers(self, measures: pd.Series, name: str) -> np.ndarray:
-        """Turn the measures of the file `name`, of either kind, into the roads' kind of number."""
-        numbers = _numbers(measures)
-        if _are_posts(measures) == self.posts or np.isnan(numbers).all():
-            return numbers
-        if self.posts:
-            warn(
-                f"{name} has plain mileposts and the roads reference posts: 12.345 is read as 012+0.345.",
-                code="milepost_kinds_differ",
-            )
-            return self.from_distance(numbers * self.spacing)
-        warn(
-            f"{name} has reference posts and the roads plain mileposts: 012+0.345 is read as 12.345.",
-            code="milepost_kinds_differ",
-        )
-        return numbers // POST + numbers % POST
-
-    def distance(self, numbers: np.ndarray) -> np.ndarray:
-        """Metres from milepost zero, if the posts were evenly spaced."""
-        if not self.posts:
-            return numbers * self.unit
-        return numbers // POST * self.spacing + numbers % POST * self.unit
-
-    def from_distance(self, metres: np.ndarray) -> np.ndarray:
-        """The inverse of `distance`."""
-        if not self.posts:
-            return metres / self.unit
-        post = np.floor(metres / self.spacing + 1e-9)
-        return post * POST + np.maximum(metres - post * self.spacing, 0) / self.unit
-
-    def written(self, numbers: np.ndarray) -> np.ndarray:
-        """Mileposts as the agency writes them."""
-        if not self.posts:
-            return numbers.round(6)
-        offset = "%05.3f" if self.unit > 1 else "%03.0f" if self.spacing > 100 else "%02.0f"
-        pattern, (posts, offsets) = f"%03.0f+{offset}", np.divmod(numbers.round(6), POST)
-        text = np.array(
-            [pattern % pair for pair in zip(posts.tolist(), offsets.tolist(), strict=True)], object
-        )
-        text[np.isnan(numbers)] = None
-        return text
-
-
-def possible_scales(measures: pd.Series, known: "Mileposts | None" = None) -> list[Scale]:
-    """The scales in which such measures may be written: only that of the `known` mileposts, if it serves."""
-    posts = _are_posts(measures)
-    if known and (known.scale.posts == posts or not known.uncalibrated):
-        return [known.scale]
-    return [Scale(posts, *choice) for choice in (_SCALES if posts else _UNITS)]
-
-
-def some_routes(routes: Iterable[object], details: Sequence[str] = (), most: int = 12) -> str:
-    """Name routes for a message, as in "routes '012' (106 km) and '395' (86 km)"."""
-    names = [f"'{route}'" + (f" ({details[at]})" if details else "") for at, route in enumerate(routes)]
-    if len(names) == 1:
-        return f"route {names[0]}"
-    if len(names) > most + 1:
-        names = [*names[:most], f"{len(names) - most:,} more"]
-    return f"routes {', '.join(names[:-1])} and {names[-1]}"
-
-
-def _are_posts(measures: pd.Series) -> bool:
-    return not pd.api.types.is_numeric_dtype(measures) and isinstance(next(iter(measures.dropna()), 0), str)
-
-
-def _numbers(measures: pd.Series) -> np.ndarray:
-    """Measures as numbers that sort along the route."""
-    if not _are_posts(measures):
-        return measures.astype(float).to_numpy()
-    codes, distinct = pd.factorize(measures)
-    posts = np.array("+".join(distinct.tolist()).split("+"), float).reshape(-1, 2)
-    return np.append(posts[:, 0] * POST + posts[:, 1], np.nan)[codes]
 
 
 def measure_pieces(
@@ -128,7 +32,7 @@ def measure_pieces(
         total = length
     else:
         given = [column(roads, pieces, name) for name in ("from_measure", "to_measure")]
-    posts, first, last = _are_posts(given[0]), _numbers(given[0]), _numbers(given[1])
+    posts, first, last = are_posts(given[0]), as_numbers(given[0]), as_numbers(given[1])
 
     def misfit(scale: Scale) -> float:
         span = np.abs(scale.distance(last) - scale.distance(first))
@@ -233,32 +137,6 @@ class Mileposts:
         start, end, low, high = spans.reset_index(drop=True).reindex(found).to_numpy().T
         return self.scale.written(low + np.clip((stations - start) / (end - start), 0, 1) * (high - low))
 
-    def warn_of_misfits(self, routes: pd.Series, measures: pd.Series, name: str, fewest: int = 1) -> None:
-        """Name the uncalibrated routes on which `fewest` or more mileposts lie well beyond the line's end."""
-        if not self.uncalibrated:
-            return
-        unit, spans = self.scale.unit, self.spans[self.spans["route"].isin(self.uncalibrated)]
-        ends = spans.groupby("route")["high"].max()
-        given = pd.DataFrame(
-            {"route": routes.to_numpy(object), "milepost": self.scale.numbers(measures, name)}
-        )
-        end = given["route"].map(ends).astype(float)
-        beyond = given[(given["milepost"] - end) * unit > (0.01 * end * unit).clip(_MISFIT_M, _MILE)]
-        reached = beyond.groupby("route")["milepost"].agg(["max", "nunique"]).join(ends)
-        reached = reached[reached["nunique"] >= fewest]
-        if len(reached):
-            reached = reached.iloc[np.argsort(reached["high"] - reached["max"], kind="stable")]
-            details = [
-                f"to {high:g} on a line of {end:.2f}" for high, end in reached[["max", "high"]].to_numpy()
-            ]
-            warn(
-                f"The mileposts of {name} cannot be {self.scale.unit_name} along the line of "
-                f"{some_routes(reached.index, details)}. They likely skip or start above 0, so what they "
-                "place on those routes is in the wrong place. Set calibrate = true on a road log in "
-                "[[attributes]], or give [control_points].",
-                code="mileposts_do_not_fit",
-            )
-
     def _candidates(self, routes: pd.Series, low: np.ndarray, high: np.ndarray, slack: float) -> pd.DataFrame:
         runs = self.spans.assign(length=intervals.lengths(self.spans)).groupby("run", as_index=False)
         table = runs.agg(
@@ -281,6 +159,13 @@ class Mileposts:
         held = np.clip(number, low[found], high[found])
         share = (held - low[found]) / np.maximum(high[found] - low[found], 1e-12)
         return start[found] + share * (end - start)[found], np.abs(number - held) * self.scale.unit
+
+
+def scales_beside(measures: pd.Series, known: Mileposts | None) -> list[Scale]:
+    """The scales in which such measures may be written: only that of the `known` mileposts, if it serves."""
+    if known and (known.scale.posts == are_posts(measures) or not known.uncalibrated):
+        return [known.scale]
+    return possible_scales(measures)
 
 
 def calibrate(roads: pd.DataFrame, pieces: pd.DataFrame, scale: Scale) -> Mileposts:

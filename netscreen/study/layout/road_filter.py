@@ -61,7 +61,7 @@ def rows_where(network: Network, test: str, key: str) -> np.ndarray:
     road = attributes_of(network.road).assign(
         route=network.axis.lines["route"].to_numpy()[network.road["line"]]
     )
-    return expressions.mask(test, road, what=key).to_numpy()
+    return np.asarray(expressions.mask(test, road, what=key))
 
 
 def _brought(study: Study) -> list[str]:

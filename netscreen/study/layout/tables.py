@@ -15,6 +15,7 @@ from netscreen.network.columns import RESERVED, WORKING, set_aside
 from netscreen.network.projection import project
 from netscreen.network.routes.attributes import Years, lay_over, report_gaps
 from netscreen.network.routes.calibration.control_points import calibrate_from_points, on_own_route
+from netscreen.network.routes.calibration.misfits import warn_of_misfits
 from netscreen.network.routes.calibration.road_log import calibrate_from_log
 from netscreen.network.routes.counts import around_counts
 from netscreen.network.routes.mileposts import Mileposts
@@ -152,7 +153,7 @@ def _attribute_spans(log: _Log, network: Network) -> pd.DataFrame:
     spans = mileposts.intervals(routes, first, last, table.name)
     rows = sections.index[spans["row"]]
     _report_unplaced(table, rows, routes, network, blank=first.isna() | last.isna())
-    mileposts.warn_of_misfits(pd.concat([routes, routes]), pd.concat([first, last]), table.name)
+    warn_of_misfits(mileposts, pd.concat([routes, routes]), pd.concat([first, last]), table.name)
     placed = pd.concat([spans[["start", "end"]], values.loc[rows].reset_index(drop=True)], axis=1)
     return placed.dropna(subset="year") if source.year else placed
 
@@ -207,7 +208,7 @@ def _count_stations(source: Counts, table: Table, network: Network) -> pd.DataFr
             mileposts_for(network, "counts.measure"),
         )
         found = mileposts.stations(routes, measures, table.name)
-        mileposts.warn_of_misfits(routes, measures, table.name)
+        warn_of_misfits(mileposts, routes, measures, table.name)
     elif table.geometry is not None:
         points = shapely.centroid(project(table.frame, network.axis.crs).geometry.array)
         found = network.axis.near(points, source.max_distance_m).rename(columns={"point": "row"})

@@ -19,9 +19,11 @@ import pandas as pd
 from netscreen.errors import InputError
 from netscreen.network import intervals
 from netscreen.network.routes.calibration.matching import Tie, is_hopeless, noise_m
+from netscreen.network.routes.calibration.misfits import some_routes
 from netscreen.network.routes.calibration.ties import tie_table, warn_of_routes, with_ties
 from netscreen.network.routes.calibration.walks import BESIDE_M, Walk, side_lines, walks
-from netscreen.network.routes.mileposts import Scale, possible_scales, some_routes
+from netscreen.network.routes.milepost_scales import Scale
+from netscreen.network.routes.mileposts import scales_beside
 from netscreen.network.routes.network import Network
 from netscreen.notes import assume
 
@@ -92,7 +94,7 @@ def calibrate_from_points(network: Network, points: pd.DataFrame, name: str) -> 
 
 def _scale(network: Network, points: pd.DataFrame, name: str) -> Scale:
     """The roads' own unit, or else the one in which points are as far apart as their mileposts."""
-    choices, points = possible_scales(points["measure"], network.mileposts), points.sort_values("station")
+    choices, points = scales_beside(points["measure"], network.mileposts), points.sort_values("station")
     apart = points.groupby("line")["station"].diff().to_numpy()
     if len(choices) > 1 and not (apart > BESIDE_M).any():
         raise InputError(f"The points of {name} are too few to show their unit. Set roads.measure_unit.")

@@ -18,8 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netscreen.network.routes.calibration.misfits import allowed_m
+
 _STRETCH_M, _STRETCH_SHARE = 200.0, 0.05  # a greater difference is missing road, not rough drawing
-_DOUBT_SHARE, _ALWAYS_DOUBT_M = 0.01, 1600.0  # the user is told of a greater one
 _WINDING = 1.5  # the road through a gap may be this much longer than the straight line
 _MOST_CUTS = 10  # only the widest gaps and breaks are tried as the limits of blocks
 # Costs are log(1 + (difference / noise)²), plus these.
@@ -138,7 +139,7 @@ def _totals(block: _Block) -> tuple[float, float]:
 def _doubt(block: _Block) -> float:
     drawn, posted = _totals(block)
     difference = abs(drawn - posted)
-    return difference if difference > min(max(_STRETCH_M, _DOUBT_SHARE * drawn), _ALWAYS_DOUBT_M) else 0.0
+    return difference if difference > allowed_m(drawn) else 0.0
 
 
 def _lay(block: _Block) -> list[Tie]:

@@ -9,9 +9,11 @@ import pandas as pd
 from netscreen.errors import InputError
 from netscreen.network import intervals
 from netscreen.network.routes.calibration.matching import match_runs
+from netscreen.network.routes.calibration.misfits import some_routes
 from netscreen.network.routes.calibration.ties import tie_table, warn_of_routes, with_ties
 from netscreen.network.routes.calibration.walks import Walk, side_lines, walks
-from netscreen.network.routes.mileposts import Scale, possible_scales, some_routes
+from netscreen.network.routes.milepost_scales import Scale
+from netscreen.network.routes.mileposts import scales_beside
 from netscreen.network.routes.network import Network
 from netscreen.notes import assume
 
@@ -93,7 +95,7 @@ def _scale(network: Network, sections: pd.DataFrame, lines: pd.DataFrame, name: 
         off = (posted / drawn - 1).abs()
         return float(((off.clip(upper=0.1) + off.clip(upper=10) / 100) * drawn).sum())
 
-    return min(possible_scales(sections["from_measure"], network.mileposts), key=misfit)
+    return min(scales_beside(sections["from_measure"], network.mileposts), key=misfit)
 
 
 def _best_fit(walk: Walk, editions: list[np.ndarray]) -> _Fit:

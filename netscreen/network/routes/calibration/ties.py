@@ -8,7 +8,8 @@ import pandas as pd
 
 from netscreen.network import intervals
 from netscreen.network.routes.calibration.walks import TIE_COLUMNS
-from netscreen.network.routes.mileposts import Scale, from_spans
+from netscreen.network.routes.milepost_scales import Scale
+from netscreen.network.routes.mileposts import from_spans
 from netscreen.network.routes.network import Network
 from netscreen.notes import warn
 
