@@ -11,10 +11,13 @@ from netscreen.crashes import locating
 from netscreen.crashes.assignment import assign_sites, warn_if_many_unassigned
 from netscreen.crashes.roundabout_parts import roundabout_locations
 from netscreen.network.junctions.influence import within_influence
+from netscreen.network.junctions.main_roads import routes_to_prefer
 from netscreen.network.proximity import pairs_within
 from netscreen.network.routes.mileposts import Mileposts
 from netscreen.network.routes.network import Network
 from netscreen.notes import assume, warn
+
+_PILE, _OFF_ROAD_M = 20, 10.0
 
 
 def _no_shapes() -> np.ndarray:
@@ -31,6 +34,7 @@ class Targets:
     excluded_areas: np.ndarray = field(default_factory=_no_shapes)
     excluded_road: np.ndarray = field(default_factory=_no_shapes)  # its lines
     crosswalks: np.ndarray = field(default_factory=_no_shapes)
+    main_roads: pd.DataFrame | None = None  # the route that gets the crashes at a junction that is no site
 
 
 def join_crashes(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) -> gpd.GeoDataFrame:
@@ -49,6 +53,7 @@ def join_crashes(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) ->
     warn_if_many_unassigned(found, reach_m)
     crashes = crashes.drop(columns="status").join(found)
     crashes["status"] = crashes["status"].where(status == "", status)
+    _report_piles_off_road(crashes, targets.sites)
     if "route" in crashes:
         _report_other_routes(crashes, targets)
     roundabouts = targets.sites[targets.sites["site_type"] == "roundabout"]
@@ -66,6 +71,8 @@ def join_columns(joined: pd.DataFrame) -> pd.DataFrame:
 
 def _assign(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) -> pd.DataFrame:
     """Assign crashes by their points, but not those that belong to excluded areas or road."""
+    if targets.main_roads is not None:
+        crashes = crashes.assign(route=routes_to_prefer(crashes, targets.main_roads))
     found = assign_sites(crashes, targets.catchments, reach_m)
     if not len(targets.excluded_areas) and not len(targets.excluded_road):
         return found
@@ -101,6 +108,24 @@ def _fall_back_on_mileposts(
     found["status"] = locating.why_unplaced(crashes, found["status"], network)
     locating.warn_if_reversed(crashes, posted, network)
     return found.join(locating.report(crashes, posted, moved)), posted[moved]
+
+
+def _report_piles_off_road(crashes: gpd.GeoDataFrame, sites: pd.DataFrame) -> None:
+    """Many crashes at one point beside the road are likely those that a geocoder could not place."""
+    segments = sites.loc[sites["site_type"] == "segment", "site_id"]  # a junction's may share its centre
+    off = crashes[crashes["site_id"].isin(segments) & (crashes["distance_m"] > _OFF_ROAD_M)]
+    piled = off[off.groupby([off.geometry.x, off.geometry.y])["status"].transform("size") >= _PILE]
+    if len(piled):
+        warn(
+            f"{len(piled):,} crashes lie at {piled.geometry.to_wkb().nunique():,} point(s) that are over "
+            f"{_OFF_ROAD_M:g} m from the road and have {_PILE} or more each, such as at site "
+            f"'{piled['site_id'].mode().iloc[0]}'. If that is a default position, or a car park, they make a "
+            "false hot spot: leave them out with crashes.where.",
+            code="crashes_piled_off_road",
+            source="crashes",
+            rows=piled.index,
+            problem="One of many at a point off the road",
+        )
 
 
 def _report_other_routes(crashes: pd.DataFrame, targets: Targets) -> None:

@@ -147,3 +147,8 @@ def test_a_crash_file_of_a_wider_area_is_not_blamed_on_its_coordinate_system():
     result = prepared(straight(0, 1000), crashes(*places))
     assert "the 40 on the roads are used" in result.notes["wider_crash_file"].message
     assert "many_too_far" not in result.notes
+
+
+def test_a_pile_of_crashes_beside_the_road_is_reported():
+    result = prepared(straight(0, 1000), crashes(*[(300, 24)] * 20, *[(700, 2)] * 30, *[(900, 24)] * 5))
+    assert result.notes["crashes_piled_off_road"].rows == tuple(range(20))

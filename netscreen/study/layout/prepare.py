@@ -78,5 +78,6 @@ def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Perio
         layout.excluded_areas,
         layout.network.axis.shapes(layout.excluded),
         layout.crosswalks,
+        layout.main_roads,
     )
     return join_crashes(crashes.assign(status=status), targets, study.crashes.max_distance_m)

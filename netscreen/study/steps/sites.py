@@ -203,7 +203,9 @@ def find_intersections(
     settings = from_keywords(Intersections, {"path": layer, "influence_m": influence_m, **rest}, RoadsSource)
     outlines = roads.outlines if isinstance(roads, Routes) else _outlines(given.metric, roundabouts)
     network = _network(roads, given, outlines, wants_aadt=layer is None)
-    sites = making.find_intersections(given.metric, network, settings, outlines)
+    sites = making.find_intersections(
+        given.metric, network, settings, outlines, streets=given.source.aadt is False
+    )
     return project(_outside_exclusions(sites, roads), given.crs)
 
 
