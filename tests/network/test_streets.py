@@ -203,3 +203,29 @@ def test_an_uneven_grid_keeps_its_length_and_crashes_in_any_order(intersections)
     assert segments(result)["length_km"].min() >= 0.05
     other = prepared(grid.set_geometry(grid.reverse()).sample(frac=1, random_state=1), events, **keys)
     assert list(other.assigned["site_id"]) == list(result.assigned["site_id"])
+
+
+@pytest.mark.parametrize(("aadt", "keys"), [(120_000, {}), (30_000, {"where": "route != 'Freeway'"})])
+def test_a_freeway_is_no_leg_of_the_junction_beside_it(aadt, keys):
+    """The cross street shares a vertex with the freeway, and meets a frontage road 25 m on."""
+    network = join(
+        straight(-1000, 0, 1000, route="Freeway", aadt=aadt),
+        straight(-1000, 0, 1000, y=25, route="Frontage", aadt=2000),
+        roads(line((0, -400), (0, 0), (0, 25), (0, 400)), route="Cross", aadt=6000),
+    )
+    events = crashes((5, 0), (0, 25))
+    result = prepared(network, events, intersections=keys, segmentation={"stub_length_m": 50})
+    (site,) = result.sites[result.sites["site_type"] == "intersection"].itertuples()
+    assert (site.legs, site.aadt) == (4, 8000)
+    assert segments(result, "Freeway")["length_km"].sum() == approx(2)
+    assert [name[:2] for name in result.assigned["site_id"]] == ["Fr", "IN"]
+
+
+def test_an_alley_that_makes_no_intersection_is_still_a_leg_of_one():
+    network = join(
+        straight(-1000, 0, 1000),
+        roads(line((0, 0), (0, 400)), route="B"),
+        roads(line((0, 0), (0, -400)), route="Alley", aadt=50),
+    )
+    keys = {"intersections": {"where": "route != 'Alley'"}, "segmentation": {"stub_length_m": 50}}
+    assert prepared(network, **keys).sites["legs"].max() == 4

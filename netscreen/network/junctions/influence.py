@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from netscreen.network import intervals
+from netscreen.network.hierarchy import seniority
 from netscreen.network.routes.linking import SNAP_M
 from netscreen.network.routes.network import Network
 
@@ -48,7 +49,8 @@ def within_influence(network: Network, junctions: gpd.GeoDataFrame) -> pd.DataFr
     area, lines, stops = spans["area"].to_numpy(), axis.shapes(spans), axis.at_line_ends(spans)
     outline, vertices = outlines[area], shapely.extract_unique_points(lines)
     tips = np.where(stops, shapely.points(axis.points(intervals.limits(spans))).reshape(-1, 2), None)
-    group = _meeting_groups(area, lines, vertices, tips)
+    freeway = _freeways(network, spans) & (shapely.get_dimensions(outline) == 0)
+    group = _meeting_groups(np.where(freeway, -1 - np.arange(len(area)), area), lines, vertices, tips)
 
     # Where the roads draw the ring, its legs are those that meet it.
     meets_ring = shapely.dwithin(vertices, shapely.extract_unique_points(outline), _SAME_VERTEX_M)
@@ -61,8 +63,22 @@ def within_influence(network: Network, junctions: gpd.GeoDataFrame) -> pd.DataFr
     too_few = np.bincount(area, joined * (~stops).sum(axis=1))[area] < 3
     on_ground = ~off_ground(network.road)[intervals.nearest(network.road, intervals.middles(spans))]
     drawn = junctions["ring_drawn"].to_numpy(bool)[area]
-    leads_there = np.where(drawn, meets_ring, joined | (in_core & too_few & on_ground))
+    leads_there = np.where(drawn, meets_ring, joined | (in_core & too_few & on_ground)) & ~freeway
     return spans.assign(leg=np.bincount(group, leads_there)[group] > 0)
+
+
+def _freeways(network: Network, spans: pd.DataFrame) -> np.ndarray:
+    """Which spans are barred from making intersections, and outrank all the other roads in their area.
+
+    Such a road passes over or under, even if it shares a vertex. A lesser one, such as an alley, is a leg.
+    """
+    if network.barred is None:
+        return np.zeros(len(spans), bool)
+    middle = intervals.middles(spans)
+    barred = intervals.holding(network.barred, middle) >= 0
+    rank = network.road["aadt"].fillna(0).to_numpy(float) if network.has_traffic else seniority(network)
+    own = pd.Series(rank[intervals.nearest(network.road, middle)])
+    return np.asarray(barred & (own > own.mask(barred).groupby(spans["area"].to_numpy()).transform("max")))
 
 
 def _meeting_groups(

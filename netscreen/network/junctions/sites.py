@@ -57,6 +57,12 @@ def as_sites(
     return gpd.GeoDataFrame(table, geometry=junctions.geometry.name, crs=junctions.crs)
 
 
+def count_legs(network: Network, junctions: gpd.GeoDataFrame) -> np.ndarray:
+    """How many legs each junction has."""
+    arms = legs.open_in(legs.find_arms(network, within_influence(network, junctions), 0), network.years)
+    return np.ceil(np.bincount(arms["area"], arms["leg"], len(junctions)))
+
+
 def _from_the_south_west(junctions: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     centres = shapely.get_coordinates(shapely.centroid(junctions.geometry.array))
     return junctions.iloc[np.argsort(eastness(centres, junctions.crs), kind="stable")].reset_index(drop=True)

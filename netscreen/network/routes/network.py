@@ -40,6 +40,7 @@ class Network:
     separate: bool = False  # whether each carriageway has sites of its own
     years: tuple[int, ...] = ()  # those that are studied, if known
     volumes: tuple[str, ...] = ()  # the columns besides `aadt` that count vehicles
+    barred: pd.DataFrame | None = None  # the intervals of road that make no intersections, if any
 
     @property
     def has_traffic(self) -> bool:

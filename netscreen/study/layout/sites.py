@@ -17,7 +17,7 @@ from netscreen.network.junctions import ring_layer, rings
 from netscreen.network.junctions.influence import within_influence
 from netscreen.network.junctions.intersections import meeting_points
 from netscreen.network.junctions.main_roads import AT_JUNCTION_M, main_roads
-from netscreen.network.junctions.sites import as_sites
+from netscreen.network.junctions.sites import as_sites, count_legs
 from netscreen.network.projection import metric_crs, project
 from netscreen.network.routes.network import Network, build_network
 from netscreen.network.routes.pieces import split_into_pieces
@@ -31,6 +31,8 @@ from netscreen.study.layout.surroundings import with_surroundings
 from netscreen.study.settings.network import Intersections, Roundabouts
 from netscreen.study.settings.study_file import Study
 from netscreen.units import METRES
+
+_FREEWAY_AADT = 80_000  # few roads with junctions at grade carry as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +145,9 @@ def find_intersections(
                 "out roads that have none at grade, set intersections.where.",
                 code="intersections_where_routes_meet",
             )
-        found = meeting_points(network, eligible, crossings=settings.crossings, streets=streets)
+        found = meeting_points(
+            network, eligible & ~_barred_rows(network), crossings=settings.crossings, streets=streets
+        )
         points = gpd.GeoDataFrame(geometry=found, crs=roads.frame.crs)
     else:
         points = layers.junction_layer(settings, "intersections", roads.frame)
@@ -162,12 +166,32 @@ def find_intersections(
             code="intersection_in_roundabout",
         )
     points = points[~taken].assign(ring_drawn=False, influence_m=float(settings.influence_m))
-    sites = as_sites(network, points, "intersection", of_legs=of_legs)
-    if settings.path is None and (sites["legs"] < 3).any():  # a road that only changes its name at a bend
-        sites = as_sites(
-            network, sites.loc[sites["legs"] >= 3, list(points)], "intersection", of_legs=of_legs
+    if settings.path is None:  # two legs are a road that only changes its name at a bend
+        points = points[count_legs(network, points) >= 3]
+    return as_sites(network, points, "intersection", of_legs=of_legs)
+
+
+def _with_freeways_barred(network: Network, study: Study) -> Network:
+    """Mark the road that makes no intersections: by `intersections.where`, or by its traffic."""
+    settings = study.intersections
+    if settings is None or settings.path is not None or not _stubs_under_m(study):
+        return network
+    barred = network.road["aadt"].to_numpy(float) >= _FREEWAY_AADT
+    if barred.any():
+        assume(
+            f"Roads with an AADT of {_FREEWAY_AADT:,} or more are taken as freeways, which have no "
+            "intersections. If some have, give those as a layer in intersections.path.",
+            code="freeways_by_traffic",
         )
-    return sites
+    if settings.where:
+        barred |= ~road_filter.rows_where(network, settings.where, "intersections.where")
+    return replace(network, barred=intervals.union(network.road[barred]))
+
+
+def _barred_rows(network: Network) -> np.ndarray:
+    if network.barred is None:
+        return np.zeros(len(network.road), bool)
+    return intervals.holding(network.barred, intervals.middles(network.road)) >= 0
 
 
 def check_segmentation(roads: Roads, settings: Segmentation) -> None:
@@ -205,16 +229,14 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
     network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
     network = variables.on_the_road(network, study, features)
     unwanted = road_filter.unwanted_road(network, study, loaded)
-    network = count_once(network, study.roads)
+    network = _with_freeways_barred(count_once(network, study.roads), study)
     _check_traffic(network, study.roads)
     junctions, areas = without_excluded(_junctions(study, roads, network, outlines), areas)
     junctions = road_filter.on_wanted_road(junctions, network, unwanted)
     input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
     del roads  # the axis has every vertex too, and they are most of a large study's memory
-    excluded, curves = (
-        intervals.union(pd.concat([network.axis.inside(areas), unwanted])),
-        curve_spans(network),
-    )
+    excluded = intervals.union(pd.concat([network.axis.inside(areas), unwanted]))
+    curves = curve_spans(network)
     cut = cut_segments(
         network,
         curves,
