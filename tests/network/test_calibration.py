@@ -223,3 +223,8 @@ def test_a_line_with_a_milepost_at_each_end_may_hide_a_skip():
     )
     assert list(mended.assigned["position_m"]) == near(17_000)
     assert "mileposts_do_not_fit" not in mended.notes
+
+
+def test_a_route_drawn_in_both_directions_is_reported():
+    network = roads(line((0, 0), (3000, 0)), line((5000, 0), (3000, 0)))
+    assert "route 'A'" in calibrated(network, sections((0, 5)))[1]["calibration_direction_unknown"]

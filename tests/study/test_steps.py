@@ -77,13 +77,16 @@ def test_a_script_repeats_the_run_on_washington(monkeypatch):
     folder = shared_folder("data", "washington")
     monkeypatch.chdir(ROOT / "benchmarks" / "studies")
     keys = tomllib.loads(Path("washington.toml").read_text(encoding="utf-8")) | {"period": [2010, 2011]}
-    for table in (keys["crashes"], *keys["attributes"]):  # two years, to be quick
+    for table in (keys["crashes"], *keys["attributes"]):  # two years and four routes, to be quick
         table["path"] = table["path"][-2:]
+    where = keys["roads"]["where"] = "RouteID in ['009', '012', '182', '395']"
     study = load_study(keys)
     loaded = load_roads(study.roads)
     run = prepare(study, loaded, load_crashes(study.crashes, loaded))
 
-    routes = ns.make_routes(folder / "routes.shp", route="RouteID", measure_unit="mi", period=(2010, 2011))
+    routes = ns.make_routes(
+        folder / "routes.shp", route="RouteID", where=where, measure_unit="mi", period=(2010, 2011)
+    )
     routes = ns.add_attributes(routes, keys["attributes"][0].pop("path"), **keys["attributes"][0])
     segments = ns.segment(routes)
     events = ns.read_table(keys["crashes"]["path"])

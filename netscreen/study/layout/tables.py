@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netscreen.errors import InputError
-from netscreen.inputs import ColumnKey, Faults, Table, code_column, match_routes, open_table, read
+from netscreen.errors import Faults, InputError
+from netscreen.inputs import ColumnKey, Table, code_column, match_routes, open_table, read
 from netscreen.network import intervals
 from netscreen.network.columns import RESERVED, WORKING, set_aside
 from netscreen.network.projection import project

@@ -32,6 +32,7 @@ class _Fit:
     doubt_m: float
     turned: bool
     confirmed: bool
+    mixed: bool
 
 
 def calibrate_from_log(
@@ -112,8 +113,17 @@ def _fit(walk: Walk, runs: np.ndarray) -> _Fit:
     other = match_runs(back.lengths, back.gaps, runs) if len(walk.lines) > 1 else match
     confirmed = abs(match.cost - other.cost) > _CONVINCING
     if confirmed and other.cost < match.cost:
-        return _Fit(back.on_axis(other.ties), other.cost, other.doubt_m, turned=True, confirmed=True)
-    return _Fit(walk.on_axis(match.ties), match.cost, match.doubt_m, turned=False, confirmed=confirmed)
+        return _Fit(
+            back.on_axis(other.ties), other.cost, other.doubt_m, turned=True, confirmed=True, mixed=walk.mixed
+        )
+    return _Fit(
+        walk.on_axis(match.ties),
+        match.cost,
+        match.doubt_m,
+        turned=False,
+        confirmed=confirmed,
+        mixed=walk.mixed,
+    )
 
 
 def _report(network: Network, fits: dict[str, _Fit], runs: pd.DataFrame, scale: Scale, name: str) -> None:
@@ -137,6 +147,12 @@ def _report(network: Network, fits: dict[str, _Fit], runs: pd.DataFrame, scale: 
             f"there may be that far out. {_MEND}"
         )
         warn_of_routes(network, doubts.index, message, "calibration_rough")
+    if guessed := [route for route, fit in placed.items() if fit.mixed and not fit.confirmed]:
+        message = (
+            f"The lines of {some_routes(guessed)} are drawn in both directions, and {name} does not show at "
+            f"which end the mileposts start. They may be the wrong way round. {_MEND}"
+        )
+        warn_of_routes(network, guessed, message, "calibration_direction_unknown")
     if lost := [route for route in fits if route not in placed]:
         message = (
             f"The mileposts of {name} cannot fit the line of {some_routes(lost)}, so nothing is placed there "

@@ -1,7 +1,7 @@
 """The order and direction of a route's parts."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from netscreen.network.routes.calibration.matching import Tie
 from netscreen.network.routes.network import Network
 
 BESIDE_M = 100.0  # a part this near to a longer one of its route, all along, is its other carriageway
+_CLEAR_LEAD = 0.5  # as when three quarters of a route are drawn one way
 _MOST_PARTS = 200  # of one route; the shortest beyond these get no mileposts
 # From `start` to `end` of a `line` on the axis, the mileposts go evenly from `first` to `last`.
 TIE_COLUMNS = ["line", "start", "end", "first", "last"]
@@ -26,6 +27,7 @@ class Walk:
     backwards: np.ndarray
     limits: np.ndarray  # the start and end of each on the axis
     gaps: np.ndarray  # the straight distance to each from the one before, and 0 for the first
+    mixed: bool = False  # whether so much of it is drawn the other way that the drawing says little
 
     @property
     def lengths(self) -> np.ndarray:
@@ -68,7 +70,8 @@ def walks(network: Network, routes: Iterable[str], beside: pd.DataFrame) -> dict
         lines = main.index.to_numpy()[parts[route]]
         lines = np.sort(lines[np.argsort(limits[lines, 0] - limits[lines, 1])[:_MOST_PARTS]])
         walk = _shortest_walk(lines, limits, tips)
-        found[route] = walk if np.where(walk.backwards, -1, 1) @ onward[walk.lines] >= 0 else walk.reversed()
+        lead = float(np.where(walk.backwards, -1, 1) @ onward[walk.lines] / walk.lengths.sum())
+        found[route] = replace(walk if lead >= 0 else walk.reversed(), mixed=abs(lead) < _CLEAR_LEAD)
     return found
 
 
