@@ -128,8 +128,9 @@ def peak_search(
     for length in min_length_m * np.arange(1, int(sizes) + 1):
         low, high = road.slide(length, min_length_m / 2)
         # The s.d. of an excess is at least the excess over the root of the count, so few crashes cannot pass.
+        # A pooled estimate might, on its neighbours' word, but a peak should have crashes of its own.
         hopeful = road.total("observed", low, high) * max_cv**2 >= (1 - 1e-9 if by == "excess" else 0)
-        windows = road.estimate(low[hopeful], high[hopeful], road.alphas(length))
+        windows = road.estimate(low[hopeful], high[hopeful], road.estimator(length))
         windows["cv"] = windows["expected_sd"] / windows[by].where(windows[by] > 0)
         passed = best_first(windows[windows["cv"] <= max_cv], rate)
         found.append(passed[taken.claim(floats(passed, "low"), floats(passed, "high"))])

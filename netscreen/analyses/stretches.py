@@ -102,7 +102,8 @@ def sliding_windows(
     Notes
     -----
     A window's prediction is that of the segments under it. Its expected crashes are w·P + (1 − w)·O with
-    w = 1 / (1 + α·P), where α is fitted to windows of that length.
+    w = 1 / (1 + α·P), where α is fitted to windows of that length. If the sites' estimates are pooled, so are
+    the windows'.
 
     Examples
     --------
@@ -119,7 +120,7 @@ def sliding_windows(
     require_positive(length_m=length_m, step_m=step_m)
     totals = [column.name for column in WINDOW_TOTALS]
     road = Road(sites, crashes)
-    windows = road.estimate(*road.slide(length_m, step_m), road.alphas(length_m))
+    windows = road.estimate(*road.slide(length_m, step_m), road.estimator(length_m))
     return road.located(windows, [*totals, "observed_per_km_year", "expected_sd"])
 
 
@@ -174,8 +175,8 @@ def worst_stretches(
         raise InputError(f"top_share must be at most 1 (0.01 for the worst 1%), not {top_share}.")
     rate, totals = rate_of(by), [column.name for column in WINDOW_TOTALS]
     road = Road(sites, crashes)
-    alphas = road.alphas(length_m)
-    windows = road.estimate(*road.slide(length_m, step_m), alphas)
+    estimator = road.estimator(length_m)
+    windows = road.estimate(*road.slide(length_m, step_m), estimator)
     # A run shorter than the window counts as if the rest were empty, so that scraps do not lead.
     filled = np.minimum(floats(windows, "length_km") * 1000 / length_m, 1)
     value = settled(floats(windows, rate) * filled)
@@ -184,7 +185,7 @@ def worst_stretches(
     joins_last = worst["low"] < worst["high"].shift() + 1e-5
     stretch = worst.groupby((~joins_last).cumsum())
     peaks = road.located(worst.loc[stretch["value"].idxmax()], ["value"])
-    merged = road.estimate(stretch["low"].min().to_numpy(), stretch["high"].max().to_numpy(), alphas)
+    merged = road.estimate(stretch["low"].min().to_numpy(), stretch["high"].max().to_numpy(), estimator)
     table = road.located(merged, totals)
     table = table.assign(
         peak_from_m=peaks["from_m"], peak_to_m=peaks["to_m"], peak_per_km_year=peaks["value"]

@@ -137,7 +137,22 @@ ESTIMATES = Columns(
         Column(
             "neighbour_factor",
             "Neighbour factor",
-            "What the nearby segments suggest that the prediction be multiplied by.",
+            "What the nearby sites suggest that the prediction be multiplied by.",
+        ),
+        Column(
+            "other_crashes_factor",
+            "Other crashes' factor",
+            "What the site's other kinds of crash suggest that the prediction be multiplied by.",
+        ),
+        Column(
+            "observed_weighted",
+            "Observed, weighted",
+            "The observed crashes, with each year weighted as the pooled estimate weighs it.",
+        ),
+        Column(
+            "predicted_weighted",
+            "Predicted, weighted",
+            "The predicted crashes, with each year weighted as the pooled estimate weighs it.",
         ),
         EXPECTED_ALONE,
         Column("outside_range", "Outside range", "The SPF was used beyond the values for which it is valid."),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -25,6 +25,7 @@ from netscreen.schema.frames import (
 )
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, PREDICTED
 from netscreen.screening.neighbours import NeighbourPrior, neighbour_prior
+from netscreen.screening.pooling.estimator import Lessons
 
 Sites: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 SPFs = SPF | Mapping[str, SPF | None]  # None ranks a group by its counts
@@ -39,6 +40,7 @@ class Estimates:
 
     sites: pd.DataFrame
     posteriors: Posteriors
+    lessons: dict[str, Lessons] = field(default_factory=dict, kw_only=True)  # by type of site, if pooled
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class TableEstimates(Estimates):
     """Estimates that were made from a site-year table, and so also speak of its rows."""
 
     row_site: np.ndarray  # each row's position among the sites, or −1
+    row_year: np.ndarray
+    row_observed: np.ndarray
     row_predicted: np.ndarray
     neighbours: NeighbourPrior | None
 
@@ -87,7 +91,8 @@ def estimate(
 
     # A junction's AADT is already its entering volume, so it has no length to multiply by.
     vehicles = optional_floats(table, "aadt") * np.nan_to_num(lengths(table), nan=1) * years * 365e-6
-    final = optional_floats(table, "year") == optional_floats(table, "year").max()
+    year = optional_floats(table, "year")
+    final = year == year.max()
     columns = {
         "group": names,
         "years": total(years),
@@ -107,7 +112,8 @@ def estimate(
     if neighbours:
         prior = neighbour_prior(sites)
         sites, posteriors = _with_neighbours(sites, posteriors, prior, spfs)
-    return TableEstimates(with_posteriors(sites, posteriors), posteriors, place, judged.row_predicted, prior)
+    sites = with_posteriors(sites, posteriors)
+    return TableEstimates(sites, posteriors, place, year, counts, judged.row_predicted, prior)
 
 
 def _judge(

@@ -10,6 +10,7 @@ from netscreen.schema.miles import metric_twin
 from netscreen.section import Section, one_or_more
 
 SiteType = Literal["segment", "roundabout", "intersection"]
+Estimator = Literal["textbook", "pooled"]
 Share = Annotated[float, Field(gt=0, lt=1)]
 DEFAULT_RANK_BY = "excess_per_km_year"
 
@@ -40,6 +41,7 @@ class MeasureOptions(Section):
     target: str | None = None  # a subset's name or a filter, for the two measures of a type's share
     target_probability: Share = 0.6
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+    moments: Literal["totals", "yearly"] = "totals"  # what the method of moments takes the variance of
     service_level: Literal["observed", "expected", "percentiles"] = "percentiles"
     service_percentile: Annotated[float, Field(gt=0.5, lt=1)] = 0.8
 
@@ -49,11 +51,22 @@ class RankOptions(MeasureOptions):
 
     rank_by: Annotated[str, AfterValidator(in_metric)] = DEFAULT_RANK_BY
     measures: Annotated[list[str], one_or_more] = Field(default_factory=list)
+    estimator: Estimator = "textbook"
     neighbours: bool = False
     interval: Share = 0.9
     top: PositiveInt | None = None
     flag_ratio: PositiveFloat = 1
     false_discovery_rate: Share = 0.1
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the estimator is the pooled one."""
+        return self.estimator == "pooled"
+
+    @property
+    def neighbours_alone(self) -> bool:
+        """Whether textbook estimates learn from neighbours. The pooled estimator has its own way to."""
+        return self.neighbours and not self.pooled
 
 
 class Subset(Section):

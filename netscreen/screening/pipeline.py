@@ -28,8 +28,9 @@ from netscreen.screening.data import ScreeningData
 from netscreen.screening.estimates import Estimates, TableEstimates, estimate
 from netscreen.screening.measures.built_in import BUILT_IN
 from netscreen.screening.measures.registry import measure_columns, measures_asked
+from netscreen.screening.pooling.sites import pool_subset, pool_total
 from netscreen.screening.ranks import order, ranking_columns, ranks
-from netscreen.screening.shares import cost_per_crash, share_estimates
+from netscreen.screening.shares import SEVERE_SUBSET, cost_per_crash, share_estimates
 from netscreen.screening.subsets import SubsetEstimates, estimate_subset
 
 
@@ -76,8 +77,9 @@ def estimate_sites(data: ScreeningData, *, everything: bool) -> Unranked:
     options = data.options
     judges = data.spfs.of_total(data.sites, data.site_years)
     fitted = estimate(
-        data.sites, data.site_years, judges.spfs, groups=judges.groups, neighbours=options.neighbours
+        data.sites, data.site_years, judges.spfs, groups=judges.groups, neighbours=options.neighbours_alone
     )
+    fitted = pool_total(fitted) if options.pooled else fitted
     estimates, crashes = _narrowed(fitted, data)
     sites = add_columns(estimates.sites, certainty.intervals(estimates, options.interval))
 
@@ -109,7 +111,8 @@ def _narrowed(fitted: TableEstimates, data: ScreeningData) -> tuple[Estimates, p
     if data.only is None:
         return fitted, crashes
     crashes = crashes[expressions.mask(data.only, crashes, what="the subset's filter")]
-    return share_estimates(fitted.sites, crashes), crashes
+    by_share = share_estimates(fitted.sites, crashes)
+    return pool_subset(by_share, crashes, fitted) if data.options.pooled else by_share, crashes
 
 
 def _subsets_needed(data: ScreeningData, columns: Columns, measures: list[str]) -> list[str]:
@@ -118,7 +121,11 @@ def _subsets_needed(data: ScreeningData, columns: Columns, measures: list[str]) 
         return list(data.subsets)
     subject = columns.describe(data.options.rank_by).subset
     target = data.options.target if any(BUILT_IN[name].of_target for name in measures) else None
-    return [name for name, one in data.subsets.items() if one.kind == subject or name == target]
+    priced = data.options.pooled and any(
+        BUILT_IN[name].column.quantity in certainty.PRICED for name in measures
+    )
+    needed = {target, SEVERE_SUBSET.name if priced else None}
+    return [name for name, one in data.subsets.items() if one.kind == subject or name in needed]
 
 
 def _described(name: str, sites: pd.DataFrame, columns: Columns) -> Column:

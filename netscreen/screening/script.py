@@ -9,7 +9,7 @@ from netscreen.models import SPF
 from netscreen.screening.data import ScreeningData, keep_inputs
 from netscreen.screening.doubts import warn_if_biased
 from netscreen.screening.estimates import Fitter, Sites, SPFs, as_sites
-from netscreen.screening.options import DEFAULT_RANK_BY, RankOptions
+from netscreen.screening.options import DEFAULT_RANK_BY, Estimator, RankOptions
 from netscreen.screening.pipeline import screen_sites
 from netscreen.screening.spf_sources import ScriptSPFs
 from netscreen.validation import from_keywords
@@ -25,6 +25,7 @@ def screen(
     measures: Sequence[str] = (),
     subset: str | None = None,
     neighbours: bool = False,
+    estimator: Estimator = "textbook",
     **options: object,
 ) -> pd.DataFrame:
     """Estimate each site's long-run crashes by empirical Bayes, and rank the sites within each type.
@@ -48,6 +49,9 @@ def screen(
         then about them.
     neighbours : bool
         Whether a segment's prior also learns from the segments nearby.
+    estimator : {"textbook", "pooled"}
+        A pooled estimate also learns from the site's neighbours along the route, from its other kinds of
+        crash and more from its recent years. The textbook one then stands beside it, as `expected_alone`.
     **options
         The keys of a study's [screening] table that are listed below.
 
@@ -67,6 +71,8 @@ def screen(
         A filter for one type of crash, and how sure its excess must be, for the measures of a type's share.
     confidence : float, default 0.95
         The level of the critical rate.
+    moments : {"totals", "yearly"}
+        Whether the method of moments works on the sites' totals or on their yearly means.
     service_level : {"percentiles", "expected", "observed"}, service_percentile : float
         The form of the level of service of safety, and its upper percentile.
 
@@ -96,7 +102,7 @@ def screen(
     """
     if not isinstance(spf, SPF | Mapping):
         raise InputError("Screening needs an SPF from fit or load_spf, or a mapping from group to SPF.")
-    named = {"rank_by": rank_by, "measures": measures, "neighbours": neighbours}
+    named = {"rank_by": rank_by, "measures": measures, "neighbours": neighbours, "estimator": estimator}
     screening = screen_sites(
         script_data(sites, table, spf, crashes, subset, options | named), everything=False
     )

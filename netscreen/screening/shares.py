@@ -12,14 +12,18 @@ import pandas as pd
 from scipy.special import betaln, expit, logit
 
 from netscreen.errors import InputError
-from netscreen.schema.frames import add_columns, count_at, floats, members, optional_floats
+from netscreen.schema.columns import CrashSubset
+from netscreen.schema.frames import add_columns, count_at, floats, members, optional_floats, ratio
+from netscreen.schema.site_columns import EXPECTED, EXPECTED_SD, OBSERVED, PREDICTED
 from netscreen.screening.estimates import Estimates, gamma_posterior, with_posteriors
 from netscreen.screening.minimum import minimum
 from netscreen.screening.options import Costs
+from netscreen.screening.pooling.sites import is_pooled, pool_subset
 
 # At the upper limit sites hardly differ. Stopping there keeps the posterior a proper beta distribution.
 _CONCENTRATION = (1.0, 1e4)
 _SEVERE, _INJURY = ["K", "A"], ["K", "A", "B", "C"]
+SEVERE_SUBSET = CrashSubset("ksi", "Fatal and serious")
 
 
 class Shares(NamedTuple):
@@ -105,7 +109,7 @@ def share_estimates(total: pd.DataFrame, chosen: pd.DataFrame) -> Estimates:
     }
     if "expected_alone" in total.columns:
         columns["expected_alone"] = floats(total, "expected_alone") * shares.mean
-    sites = add_columns(total.drop(columns="observed_final_year"), columns)
+    sites = add_columns(total.drop(columns="observed_final_year", errors="ignore"), columns)
     at = np.flatnonzero(np.isfinite(expected))
     posteriors = [gamma_posterior(sites, at, (expected * shares.mean)[at], variance[at])] if len(at) else []
     return Estimates(with_posteriors(sites, posteriors), posteriors)
@@ -158,6 +162,17 @@ def cost_per_crash(sites: pd.DataFrame, crashes: pd.DataFrame | None, costs: Cos
     n_known, n_injury, n_severe = (
         count_at(sites, crashes, of.astype(float)) for of in (known, injury, severe)
     )
+    if is_pooled(sites) and severe.any():
+        share, slight = _severe_share(sites, crashes[severe]), n_injury - n_severe
+        hurt = fit_shares(sites, slight, n_known - n_severe, by_traffic=True)
+        # Crashes of unknown severity count in no subset, but are priced as the others are.
+        typical, mean, sd = (np.minimum(part / known.mean(), 1) for part in share)
+        lesser = low + hurt.mean * (middle - low)
+        return CrashCost(
+            typical=typical * high + (1 - typical) * (low + hurt.typical * (middle - low)),
+            expected=mean * high + (1 - mean) * lesser,
+            sd=np.sqrt((sd * (high - lesser)) ** 2 + hurt.variance * ((1 - mean) * (middle - low)) ** 2),
+        )
     hurt = fit_shares(sites, n_injury, n_known, by_traffic=True)
     badly = fit_shares(sites, n_severe, n_injury, by_traffic=True)
 
@@ -168,3 +183,23 @@ def cost_per_crash(sites: pd.DataFrame, crashes: pd.DataFrame | None, costs: Cos
         expected=low + hurt.mean * extra,
         sd=np.sqrt(hurt.variance * (extra**2 + extra_variance) + hurt.mean**2 * extra_variance),
     )
+
+
+def _severe_share(sites: pd.DataFrame, severe: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pooled share of fatal and serious crashes: the typical one, each site's own, and its s.d.
+
+    It comes from the study's subset of them where there is one, so that costs agree with its columns.
+    """
+    wanted = (PREDICTED, EXPECTED, EXPECTED_SD)
+    own, of_study = (
+        np.stack([optional_floats(sites, column.of(subset).name) for column in wanted])
+        for subset in (None, SEVERE_SUBSET)
+    )
+    same = optional_floats(sites, OBSERVED.of(SEVERE_SUBSET).name) == count_at(sites, severe)
+    if not (same & (of_study[0] > 0))[own[0] > 0].all():
+        pooled = pool_subset(share_estimates(sites, severe), severe, Estimates(sites, [])).sites
+        of_study = np.stack([floats(pooled, column.name) for column in wanted])
+    typical, mean = ratio(of_study[:2], own[:2])
+    # The part of the severe crashes' uncertainty that is not the total's.
+    relative, of_total = (np.nan_to_num(ratio(sd, expected)) ** 2 for _, expected, sd in (of_study, own))
+    return typical, mean, mean * np.sqrt(np.maximum(relative - of_total, 0) / (1 + of_total))

@@ -14,6 +14,7 @@ from netscreen.screening.certainty import intervals
 from netscreen.screening.data import ScreeningData
 from netscreen.screening.estimates import Estimates, TableEstimates, estimate, with_posteriors
 from netscreen.screening.membership import ChosenSubset
+from netscreen.screening.pooling.sites import pool_subset
 from netscreen.screening.shares import share_estimates
 
 
@@ -90,9 +91,11 @@ def estimate_subset(
                 sites,
                 table.assign(**counts)[own_spf[total.row_site]],
                 spfs_of(models),
-                neighbours=data.options.neighbours,
+                neighbours=data.options.neighbours_alone,
             )
         found = _merged(found, own, own_spf)
+    if data.options.pooled:
+        found = pool_subset(found, chosen, total)
     return SubsetEstimates(subset.kind, found, chosen, covered, models)
 
 
@@ -104,9 +107,12 @@ def _count_by_row(
     return pd.Series(np.bincount(at, minlength=len(table)), index=table.index)
 
 
-def _merged(by_share: Estimates, own: Estimates, has_own: np.ndarray) -> Estimates:
+def _merged(by_share: Estimates, own: TableEstimates, has_own: np.ndarray) -> Estimates:
+    own_sites = own.sites
+    if own.neighbours is None:  # what it inherited from the total's sites is about all crashes
+        own_sites = add_columns(own_sites, {"expected_alone": floats(own_sites, "expected")})
     columns = {
-        column: np.where(has_own, floats(own.sites, column), floats(by_share.sites, column))
+        column: np.where(has_own, floats(own_sites, column), floats(by_share.sites, column))
         for column in ("predicted", "predicted_sd", "predicted_final_year", "expected_alone")
         if column in by_share.sites.columns
     }

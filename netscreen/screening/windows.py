@@ -2,8 +2,10 @@
 
 A window's prediction is that of the segments under it, in proportion to the overlap, and its count comes from
 where the crashes happened. Its EB estimate uses an α fitted to windows of that length, because α changes with
-length and the segments' own would not do.
+length and the segments' own would not do. Over pooled segments, the estimate is a pooled one.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -15,9 +17,13 @@ from netscreen.schema.columns import Divisor
 from netscreen.schema.frames import along_routes, floats, positions, require, with_direction
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED
 from netscreen.screening.minimum import minimum
+from netscreen.screening.pooling.windows import WindowPooling, pooled_segments
 
 _MOST_WINDOWS = 20_000_000
 _FEWEST_FOR_ALPHA = 30  # windows with which a group's α is fitted; fewer keep their segments' α
+
+# From the windows' ends to the mean and variance of their true totals.
+Estimator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Road:
@@ -43,10 +49,13 @@ class Road:
             "sd": np.nan_to_num(floats(sites, "predicted_sd")[rows]),
             "km_years": floats(sites, "years")[rows] * length / 1000,
         }
+        pooled = pooled_segments(sites.iloc[rows], self.segments, self.start)
+        amounts |= {} if pooled is None else pooled.amounts()
         # Each amount's running sum at every segment's start and end.
         self._edges = np.column_stack([self.start, self.end]).ravel()
         self._sums = {name: np.repeat(np.cumsum(np.r_[0, each]), 2)[1:-1] for name, each in amounts.items()}
         self._crashes = None if crashes is None else self._place(sites[["site_id", "observed"]], crashes)
+        self._pooling = None if pooled is None else WindowPooling(pooled, self.total, self._crashes)
 
     def _place(self, sites: pd.DataFrame, crashes: pd.DataFrame) -> np.ndarray:
         require(crashes, ["site_id", "position_m"], "The crashes", "assign")
@@ -81,6 +90,20 @@ class Road:
         low = np.repeat(self.run_start, counts) + np.minimum(number * step, np.repeat(spare, counts))
         return low, low + np.repeat(np.minimum(length, self.run_length), counts)
 
+    def estimator(self, length: float) -> Estimator:
+        """Fit what estimates windows of about this length."""
+        if self._pooling is not None:
+            return self._pooling.estimator(*self.slide(length, length))
+        alphas = self.alphas(length)
+
+        def textbook(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            predicted, alpha = self.total("predicted", low, high), alphas[self._group_of(low, high)]
+            if (few := np.isnan(alpha)).any():
+                alpha[few] = (self.total("sd", low[few], high[few]) / predicted[few]) ** 2
+            return gamma_update(predicted, alpha, self.total("observed", low, high))[:2]
+
+        return textbook
+
     def alphas(self, length: float) -> np.ndarray:
         """Each group's α among windows of this length that hardly overlap, or NaN where they are too few."""
         low, high = self.slide(length, length)
@@ -91,15 +114,12 @@ class Road:
             found[code] = _fit_alpha(observed[group == code], predicted[group == code])
         return found
 
-    def estimate(self, low: np.ndarray, high: np.ndarray, alphas: np.ndarray) -> pd.DataFrame:
-        """The windows' totals and EB estimates, with each group's α."""
+    def estimate(self, low: np.ndarray, high: np.ndarray, estimator: Estimator) -> pd.DataFrame:
+        """The windows' totals and EB estimates."""
         observed, predicted, km_years = (
             self.total(name, low, high) for name in ("observed", "predicted", "km_years")
         )
-        alpha = alphas[self._group_of(low, high)]
-        if (few := np.isnan(alpha)).any():
-            alpha[few] = (self.total("sd", low[few], high[few]) / predicted[few]) ** 2
-        expected, variance, _ = gamma_update(predicted, alpha, observed)
+        expected, variance = estimator(low, high)
         counts = {OBSERVED: observed, EXPECTED: expected, EXCESS: expected - predicted}
         totals = {count.name: total for count, total in counts.items()}
         rates = {count.per(Divisor.KM_YEAR).name: total / km_years for count, total in counts.items()}

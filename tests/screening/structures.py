@@ -47,9 +47,20 @@ def changing(net, *, noise=0.0, drift=0.0, seed=0):
 
 
 def _crashes(table, counts, rng):
-    hit = table.loc[table.index.repeat(counts)].reset_index(drop=True)
+    hit = table.reindex(columns=["site_id", "year", "from_m", "length_km"]).loc[table.index.repeat(counts)]
+    hit = hit.reset_index(drop=True)
     along = rng.random(len(hit)) * hit["length_km"] * 1000
     return hit[["site_id", "year"]].assign(position_m=hit["from_m"] + along)
+
+
+def windows_truth(windows, sites, column):
+    """The true total of each window, given that a segment's is spread evenly along it."""
+    truth = pd.Series(np.nan, windows.index)
+    for route, road in sites.groupby("route"):
+        edges, sums = np.r_[0, road["to_m"]], np.r_[0, road[column].cumsum()]
+        mine = windows[windows["route"] == route]
+        truth[mine.index] = np.interp(mine["to_m"], edges, sums) - np.interp(mine["from_m"], edges, sums)
+    return truth
 
 
 def deviance(truth, estimate):

@@ -25,7 +25,11 @@ TOP_SHARES = {
 }
 COLUMNS = Columns(
     [
-        Column("method", "Method", "How the earlier years were screened: count, rate, spf, eb or chosen."),
+        Column(
+            "method",
+            "Method",
+            "How the earlier years were screened: count, count_all, rate, spf, eb, pooled or chosen.",
+        ),
         Column("measure", "Measure", "The column that the method ranks by."),
         Column("sites", "Sites", "How many sites were scored."),
         *TOP_SHARES.values(),
@@ -98,7 +102,9 @@ def score(halves: Halves) -> pd.DataFrame:
                 code="no_backtest",
             )
             continue
-        then, afresh = (_methods(half, at, halves.chosen[site_type]) for half in (earlier, later))
+        then, afresh = (
+            _methods(half, at, halves.chosen[site_type]) for half in (halves.earlier, halves.later)
+        )
         size, typical = extent(earlier)[at], _scaled(then["spf"].forecast * years, crashes)
         for name, method in then.items():
             if np.isnan(method.values).all():  # a rate without traffic
@@ -115,7 +121,8 @@ def score(halves: Halves) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _methods(sites: pd.DataFrame, at: np.ndarray, chosen: Column) -> dict[str, _Method]:
+def _methods(half: Unranked, at: np.ndarray, chosen: Column) -> dict[str, _Method]:
+    sites, pooled = half.sites, half.data.options.pooled
     subset, years, size = chosen.subset, floats(sites, "years")[at], extent(sites)[at]
     per = Divisor.KM_YEAR if (lengths(sites)[at] > 0).any() else Divisor.YEAR
 
@@ -129,14 +136,21 @@ def _methods(sites: pd.DataFrame, at: np.ndarray, chosen: Column) -> dict[str, _
     textbook = total(EXPECTED_ALONE if EXPECTED_ALONE.of(subset).name in sites.columns else EXPECTED)
     # The chosen measure's own ties, as among levels of service, are settled as the ranking settles them.
     places = order(sites, optional_floats(sites, chosen.name), subset).to_numpy(dtype=float, na_value=np.nan)
-    return {
-        "count": by_frequency(OBSERVED, observed),
+    methods = {"count": by_frequency(OBSERVED, observed)}
+    if pooled and (subset or half.data.only):
+        # For a rare kind of crash, the count of all crashes is the plain method to beat.
+        every = floats(half.fitted.sites, "observed")[at]
+        methods["count_all"] = _Method(OBSERVED.per(per).name, every / (years * size), every / years)
+    methods |= {
         # At unchanged traffic a rate foretells the count.
         "rate": _Method("crash_rate", ratio(observed, traffic), observed / years),
         "spf": by_frequency(PREDICTED, total(PREDICTED)),
         "eb": by_frequency(EXPECTED, textbook),
-        "chosen": _Method(chosen.name, -places[at], total(EXPECTED) / years),
     }
+    if pooled:
+        methods["eb"] = methods["eb"]._replace(measure=EXPECTED_ALONE.of(subset).name)
+        methods["pooled"] = by_frequency(EXPECTED, total(EXPECTED))
+    return methods | {"chosen": _Method(chosen.name, -places[at], total(EXPECTED) / years)}
 
 
 def _scaled(forecast: np.ndarray, crashes: np.ndarray) -> np.ndarray:

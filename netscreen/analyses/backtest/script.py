@@ -45,8 +45,12 @@ def backtest(
         The measure that the `chosen` method ranks by.
     neighbours : bool
         Whether its estimates also learn from the segments nearby.
-    costs, crash_type, type_costs, target, target_probability, confidence, service_level, service_percentile
+    estimator : {"textbook", "pooled"}
+        With "pooled" there is also a row `pooled`, and for a subset a row `count_all`.
+    costs, crash_type, type_costs, target, target_probability
         What that measure needs, as for `screen`.
+    confidence, moments, service_level, service_percentile
+        Likewise.
 
     Returns
     -------

@@ -14,9 +14,11 @@ from netscreen.schema.frames import site_types
 
 _METHODS = {
     "count": "Crash count",
+    "count_all": "All crashes",
     "rate": "Crash rate",
     "spf": "SPF alone",
     "eb": "EB expected",
+    "pooled": "Pooled EB",
     "chosen": "This study",
 }
 
@@ -52,6 +54,13 @@ def verdict(test: Backtest) -> str:
         f"{words.percent(chosen['top_5'])} of the {kind} crashes{about} of {later}: {_beyond(chosen)}. "
         f"The top 5% by plain counts had {words.percent(count['top_5'])}: {_beyond(count)}."
     )
+    if "pooled" in own.index:
+        shares = {method: words.percent(share) for method, share in own["top_5"].items()}
+        text += (
+            f" Ranked by expected crashes, the top 5% had {shares['pooled']} with the pooled estimate and "
+            f"{shares['eb']} with the textbook one"
+        )
+        text += f"; by the count of all crashes, {shares['count_all']}." if "count_all" in shares else "."
     if count["mse"] > 0:
         change = chosen["mse"] / count["mse"] - 1
         text += (

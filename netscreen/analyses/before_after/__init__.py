@@ -166,6 +166,7 @@ def _evaluate(
         refit,
         comparison=set(sites["site_id"][alike]) & set(table["site_id"]) - set(any_works.index),
         odds_ratio_variance=treatment.odds_ratio_variance,
+        estimator=data.options.estimator,
     )
     rows.insert(0, "treatment", treatment.name)
     return rows

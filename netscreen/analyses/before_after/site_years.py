@@ -16,9 +16,12 @@ from netscreen.analyses.before_after.methods import (
 )
 from netscreen.errors import InputError
 from netscreen.models import SPF
-from netscreen.schema.frames import floats, require
+from netscreen.schema.frames import floats, positions, require
 from netscreen.schema.names import find_column
 from netscreen.screening.estimates import Fitter, SPFs, as_sites, estimate, fit_with, spfs_by_group
+from netscreen.screening.options import Estimator, RankOptions
+from netscreen.screening.pooling.sites import pool_total
+from netscreen.validation import from_keywords
 
 _CRASHES_A_YEAR = 30  # at untreated sites, for a factor that an SPF without years can borrow
 _ROUNDS = 10
@@ -32,6 +35,7 @@ def before_after(
     comparison: Iterable[Any] | None = None,
     odds_ratio_variance: float = 0,
     interval: float = 0.95,
+    estimator: Estimator = "textbook",
 ) -> pd.DataFrame:
     """Evaluate a treatment by the naive, comparison-group and empirical Bayes methods.
 
@@ -51,6 +55,8 @@ def before_after(
         How far the two groups' trends part in ordinary years.
     interval : float
         The level of `cmf_low` and `cmf_high`.
+    estimator : {"textbook", "pooled"}
+        How the EB row estimates the treated sites' crashes before the works, as for `screen`.
 
     Returns
     -------
@@ -73,6 +79,7 @@ def before_after(
     1  comparison    40.0   20.0
     """
     require(table, ["site_id", "year", "crashes"], "The site-years", "site_years")
+    pooled = from_keywords(RankOptions, {"estimator": estimator}).pooled
     if not isinstance(treated, Mapping) or not treated:
         raise InputError("No site is treated. Map each treated site's id to the year of its works.")
     comparison = None if comparison is None else set(comparison)
@@ -90,7 +97,8 @@ def before_after(
     others = others if comparison is None else others[others["site_id"].isin(comparison)]
     found = _from_counts(earlier, later, others, odds_ratio_variance, interval)
     if model is not None:
-        found |= _empirical_bayes(earlier, later, table[~(table["year"] >= first)], model, interval)
+        untouched = table[~(table["year"] >= first)]
+        found |= _empirical_bayes(earlier, later, untouched, model, interval, pooled=pooled)
     if not found:
         raise InputError("The treated sites had no crash before the works, and no SPF predicts them.")
     return pd.DataFrame(
@@ -168,7 +176,13 @@ def _yearly_crashes(others: pd.DataFrame, years: set[int]) -> pd.Series:
 
 
 def _empirical_bayes(
-    earlier: pd.DataFrame, later: pd.DataFrame, untouched: pd.DataFrame, model: SPFs | Fitter, interval: float
+    earlier: pd.DataFrame,
+    later: pd.DataFrame,
+    untouched: pd.DataFrame,
+    model: SPFs | Fitter,
+    interval: float,
+    *,
+    pooled: bool,
 ) -> dict[str, tuple[int, TreatmentEffect]]:
     """The EB study, with each family's own posterior."""
     spf = model if isinstance(model, SPF | Mapping) else fit_with(model, untouched)
@@ -181,6 +195,10 @@ def _empirical_bayes(
         spf = fit_with(model, _weighted(untouched, factors))  # the trend had biased its coefficients too
     with notes.collect():  # these would speak of ranks
         then, now = (estimate(sites, _weighted(rows, factors), spf).sites for rows in (earlier, later))
+        if pooled:
+            # Later years are left out, since works may move crashes to the sites beside them.
+            before = untouched[untouched["year"] <= earlier["year"].max()]
+            then = _pooled_among(then, _weighted(before, factors), spf)
     usable = (then["predicted"] > 0) & (now["predicted"] > 0)
     if not usable.all():
         notes.warn(
@@ -198,6 +216,9 @@ def _empirical_bayes(
         )
     growth = floats(now, "predicted") / floats(then, "predicted")
     without, variance = growth @ floats(then, "expected"), growth**2 @ floats(then, "expected_sd") ** 2
+    if pooled:  # passing good and bad years make the later counts vary by more than Poisson's chance
+        yearly = growth * floats(then, "expected") / floats(now, "years")
+        variance += floats(then, "noise") * floats(now, "years") @ yearly**2
     if factors is not None or (has_years and spf is not model):
         # The year factors come from the untreated sites' counts, whose chance all treated sites share.
         others = alike[~alike["site_id"].isin(sites["site_id"])]
@@ -205,6 +226,14 @@ def _empirical_bayes(
         variance += without**2 * sum(1 / max(count, 1) for count in counts)
     effect = treatment_effect(floats(then, "observed"), floats(now, "observed"), without, variance, interval)
     return {"eb": (len(then), effect)}
+
+
+def _pooled_among(treated: pd.DataFrame, rows: pd.DataFrame, spf: SPFs) -> pd.DataFrame:
+    """The treated sites' estimates when all sites' rows are pooled, and the `noise` of their years."""
+    found = pool_total(estimate(rows.drop_duplicates("site_id"), rows, spf))
+    sites = found.sites.iloc[positions(found.sites, treated)].set_axis(treated.index)
+    noise = {site_type: lessons.years.noise for site_type, lessons in found.lessons.items()}
+    return sites.assign(noise=sites["site_type"].map(noise))
 
 
 def _has_years(spf: SPFs, sites: pd.DataFrame) -> bool:

@@ -236,6 +236,8 @@ def _observed_excess(
 def _moments_excess(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: MeasureOptions) -> np.ndarray:
     """Observed crashes less the group's average, shrunk by the part of the variance that is chance."""
     exposure = floats(sites, "years") * extent(sites)
+    if options.moments == "yearly":
+        return _yearly_moments(sites, ratio(floats(sites, "observed"), exposure)) * extent(sites)
     average = _pooled(sites, exposure) * exposure
     surplus, alpha = floats(sites, "observed") - average, np.full(len(sites), np.nan)
     for rows in members(sites, "group").values():
@@ -243,6 +245,17 @@ def _moments_excess(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: 
         if n > 1 and (squares := (average[known] ** 2).sum()):
             alpha[rows] = max((n / (n - 1) * (surplus[known] ** 2).sum() - average[known].sum()) / squares, 0)
     return _a_year(sites, surplus * alpha * average / (1 + alpha * average))
+
+
+def _yearly_moments(sites: pd.DataFrame, frequency: np.ndarray) -> np.ndarray:
+    """(1 − m / s²)·(N − m), with m and s² the mean and variance of the group's yearly frequencies N."""
+    excess = np.full(len(sites), np.nan)
+    for rows in members(sites, "group").values():
+        if len(known := rows[np.isfinite(frequency[rows])]) > 1:
+            mean, variance = frequency[known].mean(), frequency[known].var(ddof=1)
+            # A weight below 0 would turn the ranking upside down.
+            excess[known] = (1 - mean / variance if variance > mean else 0) * (frequency[known] - mean)
+    return excess
 
 
 @_built_in("service_level", "Level of service of safety", "level, 1 to 4")
@@ -284,4 +297,5 @@ def _type_excess_share(
     """The target type's share at the site less its share in the group, where chance is unlikely."""
     part, shares = _target(sites, crashes, options)
     likely = betainc(shares.b, shares.a, 1 - shares.typical) >= options.target_probability
+    likely &= part >= 2  # one crash of a type is no pattern
     return np.where(likely, ratio(part, floats(sites, "observed")) - shares.typical, np.nan)

@@ -2,7 +2,7 @@
 
 A site's prior learns from evidence that leaves its own count out: its other kinds of crash, and the crashes
 of its neighbours along the route. That count then enters once, in an ordinary gamma update, with its years
-weighted. Each type of site has its own parameters, and takes up only the evidence that beats chance.
+weighted. Each type of site has its own parameters, and takes up neighbours and weights only if they beat chance.
 """
 
 from dataclasses import dataclass, replace
@@ -15,8 +15,7 @@ from netscreen.screening.pooling.prior import Evidence, Prior, fit_prior
 from netscreen.screening.pooling.years import YearWeights, fit_year_weights, weigh_years, with_common_trend
 
 FEWEST_SITES, FEWEST_CRASHES = 30, 20  # of a type, for anything to be learnt
-# The gains in log-likelihood that count. A pair of neighbours enters it twice, once for each.
-_OTHER_CRASHES_GAIN, NEIGHBOURS_GAIN = 1.0, 6.0
+_NEIGHBOURS_GAIN = 6.0  # in log-likelihood, which each pair of neighbours enters twice
 _LEAST_ALPHA = 1e-8
 
 
@@ -41,7 +40,7 @@ class Lessons:
     """What one type of site learnt from. The defaults are the textbook's."""
 
     reach_km: float | None = None  # a weighted mean of the reaches
-    other_crashes_power: float = 0.0
+    other_crashes_power: float | None = None
     years: YearWeights = YearWeights()  # noqa: RUF009
     variance_explained: float = 0.0  # the share of the differences between like sites that the prior foresees
     too_few: bool = False
@@ -49,7 +48,7 @@ class Lessons:
     @property
     def any(self) -> bool:
         """Whether the estimates differ from the textbook's."""
-        return self.reach_km is not None or self.other_crashes_power > 0 or self.years != YearWeights()
+        return replace(self, too_few=False) != Lessons()
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def pool(counts: Counts, layout: Layout, other: Counts | None = None) -> Pooled:
     # A rare kind's α often comes out near 0 by chance, so the search starts from no less than the others'.
     alpha = counts.alpha if other is None else np.maximum(counts.alpha, other.alpha)
     evidence = Evidence(predicted, alpha, layout.length_km)
-    with_other = None if other is None else _with_other(evidence, pool(other, layout))
+    evidence = evidence if other is None else _with_other(evidence, pool(other, layout))
     found = Pooled(
         predicted,
         np.ones(len(predicted)),
@@ -99,12 +98,9 @@ def pool(counts: Counts, layout: Layout, other: Counts | None = None) -> Pooled:
     fits: dict[str, _Fit] = {}
     for name, rows in types.items():
         if len(rows) >= FEWEST_SITES and observed[rows].sum() >= FEWEST_CRASHES:
-            fits[name] = _fit(observed[rows], evidence.of(rows))
-            if with_other is not None:
-                richer = _fit(observed[rows], with_other.of(rows))
-                if richer.gain_over(fits[name]) > _OTHER_CRASHES_GAIN:
-                    fits[name] = richer
-                    found.other_crashes_factor[rows] = richer.prior.apply(richer.evidence)[0]
+            fits[name] = fit = _fit(observed[rows], evidence.of(rows))
+            if other is not None:
+                found.other_crashes_factor[rows] = fit.prior.apply(fit.evidence)[0]
 
     # Neighbours tell what their own other crashes have not already told.
     amounts = testimony(observed, predicted * found.other_crashes_factor, counts.alpha)
@@ -119,9 +115,6 @@ class _Fit(NamedTuple):
 
     prior: Prior
     evidence: Evidence
-
-    def gain_over(self, simpler: "_Fit") -> float:
-        return self.prior.log_likelihood - simpler.prior.log_likelihood
 
 
 def _fit(observed: np.ndarray, evidence: Evidence) -> _Fit:
@@ -140,7 +133,8 @@ def _learn(found: Pooled, counts: Counts, rows: np.ndarray, fit: _Fit, ratios: n
     if ratios.any():
         richer = _fit(observed.sum(axis=0), fit.evidence._replace(neighbours=ratios))
         influence = richer.prior.powers[-len(ratios) :] * ratios.std(axis=1)
-        if richer.gain_over(fit) > NEIGHBOURS_GAIN and influence.any():
+        gain = richer.prior.log_likelihood - fit.prior.log_likelihood
+        if gain > _NEIGHBOURS_GAIN and influence.any():
             fit, lessons = richer, Lessons(float(np.exp(np.average(np.log(REACHES_KM), weights=influence))))
 
     factor, alpha = np.ones(len(rows)), counts.alpha[rows]

@@ -11,15 +11,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from netscreen.schema.frames import floats, optional_floats
 from netscreen.screening.pooling.estimator import update
 from netscreen.screening.pooling.nearby import REACHES_KM, Places, arriving, fading, log_ratio, testimony
-from netscreen.screening.pooling.prior import Evidence, Prior, fit_prior
+from netscreen.screening.pooling.prior import Evidence, fit_prior
 
 _MOST_TILES = 8_000  # peak searching fits a prior for each of its lengths
 _ALPHA_DOUBT = 1.0  # with few crashes, a window's α stays near its segments'
 
-# An amount between two stations of the axis. The names are "observed", and those of `window_amounts`.
+# An amount between two stations of the axis. The names are "observed", and those of `Segments.amounts`.
 Total = Callable[[str, np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -32,36 +34,67 @@ class Segments(NamedTuple):
     predicted: np.ndarray  # the SPF's, times the factor from the other kinds of crash
     spf_alpha: np.ndarray
     alpha: np.ndarray  # of the pooled prior
-    due: np.ndarray  # `predicted`, with the years weighted
+    seen: np.ndarray  # `observed`, with the years weighted
+    due: np.ndarray  # `predicted`, likewise
+    expected: np.ndarray
+    variance: np.ndarray
+
+    def amounts(self) -> dict[str, np.ndarray]:
+        """What must be summed over windows, in proportion to the overlap."""
+        prior = {"prior": self.predicted, "prior_sd": self.predicted * np.sqrt(self.alpha), "due": self.due}
+        return prior | {"expected": self.expected, "variance": self.variance}
 
 
-def window_amounts(segments: Segments) -> dict[str, np.ndarray]:
-    """What must be summed over windows, in proportion to the overlap."""
-    predicted = segments.predicted
-    return {"prior": predicted, "prior_sd": predicted * np.sqrt(segments.alpha), "due": segments.due}
+def pooled_segments(sites: pd.DataFrame, road: pd.DataFrame, start: np.ndarray) -> Segments | None:
+    """Read the segments of `road` from their rows of the sites, or return None if they learnt nothing."""
+    due = optional_floats(sites, "predicted_weighted")
+    if not (due > 0).all():
+        return None
+    predicted, observed = floats(sites, "predicted"), floats(sites, "observed")
+    other = np.nan_to_num(optional_floats(sites, "other_crashes_factor"), nan=1)
+    prior_mean = due * other * floats(sites, "neighbour_factor")
+    return Segments(
+        places=Places(road["line"].to_numpy(), floats(road, "from_m"), floats(road, "to_m")),
+        start=start,
+        observed=observed,
+        predicted=predicted * other,
+        spf_alpha=np.nan_to_num(floats(sites, "predicted_sd") / predicted) ** 2,
+        alpha=(1 / floats(sites, "weight") - 1) / prior_mean,  # as the weight is 1 / (1 + α·mean)
+        seen=floats(sites, "observed_weighted"),
+        due=due * other,
+        expected=floats(sites, "expected"),
+        variance=floats(sites, "expected_sd") ** 2,
+    )
 
 
 class WindowPooling:
-    """Fits and applies the windows' prior. Windows come in order along the axis."""
+    """Fits and applies the windows' prior. Windows, and the crashes' stations, are in order along the axis."""
 
-    def __init__(self, segments: Segments, total: Total) -> None:
-        self._segments, self._total = segments, total
+    def __init__(self, segments: Segments, total: Total, crashes: np.ndarray | None) -> None:
+        self._segments, self._total, self._crashes = segments, total, crashes
         self._end = segments.start + segments.places.to_m - segments.places.from_m
         amounts = testimony(segments.observed, segments.predicted, segments.spf_alpha)
         self._arriving = [arriving(segments.places, amounts, reach * 1000) for reach in REACHES_KM]
 
-    def fit(self, low: np.ndarray, high: np.ndarray) -> Prior:
-        """Fit the prior to windows that hardly overlap."""
-        observed, evidence = self._total("observed", low, high), self._evidence(low, high)
-        return fit_prior(observed, evidence, alpha_doubt=_ALPHA_DOUBT, most_rows=_MOST_TILES)
+    def estimator(
+        self, tiles_low: np.ndarray, tiles_high: np.ndarray
+    ) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """Fit the prior to windows that hardly overlap. The result gives any window's mean and variance."""
+        total, crashes, segments = self._total, self._crashes, self._segments
+        if crashes is None:  # nothing tells one part of a segment from another
+            return lambda low, high: (total("expected", low, high), total("variance", low, high))
+        observed, tiles = total("observed", tiles_low, tiles_high), self._evidence(tiles_low, tiles_high)
+        prior = fit_prior(observed, tiles, alpha_doubt=_ALPHA_DOUBT, most_rows=_MOST_TILES)
+        # Each crash has the mean weight of its segment's, so its year need not be known.
+        weights = np.repeat(segments.seen / np.maximum(segments.observed, 1), segments.observed.astype(int))
+        seen_below = np.cumsum(np.r_[0, weights])
 
-    def estimate(
-        self, prior: Prior, low: np.ndarray, high: np.ndarray, seen: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each window's true total. `seen` is its count with the years weighted."""
-        evidence = self._evidence(low, high)
-        factor, alpha = prior.apply(evidence)
-        return update(evidence.predicted, factor, alpha, seen, self._total("due", low, high))[:2]
+        def pooled(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            evidence = self._evidence(low, high)
+            seen = seen_below[np.searchsorted(crashes, high)] - seen_below[np.searchsorted(crashes, low)]
+            return update(evidence.predicted, *prior.apply(evidence), seen, total("due", low, high))[:2]
+
+        return pooled
 
     def _evidence(self, low: np.ndarray, high: np.ndarray) -> Evidence:
         start, end = self._segments.start, self._end

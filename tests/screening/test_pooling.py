@@ -1,0 +1,141 @@
+"""The pooled estimator through the public functions, on networks whose true means are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netscreen as ns
+from netscreen import notes
+from tests.screening.simulate import FORMULA, network, ranked
+from tests.screening.structures import KIND, changing, deviance, windows_truth, with_kind
+
+ESTIMATES = ["expected", "expected_sd", "expected_low", "expected_high", "p_excess"]
+
+
+def screened(net, spf=None, **options):
+    with notes.collect():
+        spf = spf or ns.fit(net.table, FORMULA)
+        return ns.screen(net.sites, net.table, spf, crashes=net.crashes, estimator="pooled", **options)
+
+
+@pytest.fixture(scope="module")
+def net():
+    return with_kind(network(1000, alpha=0.2, spatial=0.6, years=4), 0.15, power=0.7, alpha=0.1)
+
+
+@pytest.fixture(scope="module")
+def spf(net):
+    return ns.fit(net.table, FORMULA)
+
+
+@pytest.fixture(scope="module")
+def total(net, spf):
+    return screened(net, spf)
+
+
+def test_neighbours_bring_the_estimate_nearer_the_truth_and_the_textbooks_stays_beside_it(net, spf, total):
+    textbook = ns.screen(net.sites, net.table, spf)
+    assert deviance(total["truth"], total["expected"]) < 0.9 * deviance(total["truth"], textbook["expected"])
+    np.testing.assert_allclose(total["expected_alone"], textbook["expected"])
+    np.testing.assert_allclose(total["excess"], total["expected"] - textbook["predicted"])
+
+
+def test_a_sites_own_crashes_do_not_move_its_prior(net, spf, total):
+    site = total["site_id"][total["predicted"].between(2, 4)].iloc[20]
+    table = net.table.assign(crashes=net.table["crashes"] + 3 * (net.table["site_id"] == site))
+    more = ns.screen(net.sites, table, spf, estimator="pooled")
+    change, at = more["neighbour_factor"] / total["neighbour_factor"], (total["site_id"] == site).argmax()
+    assert change[at] == pytest.approx(1, abs=0.01)  # but for its small part in the network's parameters
+    assert min(change[at - 1], change[at + 1]) > 1.05
+
+
+def test_the_order_of_the_rows_does_not_matter(net, spf):
+    shuffled = type(net)(*(part.sample(frac=1, random_state=1) for part in vars(net).values()))
+    first, second = (screened(each, spf, subset=KIND).sort_index()[ESTIMATES] for each in (net, shuffled))
+    pd.testing.assert_frame_equal(first, second, rtol=1e-9)
+
+
+@pytest.mark.parametrize("segments", [12, 600])
+@pytest.mark.parametrize("family", ["nb", "zinb"])
+def test_with_nothing_to_learn_it_is_the_textbook_estimate_and_says_so(segments, family):
+    net = network(segments, zero=0.2 * (family == "zinb"), seed=3)
+    with notes.collect():
+        spf = ns.fit(net.table, "crashes ~ log(aadt)", family=family)
+        textbook = ns.screen(net.sites, net.table, spf)
+    with notes.collect() as heard:
+        found = ns.screen(net.sites, net.table, spf, estimator="pooled")
+    pd.testing.assert_frame_equal(found[ESTIMATES], textbook[ESTIMATES])
+    assert "nothing_to_pool" in [note.code for note in heard]
+
+
+@pytest.mark.parametrize("family", ["poisson", "zip", "zinb"])
+def test_any_family_will_do(net, total, family):
+    with notes.collect():
+        found = screened(net, ns.fit(net.table, FORMULA, family=family))
+    assert deviance(found["truth"], found["expected"]) < 1.1 * deviance(total["truth"], total["expected"])
+
+
+def test_sites_without_a_route_or_years_are_still_pooled_as_far_as_they_can_be(net, spf):
+    bare = type(net)(net.sites.drop(columns=["route", "part", "from_m", "to_m"]), net.table, net.crashes)
+    bare.crashes = net.crashes.drop(columns="year")
+    found = screened(bare, spf, subset=KIND)
+    assert (found["neighbour_factor"] == 1).all() and found["other_crashes_factor"].std() > 0.1
+
+
+def test_a_kind_that_is_unrelated_to_the_rest_is_not_taken_for_a_share_of_it():
+    found = screened(with_kind(network(1000, years=4), 0.2, power=0, alpha=0.3), subset=KIND)
+    pooled, by_share = (deviance(found["kind_truth"], found[name]) for name in ("expected", "expected_alone"))
+    assert pooled < by_share and found["other_crashes_factor"].std() < 0.1
+
+
+def test_a_subset_never_exceeds_the_total(net, spf, total):
+    most = screened(net, spf, subset="kind != 'special'")
+    assert (most["expected"] <= total["expected"] * (1 + 1e-12)).all()
+
+
+def test_recent_years_count_for_more_where_sites_drift():
+    found = screened(changing(network(1000, years=6, trend=0), drift=0.3))
+    assert found["observed_weighted"].sum() < 0.9 * found["observed"].sum()
+    assert deviance(found["truth"], found["expected"]) < deviance(found["truth"], found["expected_alone"])
+
+
+def test_junctions_learn_from_their_other_crashes_and_the_cost_follows_the_serious_ones():
+    net = with_kind(network(300, 300, years=4, alpha=0.6), 0.1)
+    sites = ranked(net, "[screening]\nestimator = 'pooled'\nbacktest = false\npeaks = false").sites
+    rings = sites[sites["site_type"] == "roundabout"]
+    pooled, alone = (deviance(rings["kind_truth"], rings[f"ksi_{c}"]) for c in ("expected", "expected_alone"))
+    assert pooled < 0.7 * alone
+    # Every serious crash here is an A, and the others cost 18,100 to 384,000.
+    lesser = sites["expected_cost_per_year"] - 1_705_100 * sites["ksi_expected_per_year"]
+    each = lesser / (sites["expected_per_year"] - sites["ksi_expected_per_year"])
+    assert each.between(100_000, 200_000).all()
+
+
+@pytest.mark.parametrize(("subset", "column"), [(None, "truth"), (KIND, "kind_truth")])
+def test_windows_are_nearer_the_truth_and_know_their_error(net, spf, subset, column):
+    crashes = net.crashes.query(subset) if subset else net.crashes
+    textbook = ns.screen(net.sites, net.table, spf, crashes=net.crashes, subset=subset)
+    alone, pooled = (ns.sliding_windows(s, crashes) for s in (textbook, screened(net, spf, subset=subset)))
+    truth = windows_truth(pooled, net.sites, column)
+    assert deviance(truth, pooled["expected"]) < 0.8 * deviance(truth, alone["expected"])
+    assert 0.8 < ((pooled["expected"] - truth).abs() < 1.645 * pooled["expected_sd"]).mean() < 0.96
+    np.testing.assert_allclose(pooled[["observed", "predicted"]], alone[["observed", "predicted"]])
+
+
+def test_without_the_crashes_places_windows_share_out_the_segments_estimates(total):
+    windows = ns.sliding_windows(total)
+    np.testing.assert_allclose(windows["expected"], windows_truth(windows, total, "expected"))
+
+
+def test_the_backtest_sets_it_beside_the_textbook_method(net):
+    scores = ns.backtest(net.sites, net.table, FORMULA, estimator="pooled").set_index("method")
+    textbook = ns.backtest(net.sites, net.table, FORMULA).set_index("method")
+    assert scores.loc["eb", "mse"] == pytest.approx(textbook.loc["eb", "mse"])
+    assert scores.loc["pooled", "mse"] < scores.loc["eb", "mse"] < scores.loc["count", "mse"]
+
+
+def test_a_wrong_estimator_is_refused(net, spf):
+    with pytest.raises(ns.InputError, match="estimator"):
+        ns.screen(net.sites, net.table, spf, estimator="poled")
+    with pytest.raises(ns.InputError, match="estimator"):
+        ns.before_after(net.table, {"S000001": 2020}, spf, estimator="poled")
