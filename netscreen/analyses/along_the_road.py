@@ -1,6 +1,7 @@
 """What the analyses that look along the road share: their columns, and which crashes they compare by what."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -38,16 +39,39 @@ class Search:
     about: CrashSubset | None  # None for all crashes
     remark: str  # says which crashes count, where a reader could be in doubt
 
+    def titled(self, title: str) -> str:
+        """A title that names the subset, if there is one."""
+        return f"{title}: {self.about.label}" if self.about else title
+
 
 def search_in(screening: Screening) -> Search | None:
     """The search that suits a study's ranking, or None if no SPF has screened any road."""
-    sites = screening.sites
+    about = subject_of_the_road(screening)
+    sites, crashes = screening.sites, screening.data.crashes
+    if about is not None:
+        sites, crashes = screening.subsets[about.name].estimates.sites, screening.subsets[about.name].crashes
+        remark = f" They count only the subset “{about.label}”."
+    else:
+        remark = " They count all crashes, not only those that rank the sites." if screening.subject else ""
     if not has_screened_road(sites):
         return None
     any_excess = (floats(sites, "excess_per_km_year") > 0).any()
     by_excess = any_excess and screening.rank_by.quantity not in _FORMS_OF_EXPECTED
-    remark = " They count all crashes, not only those that rank the sites." if screening.subject else ""
-    return Search(sites, screening.data.crashes, "excess" if by_excess else "expected", None, remark)
+    return Search(sites, crashes, "excess" if by_excess else "expected", about, remark)
+
+
+def subject_of_the_road(screening: Screening) -> CrashSubset | None:
+    """The subset that ranks the sites, if it is pooled and covers road. Otherwise all crashes count."""
+    subject = screening.subject
+    if subject and screening.data.options.pooled and has_screened_road(screening.estimates_of(subject).sites):
+        return subject
+    return None
+
+
+def saying_which(columns: Iterable[Column], about: CrashSubset | None) -> list[Column]:
+    """The columns under their plain names, with meanings that say if only a subset's crashes count."""
+    remark = f" Only the subset “{about.label}” counts." if about else ""
+    return [replace(one, meaning=one.meaning + remark) if one.style == "crashes" else one for one in columns]
 
 
 def has_screened_road(sites: pd.DataFrame) -> bool:

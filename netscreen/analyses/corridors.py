@@ -9,6 +9,8 @@ from pydantic import NonNegativeFloat
 from netscreen.analyses.along_the_road import (
     ROW_RANK,
     has_screened_road,
+    saying_which,
+    subject_of_the_road,
 )
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
@@ -25,7 +27,7 @@ from netscreen.schema.frames import (
     with_direction,
 )
 from netscreen.schema.names import find_column
-from netscreen.schema.site_columns import DIRECTION, LENGTH, OBSERVED
+from netscreen.schema.site_columns import DIRECTION, EXPECTED, LENGTH, OBSERVED
 from netscreen.screening.options import Share
 from netscreen.screening.pipeline import Screening
 from netscreen.section import Section, on_or_off
@@ -68,6 +70,8 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     if wanted is None or not has_screened_road(sites):
         return AnalysisResult(_TITLE, facts={"high_injury": None})
     harm = _harm(network.screening, wanted.harm)
+    about = harm.subset if network.screening.data.options.pooled else None
+    sites = sites.assign(observed=floats(sites, OBSERVED.of(about).name)) if about else sites
     rows = high_injury_network(sites, harm=harm.name, share=wanted.share, max_gap_m=wanted.max_gap_m)
     km, harm_share = float(rows["length_km"].sum()), float(rows["harm_share"].sum())
     length_share = km / float(np.nansum(lengths(sites)))
@@ -79,11 +83,12 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     if network.screening.subject and harm.subset is None:
         sentence += " That counts all crashes, not only those that rank the sites."
     caption = f"{words.first_of(min(len(rows), 10), len(rows), 'corridor')}, by their share of that harm."
+    caption += f" They count only the subset “{about.label}”." if about else ""
     facts = {"harm": harm.name, "share": wanted.share, "harm_share": harm_share}
     facts |= {"length_km": km, "length_share": length_share, "corridors": len(rows)}
     return AnalysisResult(
         _TITLE,
-        tables=[ResultTable("corridors", rows, _COLUMNS, "the high-injury network")],
+        tables=[ResultTable("corridors", rows, saying_which(_COLUMNS, about), "the high-injury network")],
         facts={"high_injury": facts},
         findings=[(f"{_TITLE}.", sentence)],
         blocks=[sentence, TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
@@ -92,7 +97,9 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
 
 
 def _harm(screening: Screening, asked: str | None) -> Column:
-    """What the study names, or else the cost of crashes if they have severities, or else their number."""
+    """What the study names; or else its pooled subject, the crashes' cost if known, or their number."""
+    if asked is None and (subject := subject_of_the_road(screening)):
+        return EXPECTED.of(subject).per(Divisor.YEAR)
     by_severity = "expected_epdo_per_year" in screening.columns
     name = asked or ("expected_cost_per_year" if by_severity else "expected_per_year")
     return screening.columns.describe(find_column(name, screening.sites.columns) or name)

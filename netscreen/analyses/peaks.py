@@ -13,6 +13,7 @@ from netscreen.analyses.along_the_road import (
     WINDOW_TOTALS,
     rate_of,
     require_positive,
+    saying_which,
     search_in,
 )
 from netscreen.analyses.protocol import ScreenedNetwork
@@ -59,9 +60,9 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     caption = f"{words.first_of(min(len(rows), 10), len(rows), 'peak')}: {about}.{search.remark}"
     return AnalysisResult(
         TITLE,
-        tables=[ResultTable("peaks", rows, _COLUMNS, about)],
+        tables=[ResultTable("peaks", rows, saying_which(_COLUMNS, search.about), about)],
         blocks=[TopRows("peaks", SHOWN, caption)] if len(rows) else (),
-        layers=[MapLayer("peaks", "Peaks", ("rank", *SHOWN))],
+        layers=[MapLayer("peaks", search.titled("Peaks"), ("rank", *SHOWN))],
     )
 
 

@@ -14,6 +14,7 @@ from netscreen.analyses.along_the_road import (
     By,
     rate_of,
     require_positive,
+    saying_which,
     search_in,
 )
 from netscreen.analyses.protocol import ScreenedNetwork
@@ -70,9 +71,9 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     ]
     return AnalysisResult(
         TITLE,
-        tables=[ResultTable("stretches", rows, _COLUMNS, about)],
+        tables=[ResultTable("stretches", rows, saying_which(_COLUMNS, search.about), about)],
         blocks=blocks if len(rows) else (),
-        layers=[MapLayer("stretches", "Worst stretches", ("rank", *shown))],
+        layers=[MapLayer("stretches", search.titled("Worst stretches"), ("rank", *shown))],
     )
 
 

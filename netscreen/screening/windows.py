@@ -5,8 +5,6 @@ where the crashes happened. Its EB estimate uses an α fitted to windows of that
 length and the segments' own would not do. Over pooled segments, the estimate is a pooled one.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln
@@ -17,13 +15,10 @@ from netscreen.schema.columns import Divisor
 from netscreen.schema.frames import along_routes, floats, positions, require, with_direction
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED
 from netscreen.screening.minimum import minimum
-from netscreen.screening.pooling.windows import WindowPooling, pooled_segments
+from netscreen.screening.pooling.windows import WindowEstimator, WindowPooling, pooled_segments
 
 _MOST_WINDOWS = 20_000_000
 _FEWEST_FOR_ALPHA = 30  # windows with which a group's α is fitted; fewer keep their segments' α
-
-# From the windows' ends to the mean and variance of their true totals.
-Estimator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Road:
@@ -90,11 +85,11 @@ class Road:
         low = np.repeat(self.run_start, counts) + np.minimum(number * step, np.repeat(spare, counts))
         return low, low + np.repeat(np.minimum(length, self.run_length), counts)
 
-    def estimator(self, length: float) -> Estimator:
+    def estimator(self, length: float) -> WindowEstimator:
         """Fit what estimates windows of about this length."""
         if self._pooling is not None:
             return self._pooling.estimator(*self.slide(length, length))
-        alphas = self.alphas(length)
+        alphas = self._alphas(length)
 
         def textbook(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             predicted, alpha = self.total("predicted", low, high), alphas[self._group_of(low, high)]
@@ -104,7 +99,7 @@ class Road:
 
         return textbook
 
-    def alphas(self, length: float) -> np.ndarray:
+    def _alphas(self, length: float) -> np.ndarray:
         """Each group's α among windows of this length that hardly overlap, or NaN where they are too few."""
         low, high = self.slide(length, length)
         observed, predicted = self.total("observed", low, high), self.total("predicted", low, high)
@@ -114,7 +109,7 @@ class Road:
             found[code] = _fit_alpha(observed[group == code], predicted[group == code])
         return found
 
-    def estimate(self, low: np.ndarray, high: np.ndarray, estimator: Estimator) -> pd.DataFrame:
+    def estimate(self, low: np.ndarray, high: np.ndarray, estimator: WindowEstimator) -> pd.DataFrame:
         """The windows' totals and EB estimates."""
         observed, predicted, km_years = (
             self.total(name, low, high) for name in ("observed", "predicted", "km_years")

@@ -93,6 +93,24 @@ def test_worked_case_and_ranking_by_it(name, through):
     assert found.dropna(subset="rank").sort_values("rank")[name].is_monotonic_decreasing
 
 
+def test_the_method_of_moments_on_yearly_means():
+    net, spf = case()
+    # The yearly means 5, 0.5, 3 and 1.5 have the mean 5/2 and the variance 23/6.
+    found = measure("moments_excess_per_year", net, spf, moments="yearly")
+    np.testing.assert_allclose(found, (1 - 15 / 23) * (OBSERVED / 2 - 2.5))
+    sites, table, spf = by_hand([4, 5, 6], 5)
+    assert not measure("moments_excess_per_year", Network(sites, table, None), spf, moments="yearly").any()
+
+
+def test_one_crash_of_a_type_is_no_excess_share():
+    sites, table, spf = by_hand([1, 2, 20, 20, 20, 20], 10)
+    kinds = "r" + "rr" + "r" * 14 + "h" * 66
+    net = Network(sites, table, crashes_of(table, kind=list(kinds)))
+    assert measure("type_probability", net, spf, target="kind == 'r'")[0] > 0.6
+    found = measure("type_excess_share", net, spf, target="kind == 'r'")
+    np.testing.assert_allclose(found[:3], [np.nan, 1 - 17 / 83, 14 / 20 - 17 / 83])
+
+
 def test_every_built_in_measure_is_worked():
     assert set(WORKED) == {name for name in MEASURES.names() if MEASURES.origin(name) == "built in"}
 

@@ -6,6 +6,8 @@ import pytest
 
 import netscreen as ns
 from netscreen import notes
+from netscreen.analyses.backtest.scores import screen_halves
+from netscreen.screening.script import script_data
 from tests.screening.simulate import FORMULA, network, ranked
 from tests.screening.structures import KIND, changing, deviance, windows_truth, with_kind
 
@@ -132,6 +134,27 @@ def test_the_backtest_sets_it_beside_the_textbook_method(net):
     textbook = ns.backtest(net.sites, net.table, FORMULA).set_index("method")
     assert scores.loc["eb", "mse"] == pytest.approx(textbook.loc["eb", "mse"])
     assert scores.loc["pooled", "mse"] < scores.loc["eb", "mse"] < scores.loc["count", "mse"]
+
+
+def test_a_study_ranked_by_a_subset_is_about_it_along_the_road_and_in_the_backtest(net):
+    study = ranked(net, "[screening]\nestimator = 'pooled'\nrank_by = 'ksi_expected_per_km_year'")
+    serious = net.crashes.query(KIND).merge(net.sites[["site_id", "route"]])
+    for name in ("stretches", "peaks", "corridors"):
+        first = study.tables[name].iloc[0]
+        within = serious["position_m"].between(first["from_m"], first["to_m"])
+        assert first["observed"] == (within & (serious["route"] == first["route"])).sum()
+    scores = study.tables["backtest"].set_index("method")
+    assert scores.loc["count_all", "measure"] == "observed_per_km_year"
+    assert scores.loc["pooled", "mse"] < scores.loc["eb", "mse"] < scores.loc["count", "mse"]
+
+
+def test_the_backtest_chooses_nothing_from_the_later_years(net):
+    def earlier_half(table):
+        data = script_data(net.sites, table, FORMULA, None, None, {"estimator": "pooled"})
+        return screen_halves(data, [2019, 2020, 2021], [2022]).earlier.sites[ESTIMATES]
+
+    other = net.table.assign(crashes=net.table["crashes"].where(net.table["year"] < 2022, lambda n: n + 1))
+    pd.testing.assert_frame_equal(earlier_half(net.table), earlier_half(other))
 
 
 def test_a_wrong_estimator_is_refused(net, spf):

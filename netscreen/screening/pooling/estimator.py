@@ -2,7 +2,7 @@
 
 A site's prior learns from evidence that leaves its own count out: its other kinds of crash, and the crashes
 of its neighbours along the route. That count then enters once, in an ordinary gamma update, with its years
-weighted. Each type of site has its own parameters, and takes up neighbours and weights only if they beat chance.
+weighted. Each type of site has its own parameters, and takes neighbours and weights only if they beat chance.
 """
 
 from dataclasses import dataclass, replace

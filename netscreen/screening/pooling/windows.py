@@ -8,6 +8,7 @@ of each length, because a short window learns more from the road beside it than 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ _ALPHA_DOUBT = 1.0  # with few crashes, a window's α stays near its segments'
 
 # An amount between two stations of the axis. The names are "observed", and those of `Segments.amounts`.
 Total = Callable[[str, np.ndarray, np.ndarray], np.ndarray]
+# From the windows' ends to the mean and variance of their true totals.
+WindowEstimator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Segments(NamedTuple):
@@ -68,7 +71,7 @@ def pooled_segments(sites: pd.DataFrame, road: pd.DataFrame, start: np.ndarray) 
 
 
 class WindowPooling:
-    """Fits and applies the windows' prior. Windows, and the crashes' stations, are in order along the axis."""
+    """Fits and applies the windows' prior. Windows and the crashes' stations come in the axis's order."""
 
     def __init__(self, segments: Segments, total: Total, crashes: np.ndarray | None) -> None:
         self._segments, self._total, self._crashes = segments, total, crashes
@@ -76,9 +79,7 @@ class WindowPooling:
         amounts = testimony(segments.observed, segments.predicted, segments.spf_alpha)
         self._arriving = [arriving(segments.places, amounts, reach * 1000) for reach in REACHES_KM]
 
-    def estimator(
-        self, tiles_low: np.ndarray, tiles_high: np.ndarray
-    ) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    def estimator(self, tiles_low: np.ndarray, tiles_high: np.ndarray) -> WindowEstimator:
         """Fit the prior to windows that hardly overlap. The result gives any window's mean and variance."""
         total, crashes, segments = self._total, self._crashes, self._segments
         if crashes is None:  # nothing tells one part of a segment from another
@@ -94,7 +95,7 @@ class WindowPooling:
             seen = seen_below[np.searchsorted(crashes, high)] - seen_below[np.searchsorted(crashes, low)]
             return update(evidence.predicted, *prior.apply(evidence), seen, total("due", low, high))[:2]
 
-        return pooled
+        return partial(_in_pieces, pooled, float((tiles_high - tiles_low).max()))
 
     def _evidence(self, low: np.ndarray, high: np.ndarray) -> Evidence:
         start, end = self._segments.start, self._end
@@ -115,3 +116,17 @@ class WindowPooling:
         """That of a part of each of some segments."""
         seen, due = self._total("observed", low, high), np.maximum(self._total("prior", low, high), 0)
         return testimony(seen, due, self._segments.spf_alpha[segment])
+
+
+def _in_pieces(
+    estimator: WindowEstimator, longest: float, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate a stretch that is longer than the prior's windows as the sum of equal pieces that are not."""
+    pieces = np.maximum(np.ceil(np.round((high - low) / longest, 5)), 1).astype(int)
+    if (pieces == 1).all():
+        return estimator(low, high)
+    stretch = np.repeat(np.arange(len(low)), pieces)
+    number = np.arange(len(stretch)) - (np.cumsum(pieces) - pieces)[stretch]
+    size = ((high - low) / pieces)[stretch]
+    mean, variance = estimator(low[stretch] + number * size, low[stretch] + (number + 1) * size)
+    return np.bincount(stretch, mean), np.bincount(stretch, variance)
