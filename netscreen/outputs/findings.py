@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -21,6 +21,7 @@ from netscreen.notes import Note
 from netscreen.outputs.options import MapOptions, ReportOptions
 from netscreen.schema.columns import Column, Columns, CrashSubset
 from netscreen.schema.names import users_column
+from netscreen.screening.pooling.estimator import Lessons
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class RankingMethod:
     measures: Sequence[Column] = ()  # those that have values, which a map can show
     target: str | None = None
     neighbours: Neighbours | None = None
+    # What the pooled estimator learnt, by subset (None for all crashes) and type of site.
+    pooling: Mapping[CrashSubset | None, Mapping[str, Lessons]] = field(default_factory=dict)
 
     @property
     def leading(self) -> Column:

@@ -60,6 +60,12 @@ def ranking_summary(sites: pd.DataFrame, columns: Columns, ranking: RankingMetho
         "ranked_by": {site_type: column.name for site_type, column in ranking.ranked_by.items()},
         "top": ranking.top,
         "neighbours": ranking.neighbours and asdict(ranking.neighbours),
+        "estimator": "pooled" if ranking.pooling else "textbook",
+        "pooling": [
+            {"subset": subset and subset.name, "site_type": site_type} | lessons.figures()
+            for subset, by_type in ranking.pooling.items()
+            for site_type, lessons in by_type.items()
+        ],
         "interval": ranking.interval,
         "flagged": {
             "ratio": ranking.flag_ratio,

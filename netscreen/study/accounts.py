@@ -28,6 +28,7 @@ def ranking_method(screening: Screening) -> RankingMethod:
     """How the sites were ranked."""
     options, prior = screening.data.options, screening.fitted.neighbours
     measures = [*screening.measures, *_ALSO_MAPPED]
+    subsets = [subset.kind for subset in screening.subsets.values()]
     return RankingMethod(
         rank_by=screening.rank_by,
         ranked_by=screening.ranked_by,
@@ -36,10 +37,11 @@ def ranking_method(screening: Screening) -> RankingMethod:
         flag_ratio=options.flag_ratio,
         false_discovery_rate=options.false_discovery_rate,
         currency=options.costs.currency,
-        subsets=[subset.kind for subset in screening.subsets.values()],
+        subsets=subsets,
         measures=[column for column in measures if screening.sites[column.name].notna().any()],
         target=options.target,
         neighbours=Neighbours(prior.reach_km, prior.variance_explained) if prior else None,
+        pooling={kind: screening.estimates_of(kind).lessons for kind in (None, *subsets) if options.pooled},
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from netscreen.display import words
 from netscreen.display.blocks import Block, Items, Listing, Section, Table, Text, cells
 from netscreen.outputs.findings import Findings
+from netscreen.outputs.report.pooling import pooling_steps
 from netscreen.schema.crash_columns import CRASH_COLUMNS
 from netscreen.schema.frames import site_types
 from netscreen.schema.site_columns import (
@@ -89,6 +90,7 @@ def method(findings: Findings) -> Section:
             f"{findings.wording.distance(neighbours.reach_km)}. Excess is still measured against the SPF."
         )
         steps.append(("Neighbours.", learning))
+    steps += pooling_steps(findings)
     limits = (
         "Only reported crashes count, and errors in their positions move them between sites. The intervals "
         "allow for chance in the counts, not for errors in the traffic figures or in the form of the model."

@@ -50,6 +50,11 @@ class Lessons:
         """Whether the estimates differ from the textbook's."""
         return replace(self, too_few=False) != Lessons()
 
+    def figures(self) -> dict[str, float | None]:
+        """The numbers by name, for a run's summary."""
+        learnt = {"reach_km": self.reach_km, "other_crashes_power": self.other_crashes_power}
+        return learnt | self.years._asdict() | {"variance_explained": self.variance_explained}
+
 
 @dataclass(frozen=True)
 class Pooled:

@@ -1,0 +1,39 @@
+"""What the pooled estimator learnt, in words."""
+
+from netscreen.display import words
+from netscreen.outputs.findings import Findings
+from netscreen.screening.pooling.estimator import Lessons
+
+_METHOD = (
+    "Before a site's count is weighed, the prediction and α in that formula are adjusted by evidence that "
+    "leaves the count out: the crashes nearby on the same route and, for a subset, the site's other crashes. "
+    "The data set how much each tells, and how the years are weighted. Excess is still measured against the "
+    "SPF, and the column expected_alone has the textbook estimate."
+)
+
+
+def pooling_steps(findings: Findings) -> list[tuple[str, str]]:
+    """The method, and then what each type of site learnt from for each kind of crash."""
+    steps = [("Pooled estimates.", _METHOD)] if findings.ranking.pooling else []
+    for subset, by_type in findings.ranking.pooling.items():
+        sentences = [_sentence(site_type, by_type[site_type], findings) for site_type in reversed(by_type)]
+        if sentences:
+            steps.append((f"Pooling: {subset.label if subset else 'all crashes'}.", " ".join(sentences)))
+    return steps
+
+
+def _sentence(site_type: str, lessons: Lessons, findings: Findings) -> str:
+    sites = f"{site_type.capitalize()}s"
+    if not lessons.any:
+        return f"{sites} {'had too few data to pool' if lessons.too_few else 'gained nothing by pooling'}."
+    sources = []
+    if power := lessons.other_crashes_power:
+        sources.append(f"their other crashes (twice the typical number suggests {2**power:.1f} times these)")
+    if lessons.reach_km is not None:
+        sources.append(f"their route, with a reach of {findings.wording.distance(lessons.reach_km)}")
+    parts = [f"learnt from {' and from '.join(sources)}"] if sources else []
+    if lessons.years.discount < 1:
+        parts.append(f"count each year {words.percent(lessons.years.discount)} as much as the next")
+    if lessons.years.noise > 0:
+        parts.append(f"allow for passing good and bad years of ±{words.percent(lessons.years.noise**0.5)}")
+    return f"{sites} {'; they '.join(parts) or 'learnt nothing from their other crashes'}."
