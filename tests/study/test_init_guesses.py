@@ -82,6 +82,13 @@ class First:
             lines = load_roads(study.roads)
             return prepare(study, lines, load_crashes(study.crashes, lines))
 
+    def read(self):
+        """The crashes that the study reads and can place, without the cost of making sites."""
+        study = load_study(self.path)
+        with notes.collect():
+            tidy = load_crashes(study.crashes, load_roads(study.roads)).tidy
+        return tidy[(tidy["status"] == "") & tidy.intersects(roads().union_all().buffer(5))]
+
     def assigned(self):
         return self.prepared().assigned.query("status == 'assigned'")
 
@@ -222,7 +229,7 @@ def test_layers_are_chosen_by_what_they_hold(first):
     )
     assert study.keys["roads"]["layer"] == "net"
     assert "canals has 0%" in study.prose
-    assert len(study.assigned()) == 240
+    assert len(study.read()) == 240
 
 
 def test_files_whose_columns_were_renamed(first):
@@ -232,21 +239,21 @@ def test_files_whose_columns_were_renamed(first):
     )
     lon, lat = Transformer.from_crs(CRS, 4326, always_xy=True).transform(late.x, late.y)
     late = pd.DataFrame({"Crash Date": late.date, "Lat": lat, "Lon": lon, "Injury": ["K"] + ["B"] * 99})
-    placed = first({"r.gpkg": roads(), "early.csv": early, "late.csv": late}).assigned()
+    placed = first({"r.gpkg": roads(), "early.csv": early, "late.csv": late}).read()
     assert placed["year"].value_counts().to_dict() == {2018: 100, 2019: 100, 2020: 100}
     assert (placed["severity"] == "K").sum() == 3
 
 
 def test_a_layer_beside_a_table(first):
     files = {"r.gpkg": roads(), "a.gpkg": as_points(crashes(years=(2019,))), "b.csv": crashes(years=(2020,))}
-    assert len(first(files).assigned()) == 400
+    assert len(first(files).read()) == 400
 
 
 def test_years_from_the_names_of_files_and_a_year_without_one(first):
     files = {f"c{year}.csv": crashes(60, (year,)).drop(columns="date") for year in (2018, 2019, 2021)}
     study = first({"r.gpkg": roads(), **files})
     assert (study.keys["period"], study.keys["exclude_years"]) == ([2018, 2021], [2020])
-    assert len(study.assigned()) == 180
+    assert len(study.read()) == 180
 
 
 def test_months_show_a_part_year(first):
@@ -262,13 +269,13 @@ def test_both_coordinates_in_one_cell(first):
     rows = crashes()
     lon, lat = Transformer.from_crs(CRS, 4326, always_xy=True).transform(rows.x, rows.y)
     rows = rows[["date"]].assign(Ort=[f"{b:.6f}; {a:.6f}" for a, b in zip(lon, lat, strict=True)])
-    assert len(first({"r.gpkg": roads(), "c.csv": rows}).assigned()) == 200
+    assert len(first({"r.gpkg": roads(), "c.csv": rows}).read()) == 200
 
 
 @pytest.mark.parametrize("name", ["Police Ref", "Vorgang"])
 def test_a_row_for_each_person(first, name):
     rows = crashes(**{name: [f"P{number}" for number in range(200)]}).iloc[[*range(200), *range(60)]]
-    assert len(first({"r.gpkg": roads(), "c.csv": rows.assign(age=np.arange(260))}).assigned()) == 200
+    assert len(first({"r.gpkg": roads(), "c.csv": rows.assign(age=np.arange(260))}).read()) == 200
 
 
 def test_crashes_at_one_junction_in_one_year_stay_apart(first):
@@ -298,7 +305,7 @@ def repeated(**counts):
     ],
 )
 def test_ten_crashes_are_fatal_or_serious(first, columns):
-    severity = first({"r.gpkg": roads(), "c.csv": crashes(**columns)}).assigned()["severity"]
+    severity = first({"r.gpkg": roads(), "c.csv": crashes(**columns)}).read()["severity"]
     assert [(severity == letter).sum() for letter in "KA"] == [2, 8]
 
 
@@ -307,7 +314,7 @@ def test_coded_severities_need_only_their_letters(first):
     assert "severity" not in study.keys["crashes"]
     text = study.text.replace("# severity", "severity").replace('"2" = "?"', '"2" = "A"')
     study.path.write_text(text.replace('"4" = "?"', '"4" = "B"'), encoding="utf-8")
-    assert (study.assigned()["severity"] == "A").sum() == 10
+    assert (study.read()["severity"] == "A").sum() == 10
 
 
 def town(**columns):
@@ -360,3 +367,30 @@ def test_each_road_takes_its_latest_count(first):
 def test_a_road_log_is_never_taken_for_the_crashes(first):
     with pytest.raises(InputError, match=r"No crashes were found in log\.csv"):
         first({"r.gpkg": roads(), "log.csv": road_log(year=2020, AADT=900, crashes=2)})
+
+
+def test_crashes_that_were_joined_to_their_sections_are_still_crashes(first):
+    rows = by_milepost(crashes()).assign(
+        beg_km=lambda rows: rows.km // 1, end_km=lambda rows: rows.km // 1 + 1
+    )
+    assert first({"r.gpkg": roads(), "c.csv": rows.assign(aadt=900)}).keys["crashes"]["measure"] == "km"
+
+
+@pytest.mark.parametrize("prefix", ["", "M-"])
+def test_routes_in_columns_of_unknown_name(first, prefix):
+    ids = [f"{prefix}{number}" for number in range(101, 121)]
+    lines = layer(map(line, range(20)), tie=ids, kaistat=[2, 4] * 10, kvl=3000)
+    rows = pd.DataFrame(
+        {"vuosi": 2021, "kk": np.arange(200) % 12 + 1, "numero": ids * 10, "km": np.linspace(0, 8, 200)}
+    )
+    keys = first({"r.gpkg": lines, "c.csv": rows}).keys
+    assert (keys["roads"]["route"], keys["crashes"]["route"]) == ("tie", "numero")
+
+
+def test_context_is_the_kind_of_road_with_its_setting_first(first):
+    columns = {"func_class": ["Arterial", "Local"] * 10, "area": ["Rural"] * 10 + ["Urban"] * 10}
+    decoys = {"crash_class": [0, 1] * 10, "shoulder_type": ["None", "Paved"] * 10}
+    lines = town(**columns, **decoys, aadt=[None] * 4 + [2000] * 16).drop(columns="classe")
+    models = first({"r.gpkg": lines, "c.csv": crashes()}).keys["model"]
+    expected = {"formula": "auto", "context": ["area", "func_class"], "screen_uncounted": True}
+    assert models == dict.fromkeys(["segments", "roundabouts", "intersections"], expected)

@@ -20,7 +20,7 @@ _MILEPOST = (
 )
 _CRASH = (
     r"crash\w*|accident\w*|acc(type|yr|date|no|id)|collision\w*|casualt\w+|\w*unfa(e?ll)\w*|acidente\w*"
-    r"|s[iy]niestro\w*|sinistr\w+|incident[ei]|ongeval\w*|\w*olyck\w+|\w*ulykke\w*|wypad\w+|nehod\w+"
+    r"|s[iy]niestro\w*|sinistr\w+|incident[ei]|ongeval\w*|\w*olyck\w+|\w*ulykke\w*|wypad\w+|nehod\w+|дтп"
 )
 # Counts of crashes on the roads are the answer, and must never be taken for an input.
 _OUTCOME = rf"{_CRASH}|fatal\w*|death\w*|injur\w+|ksi|risk|safety|hin|score|priority|rank\w*|star"
@@ -37,12 +37,12 @@ _CLUES = {
         [
             r"(route|rte|rt|corridor|corr|lrs|nlf)(id|no|num|nbr|key)?",
             r"ref|(road|rd|hwy|highway) ?(id|no|num|nbr|number|code|inv)|ruta|carretera|strecke|rodovia"
-            r"|weg ?(nummer|nr)|strada|droga",
+            r"|weg ?(nummer|nr)|strada|droga|br|дорог\w+|трасс\w+|маршрут\w*",
             _STREET,
             rf"road|hwy|highway|{_NAME}",
         ],
         r"type\w?|class|sys|system|cat|category|width|len|length|surface|cond|dir|point|post|pt|mp|\w*mp|aadt"
-        rf"|{_PLACE}|cross|intersecting|from|to",
+        rf"|{_PLACE}|cross|intersecting|from|to|start|end|\w*fcc",
     ),
     "label": _Clues(
         [_STREET, r"signed|common ?name|local ?name|label|display", _NAME],
@@ -52,7 +52,8 @@ _CLUES = {
         [
             r"\w*aadt\w*|aadf\w*",
             r"adt\w*|a?awdt\w*|a?adwt|dtv\w?|tmja|tmda?|tpda?|imda?|vmda?|vdma?|tgm|jdtv|kvl|sdrr?",
-            r"traffic|trafic|trafico|trafego|verkehr\w*|intensi\w+|flow|volume|vol|vpd|vehicles",
+            r"traffic|trafic|trafico|trafego|verkehr\w*|intensi\w+|flow|volume|vol|vpd|vehicles"
+            r"|интенсивност\w+",
         ],
         # A part of the traffic, that of another time, or no traffic at all.
         r"truck\w*|trk|comm\w*|hgv|heavy|single|combo|combination|sv|lkw|pl|bus|cycles?|bikes?|peds?"
@@ -61,7 +62,7 @@ _CLUES = {
         rf"|vmt|vkt|{_OUTCOME}",
     ),
     "measure": _Clues(
-        [_MILEPOST, r"km|pk|pr|chainage|station|kilomet\w+|quilomet\w+|mile|miles"],
+        [_MILEPOST, r"km|pk|pr|chainage|station|kilomet\w+|quilomet\w+|км|mile|miles"],
         r"len|length|dist|distance|speed|id",
     ),
     "start": _Clues(
@@ -96,11 +97,15 @@ _CLUES = {
         r"number|num|count|cnt|total|tot|feridos|heridos|blesses",
     ),
     "killed": _Clues(
-        [r"killed|fatalit\w+|fatals?|fat|deaths?|dead|mort[oi]s?|muertos|fallecidos|tues?|\w*tote\w*|doden"],
+        [
+            r"killed|fatalit\w+|fatals?|fat|deaths?|dead|mort[oi]s?|muertos|fallecidos|tues?|\w*tote\w*|doden"
+            r"|погиб\w+"
+        ],
         r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|driver\w*|occ\w*|child\w*|non|date",
     ),
     "hurt": _Clues(
-        [_HURT, r"serious\w*|slight\w*|graves|leves"], r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|un\w+|no|not"
+        [_HURT, r"serious\w*|slight\w*|graves|leves|ранен\w+"],
+        r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|un\w+|no|not",
     ),
     "seriously": _Clues(
         [r"serious\w*|severe\w*|major|incap\w*|hosp\w*|grav\w+|schwer\w*|zwaar\w*|a"], r"non"
@@ -112,6 +117,7 @@ _CLUES = {
         [r"counts?|counter\w*|station\w*|\w*aadt\w*|aadf|traffic|\w*zahlstelle\w*|aforos?"]
     ),
     "marker": _Clues([r"\w*(post|marker)s?|calibrat\w+|control|bornes?|hitos?|hectomet\w+"]),
+    "count_id": _Clues([r"(count ?point|counter|station|site|point|zst) ?(id|no|nr|num\w*|code)"]),
     "crash_id": _Clues(
         [
             rf"({_CRASH}|acc|case|report|incident|event|record|police|reference|ref|document)"

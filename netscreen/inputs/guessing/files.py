@@ -163,17 +163,26 @@ def sort_files(paths: list[Path], roads: Path) -> Sorted:
 def _kind_of(part: Part) -> Kind | None:
     table, shape = part.sample, shape_of(part.sample)
     of_crashes = part.tells_of_crashes
-    if not of_crashes and part.limits:
+    if not of_crashes and part.limits and not _are_events_on_sections(table, *part.limits[0]):
         return "sections"
     if shape not in ("", "Point") or not _is_located(table):
         return None
     if not of_crashes and traffic_columns(table):
         named = any(is_like("count_point", name) for name in (part.path.stem, part.layer or ""))
-        if named or not value_of("date", part.when):
+        if named or not (value_of("date", part.when) or part.limits):
             return "counts"
     if not of_crashes and is_like("marker", part.layer or part.path.stem) and point_mileposts(table):
         return "markers"
     return "crashes" if of_crashes or part.when or part.year else None
+
+
+def _are_events_on_sections(table: Table, start: str, end: str) -> bool:
+    """Crashes that were joined to a road log have their own milepost, and share their section's limits."""
+    mileposts = point_mileposts(table)
+    if not {start, end} < set(mileposts) or table.raw.duplicated([start, end]).mean() < 0.1:
+        return False
+    rows = pd.DataFrame(mileposts)
+    return any(rows[name].between(rows[start], rows[end]).mean() > 0.8 for name in set(rows) - {start, end})
 
 
 def _is_located(table: Table) -> bool:

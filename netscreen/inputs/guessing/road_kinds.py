@@ -35,6 +35,17 @@ def class_columns(roads: pd.DataFrame) -> list[str]:
     return [name for name in dict.fromkeys(named) if 1 < roads[name].nunique() <= _MOST_CLASSES]
 
 
+def setting_first(context: list[str], tables: list[pd.DataFrame]) -> list[str]:
+    """Put first a column that says only rural or urban, since the top lists go by the first."""
+
+    def is_setting(name: str) -> bool:
+        values = [str(value) for table in tables if name in table for value in table[name].dropna().unique()]
+        named = says(r"urban|rural|rur ?urb|urb ?rur", name)
+        return len(values) <= 4 and (named or any(says(r"urban\w*|rural", value) for value in values))
+
+    return sorted(dict.fromkeys(context), key=lambda name: not is_setting(name))
+
+
 def guess_filter(
     roads: pd.DataFrame, lines: gpd.GeoSeries, crashes: pd.Series
 ) -> tuple[list[Guess], pd.Index]:

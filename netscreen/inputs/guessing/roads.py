@@ -22,6 +22,7 @@ from netscreen.inputs.guessing.routes import (
     RouteMatch,
     match_routes_of,
     named_routes,
+    numbered_routes,
     possible_routes,
     routes_by_area,
 )
@@ -52,6 +53,8 @@ class Roads:
     def possible_routes(self) -> dict[str, pd.Series]:
         """The ids in each column that could name routes, with the county where mileposts restart in each."""
         plain = possible_routes(self.table)
+        if not named_routes(self.table):
+            plain |= numbered_routes(self.table)
         if not (by_area := routes_by_area(self.table, named_routes(self.table))):
             return plain
         if found := limits_of_roads(self.table, self.metres, None):
@@ -78,7 +81,7 @@ class Roads:
         """List the columns of a table that name these roads' routes, in the given `column` or in any."""
         columns = {name: ids for name, ids in self.possible_routes.items() if column in (None, name)}
         return match_routes_of(
-            table, columns, None if points is None else lines_near(points, self.lines, 100)
+            table, columns, None if points is None or points.empty else lines_near(points, self.lines, 100)
         )
 
 

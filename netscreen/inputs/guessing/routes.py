@@ -10,10 +10,11 @@ import shapely
 
 from netscreen.inputs.guessing.clues import is_like, named_like, ruled_out, says
 from netscreen.inputs.guessing.guess import Guess, in_expression
-from netscreen.inputs.guessing.trials import readable, text_columns
+from netscreen.inputs.guessing.trials import first_values, number_columns, readable, share_like, text_columns
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.route_ids import loose
 
+_ROAD_NUMBER = r"[^\W\d_]{1,3}[- ]?\d{1,4}[^\W\d_]?"
 _STREET_WORD = (
     r"st|street|ave?|avenue|rd|road|dr|drive|ln|lane|blvd|boulevard|way|hwy|highway|ct|court|pl|place|pkwy"
     r"|\w*strasse|\w*str|\w*weg|\w*straat|\w*gatan?|\w*vej|rue|chemin|calle|avenida|rua|via|viale|ul|ulica"
@@ -39,11 +40,28 @@ def route_ids(table: Table, column: str | list[str]) -> pd.Series:
 
 
 def named_routes(table: Table) -> list[str]:
-    """The columns whose names suggest a route."""
+    """The columns whose names suggest a route, and then those with values such as A14 or US-12."""
     named = named_like("route", table.raw)
+    named += [name for name in table.raw if name not in named and _holds_road_numbers(table.raw[name])]
     if "highway" in named and {"ref", "name"} & set(named):
         named.remove("highway")  # in OpenStreetMap, the road's class
     return named
+
+
+def _holds_road_numbers(cells: pd.Series) -> bool:
+    if cells.dtype.kind != "O" or ruled_out("route", str(cells.name)):
+        return False
+    return len(first_values(cells)) >= 3 and share_like(_ROAD_NUMBER, cells) > 0.8
+
+
+def numbered_routes(table: Table) -> dict[str, pd.Series]:
+    """The ids in each column of whole numbers, for where no name gives the routes away."""
+    columns = [
+        name for name in number_columns(table) if not ruled_out("route", name) and not is_like("area", name)
+    ]
+    return {
+        name: route_ids(table, name) for name in columns if share_like(r"\d{1,5}(\.0)?", table.raw[name]) == 1
+    }
 
 
 def possible_routes(table: Table) -> dict[str, pd.Series]:
@@ -73,6 +91,8 @@ def match_routes_of(
     """
     found = _matches(possible_routes(table), of_roads, len(table.raw), near)
     found = found or _matches(routes_by_area(table, named_routes(table)), of_roads, len(table.raw), near)
+    if not found and near is None:
+        found = _matches(numbered_routes(table), of_roads, len(table.raw), near)
     # The columns come in the order of their names' likeness, which settles a near tie.
     best = max((match.share for match in found), default=0)
     return sorted(found, key=lambda match: 0 if match.share >= 0.95 * best else 1 - match.share)
@@ -85,11 +105,12 @@ def _matches(
     for road_column, known in of_roads.items():
         for column, ids in of_table.items():
             named = ids[ids.isin(known.unique())]
-            # Two columns of unknown meaning may share a few values as classes do, but not dozens with digits.
+            # Two columns of unknown meaning may share a few values as classes do, but not road numbers.
+            shared = pd.Series(named.unique(), dtype=object)
             telling = any(
                 is_like("route", name) or name.startswith("concat(") for name in (road_column, column)
             )
-            if not telling and pd.Series(named.unique(), dtype=str).str.contains(r"\d").sum() < 10:
+            if not telling and not _are_routes(shared, known, len(named) / rows):
                 continue
             share, by_position = len(named) / rows, False
             if near is not None and len(near) and len(named):
@@ -98,6 +119,14 @@ def _matches(
             if share >= 0.3 or (telling and named.nunique() >= 0.5 * known.nunique() > 2 and not by_position):
                 found.append(RouteMatch(road_column, column, share, named.nunique(), by_position))
     return found
+
+
+def _are_routes(shared: pd.Series, known: pd.Series, share: float) -> bool:
+    """Judge by their values alone the ids that two columns share, in the given share of the table's rows."""
+    if share_like(r"\d+", shared) == 1:  # months and row numbers overlap too, but not so wholly
+        return len(shared) >= max(13, 0.5 * known.nunique()) and share >= 0.8
+    with_digits = sum(any(map(str.isdigit, each)) for each in shared)
+    return with_digits >= 10 or (len(shared) >= 3 and share_like(_ROAD_NUMBER, shared) > 0.8)
 
 
 def choose_route(
@@ -152,13 +181,13 @@ def route_of_roads(roads: Table, lines: gpd.GeoSeries) -> Guess:
         name for name in values if runs_on[name] >= max(runs_on.values()) / 4 or max(runs_on.values()) < 0.3
     ]
     first, *others = usable
-    why = f"{values[first].nunique():,} routes, such as {values[first].mode()[0]}"
+    why = f"{values[first].nunique():,} route(s), such as {values[first].mode()[0]}"
     unnamed = roads.index.difference(values[first].index)
     filler = next(
         (name for name in others if unnamed.isin(values[name].index).sum() > 0.1 * len(lines)), None
     )
     if filler:
-        return Guess("route", [first, filler], f"{why}; {filler} names the lines that have no {first}")
+        return Guess("route", [first, filler], f"{why}; a line with no {first} goes by its {filler}")
     if (passed_over := next(iter(values))) != first:
         return Guess("route", first, f"{why}. Not {passed_over}: it changes from one line to the next")
     return Guess("route", first, f"{why}; or else {others[0]}" if others else why)
@@ -182,7 +211,7 @@ def street_names(roads: Table) -> list[str]:
 
 def _read_like_streets(names: Iterable[str]) -> bool:
     hits = [2 <= len(name) <= 40 and says(_STREET_WORD, name) for name in names]
-    return len(hits) >= 10 and sum(hits) > 0.5 * len(hits)
+    return len(hits) >= 3 and sum(hits) > 0.5 * len(hits)
 
 
 def guess_label(roads: Table, route: list[str]) -> list[Guess]:

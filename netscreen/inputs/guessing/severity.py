@@ -9,8 +9,8 @@ from netscreen.inputs.guessing.guess import Guess
 from netscreen.inputs.guessing.trials import first_values, readable, text_columns
 from netscreen.inputs.severity import implausible
 from netscreen.inputs.table import Table
-from netscreen.inputs.values.categories import severity_of
 from netscreen.inputs.values.cells import listed
+from netscreen.inputs.values.severity_words import severities_of, severity_of
 
 _MOST_LEVELS = 12
 # Wordings that a run does not read by itself. The first pattern that fits counts.
@@ -69,7 +69,7 @@ def _worded(crashes: Table, column: str) -> Severity | None:
         return None
     text = crashes.text(column).dropna()
     values = list(text.value_counts().index)
-    usual = {value: letter for value in values if (letter := severity_of(value))}
+    usual = severities_of(values)
     foreign = {value: letter for value in values if value not in usual and (letter := _translated(value))}
     letters = text.astype(object).map(usual | foreign).dropna()
     # Road classes are A, B and C too, so without a telling name there must be fatal crashes among others.
@@ -77,7 +77,7 @@ def _worded(crashes: Table, column: str) -> Severity | None:
     yes_or_no = any(says("y|yes", value) for value in values)
     if len(letters) < 0.9 * len(text) or len(text) < 0.2 * len(crashes.raw) or not telling or yes_or_no:
         return None
-    keys = [Guess("severity", column, listed(values, 6))]
+    keys = [Guess("severity", column, listed(values, 6 if max(map(len, values)) < 12 else 2))]
     if foreign:
         keys.append(Guess("severity_codes", foreign, "by the meaning of the words"))
     return Severity(keys, letters[letters != "unknown"])

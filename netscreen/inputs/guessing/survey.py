@@ -17,11 +17,17 @@ from netscreen.inputs.guessing.mileposts import (
     routes_to_calibrate,
     unit_along_lines,
 )
-from netscreen.inputs.guessing.road_kinds import class_columns, guess_filter, guess_freeways, routes_meet
+from netscreen.inputs.guessing.road_kinds import (
+    class_columns,
+    guess_filter,
+    guess_freeways,
+    routes_meet,
+    setting_first,
+)
 from netscreen.inputs.guessing.roads import Roads, choose_roads
 from netscreen.inputs.guessing.routes import choose_route, guess_label, route_ids, route_of_roads
 from netscreen.inputs.guessing.tables import Input, RoadTables, Sections, guess_tables, radii_in_feet
-from netscreen.inputs.guessing.traffic import guess_aadt
+from netscreen.inputs.guessing.traffic import guess_aadt, without_traffic
 from netscreen.inputs.guessing.trials import sampled
 from netscreen.inputs.table import Table
 from netscreen.schema.context import propose_context
@@ -94,6 +100,8 @@ def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
     described = roads.table.typed.loc[streets]
     in_roles = [name for guess in (*road_keys, *label) for name in columns_of(guess.key, [guess])]
     context = propose_context(described, exclude=in_roles)
+    context += [name for each in tables.sections for name in each.context]
+    attributes = [described, *(each.values for each in tables.sections)]
     return Survey(
         roads=Input("the roads", [roads.part], road_keys),
         crashes=Input("crashes", files.crashes, crash_keys),
@@ -102,10 +110,10 @@ def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
         period=records.period,
         milepost_unit=mileposts.unit,
         label=label,
-        context=list(dict.fromkeys([*context, *(name for each in tables.sections for name in each.context)])),
+        context=setting_first(context, attributes),
         road_class=next(iter(class_columns(described)), None),
         routes_meet=routes_meet(roads.lines[streets], routes),
-        freeways=guess_freeways([described, *(each.values for each in tables.sections)]),
+        freeways=guess_freeways(attributes),
         uncounted=uncounted,
         serious_crashes=records.serious,
         crash_sample=sample,
@@ -191,7 +199,6 @@ def _traffic(
     if found := guess_aadt(roads.table):
         keys, counted = [found[0]], counted.union(found[1].index)
     elif not any(key.key in ("aadt", "columns.aadt") for table in tables for key in table.keys):
-        why = "no file has traffic counts, so busy and dangerous cannot be told apart. If you have any, name "
-        keys = [Guess("aadt", False, why + "their column here")]
+        keys = [without_traffic(roads.table)]
     metres = roads.metres[streets]
     return keys, float(1 - metres[streets.isin(counted)].sum() / metres.sum())

@@ -216,6 +216,10 @@ def _points(parts: list[Part], roads: Roads, road_route: str | None, *, counts: 
         else known.reindex(lines_near(positions.points, roads.lines, 50, 20_000)["line"])
     )
     keys += [traffic[0], *_year_of_counts(table, parts)]
+    keys += [
+        Guess("id", name, "names each point from year to year")
+        for name in named_like("count_id", table.raw)[:1]
+    ]
     return Input("traffic counts at points", parts, keys, counted_routes=frozenset(reached.dropna()))
 
 

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
-from netscreen.inputs.guessing.clues import named_like
+from netscreen.inputs.guessing.clues import named_like, ruled_out, says
 from netscreen.inputs.guessing.guess import Guess, one_or_list
-from netscreen.inputs.guessing.trials import readable
+from netscreen.inputs.guessing.trials import number_columns, readable
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.cells import listed
 
@@ -43,6 +43,28 @@ def guess_aadt(table: Table) -> tuple[Guess, pd.Series] | None:
     if others := [f"{name} ({median:,.0f})" for name, median in medians.items() if name not in taken]:
         why += f"; or else {listed(others, 3)}"
     return Guess("aadt", one_or_list(taken), why), values
+
+
+def without_traffic(roads: Table) -> Guess:
+    """The key for roads of which no file has counts. It names the columns that might be some after all."""
+    numbers = readable(roads.numbers, number_columns(roads), least=0)
+    alike = [
+        name
+        for name, values in numbers
+        if 200 <= values.median() <= 100_000
+        and values.max() <= 400_000
+        and (values % 1 == 0).mean() > 0.9
+        and not ruled_out("aadt", name)
+        and not says(r"\w*id|\w*len\w*|zip\w*|from|to|no|num\w*", name)
+    ]
+    mend = (
+        f"If {' or '.join(alike[:3])} is vehicles a day, name it here"
+        if alike
+        else "If you have counts, name their column here"
+    )
+    return Guess(
+        "aadt", False, f"no column looks like traffic, so busy and dangerous cannot be told apart. {mend}"
+    )
 
 
 def _is_part_of(values: pd.Series, other: pd.Series) -> bool:

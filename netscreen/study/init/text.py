@@ -65,7 +65,14 @@ def _toml(value: Value) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(
+                f"{key if key in list('KABCO') else _toml(key)} = {_toml(item)}"
+                for key, item in value.items()
+            )
+            + " }"
+        )
     if isinstance(value, date):
         return str(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
