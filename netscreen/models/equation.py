@@ -109,7 +109,8 @@ def _figure(value: float) -> str:
 def _curve_lines(curve: _Curve) -> Iterator[str]:
     """A polynomial for each piece, in the distance from its knot, where rounding does no harm."""
     knots, (low, high) = curve.spline.knots, curve.spline.bounds or (-np.inf, np.inf)
-    yield f"{curve.symbol}(x), where x is {curve.factor.expression.strip('`')}{_holding(curve.spline)}:"
+    variable = curve.factor.expression.strip("`") + _holding(curve.spline)
+    yield f"{curve.symbol}(x), where x is {variable}, and d = x − k:"
     pieces = curve.spline.pieces @ curve.heights
     for i, piece in enumerate(pieces):
         start = knots[max(i - 1, 0)]
@@ -117,10 +118,9 @@ def _curve_lines(curve: _Curve) -> Iterator[str]:
             continue
         width = np.ptp(knots[i - 1 : i + 1]) if 0 < i < len(knots) else 1
         sizes = np.abs(piece) * float(width) ** np.arange(4)
-        distance = f"(x {'+' if start < 0 else '−'} {_figure(abs(start))})" if start else "x"
-        powers = zip(piece, ("", distance, f"{distance}²", f"{distance}³"), sizes, strict=True)
+        powers = zip(piece, ("", "d", "d²", "d³"), sizes, strict=True)
         polynomial = _added((value, power) for value, power, size in powers if size > 1e-11 * sizes.max())
-        yield f"  {'from' if i else 'below'} {_figure(start)}: {polynomial}"
+        yield f"  {'from' if i else 'below'} k = {_figure(start)}: {polynomial}"
 
 
 def _holding(coding: Number) -> str:

@@ -189,8 +189,9 @@ def what_if(spf: SPF, table: pd.DataFrame | None, changes: Mapping[str, str]) ->
     before, after = (spf.model.mean(each, spf.estimate).sum() for each in data)
     outside = [plain.outside_range(each) != "" for each in tables]
     if moved := int((outside[1] & ~outside[0]).sum()):
+        lie = "1 row lies" if moved == 1 else f"{moved:,} rows lie"
         notes.warn(
-            f"With {', '.join(told)}, {moved:,} rows lie outside the range that the SPF is valid for.",
+            f"With {', '.join(told)}, {lie} outside the range that the SPF is valid for.",
             code="outside_valid_range",
         )
     row = {"change": ", ".join(told), "before": before, "after": after, "difference": after - before}

@@ -65,7 +65,7 @@ def test_odd_column_names():
         ("crashes ~ log(kind)", "'kind' is text"),
         ("crashes ~ C(kind, reference='w')", "has no level 'w'"),
         ("crashes ~ 0", "has no terms"),
-        ("crashes ~ C(a) * C(b)", "more than 1000 coefficients"),
+        ("crashes ~ C(a) * C(b)", "more than 300 coefficients"),
         (None, "A formula is text"),
     ],
 )
@@ -158,3 +158,8 @@ def test_another_year_gets_the_average_year_factor(panel):
     years = spf.predict(panel[:3].assign(year=[2019, 2020, 2021]))
     with pytest.warns(ns.DataWarning, match="no year factor for 2030"):
         assert spf.predict(panel[:1].assign(year=2030))[0] == approx(np.exp(np.log(years).mean()))
+
+
+def test_a_term_is_found_as_its_column_is(roads):
+    spf = ns.fit(roads.rename(columns={"aadt": "daily_traffic"}), "np.log(daily_traffic)")
+    assert ns.compare([spf], signs={"log( DailyTraffic )": "+"})["signs_agree"].all()

@@ -1,5 +1,7 @@
 """CURE, frequencies, effects, what-ifs and their figures."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ from pytest import approx
 from scipy.special import expit
 
 import netscreen as ns
+from netscreen.display.charts.svg import svg
+from netscreen.models.checks.charts import cure_chart
 from netscreen.models.formula.model_table import Rows
 from tests.models.oracles import pmf
 from tests.models.problems import FORMULA, road_table
@@ -177,3 +181,16 @@ def test_figures_draw_their_tables(roads):
         assert isinstance(figure, Figure)
         figure.draw_without_rendering()
         assert any(np.array_equal(line.get_ydata(), values) for line in figure.axes[0].lines)
+
+
+def test_a_compact_cure_chart_keeps_the_extremes_and_steps_between_few_values(roads):
+    spf = ns.fit(roads, "log(aadt)")
+    frame = ns.cure(spf, roads, "aadt")
+    line = cure_chart(frame, "AADT", factor=2, compact=True).panels[0].marks[-1]
+    assert (line.y.min(), line.y.max()) == (frame["cumulative"].min(), frame["cumulative"].max())
+    assert line.x[-1] == 2 * roads["aadt"].max()
+    drawing = svg(cure_chart(ns.cure(spf, roads, "aadt > 5000"), "Busy", compact=True))
+    (_, first), (corner, held), (end, last) = re.findall(
+        r"[ML]([\d.]+) ([\d.]+)", drawing.split('class="line"')[1]
+    )[:3]
+    assert first == held != last and corner == end

@@ -124,14 +124,17 @@ def recomputed(equation, row):
     def curve(low, high, pieces):
         def at(x):
             x = min(max(x, value(low)), value(high))
-            fits = [text for side, knot, text in pieces if (x < value(knot)) == (side == "below")]
-            return value(fits[-1] if fits else pieces[0][2], x=x)
+            fits = [piece for piece in pieces if (x < value(piece[1])) == (piece[0] == "below")]
+            _, knot, text = fits[-1] if fits else pieces[0]
+            return value(text, d=x - value(knot))
 
         return at
 
-    found = re.findall(r"(s\d+)\(x\), where .* held between (\S+) and (\S+):((?:\n  .*)+)", equation)
+    found = re.findall(
+        r"(s\d+)\(x\), where .* held between (\S+) and (\S+), and d = x − k:((?:\n  .*)+)", equation
+    )
     curves = {
-        name: curve(low, high, re.findall(r"(below|from) (\S+): (.*)", lines))
+        name: curve(low, high, re.findall(r"(below|from) k = (\S+): (.*)", lines))
         for name, low, high, lines in found
     }
     return value(equation.splitlines()[0].partition(" = ")[2], **curves)

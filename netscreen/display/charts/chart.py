@@ -25,6 +25,7 @@ class Mark:
     width: float = 1.4  # of a dot, its diameter
     low: np.ndarray | None = None
     dashed: bool = False
+    stepped: bool = False  # each height holds until the next x
 
 
 @dataclass(frozen=True)

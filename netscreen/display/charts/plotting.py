@@ -72,10 +72,16 @@ def _key(mark: Mark) -> Artist:
 def _draw(axes: Axes, mark: Mark) -> Artist:
     if mark.kind == "area":
         return axes.fill_between(
-            mark.x, 0 if mark.low is None else mark.low, mark.y, color=mark.color, linewidth=0
+            mark.x,
+            0 if mark.low is None else mark.low,
+            mark.y,
+            color=mark.color,
+            linewidth=0,
+            step="post" if mark.stepped else None,
         )
     line = _line(mark)
     line.set_data(mark.x, mark.y)
+    line.set_drawstyle("steps-post" if mark.stepped else "default")
     axes.add_line(line)
     axes.autoscale_view()
     return line

@@ -1,6 +1,7 @@
 """Draws a chart as SVG for the report."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -76,6 +77,9 @@ def _contents(panel: Panel, to_x: _Place, to_y: _Place) -> list[str]:
 
 
 def _mark(mark: Mark, to_x: _Place, to_y: _Place) -> str:
+    if mark.stepped:
+        floor = None if mark.low is None else mark.low.repeat(2)[:-1]
+        mark = replace(mark, x=mark.x.repeat(2)[1:], y=mark.y.repeat(2)[:-1], low=floor)
     x, y = to_x(mark.x), to_y(mark.y)
     known = np.isfinite(x) & np.isfinite(y)
     if mark.kind in ("dots", "squares"):

@@ -15,7 +15,7 @@ from netscreen.models.term_curves import term_curve
 
 _BAND = "#dfe6ee"
 _SLIVERS = 300  # of a compact chart's axis, about one a pixel
-_MOST_STEPS = 150  # with more values than this, steps and slopes look alike
+_MOST_STEPS = 150  # in a compact chart: more would double its size, for little to see
 
 
 def cure_chart(frame: pd.DataFrame, label: str, *, factor: float = 1.0, compact: bool = False) -> Chart:
@@ -29,12 +29,11 @@ def cure_chart(frame: pd.DataFrame, label: str, *, factor: float = 1.0, compact:
     title += f" ({words.percent(frame['outside'].mean())} outside)"
     if compact:
         frame = frame.iloc[_visible(frame["value"].to_numpy(float), frame["cumulative"].to_numpy(float))]
-    x, rows = frame["value"].to_numpy(float) * factor, np.arange(len(frame))
-    if 1 < len(x) <= _MOST_STEPS:  # a sum holds until the next value
-        x, rows = x.repeat(2)[1:], rows.repeat(2)[:-1]
+    x = frame["value"].to_numpy(float) * factor
+    stepped = not compact or len(x) <= _MOST_STEPS  # a sum holds until the next value
 
     def heights(column: str) -> Array:
-        return np.asarray(frame[column], dtype=float)[rows]
+        return np.asarray(frame[column], dtype=float)
 
     def key(text: str) -> str:
         return "" if compact else text
@@ -45,6 +44,7 @@ def cure_chart(frame: pd.DataFrame, label: str, *, factor: float = 1.0, compact:
         marks.append(Mark("line", x, heights("root_n"), SOFT, key("±√n"), width=0.9, dashed=True))
         marks.append(Mark("line", x, -heights("root_n"), SOFT, width=0.9, dashed=True))
     marks.append(Mark("line", x, heights("cumulative"), RED, key("Running sum"), width=1.1))
+    marks = [replace(mark, stepped=stepped) for mark in marks]
     return _chart(f"Cumulative residuals against {label}.", label, title, marks, compact=compact)
 
 
@@ -64,15 +64,14 @@ def term_chart(
     """
     curve = term_curve(spf, term)
     y, low, high = (curve[name].to_numpy(float) for name in ("multiplier", "low", "high"))
+    title = "Multiplies crashes by" + (" (the band is cut at the top)" if (high > 2 * y.max()).any() else "")
     high = np.minimum(high, 2 * y.max())  # a wide band would flatten the curve
     caption = f"The effect of {label or term.name} on the prediction."
     if isinstance(term.coding, Levels):
         x, gaps = np.arange(len(curve), dtype=float), np.full(len(curve), np.nan)
         whiskers = Mark("line", x.repeat(3), np.column_stack([low, high, gaps]).ravel(), SOFT)
         marks = [whiskers, Mark("dots", x, y, BLUE, width=6)]
-        chart = _chart(
-            caption, label or term.expression.strip("`"), "Multiplies crashes by", marks, compact=compact
-        )
+        chart = _chart(caption, label or term.expression.strip("`"), title, marks, compact=compact)
         return replace(chart, x_names=tuple(curve["value"]))
     by_column = "column_value" in curve.columns
     x = curve["column_value" if by_column else "value"].to_numpy(float) * factor
@@ -81,7 +80,7 @@ def term_chart(
         Mark("line", x, y, BLUE, "" if compact else term.name),
     ]
     axis = label or (term.columns[0] if by_column else term.expression.strip("`"))
-    return _chart(caption, axis, "Multiplies crashes by", marks, compact=compact)
+    return _chart(caption, axis, title, marks, compact=compact)
 
 
 def _chart(caption: str, x_label: str, title: str, marks: list[Mark], *, compact: bool) -> Chart:

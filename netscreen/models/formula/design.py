@@ -19,12 +19,11 @@ from netscreen.models.formula.terms import (
     PREDICTED_RATE,
     Factor,
     Term,
-    same_name,
     term_name,
     write_terms,
 )
 from netscreen.models.formula.variables import Variables, label
-from netscreen.schema.names import find_column
+from netscreen.schema.names import columns_like, find_column
 
 MOST_FITTED = 300  # coefficients in one part: the time of a fit grows with their square
 _MOST_COLUMNS = 1000  # in an SPF that was fitted elsewhere
@@ -112,18 +111,18 @@ class Design:
 
     def has(self, name: str) -> bool:
         """Tell whether a name is that of a term or of a coefficient, estimated or not."""
-        known = [*self.names, *map(term_name, self.terms), *self.dropped]
-        return any(same_name(INTERCEPT if name == "1" else name, each) for each in known)
+        return bool(self._names_like(name))
 
     def find(self, name: str, what: str) -> list[str]:
         """Return the coefficients that a term's or a coefficient's name stands for."""
-        if not self.has(name):
+        if not (alike := self._names_like(name)):
             advice = suggest(name, map(term_name, self.terms))
             raise InputError(f"'{name}' in {what} is not a term of the formula. {advice}")
-        name = INTERCEPT if name == "1" else name
-        return [c.name for c in self.columns if c.name == name] or [
-            c.name for c in self.columns if same_name(name, c.name) or same_name(name, term_name(c.term))
-        ]
+        return [c.name for c in self.columns if alike & {_bare(c.name), _bare(term_name(c.term))}]
+
+    def _names_like(self, name: str) -> set[str]:
+        known = [*self.names, *map(term_name, self.terms), *self.dropped]
+        return set(columns_like(INTERCEPT if name == "1" else _bare(name), map(_bare, known)))
 
     def coded(self, coding_of: Callable[[Factor], Coding | None]) -> Self:
         """Give each factor another coding."""
@@ -148,6 +147,10 @@ class Design:
             parts = (readers[factor](each) for factor, each in zip(column.term, column.labels, strict=True))
             row[:] = reduce(np.multiply, parts) if column.term else 1
         return matrix.T
+
+
+def _bare(name: str) -> str:
+    return name.replace("`", "").replace("np.", "")
 
 
 def _is_category(factor: Factor, variables: Variables) -> bool:

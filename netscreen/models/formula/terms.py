@@ -91,11 +91,6 @@ def term_name(term: Term) -> str:
     return ":".join(factor.name for factor in term) or INTERCEPT
 
 
-def same_name(first: str, second: str) -> bool:
-    """Tell whether two spellings mean one term."""
-    return re.sub(r"[\s`]|np\.", "", first).casefold() == re.sub(r"[\s`]|np\.", "", second).casefold()
-
-
 def write_terms(terms: tuple[Term, ...]) -> str:
     """Write a right-hand side that reads back as these terms."""
     texts = [":".join(factor.text for factor in term) for term in terms if term]

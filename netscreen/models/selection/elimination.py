@@ -101,7 +101,8 @@ def eliminate(
             sides[step.part] = sides[step.part].without(step.term)
         random = {name: kind for name, kind in spec.random.items() if (step.part, step.name) != ("sd", name)}
         count = sides.pop("count")
-        return fit_family(table, count, family=spf.family, **options | sides | {"random": random})
+        sides["random"] = random
+        return fit_family(table, count, family=spf.family, **options | sides)
 
     rows = [_row(spf, "full model", "", "", np.nan)]
     while True:
