@@ -34,20 +34,20 @@ class Axis:
     def at_line_ends(self, spans: pd.DataFrame) -> np.ndarray:
         """For each interval, whether it starts where its part does, and whether it ends so."""
         line_limits = self.lines[["start", "end"]].to_numpy()[self.line_at(intervals.middles(spans))]
-        return np.abs(spans[["start", "end"]].to_numpy(float) - line_limits) < TOUCH
+        return np.asarray(np.abs(spans[["start", "end"]].to_numpy(float) - line_limits) < TOUCH)
 
     def points(self, stations: np.ndarray) -> np.ndarray:
         """The x and y of each station."""
         before = np.clip(np.searchsorted(self.station, stations) - 1, 0, len(self.station) - 2)
         share = (stations - self.station[before]) / (self.station[before + 1] - self.station[before])
-        return self.xy[before] + share[:, None] * (self.xy[before + 1] - self.xy[before])
+        return np.asarray(self.xy[before] + share[:, None] * (self.xy[before + 1] - self.xy[before]))
 
     def headings(self, stations: np.ndarray, over: float = 20.0) -> np.ndarray:
         """The unit vector along the road at each station, measured over so many metres."""
         start, end = self.lines[["start", "end"]].to_numpy()[self.line_at(stations)].T
         behind, ahead = np.maximum(stations - over / 2, start), np.minimum(stations + over / 2, end)
         step = self.points(ahead) - self.points(behind)
-        return step / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
+        return np.asarray(step / np.maximum(np.hypot(*step.T), 1e-9)[:, None])
 
     def shapes(self, spans: pd.DataFrame) -> np.ndarray:
         """The line of each interval."""
@@ -62,7 +62,7 @@ class Axis:
         vertex = np.arange(offsets[-1]) + np.repeat(first - 1 - offsets[:-1], count)
         xy = self.xy.take(vertex, axis=0, mode="clip")
         xy[offsets[:-1]], xy[offsets[1:] - 1] = self.points(start), self.points(end)
-        return shapely.from_ragged_array(shapely.GeometryType.LINESTRING, xy, (offsets,))
+        return np.asarray(shapely.from_ragged_array(shapely.GeometryType.LINESTRING, xy, (offsets,)))
 
     def samples(self, spans: pd.DataFrame, step: float) -> pd.DataFrame:
         """Cut each interval evenly into cells of at most `step`, with `of` naming the interval's position."""
@@ -98,7 +98,9 @@ class Axis:
         points, of = shapely.get_parts(shapely.intersection(*shapes[pairs].T), return_index=True)
         is_point = (shapely.get_dimensions(points) == 0) & ~shapely.is_empty(points)
         pairs, points = pairs[of[is_point]], points[is_point]
-        return chunks["start"].to_numpy()[pairs] + shapely.line_locate_point(shapes[pairs], points[:, None])
+        return np.asarray(
+            chunks["start"].to_numpy()[pairs] + shapely.line_locate_point(shapes[pairs], points[:, None])
+        )
 
     def inside(self, areas: np.ndarray) -> pd.DataFrame:
         """The intervals of road within each polygon, with `area` naming its position."""

@@ -113,4 +113,4 @@ def _longest(column: pd.Series, owner: np.ndarray, length: np.ndarray) -> np.nda
     _, row, pair = np.unique(owner * (code.max() + 1) + code, return_index=True, return_inverse=True)
     covered = np.bincount(pair, length * (code > 0)).round(2)
     best = row[np.lexsort((code[row] == 0, -covered, owner[row]))]
-    return best[np.diff(owner[best], prepend=-1) != 0]
+    return np.asarray(best[np.diff(owner[best], prepend=-1) != 0])

@@ -22,7 +22,7 @@ def areas_of(layer: gpd.GeoDataFrame, distance_m: float | None) -> np.ndarray | 
     if not len(shapes) or (shapely.get_dimensions(shapes) < 2).any():
         return None
     shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
-    return shapely.buffer(shapes, distance_m) if distance_m else shapes
+    return np.asarray(shapely.buffer(shapes, distance_m) if distance_m else shapes)
 
 
 def along_axis(axis: Axis, areas: np.ndarray, values: pd.Series) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from netscreen.network.routes.pieces import NO_ROUTE
 
 # The usual words for a road's class, from the highest to the lowest. OpenStreetMap's are among them.
 _CLASSES = (
-    r"interstate|freeway|expressway|motorway",
+    r"interstate|freeway|expressway|motorway|\bramps?\b",
     r"(?:principal|major|primary) arterial|trunk|\bprimary|^a road",
     r"arterial|secondary|^b road",
     r"collector|distributor|tertiary",
@@ -31,6 +31,13 @@ def seniority(network: Network) -> np.ndarray:
     # In steps of 1%, so that the projection does not choose between routes of about one length.
     by_length = np.round(np.log1p(route_m.to_numpy()), 2)[network.road["line"]]
     return np.asarray(100 * _class_levels(network.road) + by_length)
+
+
+def outranks(network: Network, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each of the road's `rows` is of a higher class than the other, or else has more traffic."""
+    level, aadt = _class_levels(network.road), network.road["aadt"].fillna(0).to_numpy(float)
+    busier = (level[rows] == level[others]) & (aadt[rows] > aadt[others])
+    return np.asarray((level[rows] > level[others]) | busier)
 
 
 def _class_levels(road: pd.DataFrame) -> np.ndarray:

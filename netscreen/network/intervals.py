@@ -17,22 +17,22 @@ def spread(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def clusters(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Label `count` items so that those linked in pairs, directly or not, share a label."""
     links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    return np.asarray(connected_components(links, directed=False)[1])
 
 
 def lengths(intervals: pd.DataFrame) -> np.ndarray:
     """The length of each interval."""
-    return (intervals["end"] - intervals["start"]).to_numpy(float)
+    return np.asarray((intervals["end"] - intervals["start"]).to_numpy(float))
 
 
 def middles(intervals: pd.DataFrame) -> np.ndarray:
     """The midpoint of each interval."""
-    return (intervals["end"] + intervals["start"]).to_numpy(float) / 2
+    return np.asarray((intervals["end"] + intervals["start"]).to_numpy(float) / 2)
 
 
 def limits(intervals: pd.DataFrame) -> np.ndarray:
     """Every start and end."""
-    return intervals[["start", "end"]].to_numpy(float).ravel()
+    return np.asarray(intervals[["start", "end"]].to_numpy(float).ravel())
 
 
 def holding(intervals: pd.DataFrame, stations: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ def runs(intervals: pd.DataFrame, keys: pd.DataFrame) -> np.ndarray:
     opens[1:] = intervals["start"].to_numpy()[1:] - intervals["end"].to_numpy()[:-1] > TOUCH
     for name in keys:
         opens[1:] |= np.diff(pd.factorize(keys[name])[0]) != 0
-    return np.cumsum(opens) - 1
+    return np.asarray(np.cumsum(opens) - 1)
 
 
 def merge_equal(intervals: pd.DataFrame, name: str) -> pd.DataFrame:

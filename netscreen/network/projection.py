@@ -35,7 +35,7 @@ def metric_crs(frame: gpd.GeoDataFrame, *, prefer_own: bool = False) -> CRS:
     10,000, which is enough to move some cuts and so to renumber the sites. With `prefer_own` the frame's own
     projection is kept if it is true to scale, so that distances along its lines are the user's.
     """
-    crs = frame.crs.to_2d()
+    crs: CRS = frame.crs.to_2d()
     extent = None if crs.geodetic_crs is None else _extent(np.array(frame.geometry.array), crs)
     if extent is None:  # a local grid, or no shapes
         return crs
@@ -132,7 +132,7 @@ def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
         coords[lost] = 0
         moved = shapely.set_coordinates(block, coords)
         moved[owner[lost]] = None
-        return moved
+        return np.asarray(moved)
 
     block = np.cumsum(shapely.get_num_coordinates(shapes)) // _BLOCK
     shapes = np.concatenate(in_threads(move, np.split(shapes, np.flatnonzero(np.diff(block)) + 1)))
@@ -142,4 +142,6 @@ def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
 def eastness(xy: np.ndarray, crs: CRS) -> np.ndarray:
     """How far to the north-east each point lies: an order that does not depend on rows, drawing or CRS."""
     x, y = xy.T if crs.geodetic_crs is None else _moved(_transformer(crs, _DEGREES), *xy.T)
-    return x + 0.8137 * y  # no road is likely to run at exactly this angle, so its two ends do not tie
+    return np.asarray(
+        x + 0.8137 * y
+    )  # no road is likely to run at exactly this angle, so its two ends do not tie

@@ -35,7 +35,7 @@ def distance_to_nearest(points: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     tree = shapely.STRtree(shapes)
 
     def nearest(batch: np.ndarray) -> np.ndarray:
-        return tree.query_nearest(points[batch], return_distance=True, all_matches=False)[1]
+        return np.asarray(tree.query_nearest(points[batch], return_distance=True, all_matches=False)[1])
 
     return np.concatenate(in_threads(nearest, _batches(len(points)))).round(3)
 
@@ -44,7 +44,7 @@ def share_along(lines: np.ndarray, points: np.ndarray) -> np.ndarray:
     """How far along its line, from 0 to 1, each point lies."""
 
     def locate(batch: np.ndarray) -> np.ndarray:
-        return shapely.line_locate_point(lines[batch], points[batch], normalized=True)
+        return np.asarray(shapely.line_locate_point(lines[batch], points[batch], normalized=True))
 
     return np.concatenate(in_threads(locate, _batches(len(points))))
 

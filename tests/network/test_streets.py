@@ -229,3 +229,22 @@ def test_an_alley_that_makes_no_intersection_is_still_a_leg_of_one():
     )
     keys = {"intersections": {"where": "route != 'Alley'"}, "segmentation": {"stub_length_m": 50}}
     assert prepared(network, **keys).sites["legs"].max() == 4
+
+
+def test_a_ramp_that_ends_on_a_street_makes_an_intersection():
+    network = join(
+        straight(-1000, 0, 1000, route="Freeway", kind="Freeway"),
+        roads(line((0, -400), (0, 0), (0, 150), (0, 400)), route="Cross", kind="Arterial"),
+        roads(line((-600, 0), (-200, 150), (0, 150)), route=None, kind="Freeway"),
+    )
+    keys = {"roads": NO_COUNTS, "intersections": {"where": "kind != 'Freeway'"}}
+    result = prepared(uncounted(network), crashes((-3, 150)), **keys)
+    (site,) = result.sites[result.sites["site_type"] == "intersection"].itertuples()
+    assert (site.legs, result.assigned["site_id"].item()) == (3, site.site_id)
+
+
+def test_a_clipped_piece_of_a_road_is_no_site_but_a_short_street_is():
+    network = join(straight(0, 500, 1000), straight(1100, 1120), roads(line((500, 0), (500, 40))))
+    result = prepared(uncounted(network), roads=NO_COUNTS)
+    assert sorted(result.sites["length_km"]) == approx([0.04, 1])
+    assert result.layout.length_km["slivers"] == approx(0.02)

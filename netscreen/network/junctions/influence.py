@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from netscreen.network import intervals
-from netscreen.network.hierarchy import seniority
+from netscreen.network.hierarchy import outranks
 from netscreen.network.routes.linking import SNAP_M
 from netscreen.network.routes.network import Network
 
@@ -48,8 +48,9 @@ def within_influence(network: Network, junctions: gpd.GeoDataFrame) -> pd.DataFr
         return spans.assign(leg=np.zeros(0, bool))
     area, lines, stops = spans["area"].to_numpy(), axis.shapes(spans), axis.at_line_ends(spans)
     outline, vertices = outlines[area], shapely.extract_unique_points(lines)
-    tips = np.where(stops, shapely.points(axis.points(intervals.limits(spans))).reshape(-1, 2), None)
-    freeway = _freeways(network, spans) & (shapely.get_dimensions(outline) == 0)
+    tips = shapely.points(axis.points(intervals.limits(spans))).reshape(-1, 2)
+    tips[~stops] = None
+    freeway = _freeways(network, spans) & ~stops.any(axis=1) & (shapely.get_dimensions(outline) == 0)
     group = _meeting_groups(np.where(freeway, -1 - np.arange(len(area)), area), lines, vertices, tips)
 
     # Where the roads draw the ring, its legs are those that meet it.
@@ -76,9 +77,10 @@ def _freeways(network: Network, spans: pd.DataFrame) -> np.ndarray:
         return np.zeros(len(spans), bool)
     middle = intervals.middles(spans)
     barred = intervals.holding(network.barred, middle) >= 0
-    rank = network.road["aadt"].fillna(0).to_numpy(float) if network.has_traffic else seniority(network)
-    own = pd.Series(rank[intervals.nearest(network.road, middle)])
-    return np.asarray(barred & (own > own.mask(barred).groupby(spans["area"].to_numpy()).transform("max")))
+    rows = pd.DataFrame({"area": spans["area"].to_numpy(), "row": intervals.nearest(network.road, middle)})
+    pairs = rows[barred].reset_index(names="span").merge(rows[~barred], on="area", suffixes=("", "_other"))
+    above = outranks(network, pairs["row"].to_numpy(), pairs["row_other"].to_numpy())
+    return np.asarray(barred & ~np.isin(rows.index, pairs.loc[~above, "span"]))
 
 
 def _meeting_groups(

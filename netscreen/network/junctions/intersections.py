@@ -16,7 +16,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from netscreen.network import intervals
-from netscreen.network.hierarchy import seniority
+from netscreen.network.hierarchy import outranks, seniority
 from netscreen.network.junctions.influence import off_ground
 from netscreen.network.projection import eastness
 from netscreen.network.routes.linking import SNAP_M
@@ -65,12 +65,17 @@ def meetings(network: Network, eligible: np.ndarray, *, crossings: bool | None, 
     near = axis.near(shapely.points(axis.points(tips)), SNAP_M)
     ending = np.column_stack([tips[near["point"].to_numpy()], near["station"]])
     ending, crossing = (
-        pairs[_may_meet(network, pairs, eligible, streets=streets)] for pairs in (ending, axis.crossings())
+        pairs[_may_meet(network, pairs, streets=streets)] for pairs in (ending, axis.crossings())
     )
+    ends, ended_on = intervals.nearest(network.road, ending).T
+    # A freeway or its ramp that ends on an ordinary road makes an intersection there, unlike an alley.
+    terminal = outranks(network, ends, ended_on) if streets and not eligible.all() else False
+    ending = ending[eligible[ended_on] & (eligible[ends] | terminal)]
+    crossing = crossing[eligible[intervals.nearest(network.road, crossing)].all(axis=1)]
     return np.vstack([ending, crossing[_at_grade(network, crossing, crossings)]])
 
 
-def _may_meet(network: Network, pairs: np.ndarray, eligible: np.ndarray, *, streets: bool) -> np.ndarray:
+def _may_meet(network: Network, pairs: np.ndarray, *, streets: bool) -> np.ndarray:
     """Which pairs of stations are on two roads at an angle: not a merge, nor a change of name."""
     axis = network.axis
     line = axis.line_at(pairs)
@@ -80,8 +85,7 @@ def _may_meet(network: Network, pairs: np.ndarray, eligible: np.ndarray, *, stre
     own_road = streets & ~twin_behind & ~twin_ahead
     branches = (line[:, 0] != line[:, 1]) & ((route[:, 0] == NO_ROUTE) | own_road.all(axis=1))
     cosine = (axis.headings(pairs[:, 0], 60) * axis.headings(pairs[:, 1], 60)).sum(axis=1)
-    allowed = eligible[intervals.nearest(network.road, pairs)].all(axis=1)
-    return np.asarray(((route[:, 0] != route[:, 1]) | branches) & (np.abs(cosine) < _MERGING) & allowed)
+    return np.asarray(((route[:, 0] != route[:, 1]) | branches) & (np.abs(cosine) < _MERGING))
 
 
 def _at_grade(network: Network, crossing: np.ndarray, crossings: bool | None) -> np.ndarray:

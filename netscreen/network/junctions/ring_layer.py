@@ -52,7 +52,7 @@ def _polygons(shapes: np.ndarray, radius: np.ndarray) -> np.ndarray:
         rings = close_arcs(shapes[arcs])[0]
         arc, ring = shapely.STRtree(rings).query_nearest(shapes[arcs], _ON_ARC_M, all_matches=False)
         outlines[arcs[arc]] = rings[ring]
-    return outlines
+    return np.asarray(outlines)
 
 
 def _each_once(

@@ -43,7 +43,7 @@ def tagged(roads: pd.DataFrame) -> np.ndarray:
     """Which rows their `junction` tag makes part of a ring."""
     if "junction" not in roads:
         return np.zeros(len(roads), bool)
-    return roads["junction"].isin(_RING_TAGS).to_numpy(bool)
+    return np.asarray(roads["junction"].isin(_RING_TAGS).to_numpy(bool))
 
 
 def _without_turning_circles(rings: np.ndarray, lines: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from netscreen.network.columns import road_columns, travel
 from netscreen.network.routes.network import Network
 from netscreen.network.segments import describing
 from netscreen.network.segments.segmenters import SEGMENTERS, Segmentation
-from netscreen.network.segments.stubs import split_off_stubs
+from netscreen.network.segments.stubs import fragments, split_off_stubs
 
 _SLIVER_M = 10.0
 _ALWAYS_SPLIT = ("opened", "closed", "both_ways")
@@ -106,6 +106,7 @@ def _remaining(
         )
         left_out_km["stubs"] = _km(stubs)
         sliver = _run_lengths(road, road.pop("stretch").to_numpy()) < min(_SLIVER_M, stubs_under_m)
+        sliver |= fragments(network.axis, road, stubs_under_m)
     else:
         stubs, run_m = legs.iloc[:0], _run_lengths(road, intervals.runs(road, road[[]]))
         whole_line = run_m >= intervals.lengths(network.axis.lines)[road["line"]] - intervals.TOUCH

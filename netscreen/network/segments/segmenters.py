@@ -67,14 +67,14 @@ class Segmenter(Protocol):
 
 
 def _changes(values: pd.Series) -> np.ndarray:
-    return np.diff(values.to_numpy(), prepend=np.nan) != 0
+    return np.asarray(np.diff(values.to_numpy(), prepend=np.nan) != 0)
 
 
 class AsGiven:
     """A segment for each row of the roads."""
 
     def cuts(self, road: pd.DataFrame, settings: Segmentation) -> np.ndarray:
-        return road["start"].to_numpy()[_changes(road["section"])]
+        return np.asarray(road["start"].to_numpy()[_changes(road["section"])])
 
 
 class Fixed:
@@ -85,7 +85,7 @@ class Fixed:
         start, end = stretches.to_numpy().T
         least = max(min(settings.min_length_m, settings.length_m / 2), 1e-3)
         which, step = spread(np.maximum((end - start - least) // settings.length_m, 0).astype(int))
-        return start[which] + (step + 1) * settings.length_m
+        return np.asarray(start[which] + (step + 1) * settings.length_m)
 
 
 class Homogeneous:
@@ -106,7 +106,7 @@ class Homogeneous:
         most = np.where(on_curve, settings.limits(True)[1], settings.limits(False)[1])
         count = np.ceil(length / most * (1 - _SLACK)).astype(int)
         which, step = spread(count)
-        return start[which] + step * (length / count)[which]
+        return np.asarray(start[which] + step * (length / count)[which])
 
 
 class _Piece(NamedTuple):
@@ -138,7 +138,7 @@ def _traffic_steps(level: np.ndarray, opens: np.ndarray, tolerance: float) -> np
         wide = np.maximum.reduceat(level, first) - np.minimum.reduceat(level, first) > limit
         inside = np.flatnonzero(wide[group] & ~cut)
         if not len(inside):
-            return cut
+            return np.asarray(cut)
         # Favouring the middle keeps a steady climb from being shaved one step at a time.
         low, high = first[group[inside]], np.append(first[1:], len(level))[group[inside]]
         score = step[inside] * np.sqrt((inside - low) * (high - inside))

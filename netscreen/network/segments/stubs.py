@@ -10,8 +10,12 @@ a site of its own it would lead any ranking by the kilometre. One between two ju
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from netscreen.network import intervals
+from netscreen.network.axis import Axis
+from netscreen.network.routes.linking import SNAP_M
+from netscreen.notes import assume
 
 USUAL_STUB_M = 50.0
 
@@ -47,6 +51,27 @@ def _junction_at(stations: pd.Series, legs: pd.DataFrame, limit: str) -> np.ndar
     found = np.searchsorted(limits, stations.to_numpy() - 2 * intervals.TOUCH)
     touches = limits[found] <= stations.to_numpy() + 2 * intervals.TOUCH
     return np.where(touches, np.append(legs["area"].to_numpy(int), -1)[found], -1)
+
+
+def fragments(axis: Axis, road: pd.DataFrame, under_m: float) -> np.ndarray:
+    """Which rows are on a short line that touches no other, as a boundary leaves them where it clips a road.
+
+    Such a line would gather the crashes of the missing road beyond both of its ends.
+    """
+    lines = axis.lines
+    short = lines[(intervals.lengths(lines) < under_m) & lines["route"].duplicated(keep=False)]
+    near = axis.near(shapely.points(axis.points(intervals.limits(short))), SNAP_M)
+    own = short.index.to_numpy().repeat(2)[near["point"]]
+    found = road["line"].isin(short.index.difference(own[near["line"] != own])).to_numpy()
+    if found.all():
+        return np.zeros(len(road), bool)
+    if found.any():
+        assume(
+            f"Pieces of a route that are under {under_m:g} m long and touch no other line make no site: "
+            f"{road.loc[found, 'line'].nunique():,} (segmentation.stub_length_m).",
+            code="fragments_left_out",
+        )
+    return np.asarray(found)
 
 
 def as_catchments(stubs: gpd.GeoDataFrame, junctions: pd.DataFrame) -> gpd.GeoDataFrame:
