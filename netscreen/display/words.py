@@ -51,6 +51,7 @@ LENGTHS = {
     "second_carriageways": "Second carriageways, screened together with the first",
     "roundabout_rings": "Rings of roundabouts, screened as roundabouts",
     "junction_areas": "Approaches to junctions, screened with their junction",
+    "stubs": "Stubs beside junctions, screened with their junction",
     "slip_roads": "Slip roads, screened with the road that they serve",
     "overlaps": "Drawn over another section, and counted once",
     "repeated_lines": "Drawn twice, and counted once",

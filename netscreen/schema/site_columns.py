@@ -44,6 +44,7 @@ ATTRIBUTES = Columns(
             "flyover", "Flyover", "Whether the segment passes over or under a junction without meeting it."
         ),
         Column("legs", "Legs", "How many roads meet at the junction."),
+        Column("cross_route", "Cross route", "The main other route that meets the junction."),
         Column("diameter_m", "Diameter", "The diameter of the roundabout's ring.", "m"),
         Column("influence_m", "Influence area", "How far from the junction crashes count as its own.", "m"),
         Column("major_aadt", "Major-road AADT", "Traffic on the junction's busier road.", "vehicles a day"),
