@@ -72,6 +72,11 @@ def _specify(
 ) -> tuple[pd.DataFrame, Specification]:
     table, exposure = _name_exposure(table, exposure)
     count = parse_formula(formula)
+    if any(factor.text == "auto" for factor in count.factors) and column_of(table, "auto") is None:
+        raise InputError(
+            "'auto' is a whole formula, which only `fit` and a study's [model] tables take. "
+            "Name the terms here."
+        )
     designs = {"count": Design(count.terms)}
     designs |= {part: Design(parse_formula(side).terms) for part, side in sides.items() if side is not None}
     return table, Specification(quoted(table, count.response), designs, exposure)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
+from netscreen.models.auto import base_formula, fit_auto, is_auto
 from netscreen.models.estimation import Exposure, common_rows, fit_family, tell
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.linear import LINEAR_FAMILIES
 from netscreen.models.families.protocol import FAMILIES
 from netscreen.models.formula.model_table import Rows
 from netscreen.models.formula.terms import Formula
+from netscreen.models.formula.variables import Variables
 from netscreen.models.selection.nested import alpha_t_ratio, vuong
 from netscreen.models.spf import SPF
 from netscreen.notes import Note
@@ -34,6 +36,7 @@ def fit(
     rule: str = "bic",
     draws: int = 500,
     seed: int = 0,
+    context: Sequence[str] = (),
 ) -> SPF:
     """Fit a safety performance function (SPF).
 
@@ -43,6 +46,7 @@ def fit(
         A row for each site, or for each site and year. Rows that lack a value are left out, with a warning.
     formula : str
         Like ``crashes ~ smooth(log(aadt)) + C(year)``. It can use columns and fixed functions, never code.
+        With ``crashes ~ auto``, the terms are those that best predict held-out sites.
     family : str, default "nb"
         `poisson`, `nb`, `zip`, `zinb`, `linear`, `loglinear`, `auto` or a plugin's name.
     exposure : str, Series or None, default "km_years"
@@ -65,6 +69,8 @@ def fit(
         The number of Halton draws for random coefficients.
     seed : int, default 0
         The seed of those draws.
+    context : list of str, optional
+        For the formula `auto`: the columns that say what kind of road a site is. It uses no others of yours.
 
     Returns
     -------
@@ -89,6 +95,14 @@ def fit(
     options: dict[str, Any] = {"exposure": exposure, "zero": zero, "dispersion": dispersion, "random": random}
     options |= {"site": site, "draws": draws, "seed": seed}
     check_rule(family, rule)
+    if is_auto(formula) and (context or not Variables(table).has("auto")):
+        context = [context] if isinstance(context, str) else context
+        chosen = fit_auto(table, base_formula(table, formula), context=context, exposure=exposure, site=site)
+        if family == "nb" and not (zero or dispersion or random):
+            return tell(chosen)
+        formula = tell(chosen).terms()
+    elif context:
+        raise InputError("`context` is only for the formula 'auto'. Name its columns in your own formula.")
     if family == "auto":
         return choose_family(table, formula, rule=rule, **options)
     return tell(fit_family(table, formula, family=family, **options))

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 
 import netscreen as ns
 from netscreen.models.formula.codings import Spline, place_knots
@@ -52,6 +53,28 @@ def test_it_is_the_natural_cubic_spline(table):
     ours = ns.fit(table, "smooth(log(aadt), knots=[6, 7.5, 8, 10])")
     np.testing.assert_allclose(ours.predict(), by_hand.predict(), rtol=1e-5)
     assert list(ours.params.index)[1].endswith("[at 7.5]")
+
+
+@pytest.mark.parametrize("knots", [(1, 4), (1, 2, 9), (0, 0.1, 3, 4), (-5, -1, 0, 2, 50, 51)])
+def test_the_basis_is_scipys_with_straight_tails(knots):
+    theirs = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
+    x = np.linspace(knots[0] - 3, knots[-1] + 3, 200)
+    inside = np.clip(x, knots[0], knots[-1])
+    expected = theirs(inside) + (x - inside)[:, None] * theirs(inside, 1)
+    np.testing.assert_allclose(Spline(knots=knots).basis(x), expected, atol=1e-9)
+
+
+def test_fit_takes_the_formula_auto(table):
+    rows = table[:600].assign(crashes=lambda rows: rows["crashes"] * np.where(rows["system"] == "b", 3, 1))
+    spf = ns.fit(rows, "auto", context="system")
+    assert {"aadt", "system"} <= set(spf.columns) and "noise" not in spf.columns
+    assert ns.fit(rows.rename(columns={"noise": "auto"}), "auto").columns == ["auto", "length_km"]
+    with pytest.warns(ns.DataWarning, match="Poisson model allows"):
+        assert ns.fit(rows, "auto", context=["system"], family="poisson").formula == spf.formula
+    with pytest.raises(ns.InputError, match="only for the formula 'auto'"):
+        ns.fit(rows, "aadt", context=["system"])
+    with pytest.raises(ns.InputError, match="Name the terms here"):
+        ns.model_study(rows, "crashes ~ auto")
 
 
 def test_it_recovers_a_curve(table, spf):

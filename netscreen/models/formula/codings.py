@@ -100,16 +100,25 @@ class Spline(Number):
         Piece 0 is the line below the first knot, and piece i starts at knot i, counting from 1. The powers,
         0 to 3, are of the distance from that knot.
         """
-        from scipy.interpolate import CubicSpline
-
         size = len(self.knots)
         pieces = np.zeros((size + 1, 4, len(self.labels)))
-        if size > 1:  # with one knot the variable is constant, and so is the curve
-            heights = np.eye(size)[:, 1:]
-            curves = CubicSpline(self.knots, heights, bc_type="natural")
-            pieces[1:-1] = curves.c[::-1].transpose(1, 0, 2)
-            for end in (0, -1):
-                pieces[end, :2] = heights[end], curves(self.knots[end], 1)
+        if size == 1:  # the variable is constant, and so is the curve
+            return pieces
+        # Solved here because importing scipy.interpolate takes longer than most fits.
+        heights, widths = np.eye(size)[:, 1:], np.diff(self.knots)
+        chords = np.diff(heights, axis=0) / widths[:, None]
+        # The second derivatives are 0 at the outer knots, and make the slope continuous at the others.
+        joins = np.diag(2 * (widths[:-1] + widths[1:]))
+        inner = np.arange(size - 3)
+        joins[inner, inner + 1] = joins[inner + 1, inner] = widths[1:-1]
+        bends = np.zeros_like(heights)
+        bends[1:-1] = np.linalg.solve(joins, 6 * np.diff(chords, axis=0))
+
+        pieces[1:, 0] = heights
+        pieces[1:-1, 1] = chords - widths[:, None] * (2 * bends[:-1] + bends[1:]) / 6
+        pieces[1:-1, 2] = bends[:-1] / 2
+        pieces[1:-1, 3] = np.diff(bends, axis=0) / (6 * widths[:, None])
+        pieces[0, 1], pieces[-1, 1] = pieces[1, 1], chords[-1] + widths[-1] * bends[-2] / 6
         return pieces
 
     def basis(self, values: Array) -> Array:
