@@ -110,7 +110,7 @@ SURROUNDINGS = (
         "unbroken_km",
         "Unbroken length of the route",
         "km",
-        "The length of the part of the route that the site is on.",
+        "The length of the part of the route that the site is on, up to 20 km.",
         "its place in the network",
         "log1p(10 * {})",
     ),

@@ -18,7 +18,8 @@ from netscreen.models.formula.terms import Term, category, number, smooth
 # Prior SDs, a tight and a loose one, of how far a term moves ln μ from one site to another.
 _STRAIGHT, _BENDS, _LEVELS, _SLOPES = (0.08, 0.3), (0.04, 0.15), (0.15, 0.5), (0.04, 0.15)
 _POWER_SD = 0.4  # of the power of the AADT, about its usual value
-_KNOTS = 5
+# The surroundings change slowly along a road, so with more bends their curves would trace single places.
+_KNOTS = {"traffic": 6, "site": 5, "context": 5, "surroundings": 4}
 _SITES_FOR_BENDS = 50
 # Fewer sites than this, or on fewer stretches, would get a coefficient that only explains their crashes away.
 _FEWEST_SITES, _FEWEST_STRETCHES = 5, 3
@@ -77,15 +78,17 @@ def _curve(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candida
     if high - low < 1e-9:
         return []
     is_traffic = variable == TRAFFIC
-    bounds = (low - _BEYOND, high + _BEYOND) if is_traffic else (low, high)
-    fill = None if is_traffic else middle  # a site without an AADT is not guessed at
+    decimals = 2 - int(np.floor(np.log10(high - low)))  # enough for the curve, and few enough to read
+    beyond = _BEYOND if is_traffic else 0
+    bounds = (round(float(low - beyond), decimals), round(float(high + beyond), decimals))
+    fill = None if is_traffic else round(middle, decimals)  # a site without an AADT is not guessed at
     x = Number(fill=fill, bounds=bounds).held(values)
     centred = x - weight @ x
     unit = max(float(np.sqrt(weight @ centred**2)), (high - low) / 8)
     line, plain = (centred / unit)[:, None], (number(variable.expression, fill=fill, bounds=bounds),)
     straight = (_POWER_SD * unit,) if is_traffic else _STRAIGHT
 
-    knots = _knots(np.clip(x, low, high), weight, _KNOTS + is_traffic)
+    knots = _knots(np.clip(x, low, high), weight, _KNOTS[variable.role], decimals)
     if len(knots) < 3 or len(sites) < _SITES_FOR_BENDS:
         forms = tuple(Form(np.array([sd])) for sd in straight)
         return [CandidateTerm(variable, variable.words, plain, line, forms, unit=unit)]
@@ -105,14 +108,16 @@ def _quantiles(values: Array, weight: Array, shares: Array) -> list[float]:
     return list(map(float, values[order][np.searchsorted(reached, shares * reached[-1])]))
 
 
-def _knots(x: Array, weight: Array, count: int) -> tuple[float, ...]:
+def _knots(x: Array, weight: Array, count: int, decimals: int) -> tuple[float, ...]:
     """Even quantiles; or, where many sites share the lowest value, that and quantiles of the rest."""
     knots = np.unique(_quantiles(x, weight, np.linspace(0.03, 0.97, count)))
     if len(knots) < count - 1:
         rest = x > x.min()
         knots = np.unique([x.min(), *_quantiles(x[rest], weight[rest], np.linspace(0.1, 0.97, count - 1))])
     # Knots that nearly coincide would allow a cliff.
-    return tuple(map(float, knots[np.diff(knots, prepend=-np.inf) > (knots[-1] - knots[0]) / 50]))
+    return tuple(
+        round(float(knot), decimals) for knot in knots[np.diff(knots, prepend=-np.inf) > np.ptp(x) / 40]
+    )
 
 
 def _bends(spline: Spline, x: Array, line: Array, weight: Array) -> Array:

@@ -114,7 +114,7 @@ class Hurdle:
     for_chance: float  # times ln(candidates / kept), as in control of the false discovery rate
 
     def height(self, choice: Choice, form: Form, *, share_kept: float) -> float:
-        """The first term to stay must be plainly useful. Where many have, the next is more likely real too."""
+        """The first term to stay must be plainly useful. Where many are, the next is likelier to be."""
         to_enter = 0 if choice.usual else self.least - self.for_chance * np.log(share_kept)
         return float(to_enter + form.intricate * (self.least + _FOR_INTRICACY))
 

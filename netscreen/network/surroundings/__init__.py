@@ -22,6 +22,7 @@ from netscreen.schema.surroundings import SURROUNDINGS
 
 _TOUCH_M = 40.0  # a little more than the usual influence area, so a segment touches the junction at its end
 _SMALLEST_STEP = 0.01  # of ln AADT; less is rounding
+_LONG_KM = 20.0  # beyond this a route's length says no more than its name would
 _FEW_UNCOUNTED = 0.01  # of the length: gaps in a road log, which are not worth the search for paths
 
 
@@ -104,7 +105,7 @@ def _shape(network: Network, places: Places, sites: pd.DataFrame) -> dict[str, n
     return {
         "curvature_within_1km": places.sum_near(places.middle, turning, 1000) / np.maximum(road_near, 1),
         "two_carriageways": divided.to_numpy(float)[intervals.nearest(network.road, places.middle)],
-        "unbroken_km": (places.line_end - places.line_start) / 1000,
+        "unbroken_km": np.minimum((places.line_end - places.line_start) / 1000, _LONG_KM),
     }
 
 

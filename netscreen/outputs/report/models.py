@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import pandas as pd
 
 from netscreen.display import words
@@ -10,6 +12,7 @@ from netscreen.display.captions import Caption
 from netscreen.display.charts.chart import Chart
 from netscreen.models.checks.charts import cure_chart
 from netscreen.outputs.findings import Findings, ModelAccount
+from netscreen.outputs.report.chosen_terms import chosen_terms
 from netscreen.outputs.report.statistics import NOTATION, comparison, equation_and_table, kind_of
 
 _METHODS = {
@@ -54,6 +57,8 @@ def _models(findings: Findings, *, of_subsets: bool) -> list[Block]:
         model = chosen[name]
         title = words.capital(model.group) + (f" ({model.subset.label})" if model.subset else "")
         blocks += [Text(title, "heading"), Text(_origin(model))]
+        is_subject = model.subset in (None, findings.ranking.rank_by.subset)
+        blocks += chosen_terms(name, title, model, partial(_variable, findings=findings), drawn=is_subject)
         blocks += equation_and_table(model.spf, f"{title}: the coefficients.") if model.spf else []
         blocks += [Items(model.notes, "notes")] if model.notes else []
         blocks += _diagnostics(name, title, model, findings)
