@@ -42,7 +42,7 @@ def join_crashes(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) ->
 
     Those that have a `status` already keep it, and get no site. Those placed by their `route` and `measure`
     get that point, and then all get `located_by` and `milepost_gap_m`. With a network and roundabouts,
-    `location` says where in its roundabout a crash happened.
+    `location` says where in its roundabout a crash happened. Those with a `route` get `names_other_route`.
     """
     status = crashes["status"].astype(object)
     wanted, network = crashes[status == ""], targets.network
@@ -55,7 +55,7 @@ def join_crashes(crashes: gpd.GeoDataFrame, targets: Targets, reach_m: float) ->
     crashes["status"] = crashes["status"].where(status == "", status)
     _report_piles_off_road(crashes, targets.sites)
     if "route" in crashes:
-        _report_other_routes(crashes, targets)
+        crashes["names_other_route"] = _on_other_routes(crashes, targets)
     roundabouts = targets.sites[targets.sites["site_type"] == "roundabout"]
     if roundabouts.empty or network is None:
         return crashes.drop(columns="location", errors="ignore")
@@ -128,7 +128,8 @@ def _report_piles_off_road(crashes: gpd.GeoDataFrame, sites: pd.DataFrame) -> No
         )
 
 
-def _report_other_routes(crashes: pd.DataFrame, targets: Targets) -> None:
+def _on_other_routes(crashes: pd.DataFrame, targets: Targets) -> pd.Series:
+    """Which crashes went to a segment of another route than they name. Many are reported."""
     segments = targets.sites[targets.sites["site_type"] == "segment"]
     route = crashes["site_id"].map(segments.set_index("site_id").reindex(columns=["route"])["route"])
     named = route.notna() & crashes["route"].notna()
@@ -148,6 +149,7 @@ def _report_other_routes(crashes: pd.DataFrame, targets: Targets) -> None:
             rows=crashes.index[other],
             problem="Not near the route that it names",
         )
+    return other.astype(bool)
 
 
 def _within_roundabouts(

@@ -152,3 +152,9 @@ def test_a_crash_file_of_a_wider_area_is_not_blamed_on_its_coordinate_system():
 def test_a_pile_of_crashes_beside_the_road_is_reported():
     result = prepared(straight(0, 1000), crashes(*[(300, 24)] * 20, *[(700, 2)] * 30, *[(900, 24)] * 5))
     assert result.notes["crashes_piled_off_road"].rows == tuple(range(20))
+
+
+def test_a_crash_on_another_route_than_it_names_is_marked():
+    result = prepared(straight(0, 1000), crashes((300, 0), (400, 0), (500, 0), route=["A", "B", None]))
+    assert list(result.assigned["names_other_route"]) == [False, True, False]
+    assert "names_other_route" not in result.crash_results
