@@ -222,3 +222,10 @@ def test_points_counted_in_turn_stay_apart_and_old_counts_are_reported():
     )
     assert list(result.sites.groupby("aadt")["to_m"].max()) == approx([3000, 1100, 2000])
     assert "On 1.00 km" in result.notes["aadt_stale"].message
+
+
+def test_a_blank_in_a_column_of_context_is_no_fault():
+    keys = {"roads": KM, "attributes": [log([(0, 1, "barrier")], "median")]}
+    result = prepared(straight(0, 3000), model={"segments": {"context": ["median"]}}, **keys)
+    assert result.notes["context_missing"].level == "assumption"
+    assert "attribute_missing" not in result.notes

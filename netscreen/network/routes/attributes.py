@@ -11,6 +11,7 @@ from netscreen.network import intervals
 from netscreen.network.columns import by_year, is_quantity
 from netscreen.network.routes.network import Network
 from netscreen.notes import assume, warn
+from netscreen.schema.names import columns_like
 
 _SLIVER_M = 20.0  # a gap that mileposts rounded to 0.01 mile can leave between two sections
 _STALE_YEARS = 3  # agencies count in cycles of up to three years
@@ -54,15 +55,24 @@ def lay_over(
     return replace(network, road=road)
 
 
-def report_gaps(network: Network, files: Mapping[str, str]) -> None:
-    """Say how much of the road the tables left without each attribute. `files` names the table of each."""
+def report_gaps(network: Network, files: Mapping[str, str], may_be_blank: Collection[str] = ()) -> None:
+    """Say how much of the road the tables left without each attribute. `files` names the table of each.
+
+    The model copes with blanks in those that `may_be_blank`, so that is no fault.
+    """
     road = network.road
     alike: dict[tuple[str, bool, bytes], list[str]] = {}  # a log's attributes mostly lack the same road
     for attribute, name in files.items():
         blank = road[attribute].isna()
         if attribute == "radius_m":  # its gaps are tangents, but a route with no curve may be unsurveyed
             blank = blank.groupby(network.axis.lines["route"].to_numpy()[road["line"]]).transform("all")
-        if blank.any() and attribute not in ("opened", "closed"):  # no date is no limit
+        if blank.any() and attribute != "aadt" and columns_like(attribute, may_be_blank):
+            blank_km = intervals.lengths(road[blank]).sum() / 1000
+            assume(
+                f"{name} gives no '{attribute}' for {blank_km:,.2f} km of road, which is ranked without it.",
+                code="context_missing",
+            )
+        elif blank.any() and attribute not in ("opened", "closed"):  # no date is no limit
             key = (name, attribute == "radius_m", blank.to_numpy(bool).tobytes())
             alike.setdefault(key, []).append(f"'{attribute}'")
     for (name, are_curves, where), attributes in alike.items():

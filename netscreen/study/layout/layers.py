@@ -91,4 +91,5 @@ def with_attributes(
         control_points=study.control_points,
         years=years,
         codes=codes,
+        may_be_blank=study.model.segments.context,
     )

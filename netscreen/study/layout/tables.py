@@ -44,6 +44,7 @@ def lay_tables(
     control_points: ControlPoints | None = None,
     years: Years,
     codes: Collection[str] = (),
+    may_be_blank: Collection[str] = (),
 ) -> Network:
     """Calibrate the mileposts, and lay the counts and then the attributes, the later replacing the earlier.
 
@@ -75,7 +76,7 @@ def lay_tables(
         tables, names = zip(*parts, strict=True)
         last_file[attribute] = _together(names)
         network = lay_over(network, pd.concat(tables), attribute, years, last_file[attribute], codes)
-    report_gaps(network, last_file)
+    report_gaps(network, last_file, may_be_blank)
     return network
 
 
