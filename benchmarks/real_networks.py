@@ -1,4 +1,4 @@
-"""Measure the sites and the join on Montana and Cambridgeshire: python -m benchmarks.real_networks
+"""Measure the sites and the join on real networks: python -m benchmarks.real_networks
 
 Each function returns the figures of one check. tests/test_real_networks.py holds them to their targets.
 """
@@ -23,14 +23,21 @@ from netscreen.study.layout.prepare import prepare
 
 STUDIES = Path(__file__).parent / "studies"
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-FEET = {"montana": "EPSG:2256", "cambridgeshire": "+proj=tmerc +lat_0=52 +lon_0=0 +datum=WGS84 +units=ft"}
+FEET = {
+    "montana": "EPSG:2256",
+    "albany": "EPSG:2913",
+    "cambridgeshire": "+proj=tmerc +lat_0=52 +lon_0=0 +datum=WGS84 +units=ft",
+}
 
 
 def study_of(name, **changes):
     """One of benchmarks/studies, with some of its tables updated."""
     keys = tomllib.loads((STUDIES / f"{name}.toml").read_text(encoding="utf-8"))
     for table in ("roads", "crashes"):
-        keys[table]["path"] = STUDIES / keys[table]["path"]
+        files = keys[table]["path"]
+        keys[table]["path"] = (
+            [STUDIES / file for file in files] if isinstance(files, list) else STUDIES / files
+        )
     for table, change in changes.items():
         keys[table] = keys.get(table, {}) | change if isinstance(change, dict) else change
     return ns.load_study(keys)
@@ -266,6 +273,33 @@ def cambridgeshire_traffic():
     }
 
 
+def albany_streets():
+    """A complete street network without counts, with the rules for streets and without them."""
+    roads, crashes, result = plain("albany")
+    kinds, ledger = result.sites.groupby("site_type"), result.layout.length_km
+    segments = kinds.get_group("segment")
+    without = prepared(study_of("albany", segmentation={"stub_length_m": 0}), roads, crashes)
+    stubs = without.sites["length_km"] < 0.05
+    figures = {
+        "crashes": len(crashes.raw),
+        **result.assigned["status"].value_counts(),
+        "counted in site-years": result.table["crashes"].sum(),
+        **{f"{kind}s": count for kind, count in kinds.size().items()},
+        "fewest legs of a roundabout": kinds.get_group("roundabout")["legs"].min(),
+        "km of segments against the ledger's": segments["length_km"].sum() / ledger["segments"],
+        "km of stubs": ledger["stubs"],
+        "segments under 50 m": (segments["length_km"] < 0.05).sum(),
+        "the same without the rules": stubs.sum(),
+    }
+    for label, length in (("with", 50), ("without", 0)):
+        study = study_of("albany", intersections=None, segmentation={"stub_length_m": length})
+        classes = of_site(prepared(study, roads, crashes), "functional_class")
+        figures[f"no intersections: crashes on local roads {label} the rules"] = (
+            classes == "Local Road"
+        ).sum()
+    return figures
+
+
 def shuffled(roads):
     return roads.sample(frac=1, random_state=1)
 
@@ -312,9 +346,14 @@ def cambridgeshire_invariance():
     return invariance("cambridgeshire")
 
 
+def albany_invariance():
+    return invariance("albany")
+
+
 CHECKS = (
     *(montana_join, montana_by_post, montana_traffic_by_year, montana_latitude, montana_invariance),
     *(cambridgeshire_roundabouts, cambridgeshire_traffic, cambridgeshire_invariance),
+    *(albany_streets, albany_invariance),
 )
 
 if __name__ == "__main__":
