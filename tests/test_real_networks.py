@@ -1,5 +1,6 @@
-"""The sites and the join on two real networks. benchmarks/real_networks.py prints these figures."""
+"""The sites and the join on real networks. benchmarks/real_networks.py prints these figures."""
 
+import pytest
 from pytest import approx
 
 from benchmarks import real_networks
@@ -53,3 +54,13 @@ def test_cambridgeshires_traffic_is_counted_once(cambridgeshire):
     assert figures["km of segments still so"] < 0.02 * figures["km drawn beside another line of the route"]
     assert figures["share from 0.5 to 2"] > 0.9
     assert figures["greatest"] <= 2.5  # five legs, all as busy as the busiest
+
+
+@pytest.mark.skipif(not (real_networks.DATA / "albany").is_dir(), reason="the shared data are absent")
+def test_albanys_crashes_and_length_are_accounted_for():
+    _, crashes, result = real_networks.plain("albany")
+    sites, statuses = result.sites, result.assigned["status"].value_counts()
+    assert statuses.sum() == len(crashes.raw) == 5872
+    assert statuses["assigned"] == result.table["crashes"].sum() > 0.97 * 5872
+    assert sites["length_km"].sum() == approx(result.layout.length_km["segments"])
+    assert sites.loc[sites["site_type"] == "roundabout", "legs"].min() >= 2
