@@ -21,8 +21,9 @@ from netscreen.network.columns import attributes_of
 from netscreen.network.projection import project
 from netscreen.network.routes.attributes import Years
 from netscreen.network.routes.network import Network
+from netscreen.study.layout import junctions as junction_layout
 from netscreen.study.layout import layers
-from netscreen.study.layout import sites as making
+from netscreen.study.layout import roads as road_layout
 from netscreen.study.layout.tables import lay_tables
 from netscreen.study.settings.network import Attributes, ControlPoints, Counts, Exclusion, Roundabouts
 from netscreen.validation import from_keywords
@@ -35,7 +36,7 @@ Input: TypeAlias = pd.DataFrame | str | os.PathLike[str] | Sequence[str | os.Pat
 class RoadInput:
     """Roads as the steps work on them: in metres, with their settings and the CRS in which to answer."""
 
-    metric: making.Roads
+    metric: road_layout.Roads
     source: RoadsSource
     crs: CRS
 
@@ -76,12 +77,12 @@ class Routes:
     @cached_property
     def network(self) -> Network:
         """The network from which sites are made, with its divided roads settled."""
-        return making.count_once(self.laid, self.roads.source)
+        return road_layout.count_once(self.laid, self.roads.source)
 
     @cached_property
     def excluded_areas(self) -> np.ndarray:
         """The excluded polygons, with the influence areas of the roundabouts in them."""
-        return making.without_excluded(self.outlines, self.areas)[1]
+        return junction_layout.without_excluded(self.outlines, self.areas)[1]
 
     def sections(self) -> gpd.GeoDataFrame:
         """List the stretches of road over which nothing changes, to check mileposts and attributes on a map.
@@ -108,7 +109,7 @@ class Routes:
 def load_input(source: RoadsSource) -> RoadInput:
     """Read roads as a run does."""
     loaded = load_roads(source)
-    return RoadInput(making.in_metres(loaded, source), source, loaded.crs)
+    return RoadInput(road_layout.in_metres(loaded, source), source, loaded.crs)
 
 
 def make_routes(
@@ -171,8 +172,8 @@ def make_routes(
         span = make_period(period, pd.Series([]), exclude_years)
         years = dict(zip(span.years, span.shares()[0], strict=True))
     given = load_input(from_keywords(RoadsSource, {"path": roads, "route": route, "aadt": aadt, **options}))
-    outlines = making.roundabout_outlines(given.metric, settings)
-    network = replace(making.chain_roads(given.metric, given.source, outlines), years=tuple(years))
+    outlines = junction_layout.roundabout_outlines(given.metric, settings)
+    network = replace(road_layout.chain_roads(given.metric, given.source, outlines), years=tuple(years))
     return Routes(given, settings, outlines, years, bare=network, laid=network)
 
 

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from netscreen.errors import InputError
 from netscreen.network.projection import metric_crs, project
+from netscreen.study.layout import junctions as junction_layout
 from netscreen.study.layout import sites as making
 from netscreen.study.settings.network import Roundabouts
 
@@ -24,7 +25,7 @@ def in_one_frame(sites: Sites, point_type: str = "roundabout") -> gpd.GeoDataFra
         raise InputError(
             "Sites must be GeoDataFrames with a coordinate system, as netscreen.segment returns."
         )
-    every = making.stack([project(frame, frames[0].crs) for frame in frames])
+    every = junction_layout.stack([project(frame, frames[0].crs) for frame in frames])
     check_ids(every)
     given = every.reindex(columns=["site_type", "influence_m", "ring_drawn"])
     by_shape = pd.Series(np.where(shapely.get_dimensions(every.geometry.array) == 1, "segment", point_type))

@@ -17,6 +17,8 @@ from netscreen.network.junctions.sites import as_sites
 from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
 from netscreen.network.segments.cutting import cut_segments
+from netscreen.study.layout import junctions as junction_layout
+from netscreen.study.layout import roads as road_layout
 from netscreen.study.layout import sites as making
 from netscreen.study.layout import variables
 from netscreen.study.settings.network import Feature, Intersections, Roundabouts, Segmentation
@@ -77,7 +79,7 @@ def find_curves(
     else:
         roads = make_routes(roads, route, **options)
     with notes.collect():  # what is assumed about traffic has no bearing on curves
-        network = making.count_once(roads.laid, roads.roads.source)
+        network = road_layout.count_once(roads.laid, roads.roads.source)
     spans = curve_spans(network, max_radius_m=max_radius_m, min_deflection_deg=min_deflection_deg)
     return project(curve_table(network, spans), roads.roads.crs)
 
@@ -140,7 +142,7 @@ def find_roundabouts(
             )
         settings, outlines = roads.roundabouts, roads.outlines
     else:
-        outlines = making.roundabout_outlines(given.metric, settings)
+        outlines = junction_layout.roundabout_outlines(given.metric, settings)
     network = _network(roads, given, outlines, wants_aadt=len(outlines) > 0 and "aadt" not in outlines)
     sites = as_sites(network, outlines, "roundabout", slip_share=settings.slip_share)
     return project(_outside_exclusions(sites, roads), given.crs)
@@ -203,7 +205,7 @@ def find_intersections(
     settings = from_keywords(Intersections, {"path": layer, "influence_m": influence_m, **rest}, RoadsSource)
     outlines = roads.outlines if isinstance(roads, Routes) else _outlines(given.metric, roundabouts)
     network = _network(roads, given, outlines, wants_aadt=layer is None)
-    sites = making.find_intersections(
+    sites = junction_layout.find_intersections(
         given.metric, network, settings, outlines, streets=given.source.aadt is False
     )
     return project(_outside_exclusions(sites, roads), given.crs)
@@ -282,7 +284,7 @@ def segment(
     junctions = _outlines(given.metric, roundabouts)
     network = _network(roads, given, junctions, wants_aadt=True)
     if intersections is not None and len(intersections):
-        junctions = making.stack(
+        junctions = junction_layout.stack(
             [junctions, project(in_one_frame(intersections, "intersection"), junctions.crs)]
         )
     areas = roads.excluded_areas if isinstance(roads, Routes) else np.zeros(0, object)
@@ -378,7 +380,9 @@ def _network(
     if isinstance(roads, Routes):
         network = roads.network
     else:
-        network = making.count_once(making.chain_roads(given.metric, given.source, outlines), given.source)
+        network = road_layout.count_once(
+            road_layout.chain_roads(given.metric, given.source, outlines), given.source
+        )
     if wants_aadt and not network.has_traffic and given.source.aadt is not False:
         notes.warn(
             "The roads have no column 'aadt', so their sites have none. Name the column with aadt=.",
@@ -388,13 +392,17 @@ def _network(
 
 
 def _outside_exclusions(junctions: gpd.GeoDataFrame, roads: gpd.GeoDataFrame | Routes) -> gpd.GeoDataFrame:
-    return making.without_excluded(junctions, roads.areas)[0] if isinstance(roads, Routes) else junctions
+    return (
+        junction_layout.without_excluded(junctions, roads.areas)[0]
+        if isinstance(roads, Routes)
+        else junctions
+    )
 
 
-def _outlines(roads: making.Roads, roundabouts: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
+def _outlines(roads: road_layout.Roads, roundabouts: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame:
     """Roundabouts as `find_roundabouts` returns them, or else the outlines of a plain layer."""
     if roundabouts is None or not len(roundabouts):
-        return making.roundabout_outlines(roads, Roundabouts(find=False))
+        return junction_layout.roundabout_outlines(roads, Roundabouts(find=False))
     if {"ring_drawn", "influence_m"} <= set(roundabouts):
         return project(roundabouts, roads.frame.crs)
-    return making.roundabout_outlines(roads, Roundabouts(path=roundabouts))
+    return junction_layout.roundabout_outlines(roads, Roundabouts(path=roundabouts))
