@@ -1,10 +1,10 @@
 """Files and columns: the only place that knows encodings, spellings and users' units."""
 
+from netscreen.errors import Faults
 from netscreen.expressions import code_column
 from netscreen.inputs.column_keys import ColumnKey, names_of
 from netscreen.inputs.coverage import warn_of_unplaced_years
 from netscreen.inputs.crashes import Crashes, load_crashes
-from netscreen.inputs.faults import Faults
 from netscreen.inputs.formats.decoding import decode
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.reading import open_table, read

@@ -39,7 +39,8 @@ class CodeBook:
 
 def code_books(source: Source, role: str, columns: Iterable[str], table: str) -> dict[str, CodeBook]:
     """Read a source's `labels`, by the name of each column. A later entry replaces an earlier one."""
-    columns, books = list(columns), {}
+    columns = list(columns)
+    books: dict[str, CodeBook] = {}
     for entry in source.label_entries:
         if isinstance(entry, Path):
             found = _whole_book(entry, role, columns, table)
@@ -120,7 +121,10 @@ def _book_rows(sheet: Sheet, key: str, columns: list[str]) -> pd.DataFrame:
         )
     # "N/A" and "null" are labels like any other here.
     words = sheet.frame[found["label"]].map(spell, na_action="ignore").astype(TEXT).str.strip()
-    rows = pd.DataFrame({"code": clean(sheet.frame[found["code"]]), "label": words.mask(words == "")})
+    words = clean(words).fillna(words.mask(words == ""))
+    if words.isna().all():
+        raise InputError(f"{sheet.name} ({key}): the column '{found['label']}' holds no label.")
+    rows = pd.DataFrame({"code": clean(sheet.frame[found["code"]]), "label": words})
     if "column" in found:  # often written only beside its first code
         rows["column"] = clean(sheet.frame[found["column"]]).ffill()
         return rows.dropna()  # a row without a code describes the column

@@ -45,7 +45,8 @@ def is_expression(text: str, columns: Iterable[str]) -> bool:
     if known and all(known):
         return True
     # A faulty expression is better explained as one, unless it is nearly a column's name.
-    return (any(known) or "'" in text) and not suggest(text, columns, or_list=False)
+    computes = any(known) or (bool(known) and bool(re.search(r"'| [*/+] ", text)))
+    return computes and not suggest(text, columns, or_list=False)
 
 
 def first_held(columns: Sequence[pd.Series], held: Sequence[pd.Series]) -> pd.Series:

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.errors import InputError
+from netscreen.errors import Faults, InputError
 from netscreen.inputs.column_keys import names_of
 from netscreen.inputs.crs import DEGREES, Ground, Reading, look_like_degrees, parse_crs, thinned
-from netscreen.inputs.faults import Faults
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.cells import filled, quoted
 from netscreen.inputs.values.points import is_wkt, read_pairs
@@ -79,8 +78,8 @@ def _named_pairs(table: Table, xs: list[str], ys: list[str]) -> list[CoordinateP
     faults.release()
     east, north = axes
     in_step = len(xs) == len(ys) and list(map(table.has, xs)) == list(map(table.has, ys))
-    names = zip(east, north, strict=True) if in_step and len(east) == len(north) else product(east, north)
-    return [CoordinatePair(f"'{x}' and '{y}'", np.column_stack([east[x], north[y]])) for x, y in names]
+    paired = zip(east, north, strict=True) if in_step and len(east) == len(north) else product(east, north)
+    return [CoordinatePair(f"'{x}' and '{y}'", np.column_stack([east[x], north[y]])) for x, y in paired]
 
 
 def _usual_pairs(table: Table, roads: gpd.GeoDataFrame | None) -> list[CoordinatePair]:

@@ -205,12 +205,13 @@ def _thin_routes(routes: pd.Series, roads: gpd.GeoDataFrame, name: str) -> None:
 def _lengths_m(roads: gpd.GeoDataFrame) -> np.ndarray:
     """Return lengths good to a few percent, without the cost of projecting every vertex."""
     lines = roads.geometry.to_numpy()
-    lengths = np.nan_to_num(shapely.length(lines)) * metres_per_unit(roads.crs)
+    lengths: np.ndarray = np.nan_to_num(shapely.length(lines)) * metres_per_unit(roads.crs)
     if not roads.crs.is_geographic:
         return lengths
     west, south, east, north = shapely.bounds(lines).T
     heading = np.arctan2(north - south, east - west)
-    return lengths * np.nan_to_num(np.hypot(np.cos(heading) * np.cos(np.radians(south)), np.sin(heading)))
+    shrunk = np.hypot(np.cos(heading) * np.cos(np.radians(south)), np.sin(heading))
+    return np.asarray(lengths * np.nan_to_num(shrunk))
 
 
 def _along(roads: gpd.GeoDataFrame, count: int = 50_000) -> tuple[np.ndarray, np.ndarray, float]:

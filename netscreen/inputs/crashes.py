@@ -10,11 +10,10 @@ import pandas as pd
 import shapely
 
 from netscreen import notes
-from netscreen.errors import InputError
+from netscreen.errors import Faults, InputError
 from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.coverage import Period, check_coverage
 from netscreen.inputs.crs import Ground
-from netscreen.inputs.faults import Faults
 from netscreen.inputs.positions import find_geometry
 from netscreen.inputs.reading import open_table
 from netscreen.inputs.repeats import merge_repeats, warn_of_milepost_piles, warn_of_piles, warn_of_repeats

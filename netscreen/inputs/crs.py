@@ -60,7 +60,8 @@ def thinned(xy: np.ndarray) -> np.ndarray:
     Each counts once, so that a code for unknown, such as 999, 99, cannot outvote the true ones.
     """
     order = np.unique(xy[:, 0] + xy[:, 1] * 1e-3, return_index=True)[1]
-    return xy[order[np.linspace(0, len(order) - 1, min(len(order), _SAMPLE)).astype(int)]]
+    spread = np.linspace(0, len(order) - 1, min(len(order), _SAMPLE)).astype(int)
+    return np.asarray(xy[order[spread]])
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Ground:
         """Tell which positions, in the roads' system, lie in the region of the roads."""
         low, high = self._bounds.reshape(2, 2)
         margin = 0.1 * (high - low).max() + margin_m / self._unit
-        return ((xy >= low - margin) & (xy <= high + margin)).all(axis=1)
+        return np.asarray(((xy >= low - margin) & (xy <= high + margin)).all(axis=1))
 
     def share_around(self, xy: np.ndarray, reading: Reading) -> float:
         """Return the share of positions that a reading puts in the region of the roads."""

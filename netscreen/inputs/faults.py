@@ -1,10 +1,9 @@
-"""Reporting several faults at once, so that the user need not mend them one run at a time."""
+"""The faults of a file with several tables, which a caller may be able to mend."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from netscreen.errors import InputError
+from netscreen.errors import Faults, InputError
 from netscreen.inputs.values.cells import listed
+
+__all__ = ["Faults", "NoSuchTableError", "SeveralTablesError"]
 
 
 class SeveralTablesError(InputError):
@@ -17,23 +16,3 @@ class SeveralTablesError(InputError):
 
 class NoSuchTableError(InputError):
     """A file lacks the layer or sheet that the study names."""
-
-
-class Faults:
-    """Input errors that were held back."""
-
-    def __init__(self) -> None:
-        self._messages: list[str] = []
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Go on after an input error in this block."""
-        try:
-            yield
-        except InputError as error:
-            self._messages.append(str(error))
-
-    def release(self) -> None:
-        """Raise what was held as one error, with a line for each fault."""
-        if self._messages:
-            raise InputError("\n".join(dict.fromkeys(self._messages)))

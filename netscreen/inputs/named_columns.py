@@ -12,14 +12,14 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError, suggest
-from netscreen.expressions import code_column
+from netscreen.expressions import code_column, columns_in
 from netscreen.inputs.code_books import CodeBook, code_books
 from netscreen.inputs.column_keys import ColumnKey, first_held, is_expression, names_of
 from netscreen.inputs.formats.grids import Sheet
 from netscreen.inputs.sources import Source
 from netscreen.inputs.stack import Stack
 from netscreen.inputs.values.cells import clean, filled, listed, plain, quoted, spell
-from netscreen.schema.names import columns_like, rename_clashes
+from netscreen.schema.names import columns_like, find_column, rename_clashes
 
 _Blanking = Callable[[pd.Series], pd.Series]  # gives cells as text, missing where a row has no value
 
@@ -59,7 +59,7 @@ class NamedColumns(Stack, ABC):
         """Return those of a key's columns that the table has."""
         names, faults = [], []
         for name in names_of(column):
-            if self.has(name) or is_expression(name, self._names):
+            if self.has(name) or is_expression(name, [*self.raw, *map(code_column, self.books)]):
                 names.append(self._one_column(name, key))
             else:
                 faults.append(self._no_such_column(name, key))
@@ -82,15 +82,30 @@ class NamedColumns(Stack, ABC):
         finally:
             self._optional = before
 
-    def rows_without(self, column: ColumnKey) -> pd.Index:
-        """The rows whose file has none of a key's columns, which is not the same as an empty cell."""
-        names = self.columns(column)
-        lacking = [number for number, sheet in enumerate(self.sheets) if self._is_without(sheet, names)]
-        return self.raw.index[np.isin(self.sheet_of(self.raw.index), lacking)]
+    def left_empty(self, column: ColumnKey, marks: Sequence[str] = ()) -> pd.Series:
+        """Tell which cells were left empty, or hold one of `marks`.
 
-    def _is_without(self, sheet: Sheet, names: list[str]) -> bool:
-        stored = all(any(name in each.frame for each in self.sheets) for name in names)
-        return stored and not sheet.frame.columns.isin(names).any()
+        A code for unknown is no empty cell, and a file without the column has none.
+        """
+        names = self.columns(column)
+        stored = [clean(self._made[name] if name in self._made else self.raw[name]) for name in names]
+        empty = np.all([cells.isna() | cells.isin(marks) for cells in stored], axis=0)
+        lacking = [number for number in range(len(self.sheets)) if self._is_without(number, names)]
+        return pd.Series(empty & ~np.isin(self.sheet_of(self.raw.index), lacking), self.raw.index)
+
+    def _is_without(self, sheet: int, names: list[str]) -> bool:
+        """Tell whether a file lacks each of the columns, or what an expression needs for any value."""
+        own = self.sheets[sheet].frame.columns
+        for name in names:
+            if name not in self._made:
+                lacks = name not in own
+            else:
+                needed = [find_column(part, self.raw.columns) for part in columns_in(name)]
+                blank = self._made[name].iloc[self.rows_of(sheet)].isna().all()
+                lacks = blank and any(part and part not in own for part in needed)
+            if not lacks:
+                return False
+        return True
 
     @abstractmethod
     def _computed(self, expression: str, key: str) -> pd.Series:
@@ -142,9 +157,9 @@ class NamedColumns(Stack, ABC):
 
     def check_files(self, names: list[str], key: str, instead: Sequence[str] = ()) -> None:
         """Point out a file with none of a key's columns and none to use `instead`, or two of one name."""
-        for sheet in self.sheets:
+        for number, sheet in enumerate(self.sheets):
             served = self._optional or any(columns_like(other, sheet.frame.columns) for other in instead)
-            if self._is_without(sheet, names) and not served:
+            if not served and self._is_without(number, names):
                 notes.warn(self._lacks(sheet, names, key), code="file_lacks_column")
             for name in names:
                 for twin in sheet.repeated.get(name, []):
@@ -199,6 +214,8 @@ class NamedColumns(Stack, ABC):
                 code="column_set_aside",
             )
             self.raw = rename_clashes(self.raw, [name])
+            for sheet in self.sheets:
+                sheet.frame = rename_clashes(sheet.frame, [name])
 
     def _cells(self, name: str) -> pd.Series:
         """Return a column with one value a cell, and without the user's own codes for missing."""

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.errors import InputError
+from netscreen.errors import Faults, InputError
 from netscreen.inputs.column_keys import ColumnKey
-from netscreen.inputs.faults import Faults
 from netscreen.inputs.sources import CrashesSource
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.categories import KABCO, read_severity
@@ -113,9 +112,9 @@ def _counts(table: Table, column: ColumnKey, key: str) -> pd.Series:
     table.warn(odd, fault, "They count as missing.", code="unreadable_cells")
     # A file that never writes 0 leaves the cell empty, or puts a dash in it, where nobody was hurt.
     sheets = table.sheet_of(table.index)
-    never_zero = ~np.isin(sheets, sheets[counts == 0]) & ~table.index.isin(table.rows_without(column))
-    stored = table.raw[name].loc[table.index] if name in table.raw else cells  # before `missing` emptied any
-    nobody = never_zero & clean(stored).fillna("-").isin(["-", "–", "—"])
+    nobody = table.left_empty(column, ["-", "–", "—"]).loc[table.index] & ~np.isin(
+        sheets, sheets[counts == 0]
+    )
     if nobody.any():
         notes.assume(
             f"{table.name}: '{name}' never holds 0, so an empty cell was read as 0.", code="blank_count"

@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -101,6 +102,19 @@ def test_an_expression_stands_for_a_column(tmp_path):
     for slip in ("AADT-2019", "2019", "veh/days"):
         with pytest.raises(InputError, match=f"has no column '{slip}'"):
             table.numbers(slip)
+    with pytest.raises(InputError, match=r"no column 'degs'\. Did you mean 'deg'"):
+        table.numbers("1746.375 / degs")
+
+
+def test_a_file_that_lacks_what_an_expression_needs_is_named(tmp_path, found):
+    files = saved(
+        tmp_path, {"a.csv": pd.DataFrame({"n": [1], "k": [2]}), "b.csv": pd.DataFrame({"n": [1], "K2": [3]})}
+    )
+    table = open_table(Source(path=files), "attributes")
+    assert listed(table.numbers("fill(k, K2) * 10")) == [20, 30]
+    assert not warnings_in(found)
+    assert listed(table.numbers("k * 10")) == [20, None]
+    assert "b.csv has no column" in warnings_in(found)
 
 
 @pytest.mark.parametrize(

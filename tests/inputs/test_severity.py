@@ -37,10 +37,11 @@ def test_the_wordings_of_a_column(column):
 
 
 def test_an_empty_cell_may_have_a_meaning_but_not_in_a_file_without_the_column(tmp_path):
-    crash_frame(3, sev=["1", None, " "]).to_csv(tmp_path / "a.csv", index=False)
+    crash_frame(4, sev=["1", None, " ", "9"]).to_csv(tmp_path / "a.csv", index=False)
     crash_frame(1).to_csv(tmp_path / "b.csv", index=False)
     files = [tmp_path / "a.csv", tmp_path / "b.csv"]
-    assert severities(files, severity="sev", severity_codes={1: "K", "": "O"})[0] == ["K", "O", "O", None]
+    keys = {"severity": "sev", "severity_codes": {1: "K", "": "O"}, "missing": 9}
+    assert severities(files, **keys)[0] == ["K", "O", "O", None, None]
 
 
 def test_a_crash_has_the_worst_letter_that_it_counts():

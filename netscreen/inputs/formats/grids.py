@@ -162,7 +162,7 @@ def _rows_where(body: pd.DataFrame, test: Callable[[pd.Series, int], pd.Series])
         rows = rows[test(column.take(rows) if position else column, position).to_numpy(bool)]
         if not len(rows):
             break
-    return body.index[rows].tolist()
+    return list(body.index[rows])
 
 
 def _without(body: pd.DataFrame, rows: list[int]) -> pd.DataFrame:

@@ -52,17 +52,15 @@ def _translate(
     text = table.text(column, f"crashes.{key}")
     # The study may give the meaning of a code or of its label, and "" is the code of an empty cell.
     result = pd.Series(None, text.index, object)
+    empty = table.left_empty(column).loc[text.index]
     for written in (table.codes(column), text):
         if written is not None:
-            cells = written.astype(object).fillna("")
-            result = result.where(result.notna(), cells.map(look_up(cells.unique(), codes)))
+            cells = written.astype(object).mask(empty & written.isna(), "")
+            result = result.where(result.notna(), cells.map(look_up(cells.dropna().unique(), codes)))
     unread = text[result.isna()].dropna().astype(object)
     known = usual(sorted(text.dropna().unique()))
     guessed = {value: known[value] for value in sorted(unread.unique()) if value in known}
     result = plain(result.where(result.notna(), unread.map(guessed)).astype("string"))
-    result = result.mask(
-        result.index.isin(table.rows_without(column))
-    )  # a file without the column has no empty cells in it
     strange = text.notna() & result.isna()
     # The agency's own codes, and no meanings: an example would be copied, and 1 is not K everywhere.
     blanks = ", ".join(f'"{value[:40]}" = "?"' for value in sorted(text[strange].unique())[:6])
