@@ -9,6 +9,9 @@ from .analyses.before_after.site_years import before_after as before_after
 from .analyses.benefit_cost import benefit_cost as benefit_cost
 from .analyses.corridors import high_injury_network as high_injury_network
 from .analyses.peaks import peak_search as peak_search
+from .analyses.programme.arithmetic import combine_cmfs as combine_cmfs
+from .analyses.programme.script import budget_curve as budget_curve
+from .analyses.programme.script import select_projects as select_projects
 from .analyses.protocol import Analysis as Analysis
 from .analyses.protocol import ScreenedNetwork as ScreenedNetwork
 from .analyses.stretches import sliding_windows as sliding_windows
