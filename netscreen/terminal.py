@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from netscreen.notes import Note
-from netscreen.schema.site_columns import EXPECTED, OBSERVED, PREDICTED
+from netscreen.schema.site_columns import CAUTION, EXPECTED, OBSERVED, PREDICTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,6 +72,10 @@ def show_results(results: Results, folder: Path) -> None:
         measure = in_miles.get(measure.name, measure)
         say(f"\nTop {kind}s by {measure.name}", style="bold")
         Console().print(_top_table(top, measure))
+        cautions = results.site_column(CAUTION)
+        for rank, text in zip(top["rank"], () if cautions is None else cautions[top.index], strict=False):
+            if text:
+                say(f"Caution for rank {rank}: {text}", style="yellow")
     assumed = sum(note.level == "assumption" for note in results.notes)
     say(
         f"\nResults are in {folder}. Open map.html, and report.html"

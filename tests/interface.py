@@ -44,7 +44,7 @@ INTERNAL = {
             "ranking",
             "record",
         ),
-        *("report_options", "site_columns", "wording"),
+        *("compared_with", "report_options", "site_column", "site_columns", "wording"),
     },
     "Check": {"input_files"},
     "Column": {

@@ -17,11 +17,16 @@ from netscreen.display.captions import Units
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.display.wording import Wording
 from netscreen.models import SPF
+from netscreen.models.auto import compared_with
 from netscreen.notes import Note
 from netscreen.outputs.options import MapOptions, ReportOptions
 from netscreen.schema.columns import Column, Columns, CrashSubset
 from netscreen.schema.names import users_column
 from netscreen.screening.pooling.estimator import Lessons
+from netscreen.schema.site_columns import as_written
+
+# Of a CURE plot outside its band. Less is common even for the true model, as the line wanders.
+_POOR_FIT = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,16 @@ class RankingMethod:
         """The measure that ranked the segments."""
         return self.of("segment")
 
+    @property
+    def subject(self) -> CrashSubset | None:
+        """The subset that the study is about, or None for all crashes."""
+        return self.leading.subset
+
+    @property
+    def sure(self) -> float:
+        """The probability of an excess from which a site is called worse than typical."""
+        return max(1 - self.false_discovery_rate, 0.9)
+
     def of(self, site_type: str) -> Column:
         """The measure that ranked one type of site."""
         return self.ranked_by.get(
@@ -75,8 +90,14 @@ class ModelAccount:
     subset: CrashSubset | None = None
     notes: Sequence[str] = ()
     without_traffic: bool = False  # so it cannot tell a busy site from a dangerous one
+    context: Sequence[str] = ()  # the user's columns that say what kind of road a site is
     comparison: pd.DataFrame | None = None  # with other families
     cures: dict[str, pd.DataFrame] = field(default_factory=dict)  # cumulative residuals, by variable
+
+    @property
+    def misfits(self) -> list[str]:
+        """The variables along which it fits poorly."""
+        return [name for name, frame in self.cures.items() if frame["outside"].mean() > _POOR_FIT]
 
 
 @dataclass(frozen=True)
@@ -163,6 +184,19 @@ class Findings:
     def wording(self) -> Wording:
         """The study's way to name places and spell figures."""
         return wording_for(self.sites, self.units, self.map_options)
+
+    def site_column(self, column: Column) -> pd.Series | None:
+        """The values of a column that may have made way for one of the user's, or be absent."""
+        written = as_written(column, self.site_columns)
+        return None if written is None else self.sites[written.name]
+
+    def compared_with(self, sites: pd.DataFrame) -> pd.Series:
+        """For each of these sites, the words that complete "compared with sites that have", or ""."""
+        phrases = pd.Series("", index=sites.index, dtype=object)
+        for group, rows in sites.groupby("group", observed=True):
+            if (model := self.models.get(group)) and model.spf:
+                phrases[rows.index] = compared_with(model.spf, rows)
+        return phrases
 
     def described(self, name: str) -> ResultTable:
         """One of `tables`, with what its analysis says of it. One that a script added has no description."""

@@ -1,12 +1,13 @@
 """summary.json: the typed findings as plain data. Nothing inside netscreen reads it back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
 from netscreen.display.captions import as_stored
+from netscreen.display.results import AnalysisResult
 from netscreen.outputs.findings import Findings, ModelAccount, RankingMethod, RunRecord
 from netscreen.outputs.tables.csv_files import plain_data
 from netscreen.schema.columns import Column, Columns
@@ -31,7 +32,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
         "length_km": {"input": record.input_km, **record.length_km},
         "sites": {name: int(n) for name, n in findings.sites["site_type"].value_counts(sort=False).items()},
         **ranking_summary(findings.sites, findings.site_columns, findings.ranking),
-        **{key: plain_data(fact) for result in findings.analyses for key, fact in result.facts.items()},
+        **facts_summary(findings.analyses),
         "models": models_summary(findings.models),
         "warnings": [note.message for note in findings.notes if note.level == "warning"],
         "assumptions": [note.message for note in findings.notes if note.level == "assumption"],
@@ -100,6 +101,15 @@ def _measure(column: Column) -> dict[str, Any]:
         "diverging": column.diverging,
         "description": caption.description,
     }
+
+
+def facts_summary(analyses: Iterable[AnalysisResult]) -> dict[str, Any]:
+    """The analyses' facts. Where several give a table of facts under one key, it holds them all."""
+    merged: dict[str, Any] = {}
+    for result in analyses:
+        for key, fact in plain_data(result.facts).items():
+            merged[key] = merged[key] | fact if isinstance(merged.get(key), dict) else fact
+    return merged
 
 
 def models_summary(models: Mapping[str, ModelAccount]) -> dict[str, Any]:

@@ -1,5 +1,8 @@
 """The columns of the sites: where they are, what they are like, and what screening found."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 from netscreen.schema.columns import Column, Columns, Divisor
 
 SITE_ID = Column("site_id", "Site", "The site's name: the same for the same input, whatever the row order.")
@@ -108,6 +111,8 @@ COST_RANK = Column(
     "Rank by excess crash cost a year, in one list of all types of site.",
     style="rank",
 )
+GROUP_RANK = Column("group_rank", "Rank in its group", "1 is first, within the site's `group`.", style="rank")
+CAUTION = Column("caution", "Caution", "Why the site's rank may mislead; empty if no reason is known.")
 
 # What screening adds to the sites, in the order in which it stands there.
 ESTIMATES = Columns(
@@ -175,3 +180,14 @@ OF_EACH_SUBSET = (
     RANK,
 )
 SITE_COLUMNS = Columns([*PLACE.values(), *ATTRIBUTES.values(), *ESTIMATES.values()])
+
+
+def making_way(column: Column, names: Iterable[object]) -> Column:
+    """A column that release 0.1 lacked. Where a table has its name already, ours gives way."""
+    return replace(column, quantity=f"netscreen_{column.quantity}") if column.name in set(names) else column
+
+
+def as_written(column: Column, columns: Columns) -> Column | None:
+    """Such a column as a table has it, if it does."""
+    forms = (making_way(column, [column.name]), column)
+    return next((form for form in forms if columns.get(form.name) == form), None)

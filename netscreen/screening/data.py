@@ -12,7 +12,7 @@ from netscreen.schema.columns import CrashSubset, Divisor, named_outside
 from netscreen.schema.frames import floats, id_order
 from netscreen.schema.miles import mile_twin
 from netscreen.schema.names import rename_clashes
-from netscreen.schema.site_columns import ESTIMATES, P_EXCESS
+from netscreen.schema.site_columns import CAUTION, ESTIMATES, GROUP_RANK, P_EXCESS, making_way
 from netscreen.screening.measures.registry import MEASURES
 from netscreen.screening.membership import ChosenSubset, check_target, choose_subsets
 from netscreen.screening.options import RankOptions, ScreeningOptions
@@ -82,6 +82,9 @@ def keep_inputs(sites: pd.DataFrame) -> pd.DataFrame:
         measure = named_outside(name)
         earlier += [measure, measure.per(Divisor.KM_YEAR)] if measure.divisor is Divisor.YEAR else [measure]
     stale = [each.name for column in earlier for each in (column, mile_twin(column)) if each]
+    newer = [[making_way(column, [column.name]).name, column.name] for column in (GROUP_RANK, CAUTION)]
+    present = [[name for name in forms if name in sites.columns] for forms in newer]
+    stale += [forms[0] for forms in present] if all(present) else []
     return sites.drop(columns=sites.columns.intersection(stale))
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from netscreen import notes
+from netscreen.display import words
 from netscreen.models.checks.diagnostics import check_spf
 from netscreen.models.defaults.group_model import GroupModel
 from netscreen.models.defaults.settings import Model, Models
@@ -12,6 +14,7 @@ from netscreen.schema.frames import add_columns
 from netscreen.schema.names import rename_clashes
 from netscreen.schema.site_columns import EXCESS, P_EXCESS, P_TOP, PREDICTED
 from netscreen.screening.data import summing_order
+from netscreen.screening.doubts import better_model
 from netscreen.screening.pipeline import Screening
 
 # Estimates that are no measures, but that a map may show.
@@ -61,6 +64,14 @@ def site_years_table(screening: Screening, given: pd.DataFrame) -> pd.DataFrame:
 def model_accounts(screening: Screening, settings: Models) -> dict[str, ModelAccount]:
     """The groups' models, checked, and the subsets', by the names of their files."""
     accounts = {group: _account(model, settings=settings) for group, model in screening.models.items()}
+    for group, account in accounts.items():
+        if account.misfits:
+            notes.warn(
+                f"SPF for {group}: Its cumulative residuals lie mostly outside their band along "
+                f"{words.listed(account.misfits)}, so part of each excess is the model's error. "
+                f"{better_model(screening, group, settings)}",
+                code="spf_fits_poorly",
+            )
     for subset in screening.subsets.values():
         for group, model in subset.models.items():
             name = f"{group}_{subset.kind.name}"
@@ -88,6 +99,7 @@ def _account(
         subset=subset,
         notes=model.notes,
         without_traffic=model.without_traffic,
+        context=settings.of(model.site_type).context if settings else (),
         comparison=comparison,
         cures=cures,
     )

@@ -66,11 +66,14 @@ def run_analyses(
                 continue
             result = each.analysis.run(given, each.settings)
             _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
-            # A plugin's facts stand under its name, where they cannot hide any of ours.
-            facts = result.facts if each.name in BUILT_IN else {f"analyses.{each.name}": result.facts}
-            results[each.name] = replace(result, facts=facts)
+            results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
     faults.release()
     return list(results.values())
+
+
+def _under_its_name(result: AnalysisResult, name: str) -> AnalysisResult:
+    """A plugin's facts stand apart in the summary, where they cannot hide any of ours."""
+    return replace(result, facts={"analyses": {name: result.facts}})
 
 
 @contextmanager

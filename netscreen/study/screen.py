@@ -11,6 +11,7 @@ from netscreen.inputs import Crashes
 from netscreen.outputs.findings import wording_for
 from netscreen.schema.names import rename_clashes
 from netscreen.screening import doubts
+from netscreen.screening.annotations import annotated
 from netscreen.screening.data import study_data
 from netscreen.screening.membership import CRASH_FACTS
 from netscreen.screening.pipeline import screen_sites
@@ -41,7 +42,11 @@ def screen_prepared(
         crash_rows(crashes, prepared.assigned),
         partial(on_the_road, network=prepared.layout.network),
     )
-    return screen_study(study, prepared.sites, prepared.table, rows, on_the_road=placed, dry=dry)
+    assigned = prepared.assigned
+    strays = assigned[assigned["names_other_route"]] if "names_other_route" in assigned else None
+    return screen_study(
+        study, prepared.sites, prepared.table, rows, strays=strays, on_the_road=placed, dry=dry
+    )
 
 
 def screen_study(
@@ -50,16 +55,18 @@ def screen_study(
     site_years: pd.DataFrame,
     crashes: pd.DataFrame,
     *,
+    strays: pd.DataFrame | None = None,
     on_the_road: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
     dry: bool = False,
 ) -> ScreenedNetwork:
-    """Rank a study's sites. `crashes` are as `crash_rows` gives them.
+    """Rank a study's sites. `crashes` are as `crash_rows` gives them, and `strays` name another route.
 
     With `dry`, stand-ins take the SPFs' place: the figures mean nothing, but the settings' faults show.
     """
     data = study_data(sites, site_years, crashes, StudySPFs(study.model, study.folder, dry), study.screening)
-    screening = screen_sites(data, everything=True)
-    doubts.warn_if_biased(screening)
+    screening = annotated(screen_sites(data, everything=True), strays)
+    doubts.warn_if_biased(screening, study.model)
+    doubts.warn_if_far_above_typical(screening.sites)
     if "cost_rank" in screening.columns:
         doubts.tell_costs(data.crashes, data.options.costs)
     doubts.warn_of_closed_sites(screening)

@@ -23,11 +23,13 @@ from netscreen.schema.miles import metric_twin
 from netscreen.schema.names import users_column
 from netscreen.schema.site_columns import (
     ATTRIBUTES,
+    CAUTION,
     COUNTS,
     EXCESS,
     EXPECTED,
     EXPECTED_HIGH,
     EXPECTED_LOW,
+    GROUP_RANK,
     OBSERVED,
     P_EXCESS,
     PREDICTED,
@@ -42,7 +44,6 @@ _NUMBERS = [
     "rank_low",
     "rank_high",
     "p_top",
-    "flagged",
     "outside_range",
     "years",
     "aadt",
@@ -81,6 +82,7 @@ class MapData:
             "period": "",
             "imperial": wording.units == "imperial",
             "interval": ranking and ranking.interval,
+            "sure": ranking.sure if ranking else 0.9,
             "top": ranking.top if ranking else {},
             "rankedBy": {kind: column.name for kind, column in ranking.ranked_by.items()} if ranking else {},
             "unrankedColor": UNRANKED,
@@ -103,6 +105,14 @@ class MapData:
         """Add what only a whole run has."""
         self._header["period"] = findings.record.period
         self._header["crashes"] = self._crashes(findings)
+        uncounted = [model.group for model in findings.models.values() if model.without_traffic]
+        texts = {"caution": findings.site_column(CAUTION), "compared": findings.compared_with(self._sites)}
+        self._header["sites"] |= {
+            name: self._pack.text(text) for name, text in texts.items() if text is not None
+        }
+        if (places := findings.site_column(GROUP_RANK)) is not None and places.ne(self._sites["rank"]).any():
+            self._header["sites"]["group_rank"] = self._pack.column(places)
+        self._header["withoutTraffic"] = uncounted
         for result in findings.analyses:
             layers = [layer for layer in result.layers if len(findings.tables.get(layer.table, ()))]
             self._header["layers"] += [self._layer(layer, findings) for layer in layers]

@@ -22,6 +22,7 @@ def _sections(findings: Findings) -> list[Section]:
     return [
         headlines.section(findings),
         rankings.top_sites(findings, sheet),
+        rankings.by_group(findings),
         strips.section(findings),
         rankings.concentration(findings, sheet),
         rankings.subsets(findings),

@@ -6,13 +6,15 @@ import pandas as pd
 
 from netscreen.display.blocks import Block, Items, Section, Table, Text, cells
 from netscreen.display.words import STATUSES, amount, counted, listed, lowered, number, percent
-from netscreen.outputs.findings import Findings, RankingMethod
+from netscreen.outputs.findings import Findings
 from netscreen.outputs.report import models
-from netscreen.outputs.report.rankings import model_alone
+from netscreen.outputs.report.site_lists import cautions, marked, model_alone, surely_worse
 from netscreen.schema.columns import Column, CrashSubset
 from netscreen.schema.frames import first_ranked, site_types
 from netscreen.schema.site_columns import (
+    EXCESS,
     EXPECTED,
+    FLAGGED,
     OBSERVED,
     PREDICTED,
 )
@@ -22,25 +24,27 @@ _SHORT_LIST = 5
 
 def section(findings: Findings) -> Section:
     """Key figures, then a sentence or two for each finding."""
-    sites = findings.sites
+    sites, subject = findings.sites, findings.ranking.subject
     kinds = listed([counted(int((sites["site_type"] == kind).sum()), kind) for kind in site_types(sites)])
     tiles = [
         (number(len(sites)), "sites screened"),
-        (number(sites["observed"].sum()), "crashes at those sites"),
+        (number(sites[OBSERVED.of(subject).name].sum()), f"{_crashes(subject)} at those sites"),
     ]
     if length := sites["length_km"].sum() if "length_km" in sites else 0:
         tiles.insert(0, (findings.wording.distance(length), "of road"))
-    flagging = sites["expected"].notna().any() and not model_alone(sites)
+    flagging = sites[EXPECTED.of(subject).name].notna().any() and not model_alone(sites, subject)
     if flagging:
-        tiles.append((number(sites["flagged"].sum()), "sites flagged"))
+        tiles.append((number(surely_worse(sites, findings).sum()), "sites worse than typical"))
     scope = (
         f"This report screens {kinds} from the crashes of {findings.record.period}. It shows where a closer "
-        "look is most likely to repay the effort; it does not say why a site has crashes, or what "
-        "would prevent them."
+        "look is most likely to repay the effort."
     )
+    if subject:
+        scope += f" Its ranks and findings are about {_crashes(subject)}, except where it says “all crashes”."
     found = [
         *_leaders(findings),
-        *([_flagged(int(sites["flagged"].sum()), findings.ranking)] if flagging else []),
+        *([_flagged(findings)] if flagging else []),
+        *_without_traffic(findings),
         *(finding for result in findings.analyses for finding in result.findings),
         *([("Where the model fits poorly.", text)] if (text := models.misfits(findings)) else []),
         *_gaps(findings),
@@ -49,16 +53,32 @@ def section(findings: Findings) -> Section:
     return Section("Findings", blocks + _short_list(findings))
 
 
+def _crashes(subset: CrashSubset | None) -> str:
+    return f"“{subset.label}” crashes" if subset else "crashes"
+
+
+def _without_traffic(findings: Findings) -> Iterator[tuple[str, str]]:
+    groups = [model.group for model in findings.models.values() if model.without_traffic and not model.subset]
+    if count := int(findings.sites["group"].isin(groups).sum()):
+        which = "The sites have" if count == len(findings.sites) else f"{number(count)} of the sites have"
+        yield (
+            "No traffic counts.",
+            f"{which} no traffic count, so busy and dangerous cannot be told apart there. A site may rank "
+            "high merely because it carries more traffic than others of its kind.",
+        )
+
+
 def _short_list(findings: Findings) -> list[Block]:
     kind = site_types(findings.sites)[0]
     top, column = first_ranked(findings.sites, kind, _SHORT_LIST), findings.ranking.of(kind)
     subset = column.subset
-    columns = {"Rank": cells(top["rank"]), "Site": findings.wording.where(top)}
+    columns = {"Rank": cells(top["rank"]), "Site": marked(top, findings)}
     columns |= findings.wording.figures(
         top, [*_counts(subset), column], junction=kind != "segment", about=subset
     )
     about = f", with their “{subset.label}” crashes" if subset else ""
-    return [Table(columns, f"The {len(top)} highest-ranked {kind}s{about}.", 2)] if len(top) > 1 else []
+    table = Table(columns, f"The {len(top)} highest-ranked {kind}s{about}.", 2)
+    return [table, *cautions(top, findings)] if len(top) > 1 else []
 
 
 def _leaders(findings: Findings) -> Iterator[tuple[str, str]]:
@@ -67,10 +87,11 @@ def _leaders(findings: Findings) -> Iterator[tuple[str, str]]:
         if top.empty:
             continue
         yield f"The first {kind} to look at.", _leader(top, kind, findings)
-        own = findings.sites.loc[findings.sites["site_type"] == kind].reindex(
-            columns=["observed", "length_km"]
+        own, observed = (
+            findings.sites[findings.sites["site_type"] == kind],
+            OBSERVED.of(findings.ranking.subject),
         )
-        if position == 0 and 1 < len(top) < len(own) / 2 and own["observed"].sum():
+        if position == 0 and 1 < len(top) < len(own) / 2 and own[observed.name].sum():
             yield f"The top {len(top):,} {kind}s.", _concentration(top, own, kind, findings)
 
 
@@ -83,9 +104,11 @@ def _leader(top: pd.DataFrame, kind: str, findings: Findings) -> str:
     if pd.isna(expected):
         return f"{text}."
     text += f" where {amount(predicted)} would be typical"
-    if model_alone(top):
+    if model_alone(top, subset):
         return f"{text}. The model puts all such differences down to chance, so no {kind} has an excess."
-    return f"{text}; allowing for chance, {amount(expected)} are expected there in a period of this length."
+    text += f"; allowing for chance, {amount(expected)} are expected there in a period of this length."
+    alike = findings.compared_with(top.head(1)).iloc[0]
+    return f"{text} It is compared with {kind}s that have {alike}." if alike else text
 
 
 def _counts(subset: CrashSubset | None) -> list[Column]:
@@ -98,30 +121,40 @@ def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, findings: Fi
         length = top["length_km"].sum()
         of_all = percent(length / own["length_km"].sum())
         share = f"{findings.wording.distance(length)}, or {of_all} of the length,"
+    subject = findings.ranking.subject
+    observed, excess = OBSERVED.of(subject).name, top[EXCESS.of(subject).name] / top["years"]
+    noun = "such crash" if subject else "crash"
     text = (
-        f"They make up {share} and had {counted(top['observed'].sum(), 'crash')}, "
-        f"{percent(top['observed'].sum() / own['observed'].sum())} of those at {kind}s."
+        f"They make up {share} and had {counted(top[observed].sum(), noun)}, "
+        f"{percent(top[observed].sum() / own[observed].sum())} of those at {kind}s."
     )
-    if (
-        "excess" in top
-        and top["excess"].notna().all()
-        and (excess := (top["excess"] / top["years"]).sum()) > 0
-    ):
+    if excess.notna().all() and excess.sum() > 0:
         text += (
-            f" Together they are expected to have {amount(excess)} more crashes a year than typical {kind}s."
+            f" Together they are expected to have {amount(excess.sum())} more {_crashes(subject)} a year "
+            f"than typical {kind}s."
         )
     return text
 
 
-def _flagged(count: int, ranking: RankingMethod) -> tuple[str, str]:
-    times, rate = ranking.flag_ratio, percent(ranking.false_discovery_rate)
-    than = "typical" if times == 1 else f"{number(times, trim=True)} times what is typical"
+def _flagged(findings: Findings) -> tuple[str, str]:
+    ranking, flags = findings.ranking, findings.site_column(FLAGGED.of(findings.ranking.subject))
+    times, rate, count = (
+        ranking.flag_ratio,
+        percent(ranking.false_discovery_rate),
+        0 if flags is None else flags.sum(),
+    )
+    sure = int(surely_worse(findings.sites, findings).sum())
+    about = f" for {_crashes(ranking.subject)}" if ranking.subject else ""
+    text = (
+        f"{counted(sure, 'site')} {'is' if sure == 1 else 'are'}" if sure else "No site is"
+    ) + f" worse than typical{about} with a probability of {percent(ranking.sure)} or more."
     if count:
-        text = f"{counted(count, 'site')} {'is' if count == 1 else 'are'} flagged as worse than {than}. "
-        text += f"If the model holds, at most {rate} of such flags are expected to be false alarms."
-    else:
-        text = f"No site can be called worse than {than} with a false discovery rate of {rate}."
-    return "More than bad luck." if count else "No site stands out for certain.", text
+        beyond = "" if times == 1 else f" for over {number(times, trim=True)} times what is typical"
+        text += (
+            f" {counted(count, 'site')} {'is' if count == 1 else 'are'} flagged{beyond} in the tables: if "
+            f"the model holds, at most {rate} of that whole list are expected to be false alarms."
+        )
+    return "More than bad luck." if sure or count else "No site stands out for certain.", text
 
 
 def _gaps(findings: Findings) -> Iterator[tuple[str, str]]:
@@ -134,7 +167,9 @@ def _gaps(findings: Findings) -> Iterator[tuple[str, str]]:
         text += f" The main reason for the rest: {lowered(reason)} ({counted(others.iloc[0], 'row')})."
     if len(unranked := sites.loc[sites["rank"].isna(), "observed"]):
         text += (
-            f" {counted(len(unranked), 'site')} with {counted(unranked.sum(), 'crash')} could not be ranked."
+            f" {counted(len(unranked), 'site')} with "
+            f"{counted(unranked.sum(), 'crash')}{' of all kinds' if findings.ranking.subject else ''} could "
+            "not be ranked."
         )
     if warnings := sum(note.level != "assumption" for note in findings.notes):
         text += f" The run gave {counted(warnings, 'warning')}: "

@@ -65,7 +65,10 @@ def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
 def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
     wording, rate = (
         findings.wording,
-        {count: count.per(Divisor.KM_YEAR) for count in (OBSERVED, PREDICTED, EXPECTED)},
+        {
+            count: count.per(Divisor.KM_YEAR).of(findings.ranking.subject)
+            for count in (OBSERVED, PREDICTED, EXPECTED)
+        },
     )
     length = wording.caption(LENGTH)
     starts, ends = (segments[name].to_numpy(float) / 1000 * length.factor for name in ("from_m", "to_m"))
@@ -94,7 +97,8 @@ def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
             for other in labels
         ):
             labels.append(Label(x, y, words.number(ranks[i]), "badge"))
-    panels = [Panel(f"Crashes {wording.caption(rate[EXPECTED]).unit}", crashes, 125, labels)]
+    about = f" ({findings.ranking.subject.label})" if findings.ranking.subject else ""
+    panels = [Panel(f"Crashes{about} {wording.caption(rate[EXPECTED]).unit}", crashes, 125, labels)]
     for column, color in ((AADT, "#d3dde8"), (ATTRIBUTES["curvature"], SOFT)):
         if drawn := marks(("area", column, color, "")):
             panels.append(Panel(wording.caption(column).heading, drawn, 40))

@@ -24,7 +24,12 @@ def layer_styles(
     rows = []
     for name, sites in layers.items():
         views = [
-            view(sites, count.per(Divisor.KM_YEAR), findings.units, findings.ranking).shadings
+            view(
+                sites,
+                count.per(Divisor.KM_YEAR).of(findings.ranking.subject),
+                findings.units,
+                findings.ranking,
+            ).shadings
             for count in (EXCESS, EXPECTED, OBSERVED)
         ]
         # Observed crashes stand in only for want of a model.

@@ -73,6 +73,7 @@ function run(map, page, data) {
     return {
       rank: state.ranks[i] ? number(state.ranks[i]) : "–",
       name: siteName(data, i),
+      caution: sites.caution?.at(i),
       place: sitePlace(data, i),
       count: Number.isFinite(observed) ? counted(observed, "crash") : "",
       value: number(state.view.values.at(i)),
@@ -214,6 +215,7 @@ function run(map, page, data) {
     el("p", {}, facts.filter(Boolean).join(" · ")),
     el("div.fields", {}, field("Measure", measure), field("Crashes", subset)),
     about,
+    trafficNotice(data),
     overlaySwitches(map, data, select) ?? "",
   );
   page.finder.replaceChildren(
@@ -236,6 +238,12 @@ function run(map, page, data) {
   window.addEventListener("hashchange", follow);
   follow();
   page.app.dataset.ready = "true";
+}
+
+function trafficNotice({ withoutTraffic = [], sites }) {
+  if (!withoutTraffic.length) return "";
+  const where = sites.group.labels.every((group) => withoutTraffic.includes(group)) ? "There are no traffic counts, so" : "Where there are no traffic counts,";
+  return el("p.about", {}, `${where} busy and dangerous cannot be told apart.`);
 }
 
 function addControls(map, { home, keyBox, inset, imperial }) {

@@ -21,7 +21,7 @@ function rankedList({ id, state, describe, choose }) {
 
   function row(position) {
     const site = state.listed[position];
-    const { rank, name, place, count, value, color } = describe(site);
+    const { rank, name, caution, place, count, value, color } = describe(site);
     const attributes = {
       id: `${id}-${position}`,
       role: "option",
@@ -31,7 +31,7 @@ function rankedList({ id, state, describe, choose }) {
       style: `top:${position * ROW_HEIGHT}px;height:${ROW_HEIGHT}px;--grade:${color}`,
       onclick: () => choose(site),
     };
-    const text = el("span.what", {}, el("span.name", {}, name), el("span.detail", {}, place));
+    const text = el("span.what", {}, el("span.name", {}, name, caution && el("span.doubt", { title: caution, "aria-label": `Caution: ${caution}` }, "†")), el("span.detail", {}, place));
     const figures = el("span.figures", {}, el("span.value", {}, value), el("span.detail", {}, count));
     const tag = position === active ? "div.row.active" : "div.row";
     return el(tag, attributes, el("span.rank", {}, rank), text, figures);

@@ -58,15 +58,17 @@ function given(column, i) {
 function standing(data, state, i, result) {
   const { sites } = data;
   const type = sites.site_type.at(i);
-  const all = !state.view.subset;
-  const range = all && sites.rank_low?.at(i) < sites.rank_high?.at(i) ? ` (likely ${number(sites.rank_low.at(i))} to ${number(sites.rank_high.at(i))})` : "";
+  const studied = state.view.subset === data.first.subset; // the crashes that the ranks and their intervals are about
+  const rank = studied ? sites.rank?.at(i) : result("rank");
+  const range = studied && sites.rank_low?.at(i) < sites.rank_high?.at(i) ? ` (likely ${number(sites.rank_low.at(i))} to ${number(sites.rank_high.at(i))})` : "";
   const shading = data.isLine.data[i] ? state.view.line : state.view.point;
   const value = state.view.values.at(i);
   return facts([
     Number.isFinite(value) && shading.name !== "p_excess" && shading.name !== "p_top" && [shading.label, `${number(value)} ${shading.unit}`.trim()],
-    result("rank") > 0 && [all ? "Rank in the study" : "Rank for these crashes", number(result("rank")) + range],
+    (studied || state.view.subset) && rank > 0 && [studied ? "Rank in the study" : "Rank for these crashes", number(rank) + range],
+    studied && sites.group_rank?.at(i) > 0 && ["Rank in its group", number(sites.group_rank.at(i))],
     Number.isFinite(result("p_excess")) && ["Chance it is worse than typical", percent(result("p_excess"))],
-    all && data.top[type] && sites.p_top?.at(i) >= 0 && [`Chance it is in the top ${number(data.top[type])}`, percent(sites.p_top.at(i))],
+    studied && data.top[type] && sites.p_top?.at(i) >= 0 && [`Chance it is in the top ${number(data.top[type])}`, percent(sites.p_top.at(i))],
   ]);
 }
 
@@ -129,9 +131,11 @@ function sitePanel(data, state, i) {
     el("p.place", {}, sitePlace(data, i)),
     reason && el("p.notice", {}, `Not ranked: ${reason}`),
     data.sites.outside_range?.at(i) > 0 && el("p.notice", {}, "This site lies outside the range that its model was made for."),
-    !subset && data.sites.flagged?.at(i) > 0 && el("p.flag", {}, "Flagged as worse than typical"),
+    result("p_excess") >= data.sure && el("p.flag", {}, "Worse than typical"),
+    data.sites.caution?.at(i) && el("p.notice", {}, el("b", {}, "Caution. "), data.sites.caution.at(i)),
     el("p.sentence", {}, sentence(data, i, result, subset && data.subsets.find(([name]) => name === subset)[1])),
     compared,
+    data.sites.compared?.at(i) && el("p.alike", {}, `Compared with ${data.sites.site_type.at(i)}s that have ${data.sites.compared.at(i)}.`),
     standing(data, state, i, result),
     data.remarks.map((remarks) => remarksOn(remarks, i)).flat(),
     crashSections(data, i),
