@@ -22,8 +22,8 @@ from netscreen.notes import Note
 from netscreen.outputs.options import MapOptions, ReportOptions
 from netscreen.schema.columns import Column, Columns, CrashSubset
 from netscreen.schema.names import users_column
-from netscreen.screening.pooling.estimator import Lessons
 from netscreen.schema.site_columns import as_written
+from netscreen.screening.pooling.estimator import Lessons
 
 # Of a CURE plot outside its band. Less is common even for the true model, as the line wanders.
 _POOR_FIT = 0.5

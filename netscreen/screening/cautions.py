@@ -79,10 +79,10 @@ def _at_one_point(sites: pd.DataFrame, crashes: pd.DataFrame | None) -> Remarks:
     share = _POINT_M / (1000 * lengths(sites))
     heaped = np.flatnonzero((most >= _FEWEST_AT_A_POINT) & (2 * most > total) & (share < 0.5))
     # Any crash may start the heap, and the others then fall into it with the chance `share`.
+    cause = "likely a junction that the roads lack, or heaped mileposts"
     by_chance = total[heaped] * bdtrc(most[heaped] - 2, total[heaped] - 1, share[heaped])
     return {
-        site: f"{most[site]:,} of all its {total[site]:,} crashes lie at one point: likely a junction that the "
-        "roads lack, or heaped mileposts."
+        site: f"{most[site]:,} of all its {total[site]:,} crashes lie at one point: {cause}."
         for site in heaped[by_chance < _BY_CHANCE]
     }
 

@@ -51,7 +51,7 @@ def better_model(screening: Screening, group: str, settings: Models) -> str:
     """What a study can do about a group's SPF that fits poorly."""
     site_type, pooled = (
         screening.models[group].site_type,
-        getattr(screening.data.options, "estimator", "") == "pooled",
+        screening.data.options.estimator == "pooled",
     )
     return better_keys(site_type, settings.of(site_type), pooled=pooled) or "Try group_by."
 

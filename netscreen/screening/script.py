@@ -6,6 +6,7 @@ import pandas as pd
 
 from netscreen.errors import InputError
 from netscreen.models import SPF
+from netscreen.screening.annotations import annotated
 from netscreen.screening.data import ScreeningData, keep_inputs
 from netscreen.screening.doubts import warn_if_biased
 from netscreen.screening.estimates import Fitter, Sites, SPFs, as_sites
@@ -107,7 +108,7 @@ def screen(
         script_data(sites, table, spf, crashes, subset, options | named), everything=False
     )
     warn_if_biased(screening)
-    return screening.sites
+    return annotated(screening).sites
 
 
 def script_data(

@@ -21,7 +21,8 @@ from netscreen.study.layout.prepare import Prepared
 
 _FIRST_COLUMNS = (
     "site_id", "site_type", "group", "rank", "group_rank",
-    "route", "part", "from_m", "to_m", "from_measure", "to_measure", "length_km", "aadt", "years", "curvature", "radius_m",
+    "route", "part", "from_m", "to_m", "from_measure", "to_measure",
+    "length_km", "aadt", "years", "curvature", "radius_m",
     "observed", "predicted", "expected", "expected_sd", "excess", "weight",
     "expected_per_year", "excess_per_year", "expected_per_km_year", "excess_per_km_year", "p_excess",
     "caution",

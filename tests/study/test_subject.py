@@ -46,7 +46,7 @@ def test_a_users_column_keeps_its_name_and_gets_no_meaning_of_ours(serious):
 
 def test_a_name_finds_its_column_in_any_spelling(serious):
     sites, crashes = serious[0].sites, serious[0].crashes
-    assert set(sites["group"]) == {"segments_rural", "segments_urban"}
+    assert set(sites["group"]) == {"segments_rural", "segments"}  # the urban ones are too few
     assert sites["angle_observed"].sum() == (crashes["Crash Type"] == "angle").sum()
 
 
@@ -56,7 +56,9 @@ def test_each_group_is_ranked_and_listed_on_its_own(serious, visit):
     for group, sites in results.sites.groupby("group"):
         best = sites.sort_values("ksi_excess_per_km_year", ascending=False)
         assert list(best["group_rank"]) == list(range(1, len(sites) + 1))
-        shown = table(report, f"{group.replace('_', ' ').capitalize()}: {len(sites)} segments")
+        shown = table(
+            report, f"{'Other segments' if group == 'segments' else 'Segments rural'}: {len(sites)} "
+        )
         assert list(shown["Rank in the study"]) == [str(rank) for rank in best["rank"][:5]]
 
 

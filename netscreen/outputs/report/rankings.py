@@ -110,7 +110,8 @@ def by_group(findings: Findings) -> Section:
 
 def _groups(sites: pd.DataFrame, crashes: pd.Series, findings: Findings) -> dict[str, pd.Series]:
     """The sites of each model's group or, with one model, of each value of its first context column."""
-    names = sites["group"].map(words.spelled)
+    rest = f"{sites['site_type'].iloc[0]}s"  # the group of those that have no other
+    names = sites["group"].replace(rest, f"other {rest}").map(words.spelled)
     if names.nunique() == 1:
         model = findings.models.get(sites["group"].iloc[0])
         column = find_column(model.context[0], sites.columns) if model and model.context else None
