@@ -32,9 +32,7 @@ class NamedColumns(Stack, ABC):
         self.books: dict[str, CodeBook] = {}
         self.labels: dict[str, pd.Series] = {}  # of every row. A code without a label stands for itself
         self._unlabelled: dict[str, pd.Series] = {}  # the codes that each book lacks
-        self._made: dict[
-            str, pd.Series
-        ] = {}  # the cells of lists and expressions, and the codes beside labels
+        self._made: dict[str, pd.Series] = {}  # the cells of lists, expressions and columns of codes
         self._optional = False
         self._apply_labels()
 
@@ -49,7 +47,7 @@ class NamedColumns(Stack, ABC):
 
     def has(self, column: ColumnKey) -> bool:
         """Tell whether there is such a column, whatever its case and spaces."""
-        return any(columns_like(name, self._names) for name in names_of(column))
+        return any(name in self._made or columns_like(name, self._names) for name in names_of(column))
 
     def column(self, column: ColumnKey, key: str = "") -> str:
         """Return a column's name as the file spells it, or the name in messages of a list or expression."""
@@ -59,7 +57,7 @@ class NamedColumns(Stack, ABC):
         """Return those of a key's columns that the table has."""
         names, faults = [], []
         for name in names_of(column):
-            if self.has(name) or is_expression(name, [*self.raw, *map(code_column, self.books)]):
+            if self.has(name) or is_expression(name, self._names):
                 names.append(self._one_column(name, key))
             else:
                 faults.append(self._no_such_column(name, key))
@@ -71,7 +69,7 @@ class NamedColumns(Stack, ABC):
 
     def cells(self, column: ColumnKey, key: str = "") -> pd.Series:
         """Return the cells of every row, also of those that `where` leaves out, as they were stored."""
-        return self._cells(self._combined(self.columns(column, key), clean))
+        return self._cells(self._combined(self.columns(column, key), filled))
 
     @contextmanager
     def one_of_several(self, several: bool) -> Iterator[None]:
@@ -113,10 +111,11 @@ class NamedColumns(Stack, ABC):
 
     @property
     def _names(self) -> list[str]:
-        return [*self.raw.columns, *self._made]
+        return [*self.raw.columns, *map(code_column, self.books)]
 
     def _one_column(self, column: str, key: str) -> str:
-        alike = columns_like(column, self._names)
+        # Spaces and case matter in an expression, so only the very same one is computed already.
+        alike = [column] if column in self._made else columns_like(column, self._names)
         if len(alike) > 1:
             raise InputError(
                 f"{self.name} has several columns like {_named(column, key)}: {listed(alike)}. "

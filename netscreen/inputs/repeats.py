@@ -160,8 +160,9 @@ def warn_of_milepost_piles(tidy: pd.DataFrame, table: Table) -> None:
     spots = posted.assign(size=size).drop_duplicates().sort_values("size", ascending=False, kind="stable")
     if len(spots) < 50:
         return
-    # Every route may have such a pile at one milepost, so each milepost counts once in the yardstick.
-    crowded = spots.drop_duplicates("measure")["size"].head(10).iloc[-1]
+    # Ramps are short, so that they crowd all the low mileposts. The yardstick is taken beyond those.
+    further = spots["measure"].rank(method="dense", pct=True) > 0.25
+    crowded = spots[further].drop_duplicates("measure")["size"].head(10).iloc[-1]
     piles = spots[spots["size"] >= max(20, 5 * crowded)]
     places = [f"{count:,} at {spell(measure)} on {route}" for route, measure, count in piles.to_numpy()]
     table.warn(

@@ -50,6 +50,7 @@ def test_a_filter_takes_a_code_or_a_label(tmp_path, where, rows):
 def test_a_route_key_is_put_together_from_columns(tmp_path):
     table = table_of(tmp_path, "county,rte,lrs\nAD,5,005X\nBE,12,012Y\nBE,,\n")
     assert listed(table.text("concat(county, '-', pad(rte, 3))")) == ["AD-005", "BE-012", None]
+    assert [table.text(f"concat(county, '{gap}', rte)")[0] for gap in (" ", "")] == ["AD 5", "AD5"]
     assert listed(table.text("left(lrs, 3)")) == ["005", "012", None]
 
 

@@ -106,10 +106,10 @@ def test_a_few_rounded_ids_are_told_apart_by_date_and_place():
 
 
 def test_a_pile_at_one_milepost_is_named():
-    posts = np.r_[np.zeros(60), np.arange(1, 200) / 50]
-    frame = pd.DataFrame({"year": 2021, "route": "A1", "mp": posts})
+    ramps = np.r_[np.zeros(60), np.repeat(np.arange(1, 20) / 100, 15)]
+    frame = pd.DataFrame({"year": 2021, "route": "A1", "mp": np.r_[ramps, np.arange(20, 200) / 50]})
     assert "60 at 0 on A1" in warnings_in(crashes_of(frame, measure="mp")[1])
-    assert "pile" not in warnings_in(crashes_of(frame[55:], measure="mp")[1])
+    assert "pile" not in warnings_in(crashes_of(frame[len(ramps) :], measure="mp")[1])
 
 
 def test_a_district_is_found_among_a_countrys_crashes():
