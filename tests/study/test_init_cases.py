@@ -37,3 +37,20 @@ def test_case(case, tmp_path):
         **study.roads.model_dump(include={"layer", "route", "aadt"}),
     }
     assert {key: found[key] for key in RIGHT[case]} == RIGHT[case]
+
+
+def test_washington_from_its_raw_files(tmp_path):
+    folder = shared_folder("data", "washington")
+    study = ns.load_study(ns.init(folder / "routes.shp", sorted(folder.glob("*.csv")), tmp_path))
+    log, curves = study.attributes
+    assert (study.roads.route, study.crashes.route, study.crashes.measure) == (
+        "RouteID",
+        "rd_inv",
+        "milepost",
+    )
+    assert (len(study.crashes.files), len(log.files), log.year_from_name, log.calibrate) == (6, 6, True, True)
+    assert (curves.route, curves.columns, curves.radius_unit) == (
+        "curv_inv",
+        {"radius_m": "deg_curv"},
+        "degrees",
+    )

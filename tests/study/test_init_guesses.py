@@ -127,6 +127,12 @@ def test_the_route_is_the_one_that_the_crashes_lie_on(first):
     assert first({"r.gpkg": roads(), "c.csv": rows}).keys["crashes"]["route"] == "route_2"
 
 
+def test_the_ranking_is_pooled_and_offers_serious_crashes(first):
+    study = first({"r.gpkg": roads(), "c.csv": crashes(severity=repeated(K=2, A=8, B=40, O=150))})
+    assert study.keys["screening"] == {"estimator": "pooled", "rank_by": "excess_per_km_year"}
+    assert '(10 rows), write "ksi_excess_per_km_year"' in study.prose
+
+
 def test_mileposts_that_restart_in_each_county(first):
     halves = [line(row, start, start + 4000) for row in range(4) for start in (0, 4000)]
     lines = layer(halves, RTE=np.repeat(ROUTES, 2), CNTY=["WEST", "EAST"] * 4, BMP=0.0, EMP=4.0, AADT=3000)

@@ -37,8 +37,9 @@ def _models(survey: Survey) -> list[Block]:
     keys = [Guess("formula", "auto", "takes the terms that predict held-out roads best", "choice")]
     if survey.context:
         keys.append(Guess("context", survey.context, "the kind of road. Name no fault that could be treated"))
-    if survey.uncounted > 0.02 and value_of("aadt", survey.roads.keys) is not False:
-        why = f"{survey.uncounted:.0%} of the length has no traffic count, and is screened as its own group"
+    # Even a little counts: crossroads at interchanges can be 1% of a network and hold 6% of its crashes.
+    if survey.uncounted > 0.001 and value_of("aadt", survey.roads.keys) is not False:
+        why = f"{survey.uncounted:.1%} of the length has no count, and is screened as its own group"
         keys.append(Guess("screen_uncounted", True, why))
     bare = [replace(guess, why="") for guess in keys]
     return [
@@ -49,13 +50,18 @@ def _models(survey: Survey) -> list[Block]:
 
 
 def _screening(survey: Survey) -> list[Block]:
-    return [Block("[screening]", [_rank_by(survey)])]
+    why = "a site's estimate also learns from its neighbours and its other kinds of crash"
+    return [Block("[screening]", [Guess("estimator", "pooled", why, "choice"), _rank_by(survey)])]
 
 
 def _rank_by(survey: Survey) -> Guess:
-    return Guess(
-        "rank_by", "excess_per_km_year", "crashes of every severity, beyond what is typical", "choice"
-    )
+    """Rank by all crashes, which rests on the most evidence and on no guess of severity."""
+    why, serious = "crashes of every severity, beyond what is typical", '"ksi_excess_per_km_year"'
+    if survey.serious_crashes:
+        why += f". To rank by the fatal and serious ones ({survey.serious_crashes:,} rows), write {serious}"
+    elif any(guess.key == "severity_codes" and not guess.is_set for guess in survey.crashes.keys):
+        why += f". With the severity codes, {serious} ranks by the fatal and serious ones"
+    return Guess("rank_by", "excess_per_km_year", why, "choice")
 
 
 def _map(survey: Survey) -> list[Block]:
