@@ -248,3 +248,13 @@ def test_a_clipped_piece_of_a_road_is_no_site_but_a_short_street_is():
     result = prepared(uncounted(network), roads=NO_COUNTS)
     assert sorted(result.sites["length_km"]) == approx([0.04, 1])
     assert result.layout.length_km["slivers"] == approx(0.02)
+
+
+def test_an_unnamed_turn_lane_belongs_to_its_street_but_an_unnamed_lane_does_not():
+    network = join(
+        roads(line((0, 0), (400, 0), (1000, 0)), line((1000, 16), (460, 16), (0, 16))),
+        roads(line((400, 0), (410, 8), (450, 8), (460, 16)), line((700, 0), (700, -120)), route=None),
+    )
+    result = prepared(uncounted(network), crashes((430, 8)), roads=NO_COUNTS)
+    assert result.assigned["site_id"].item() == "A-0001"
+    assert sorted(result.sites["length_km"]) == approx([0.12, 1])

@@ -14,6 +14,7 @@ from netscreen.network.junctions.intersections import meeting_points
 from netscreen.network.junctions.main_roads import AT_JUNCTION_M, main_roads
 from netscreen.network.junctions.sites import as_sites, count_legs
 from netscreen.network.routes.network import Network
+from netscreen.network.routes.twins.links import with_links
 from netscreen.network.segments.stubs import USUAL_STUB_M
 from netscreen.notes import assume, warn
 from netscreen.study.layout import layers, road_filter, variables
@@ -110,11 +111,19 @@ def find_intersections(
     return as_sites(network, points, "intersection", of_legs=of_legs)
 
 
-def with_freeways_barred(network: Network, study: Study) -> Network:
-    """Mark the road that makes no intersections: by `intersections.where`, or by its traffic."""
-    settings = study.intersections
-    if settings is None or settings.path is not None or not stub_length_m(study):
+def as_streets(network: Network, study: Study) -> Network:
+    """Apply those of the rules for streets that come before the junctions, if the study has them."""
+    if not stub_length_m(study):
         return network
+    network = replace(network, twins=with_links(network.axis, network.road, network.twins))
+    settings = study.intersections
+    return (
+        network if settings is None or settings.path is not None else _with_freeways_barred(network, settings)
+    )
+
+
+def _with_freeways_barred(network: Network, settings: Intersections) -> Network:
+    """Mark the road that makes no intersections: by `intersections.where`, or by its traffic."""
     barred = network.road["aadt"].to_numpy(float) >= _FREEWAY_AADT
     if barred.any():
         assume(

@@ -19,12 +19,12 @@ from netscreen.network.segments.stubs import as_catchments
 from netscreen.notes import assume, warn
 from netscreen.study.layout import layers, road_filter, variables
 from netscreen.study.layout.junctions import (
+    as_streets,
     junction_sites,
     main_roads_of,
     roundabout_outlines,
     stack,
     stub_length_m,
-    with_freeways_barred,
     without_excluded,
 )
 from netscreen.study.layout.roads import Roads, chain_roads, check_traffic, count_once, in_metres
@@ -87,7 +87,7 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
     network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
     network = variables.on_the_road(network, study, features)
     unwanted = road_filter.unwanted_road(network, study, loaded)
-    network = with_freeways_barred(count_once(network, study.roads), study)
+    network = as_streets(count_once(network, study.roads), study)
     check_traffic(network, study.roads)
     junctions, areas = without_excluded(junction_sites(study, roads, network, outlines), areas)
     junctions = road_filter.on_wanted_road(junctions, network, unwanted)
