@@ -142,7 +142,7 @@ def main(parts):
         for cmf in (1, 0.7):
             print(f"\nTrue CMF {cmf}\n{treated_for_high_counts(cmf, 200).round(3).to_string()}")
         for estimator in ("textbook", "pooled"):
-            found = treated_for_high_counts(1, 200, estimator=estimator, **CORRELATED)
+            found = treated_for_high_counts(1, 100, estimator=estimator, **CORRELATED)
             print(f"\nTrue CMF 1, correlated road, {estimator}\n{found.round(3).to_string()}")
 
 
