@@ -28,8 +28,18 @@ class Costs(Section):
     B: PositiveFloat = 384_000
     C: PositiveFloat = 204_600
     O: PositiveFloat = 18_100  # noqa: E741
+    KA: PositiveFloat | None = None  # one cost for both, so that the chance of a death decides nothing
     average: PositiveFloat | None = None  # for crash files without severity
     currency: str = "USD"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pool_fatal_and_serious(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or (both := keys.get("KA")) is None:
+            return keys
+        if any(keys.get(severity, both) != both for severity in "KA"):
+            raise ValueError("KA is the cost of both K and A, so give either KA or those two")
+        return keys | {"K": both, "A": both}
 
 
 class MeasureOptions(Section):

@@ -14,6 +14,12 @@ from netscreen.analyses.before_after.methods import (
     naive_before_after,
     treatment_effect,
 )
+from netscreen.analyses.before_after.year_factors import (
+    borrowed_factors,
+    corrected_factors,
+    matches_each_year,
+    weighted,
+)
 from netscreen.errors import InputError
 from netscreen.models import SPF
 from netscreen.schema.frames import floats, positions, require
@@ -22,9 +28,6 @@ from netscreen.screening.estimates import Fitter, SPFs, as_sites, estimate, fit_
 from netscreen.screening.options import Estimator, RankOptions
 from netscreen.screening.pooling.sites import pool_total
 from netscreen.validation import from_keywords
-
-_CRASHES_A_YEAR = 30  # at untreated sites, for a factor that an SPF without years can borrow
-_ROUNDS = 10
 
 
 def before_after(
@@ -189,16 +192,19 @@ def _empirical_bayes(
     sites, alike = earlier.drop_duplicates("site_id"), untouched
     for column in {"site_type", "group"} & set(sites.columns):  # other kinds of site have their own trend
         alike = alike[alike[column].isin(sites[column]) | alike[column].isna()]
-    has_years = _has_years(spf, sites)
-    factors = None if has_years else _year_factors(alike, spf, {*earlier["year"], *later["year"]})
-    if factors is not None and not isinstance(model, SPF | Mapping):
-        spf = fit_with(model, _weighted(untouched, factors))  # the trend had biased its coefficients too
+    has_years, fitted_here, factors = _has_years(spf, sites), spf is not model, None
+    if not has_years:
+        factors = borrowed_factors(alike, spf, {*earlier["year"], *later["year"]})
+        if factors is not None and not isinstance(model, SPF | Mapping):
+            spf = fit_with(model, weighted(untouched, factors))  # the trend had biased its coefficients too
+    elif fitted_here and (pooled or matches_each_year(alike, spf)):
+        factors = corrected_factors(alike, spf, {*earlier["year"], *later["year"]})
     with notes.collect():  # these would speak of ranks
-        then, now = (estimate(sites, _weighted(rows, factors), spf).sites for rows in (earlier, later))
+        then, now = (estimate(sites, weighted(rows, factors), spf).sites for rows in (earlier, later))
         if pooled:
             # Later years are left out, since works may move crashes to the sites beside them.
             before = untouched[untouched["year"] <= earlier["year"].max()]
-            then = _pooled_among(then, _weighted(before, factors), spf)
+            then = _pooled_among(then, weighted(before, factors), spf)
     usable = (then["predicted"] > 0) & (now["predicted"] > 0)
     if not usable.all():
         notes.warn(
@@ -219,7 +225,7 @@ def _empirical_bayes(
     if pooled:  # passing good and bad years make the later counts vary by more than Poisson's chance
         yearly = growth * floats(then, "expected") / floats(now, "years")
         variance += floats(then, "noise") * floats(now, "years") @ yearly**2
-    if factors is not None or (has_years and spf is not model):
+    if factors is not None or (has_years and fitted_here):
         # The year factors come from the untreated sites' counts, whose chance all treated sites share.
         others = alike[~alike["site_id"].isin(sites["site_id"])]
         counts = [others["crashes"][others["year"].isin(rows["year"])].sum() for rows in (earlier, later)]
@@ -240,40 +246,3 @@ def _has_years(spf: SPFs, sites: pd.DataFrame) -> bool:
     """Whether the SPFs of the treated sites have a term for the year."""
     by_group = spfs_by_group(as_sites(sites), spf)[1]
     return any(find_column("year", one.columns) for one in by_group.values() if one is not None)
-
-
-def _weighted(rows: pd.DataFrame, factors: pd.Series | None) -> pd.DataFrame:
-    """Multiply each year's exposure by its factor."""
-    if factors is None:
-        return rows
-    return rows.assign(years=rows["years"] * factors.reindex(rows["year"], fill_value=1.0).to_numpy())
-
-
-def _year_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Series | None:
-    """Factors for the years, where the SPF has none: without them a general trend passes for an effect.
-
-    Each year's crashes are set against the sites' EB estimates and not against the SPF. Otherwise the treated
-    sites, which are bad ones and are missing from the later years, would fake a fall.
-    """
-    factors = pd.Series(1.0, index=sorted(years))
-    rows = untouched[untouched["year"].isin(years)]
-    sites = rows.drop_duplicates("site_id")
-    for _ in range(_ROUNDS):
-        with notes.collect():
-            expected = estimate(sites, _weighted(rows, factors), spf).row_expected()
-        yearly = rows.assign(expected=expected).dropna(subset="expected").groupby("year")
-        totals = yearly[["crashes", "expected"]].sum().reindex(factors.index, fill_value=0)
-        if totals["crashes"].min() < _CRASHES_A_YEAR:
-            notes.warn(
-                "The SPF has no year factors and the untreated sites have too few crashes to give any, so "
-                "the EB method takes all years alike. A general trend would pass for the treatment's effect.",
-                code="no_year_factors",
-            )
-            return None
-        factors *= totals["crashes"] / totals["expected"]
-        factors /= factors.mean()
-    notes.assume(
-        "The SPF has no year factors, so the EB before-after study takes them from untreated sites.",
-        code="borrowed_year_factors",
-    )
-    return factors
