@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import netscreen as ns
+from benchmarks.screening_checks import pooled_certainty
 from netscreen import notes
 from netscreen.analyses.backtest.scores import screen_halves
 from netscreen.screening.script import script_data
@@ -162,3 +163,22 @@ def test_a_wrong_estimator_is_refused(net, spf):
         ns.screen(net.sites, net.table, spf, estimator="poled")
     with pytest.raises(ns.InputError, match="estimator"):
         ns.before_after(net.table, {"S000001": 2020}, spf, estimator="poled")
+
+
+@pytest.mark.parametrize("estimator", ["textbook", "pooled"])
+def test_a_placebo_at_the_worst_sites_shows_no_effect_with_an_automatic_spf(estimator):
+    # The worst fifth have half the crashes, so the years that lack them look far safer than they are.
+    table = network(800, years=7, trend=0, alpha=0.2, spatial=0.6, seed=1).table
+    early = table[table["year"] < 2022]
+    worst = (early["crashes"] / early["length_km"]).groupby(early["site_id"]).sum().nlargest(160).index
+    with notes.collect():
+        found = ns.before_after(table, dict.fromkeys(worst, 2022), "auto", estimator=estimator)
+    assert found.set_index("method").loc["eb", "cmf"] == pytest.approx(1, abs=0.12)
+
+
+def test_each_claim_of_certainty_holds_in_simulation():
+    cases = ["no structure", "correlated road", "subset: partly its own, correlated road"]
+    found = pd.DataFrame([pooled_certainty(case, 3, segments=1000) for case in cases], index=cases)
+    assert found["expected"].between(0.87, 0.93).all() and found["windows"].between(0.85, 0.95).all()
+    assert (found["false_discoveries"] < 0.15).all()
+    assert found["deviance_saved"].iloc[0] > -0.01 and (found["error_saved"].iloc[1:] > 0.1).all()

@@ -17,7 +17,6 @@ from netscreen.analyses.before_after.methods import (
 from netscreen.analyses.before_after.year_factors import (
     borrowed_factors,
     corrected_factors,
-    matches_each_year,
     weighted,
 )
 from netscreen.errors import InputError
@@ -197,8 +196,8 @@ def _empirical_bayes(
         factors = borrowed_factors(alike, spf, {*earlier["year"], *later["year"]})
         if factors is not None and not isinstance(model, SPF | Mapping):
             spf = fit_with(model, weighted(untouched, factors))  # the trend had biased its coefficients too
-    elif fitted_here and (pooled or matches_each_year(alike, spf)):
-        factors = corrected_factors(alike, spf, {*earlier["year"], *later["year"]})
+    elif fitted_here:
+        factors = corrected_factors(alike, spf, always=pooled)
     with notes.collect():  # these would speak of ranks
         then, now = (estimate(sites, weighted(rows, factors), spf).sites for rows in (earlier, later))
         if pooled:

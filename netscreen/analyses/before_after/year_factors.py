@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.screening.estimates import SPFs, estimate
+from netscreen.schema.frames import floats, ratio
+from netscreen.screening.estimates import SPFs, TableEstimates, estimate
 
 _CRASHES_A_YEAR = 30  # at untreated sites, for a factor that an SPF without years can borrow
-_ROUNDS = 10
+_ROUNDS, _MOST_STEPS = 10, 200
 
 
 def weighted(rows: pd.DataFrame, factors: pd.Series | None) -> pd.DataFrame:
@@ -25,7 +26,9 @@ def borrowed_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.
     """Factors for an SPF that has none, with a mean of 1."""
     factors, rows = pd.Series(1.0, index=sorted(years)), untouched[untouched["year"].isin(years)]
     for _ in range(_ROUNDS):
-        totals = _yearly_totals(weighted(rows, factors), spf).reindex(factors.index, fill_value=0)
+        expected = _estimated(weighted(rows, factors), spf).row_expected()
+        yearly = rows.assign(expected=expected).dropna(subset="expected").groupby("year")
+        totals = yearly[["crashes", "expected"]].sum().reindex(factors.index, fill_value=0)
         if totals["crashes"].min() < _CRASHES_A_YEAR:
             notes.warn(
                 "The SPF has no year factors and the untreated sites have too few crashes to give any, so "
@@ -42,27 +45,32 @@ def borrowed_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.
     return factors
 
 
-def matches_each_year(untouched: pd.DataFrame, spf: SPFs) -> bool:
-    """Whether the SPF's year factors were made to match the plain totals, as an automatic formula's are."""
-    totals = _yearly_totals(untouched, spf)
-    return bool(np.allclose(totals["predicted"], totals["crashes"], rtol=1e-4))
+def corrected_factors(untouched: pd.DataFrame, spf: SPFs, *, always: bool) -> pd.Series | None:
+    """What an SPF's own year factors must be multiplied by, if they were matched to the plain totals.
 
-
-def corrected_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.Series:
-    """What an SPF's own year factors must be multiplied by: 1 if its fit already knew the sites apart."""
-    factors, rows = pd.Series(1.0, index=sorted(years)), untouched[untouched["year"].isin(years)]
-    for _ in range(_ROUNDS):
-        totals = _yearly_totals(weighted(rows, factors), spf).query("crashes > 0")
-        step = (totals["crashes"] / totals["expected"]).reindex(factors.index, fill_value=1.0)
+    An automatic formula's are. A fit by maximum likelihood already knows the sites apart, and gets about 1.
+    """
+    found = _estimated(untouched, spf)
+    usable = found.row_predicted > 0
+    site, crashes, predicted = (
+        each[usable] for each in (found.row_site, found.row_observed, found.row_predicted)
+    )
+    years, year = np.unique(found.row_year[usable], return_inverse=True)
+    totals = np.bincount(year, crashes)
+    if not usable.any() or not (always or np.allclose(np.bincount(year, predicted), totals, rtol=1e-4)):
+        return None
+    sites, factors = found.sites, np.ones(len(years))
+    alpha = np.nan_to_num(ratio(floats(sites, "predicted_sd"), floats(sites, "predicted"))) ** 2
+    for _ in range(_MOST_STEPS):
+        due = predicted * factors[year]
+        effect = (1 + alpha * floats(sites, "observed")) / (1 + alpha * np.bincount(site, due, len(sites)))
+        step = np.where(totals > 0, totals / np.bincount(year, due * effect[site]), 1)
         factors *= step
-        if step.max() < 1.001 * step.min():
+        if np.abs(step - 1).max() < 1e-5:
             break
-    return factors
+    return pd.Series(factors, index=years)
 
 
-def _yearly_totals(rows: pd.DataFrame, spf: SPFs) -> pd.DataFrame:
-    """The crashes, and the predicted and expected ones, of the sites that have an estimate."""
+def _estimated(rows: pd.DataFrame, spf: SPFs) -> TableEstimates:
     with notes.collect():  # these would speak of ranks
-        found = estimate(rows.drop_duplicates("site_id"), rows, spf)
-    by_row = rows[["year", "crashes"]].assign(predicted=found.row_predicted, expected=found.row_expected())
-    return by_row.dropna(subset="expected").groupby("year").sum()
+        return estimate(rows.drop_duplicates("site_id"), rows, spf)
