@@ -86,7 +86,10 @@ def folder(sample, tmp_path, monkeypatch):
 
 
 def command(site_packages, *arguments):
-    environment = os.environ | {"PYTHONPATH": str(site_packages), "PYTHONIOENCODING": "utf-8"}
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join(map(str, [site_packages, EXAMPLE.parents[1]])),
+        "PYTHONIOENCODING": "utf-8",
+    }
     arguments = [sys.executable, "-m", "netscreen", *arguments]
     return subprocess.run(arguments, env=environment, capture_output=True, encoding="utf-8", check=False)
 
@@ -148,6 +151,7 @@ def assert_the_analysis_is_everywhere(results, visit):
     assert list(table(report, "most bad years")["Bad years"]) == list(map(str, rows["bad_years"][:10]))
     page = visit(results / "map.html", f"#site={quote(rows['site_id'][0])}")
     assert f"It had {rows['bad_years'][0]} bad years." in page.inner_text(".ns-panel")
+    page.click(".ns-overlays summary")
     page.get_by_label("Repeat sites").check()
     assert page.locator(".leaflet-overlay-pane path").count() == len(rows)
 

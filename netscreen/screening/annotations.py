@@ -11,15 +11,15 @@ from netscreen.screening.cautions import cautions
 from netscreen.screening.pipeline import Screening
 
 
-def annotated(screening: Screening, strays: pd.DataFrame | None = None) -> Screening:
-    """Add those columns. `strays` are the crashes that name another route than their site's."""
+def annotated(screening: Screening, joined: pd.DataFrame | None = None) -> Screening:
+    """Add those columns. `joined` are the assigned crashes as the join left them."""
     sites, options = screening.sites, screening.data.options
     uncounted = sites["group"].isin(
         [group for group, model in screening.models.items() if model.without_traffic]
     )
     ours: dict[Column, object] = {
         GROUP_RANK: sites["rank"].groupby([sites["site_type"], sites["group"]]).rank().astype("Int64"),
-        CAUTION: cautions(sites, screening.data.site_years, screening.crashes, strays, uncounted.to_numpy()),
+        CAUTION: cautions(sites, screening.data.site_years, screening.crashes, joined, uncounted.to_numpy()),
     }
     if subject := screening.subject:
         estimates = screening.estimates_of(subject)

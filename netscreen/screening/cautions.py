@@ -5,11 +5,12 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from netscreen.display import words
-from netscreen.schema.frames import along_routes, floats, lengths, optional_floats, positions
+from netscreen.schema.frames import along_routes, count_at, floats, lengths, optional_floats, positions
 
 _POINT_M = 30  # crashes within this length of road lie "at one point"
 _FEWEST_AT_A_POINT, _FEWEST_STRAYS = 5, 3
 _BY_CHANCE = 0.01  # how rarely crashes that are spread evenly may gather so
+_BESIDE_M = 15  # further from its line than a wide carriageway's edge
 _SHORT_M = 50
 _AADT_FACTOR = 3  # by which an AADT differs from the road on both sides, or between its years
 TIMES_TYPICAL, _FEWEST_FOR_TIMES = 20, 20
@@ -21,17 +22,18 @@ def cautions(
     sites: pd.DataFrame,
     site_years: pd.DataFrame,
     crashes: pd.DataFrame | None,
-    strays: pd.DataFrame | None = None,
+    joined: pd.DataFrame | None = None,
     uncounted: np.ndarray | None = None,
 ) -> np.ndarray:
     """Each site's cautions as one text, or "".
 
-    `strays` are the crashes that name another route than their site's. `uncounted` marks the sites that were
-    judged without traffic.
+    `joined` are the assigned crashes as the join left them, with `distance_m` and perhaps the `route` that they
+    name. `uncounted` marks the sites that were judged without traffic.
     """
     found = [
         _at_one_point(sites, crashes),
-        _naming_another_road(sites, strays),
+        _naming_another_road(sites, joined),
+        _beside_the_road(sites, joined),
         _far_above_typical(sites),
         _outlying_aadt(sites),
         _unsteady_aadt(sites, site_years),
@@ -87,14 +89,31 @@ def _at_one_point(sites: pd.DataFrame, crashes: pd.DataFrame | None) -> Remarks:
     }
 
 
-def _naming_another_road(sites: pd.DataFrame, strays: pd.DataFrame | None) -> Remarks:
-    if strays is None:
+def _naming_another_road(sites: pd.DataFrame, joined: pd.DataFrame | None) -> Remarks:
+    if joined is None or "names_other_route" not in joined.columns:
         return {}
-    count = np.bincount(positions(sites, strays) + 1, minlength=len(sites) + 1)[1:]
+    count = count_at(sites, joined, floats(joined, "names_other_route")).astype(int)
     total = floats(sites, "observed")
     return {
         site: f"{count[site]:,} of all its {total[site]:,.0f} crashes name another road."
         for site in np.flatnonzero((count >= _FEWEST_STRAYS) & (3 * count >= total))
+    }
+
+
+def _beside_the_road(sites: pd.DataFrame, joined: pd.DataFrame | None) -> Remarks:
+    """Segments whose crashes mostly lie off their lines, as at the far ends of slip roads."""
+    if joined is None:
+        return {}
+    aside = floats(joined, "distance_m") > _BESIDE_M
+    if (
+        "route" in joined.columns
+    ):  # one that names the road is on it, if only on a carriageway that is not drawn
+        aside &= joined["route"].isna().to_numpy()
+    count, total = count_at(sites, joined, aside.astype(float)), floats(sites, "observed")
+    cause = "likely at a junction, or on another road, that the roads lack"
+    return {
+        site: f"{count[site]:,.0f} of all its {total[site]:,.0f} crashes lie well off its line: {cause}."
+        for site in np.flatnonzero((count >= _FEWEST_AT_A_POINT) & (2 * count > total) & (lengths(sites) > 0))
     }
 
 

@@ -42,10 +42,9 @@ def screen_prepared(
         crash_rows(crashes, prepared.assigned),
         partial(on_the_road, network=prepared.layout.network),
     )
-    assigned = prepared.assigned
-    strays = assigned[assigned["names_other_route"]] if "names_other_route" in assigned else None
+    joined = prepared.assigned[prepared.assigned["status"] == "assigned"]
     return screen_study(
-        study, prepared.sites, prepared.table, rows, strays=strays, on_the_road=placed, dry=dry
+        study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, dry=dry
     )
 
 
@@ -55,16 +54,16 @@ def screen_study(
     site_years: pd.DataFrame,
     crashes: pd.DataFrame,
     *,
-    strays: pd.DataFrame | None = None,
+    joined: pd.DataFrame | None = None,
     on_the_road: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
     dry: bool = False,
 ) -> ScreenedNetwork:
-    """Rank a study's sites. `crashes` are as `crash_rows` gives them, and `strays` name another route.
+    """Rank a study's sites. `crashes` are as `crash_rows` gives them, `joined` as the join does.
 
     With `dry`, stand-ins take the SPFs' place: the figures mean nothing, but the settings' faults show.
     """
     data = study_data(sites, site_years, crashes, StudySPFs(study.model, study.folder, dry), study.screening)
-    screening = annotated(screen_sites(data, everything=True), strays)
+    screening = annotated(screen_sites(data, everything=True), joined)
     doubts.warn_if_biased(screening, study.model)
     doubts.warn_if_far_above_typical(screening.sites)
     if "cost_rank" in screening.columns:

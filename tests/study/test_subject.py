@@ -138,12 +138,21 @@ def test_the_other_cautions():
         aadt_interpolated=[0, 0.6, 0.2, 0, 0],
         observed=[0, 0, 6, 150, 30],
     )
-    found = cautioned(sites, None, pd.DataFrame({"site_id": [2] * 3 + [4] * 3}))
+    found = cautioned(
+        sites, None, pd.DataFrame({"site_id": [2] * 3 + [4] * 3, "names_other_route": True, "distance_m": 0})
+    )
     assert list(found) == [0, 1, 2, 3]
     for site, words in enumerate(
         ["so short", "interpolated", "3 of all its 6 crashes name another", "30 times"]
     ):
         assert words in found[site]
+
+
+def test_crashes_off_the_line_are_doubted_unless_they_name_the_road():
+    joined = pd.DataFrame({"site_id": np.repeat([0, 1, 2], 6), "distance_m": np.repeat([30, 30, 5], 6)})
+    joined["route"] = np.repeat([None, "A", None], 6)
+    [(site, text)] = cautioned(road(3, observed=6), None, joined).items()
+    assert site == 0 and text.startswith("6 of all its 6 crashes lie well off its line")
 
 
 def test_a_site_with_tens_of_times_its_prediction_is_warned_of():

@@ -1,6 +1,6 @@
 // The analyses' layers, which the reader switches on. Each is drawn when first wanted.
 
-const OVERLAY_COLORS = ["#6a3d9a", "#00798c", "#1f5c99", "#5b7f1d", "#a0522d", "#c2185b"];
+const OVERLAY_COLORS = ["#6a3d9a", "#00897b", "#37474f", "#c2185b", "#5b7f1d", "#1f5c99", "#a0522d", "#0097a7"];
 
 function overlayShapes(overlay) {
   const { x, y } = project(overlay.lonlat);
@@ -29,7 +29,7 @@ function overlayLayer(overlay, color, renderer, select) {
 function overlaySwitches(map, data, select) {
   if (!data.layers.length) return null;
   const renderer = L.svg(); // unlike a canvas, it lets clicks beside its shapes through to the sites
-  const swatch = (color, label) => el("span.swatch", {}, el("i", { style: `background:${color}` }), label);
+  const swatch = (color, label) => el("span.tint", {}, el("i", { style: `background:${color}` }), label);
   const switches = data.layers.map((overlay, number) => {
     const color = OVERLAY_COLORS[number % OVERLAY_COLORS.length];
     const grades = el("div.grades", { hidden: "" }, overlay.gradedBy, (overlay.grades ?? []).map((grade) => swatch(grade.color, grade.label)).reverse());
@@ -43,5 +43,5 @@ function overlaySwitches(map, data, select) {
     const box = el("input", { type: "checkbox", name: overlay.name, onchange });
     return [el("label", {}, box, overlay.grades ? overlay.label : swatch(color, overlay.label)), grades];
   });
-  return el("div.overlays", { role: "group", "aria-label": "Layers" }, switches);
+  return el("details.overlays", {}, el("summary", {}, `Layers (${switches.length})`), el("div", {}, switches));
 }
