@@ -20,7 +20,7 @@ from netscreen.screening.pooling.nearby import REACHES_KM, Places, arriving, fad
 from netscreen.screening.pooling.prior import Evidence, fit_prior
 
 _MOST_TILES = 8_000  # peak searching fits a prior for each of its lengths
-_ALPHA_DOUBT = 1.0  # with few crashes, a window's α stays near its segments'
+_ALPHA_DOUBT = 0.5  # with few crashes, a window's α stays near its segments'
 
 # An amount between two stations of the axis. The names are "observed", and those of `Segments.amounts`.
 Total = Callable[[str, np.ndarray, np.ndarray], np.ndarray]
