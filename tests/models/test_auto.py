@@ -140,6 +140,47 @@ def test_a_total_of_crashes_is_refused_as_context(table):
     assert "context_counts_crashes" in [note.code for note in spf.coded_notes]
 
 
+def test_a_total_under_another_name_is_warned_of(table):
+    leaky = table.assign(n=table.groupby("site_id")["crashes"].transform("sum"))
+    assert "context_follows_crashes" in [note.code for note in auto(leaky, context=["n"]).coded_notes]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        lambda town: town,
+        lambda town: town.astype("Int64").mask(town.index < 90),
+        lambda town: town.map({True: "50", False: "90"}),
+        lambda town: town.map({True: "50", False: "90"}).mask(town.index < 3, "walk"),
+        lambda town: town.map({True: "other", False: "it's"}).astype("category"),
+    ],
+)
+@pytest.mark.parametrize("name", ["class", "Speed limit (km/h)"])
+def test_context_may_have_any_type_and_name(table, values, name, tmp_path):
+    few = table.iloc[:1500].drop(columns=[each.name for each in SURROUNDINGS[:14]])
+    few[name] = values(few["kind"] == "town")
+    auto(few, context=[name]).save(tmp_path / "spf.json")
+    spf = load_spf(tmp_path / "spf.json")
+    assert name in spf.columns
+    assert spf.predict(few).sum() == pytest.approx(few["crashes"].sum())
+
+
+def test_a_heap_of_crashes_that_lifts_every_prediction_is_warned_of(spf, table):
+    heaped = auto(table.assign(crashes=table["crashes"].mask(table.index == 7, 5000)))
+    assert [note.code for note in heaped.coded_notes] == ["total_set_by_few_sites"]
+    assert not spf.notes
+
+
+def test_numbers_stored_as_text_serve_where_they_change_the_power_of_traffic():
+    rng = np.random.default_rng(6)
+    table = with_crashes(
+        made_up_sites(600, rng),
+        lambda rows: rows["lanes"] * (rows["aadt"] / 4000) ** (rows["lanes"] / 3),
+        rng,
+    )
+    assert "lanes" in auto(table.astype({"lanes": str}), context=["lanes"]).columns
+
+
 @pytest.mark.parametrize("dry", [False, True])
 def test_a_mistyped_context_column_is_named(table, dry):
     with pytest.raises(InputError, match=r"'knid'.*kind"):

@@ -57,7 +57,7 @@ def candidate_terms(sites: SiteTotals, variables: list[Variable], weight: Array)
         found += [
             replace(_own_power(sites, found[0], each, weight), refines=at)
             for at, each in enumerate(found)
-            if each.variable.role == "context" and each.words == each.variable.words
+            if each.variable.with_traffic and each.words == each.variable.words
         ]
     return found
 
@@ -70,14 +70,14 @@ def term_columns(term: Term, sites: SiteTotals) -> Array:
 def _curve(sites: SiteTotals, variable: Variable, weight: Array) -> list[CandidateTerm]:
     values = sites.variables.numbers(variable.expression)
     known = np.isfinite(values)
-    if known.sum() < _FEWEST_SITES:
+    is_traffic = variable == TRAFFIC
+    if known.sum() < _FEWEST_SITES and not is_traffic:
         return []
     low, middle, high = _quantiles(values[known], weight[known], np.array([0.002, 0.5, 0.998]))
     ordered, spared = np.sort(values[known]), min(_FEWEST_SITES - 1, len(values) // 5)
     low, high = max(low, ordered[spared]), min(high, ordered[-1 - spared])
     if high - low < 1e-9:
         return []
-    is_traffic = variable == TRAFFIC
     decimals = 2 - int(np.floor(np.log10(high - low)))  # enough for the curve, and few enough to read
     beyond = _BEYOND if is_traffic else 0
     bounds = (round(float(low - beyond), decimals), round(float(high + beyond), decimals))
@@ -135,7 +135,7 @@ def _gaps(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candidat
     if variable.role != "context" or not (_enough(sites, blank) and _enough(sites, ~blank)):
         return []
     forms = tuple(Form(np.array([sd])) for sd in _LEVELS)
-    term = (number(f"missing({variable.expression})"),)
+    term = (number(f"missing({variable.expression})", bounds=(0, 1)),)
     words = f"whether {variable.words} is blank"
     return [CandidateTerm(variable, words, term, (blank - weight @ blank)[:, None], forms)]
 

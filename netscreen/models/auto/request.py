@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from netscreen.models.auto.fitting import YEAR
+from netscreen.models.auto.assembly import YEAR
 from netscreen.models.auto.variables import TRAFFIC
 from netscreen.models.formula.parsing import parse_formula
 from netscreen.models.formula.terms import Formula, number
@@ -23,6 +23,7 @@ def base_formula(table: pd.DataFrame, formula: str | Formula) -> Formula:
     variables, base = Variables(table), Formula(response=parse_formula(formula).response)
     if variables.has("aadt") and (variables.numbers("aadt") > 0).any():
         base = base.plus(number(TRAFFIC.expression))
+        variables = Variables(table[variables.numbers("aadt") > 0])
     if variables.has("year") and variables.series("year").notna().all():
         counts = pd.Series(variables.numbers(quoted(table, base.response)))
         by_year = counts.groupby(variables.codes("year")[0]).sum()

@@ -27,6 +27,7 @@ class Selected:
     covariance: Array
     positions: list[Array]  # of each candidate's coefficients
     gains: list[float]
+    scaling: float  # the crashes over what these coefficients predict
 
 
 def select(
@@ -68,6 +69,7 @@ def select(
         to_coefficients @ covariance @ to_coefficients.T,
         positions,
         gains[: len(candidates)],
+        float(sites.crashes.sum() / counts.mean(found).sum()),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from keyword import iskeyword
 from typing import Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from netscreen.schema.context import counts_crashes, holds_codes
 from netscreen.schema.names import find_column, require_column, set_aside_name
 from netscreen.schema.surroundings import surroundings_in
 
+_TOO_CLOSE, _SITES_FOR_CORRELATION = 0.9, 30
 _MOST_CODES = 30  # a column with more distinct numbers is a quantity, whatever it is called
 
 
@@ -28,6 +30,7 @@ class Variable:
     words: str
     role: Literal["traffic", "site", "context", "surroundings"]
     categorical: bool = False
+    with_traffic: bool = False  # whether the power of the AADT may vary with it
     usual: bool = False  # whether the default formula has it
 
 
@@ -74,9 +77,29 @@ def context_variables(
             words = f"The context column '{column}' is empty at all these sites, so it is not used."
             told.append(Note("assumption", words, code="context_empty"))
         elif column != "year":
-            text = column if column.isidentifier() else f"`{column}`"
-            found.append(Variable(text, (column,), column, "context", _is_category(variables, column)))
+            text = column if column.isidentifier() and not iskeyword(column) else f"`{column}`"
+            categorical = _is_category(variables, column)
+            # That term measures a number from its usual value, which one stored as text does not allow.
+            with_traffic = categorical or rows[column].dtype.kind in "fiub"
+            found.append(Variable(text, (column,), column, "context", categorical, with_traffic))
     return found, told
+
+
+def suspected_leaks(variables: Sequence[Variable], sites: Variables, crashes: Array) -> list[Note]:
+    """Warn of a context column that is all but the count itself, whatever it is called."""
+    told = []
+    for each in variables:
+        if each.role != "context" or each.categorical or len(crashes) < _SITES_FOR_CORRELATION:
+            continue
+        with np.errstate(invalid="ignore", divide="ignore"):
+            correlation = np.corrcoef(np.nan_to_num(sites.numbers(each.expression)), crashes)[0, 1]
+        if correlation > _TOO_CLOSE:
+            words = (
+                f"The context column '{each.words}' follows the sites' crashes almost exactly. If it is made "
+                "from them, it explains every excess away: take it out of context."
+            )
+            told.append(warning("context_follows_crashes", words))
+    return told
 
 
 def numbers_of(rows: Variables, variables: Sequence[Variable]) -> dict[str, Array]:

@@ -1,6 +1,5 @@
 """Saying in words what an SPF compares a site with."""
 
-import numpy as np
 import pandas as pd
 
 from netscreen.display import words
@@ -51,7 +50,7 @@ def _words_for(column: str) -> str:
     return around.words if (around := surrounding_named(column)) else _OWN_WORDS.get(column, column)
 
 
-def _phrases(values: pd.Series, name: str) -> np.ndarray:
+def _phrases(values: pd.Series, name: str) -> list[str]:
     """Put each distinct value into words once."""
 
     def phrase(value: object) -> str:
@@ -60,4 +59,5 @@ def _phrases(values: pd.Series, name: str) -> np.ndarray:
         return f"{name} {words.number(value, trim=True) if isinstance(value, float) else label(value)}"
 
     codes, distinct = pd.factorize(values)
-    return np.array([*map(phrase, distinct), "" if name == "aadt" else f"no {name}"], dtype=object)[codes]
+    phrases = [*map(phrase, distinct), "" if name == "aadt" else f"no {name}"]
+    return [phrases[code] for code in codes]

@@ -13,8 +13,7 @@ from netscreen.display.charts.chart import BLUE, Chart, Mark
 from netscreen.models import SPF
 from netscreen.models.auto import alike_in
 from netscreen.models.checks.charts import term_chart
-from netscreen.models.formula.codings import Levels
-from netscreen.models.formula.design import Design
+from netscreen.models.formula.codings import Levels, Number
 from netscreen.models.formula.terms import Factor, Term
 from netscreen.models.formula.variables import Variables
 from netscreen.outputs.findings import ModelAccount
@@ -92,9 +91,11 @@ def _with_traffic(spf: SPF, term: Term, describe: Describe, *, like: Chart) -> C
             "dots", np.arange(len(own), dtype=float), np.exp2([power for _, power in own]), BLUE, width=6
         )
     else:
-        ends = np.linspace(*spf.ranges[kind.columns[0]], 41)
-        values = Design(((kind,),)).matrix(Variables(pd.DataFrame({kind.columns[0]: ends})))[:, 0]
-        mark = Mark("line", ends, np.exp2(own[0][1] * values), BLUE)
+        # The term measures the column from a usual value, which its value at 0 gives away.
+        usual = -Variables(pd.DataFrame({kind.columns[0]: [0.0]})).numbers(kind.expression)[0]
+        low, high = (kind.coding or Number()).bounds or (0, 0)
+        values = np.linspace(low, high, 41)
+        mark = Mark("line", values + usual, np.exp2(own[0][1] * values), BLUE)
     panel = replace(like.panels[0], y_label="Twice the traffic multiplies crashes by a further", marks=[mark])
     return Chart(
         f"How the effect of traffic differs with {label}.", label, [panel], like.width, x_names=names
