@@ -137,8 +137,20 @@ def _thin_months(dates: pd.Series, days: pd.DatetimeIndex, name: str) -> None:
         )
 
 
+def _crosses_antimeridian(roads: gpd.GeoDataFrame) -> bool:
+    west, _, east, _ = roads.total_bounds
+    return bool(roads.crs.is_geographic and east - west > 300)
+
+
+def _east_of_greenwich(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Give longitudes from 0 to 360, so that a line from 179 to -179 does not go round the world."""
+    return frame.set_geometry(frame.geometry.transform(lambda xy: np.c_[xy[:, 0] % 360, xy[:, 1]]))
+
+
 def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -> None:
     """Compare crashes with traffic, and each year with the others, in square cells of several sizes."""
+    if _crosses_antimeridian(roads):
+        roads, crashes = _east_of_greenwich(roads), _east_of_greenwich(crashes)
     spots, row, spacing_m = _along(roads)
     corner, size = spots.min(axis=0), np.ptp(spots, axis=0).max() * 1.001
     xy = shapely.get_coordinates(crashes.geometry.to_numpy())
@@ -174,7 +186,7 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
             notes.warn(
                 f"{flagged.sum() * spacing_m / 1000:,.0f} km of the roads{f' ({routes})' if routes else ''} "
                 f"have suspiciously few crashes {when}. Some are near latitude {lat:.2f}, longitude "
-                f"{lon:.2f}. If {name} lacks their records, as it may beyond a boundary, they will look "
+                f"{(lon + 180) % 360 - 180:.2f}. If {name} lacks their records, as it may beyond a boundary, they will look "
                 "safe and lower the SPF: add the records, or leave them out with roads.where or "
                 "[[exclusions]].",
                 source="roads",

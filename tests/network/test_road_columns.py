@@ -12,7 +12,7 @@ from netscreen import expressions
 from netscreen.network.junctions.influence import off_ground
 from netscreen.network.routes.volumes import volumes_in
 from tests.inputs.test_roads import roads_of
-from tests.made_up import box, crashes, join, layer, line, prepared, roads, straight
+from tests.made_up import box, crashes, layer, line, prepared, roads, straight
 
 SEPARATE = {"directions": "separate", "aadt_basis": "two_way"}
 SHARES = [
@@ -184,15 +184,10 @@ def test_keys_take_lists_expressions_and_labels():
 
 
 def test_a_road_may_cross_the_antimeridian():
-    lon, lat = [179.98, 179.999, -179.999, -179.98], [-16.8] * 4
-    lines = [shapely.LineString(np.column_stack([lon, lat])[rows]) for rows in (slice(3), slice(2, 4))]
-    network = join(roads(*lines)).set_crs(4326, allow_override=True)
-    events = layer(shapely.points([179.99, -179.99, 180], -16.8), year=2020).set_crs(
-        4326, allow_override=True
-    )
-    result = prepared(network, events)
-    assert result.sites["length_km"].sum() == approx(
-        Geod(ellps="WGS84").line_length(lon, lat) / 1000, rel=2e-3
-    )
-    assert list(result.assigned["status"]) == ["assigned"] * 3
-    assert " km" not in result.said
+    xy = np.column_stack([[179.9, 179.999, -179.999, -179.9], [-16.8] * 4])
+    network = roads(shapely.LineString(xy[:3]), shapely.LineString(xy[2:])).set_crs(4326, allow_override=True)
+    places = shapely.points((np.linspace(179.9, 180.1, 400) + 180) % 360 - 180, -16.8)
+    result = prepared(network, layer(places, year=2020).set_crs(4326, allow_override=True))
+    assert result.sites["length_km"].sum() == approx(Geod(ellps="WGS84").line_length(*xy.T) / 1000, rel=2e-3)
+    assert set(result.assigned["status"]) == {"assigned"}
+    assert "suspiciously" not in result.said

@@ -55,7 +55,8 @@ def cut_segments(
     split_on = road_columns(network.road, settings.split_on, "segmentation.split_on")
     legs, passing = junctions[junctions["leg"]], junctions[~junctions["leg"]]
     if stubs_under_m:  # a leg of one junction that grazes the next is at grade, and no flyover
-        passing = passing[~_overlaps(passing, legs)]
+        near_legs = legs.assign(start=legs["start"] - stubs_under_m, end=legs["end"] + stubs_under_m)
+        passing = passing[~_overlaps(passing, near_legs)]
     road, stubs, left_out_km = _remaining(network, legs, excluded, split_on, stubs_under_m)
     road = _with_curves(road, curves)
     road["stretch"] = _stretches(network, road, split_on)
