@@ -182,3 +182,33 @@ def test_each_claim_of_certainty_holds_in_simulation():
     assert found["expected"].between(0.87, 0.93).all() and found["windows"].between(0.85, 0.95).all()
     assert (found["false_discoveries"] < 0.15).all()
     assert found["deviance_saved"].iloc[0] > -0.01 and (found["error_saved"].iloc[1:] > 0.1).all()
+
+
+ODD_STUDIES = {
+    "too few crashes for an SPF": (lambda: network(4, years=1), ""),
+    "one year": (lambda: network(150, years=1, spatial=0.9), ""),
+    "junctions alone": (lambda: network(0, 60, years=3), ""),
+    "an empty subset": (lambda: network(60, years=2), "subsets.none.where = \"kind == 'x'\""),
+    "a subset of everything": (lambda: network(60, years=2), "subsets.every.where = \"kind != 'x'\""),
+    "a subset of one type of site": (
+        lambda: network(60, 40, years=2),
+        "rank_by = 'ksi_excess_per_km_year'\nsubsets.ksi = { severity = ['K', 'A'], site_types = 'roundabout' }",
+    ),
+    "a Poisson SPF in groups, ranked by cost": (
+        lambda: network(150, years=2, spatial=0.9),
+        "rank_by = 'excess_cost_per_year'\n[model.segments]\nfamily = 'poisson'\ngroup_by = 'system'",
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("case", ODD_STUDIES)
+def test_odd_studies_get_an_estimate_wherever_the_textbook_has_one(case):
+    make, keys = ODD_STUDIES[case]
+    sites = ranked(
+        make(), f"[screening]\nestimator = 'pooled'\nbacktest = false\npeaks = false\n{keys}"
+    ).sites
+    for alone in sites.filter(like="expected_alone"):
+        pooled = sites[alone.removesuffix("_alone")]
+        assert pooled.notna().equals(sites[alone].notna())
+        assert pooled.sum() == pytest.approx(sites[alone].sum(), rel=0.15)

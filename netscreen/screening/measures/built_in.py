@@ -91,7 +91,7 @@ def _a_year(sites: pd.DataFrame, total: np.ndarray) -> np.ndarray:
     return ratio(total, floats(sites, "years"))
 
 
-def _pooled(sites: pd.DataFrame, exposure: np.ndarray) -> np.ndarray:
+def _group_rate(sites: pd.DataFrame, exposure: np.ndarray) -> np.ndarray:
     """For each site, its group's crashes per unit of exposure."""
     rates, observed = np.full(len(sites), np.nan), floats(sites, "observed")
     for rows in members(sites, "group").values():
@@ -219,7 +219,7 @@ def _crash_rate(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: Meas
 def _critical_rate(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: MeasureOptions) -> np.ndarray:
     """Above 1, the crash rate exceeds the group's by more than chance would explain."""
     traffic = _traffic(sites)
-    average = _pooled(sites, traffic)
+    average = _group_rate(sites, traffic)
     critical = average + ndtri(options.confidence) * np.sqrt(average / traffic) + 1 / (2 * traffic)
     return np.asarray(_crash_rate(sites, crashes, options) / critical)
 
@@ -238,7 +238,7 @@ def _moments_excess(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: 
     exposure = floats(sites, "years") * extent(sites)
     if options.moments == "yearly":
         return _yearly_moments(sites, ratio(floats(sites, "observed"), exposure)) * extent(sites)
-    average = _pooled(sites, exposure) * exposure
+    average = _group_rate(sites, exposure) * exposure
     surplus, alpha = floats(sites, "observed") - average, np.full(len(sites), np.nan)
     for rows in members(sites, "group").values():
         n = len(known := rows[exposure[rows] > 0])

@@ -106,6 +106,8 @@ def pool(counts: Counts, layout: Layout, other: Counts | None = None) -> Pooled:
             fits[name] = fit = _fit(observed[rows], evidence.of(rows))
             if other is not None:
                 found.other_crashes_factor[rows] = fit.prior.apply(fit.evidence)[0]
+    if not fits:
+        return found
 
     # Neighbours tell what their own other crashes have not already told.
     amounts = testimony(observed, predicted * found.other_crashes_factor, counts.alpha)

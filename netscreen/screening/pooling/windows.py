@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.schema.frames import floats, optional_floats
-from netscreen.screening.pooling.estimator import update
+from netscreen.screening.pooling.estimator import FEWEST_CRASHES, update
 from netscreen.screening.pooling.nearby import REACHES_KM, Places, arriving, fading, log_ratio, testimony
 from netscreen.screening.pooling.prior import Evidence, fit_prior
 
@@ -82,7 +82,7 @@ class WindowPooling:
     def estimator(self, tiles_low: np.ndarray, tiles_high: np.ndarray) -> WindowEstimator:
         """Fit the prior to windows that hardly overlap. The result gives any window's mean and variance."""
         total, crashes, segments = self._total, self._crashes, self._segments
-        if crashes is None:  # nothing tells one part of a segment from another
+        if crashes is None or len(crashes) < FEWEST_CRASHES:  # nothing tells a segment's parts apart
             return lambda low, high: (total("expected", low, high), total("variance", low, high))
         observed, tiles = total("observed", tiles_low, tiles_high), self._evidence(tiles_low, tiles_high)
         prior = fit_prior(observed, tiles, alpha_doubt=_ALPHA_DOUBT, most_rows=_MOST_TILES)
