@@ -27,8 +27,8 @@ def cautions(
 ) -> np.ndarray:
     """Each site's cautions as one text, or "".
 
-    `joined` are the assigned crashes as the join left them, with `distance_m` and perhaps the `route` that they
-    name. `uncounted` marks the sites that were judged without traffic.
+    `joined` are the assigned crashes as the join left them, with `distance_m` and perhaps the `route` that
+    they name. `uncounted` marks the sites that were judged without traffic.
     """
     found = [
         _at_one_point(sites, crashes),

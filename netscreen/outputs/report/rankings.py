@@ -99,9 +99,7 @@ def by_group(findings: Findings) -> Section:
             columns["Rank in the study"] = cells(top["rank"])
             about = f" “{column.subset.label}”" if column.subset else ""
             share = words.percent(observed[rows].sum() / (observed.sum() or 1))
-            caption = (
-                f"{name}: {words.counted(rows.sum(), kind)}, with {share} of the {kind}s'{about} crashes."
-            )
+            caption = f"{words.capital(name)}: {words.counted(rows.sum(), kind)}, with {share} of the {kind}s'{about} crashes."
             within = top.assign(rank=range(1, len(top) + 1))
             blocks += [Table(columns, caption, 2), *cautions(within, findings)] if len(top) else []
     intro = "Busy roads fill a single list. These lists give each kind of site its own first places."

@@ -40,7 +40,7 @@ def cautions(top: pd.DataFrame, findings: Findings, rank: str = "rank") -> list[
         if text:
             ranks.setdefault(text, []).append(words.number(place))
     lines = [
-        f"{DOUBTFUL} {'Ranks' if places[1:] else 'Rank'} {words.listed(places)}: {text}"
+        f"{'Ranks' if places[1:] else 'Rank'} {words.listed(places)} {DOUBTFUL} {text}"
         for text, places in ranks.items()
     ]
     return [Items(lines, "notes")] if lines else []
