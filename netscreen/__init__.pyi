@@ -8,6 +8,8 @@ from .analyses.before_after.methods import naive_before_after as naive_before_af
 from .analyses.before_after.site_years import before_after as before_after
 from .analyses.benefit_cost import benefit_cost as benefit_cost
 from .analyses.corridors import high_injury_network as high_injury_network
+from .analyses.diagnosis.script import diagnose as diagnose
+from .analyses.diagnosis.trends import site_trends as site_trends
 from .analyses.peaks import peak_search as peak_search
 from .analyses.programme.arithmetic import combine_cmfs as combine_cmfs
 from .analyses.programme.script import budget_curve as budget_curve

@@ -62,7 +62,15 @@ INTERNAL = {
     "AnalysisResult": {"checks_the_method"},
     "ResultTable": {"described"},
     "TopRows": {"about"},
-    "ScreenedNetwork": {"earlier", "folder", "on_the_road", "screening", "wording"},
+    "ScreenedNetwork": {
+        "crash_dates",
+        "crash_rows",
+        "earlier",
+        "folder",
+        "on_the_road",
+        "screening",
+        "wording",
+    },
 }
 INTERNAL["Results"] = INTERNAL["Findings"] | {"writers"}
 

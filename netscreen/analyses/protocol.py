@@ -34,6 +34,8 @@ class ScreenedNetwork:
     folder: Path  # where the study's relative paths start
     on_the_road: Callable[[pd.DataFrame], pd.DataFrame]  # gives stretches their mileposts and lines
     earlier: Mapping[str, AnalysisResult] = field(default_factory=dict)  # of the analyses that came before
+    crash_rows: pd.DataFrame | None = None  # `crashes` with every row of each: its vehicles share its label
+    crash_dates: pd.DataFrame | None = None  # by label: the `date`, then the file's cells that gave it
 
     @property
     def sites(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The analyses that come with netscreen, in the order in which they run and are reported."""
 
-from netscreen.analyses import backtest, before_after, benefit_cost, corridors, peaks, stretches
+from netscreen.analyses import backtest, before_after, benefit_cost, corridors, diagnosis, peaks, stretches
 from netscreen.analyses.protocol import Analysis, BuiltInAnalysis
 from netscreen.plugins import Registry
 
@@ -8,6 +8,7 @@ BUILT_IN: dict[str, BuiltInAnalysis] = {
     "stretches": stretches,
     "peaks": peaks,
     "corridors": corridors,
+    "diagnosis": diagnosis,
     "benefit_cost": benefit_cost,
     "before_after": before_after,
     "backtest": backtest,

@@ -1,6 +1,7 @@
 """The statistical half of a run: from a study's site-years to its ranked sites."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.inputs import Crashes
+from netscreen.inputs.column_keys import names_of
 from netscreen.outputs.findings import wording_for
-from netscreen.schema.names import rename_clashes
+from netscreen.schema.names import find_column, rename_clashes
 from netscreen.screening import doubts
 from netscreen.screening.annotations import annotated
 from netscreen.screening.data import study_data
@@ -43,8 +45,19 @@ def screen_prepared(
         partial(on_the_road, network=prepared.layout.network),
     )
     joined = prepared.assigned[prepared.assigned["status"] == "assigned"]
-    return screen_study(
+    network = screen_study(
         study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, dry=dry
+    )
+    return replace(network, crash_dates=_dates(crashes, study))
+
+
+def _dates(crashes: Crashes, study: Study) -> pd.DataFrame | None:
+    """Each row's date, beside the cells that it was read from: only they keep the time of day."""
+    if "date" not in crashes.tidy:
+        return None
+    named = (find_column(name, crashes.raw.columns) for name in names_of(study.crashes.date or "date"))
+    return pd.concat([crashes.tidy["date"], crashes.raw[list(filter(None, named))]], axis=1).reset_index(
+        drop=True
     )
 
 
@@ -70,4 +83,4 @@ def screen_study(
         doubts.tell_costs(data.crashes, data.options.costs)
     doubts.warn_of_closed_sites(screening)
     wording = wording_for(screening.sites, study.units, study.map)
-    return ScreenedNetwork(screening, wording, study.folder, on_the_road)
+    return ScreenedNetwork(screening, wording, study.folder, on_the_road, crash_rows=crashes)

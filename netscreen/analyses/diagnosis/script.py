@@ -80,7 +80,7 @@ def diagnose(
     >>> usual = ["Dark", "Daylight", "Daylight", "Daylight"] * 990
     >>> crashes["light"] = ["Dark"] * 32 + ["Daylight"] * 8 + usual
     >>> ns.diagnose(sites, crashes, ["light"])["sentence"].tolist()
-    ['32 of 40 crashes were in the dark, where 25% is typical.']
+    ['32 of 40 crashes were in the dark, where 26% is typical.']
     """
     settings = from_keywords(Comparison, options | {"columns": _listed(columns), "context": _listed(context)})
     frame = as_sites(sites)

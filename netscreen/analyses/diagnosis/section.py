@@ -157,7 +157,7 @@ def _headline(found: Diagnosed, wording: Wording) -> str:
 def _pattern_blocks(found: Diagnosed, settings: Diagnosis, wording: Wording) -> list[Block]:
     blocks: list[Block] = [
         Text(
-            f"Each site's crashes are compared with those of similar sites by {words.listed(found.compared)}. "
+            f"Each site's crashes are compared with similar sites' by {words.listed(found.compared)}. "
             f"A pattern is a kind of crash whose odds there are, with a probability of at least "
             f"{words.percent(settings.probability)}, more than {settings.odds_ratio:g} times the typical "
             "ones. That allows for chance and for the number of comparisons. A pattern says what to look for "

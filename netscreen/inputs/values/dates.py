@@ -120,7 +120,7 @@ def _readings(text: str) -> dict[str, date | None]:
     ):
         return _from_digits(number[1] or number[2] or number[3])
     parts, words = re.findall("[0-9]+", text), re.findall(r"[^\W\d_]+", text)
-    named = [month for month in map(_month, words) if month][-1:]  # "mar" may be a Tuesday before the month
+    named = [month for month in map(month_named, words) if month][-1:]  # "mar" may be a Tuesday before the month
     if not named and not all(map(_IDLE_WORD.fullmatch, words)):
         return {"": None}  # the numbers around an unknown month, a quarter or a week must not pass for a date
     if len(parts) > 3 - len(named) and len(parts[2 - len(named)]) in (1, 2, 4):
@@ -141,7 +141,8 @@ def _readings(text: str) -> dict[str, date | None]:
 
 
 @cache
-def _month(word: str) -> int | None:
+def month_named(word: str) -> int | None:
+    """The month whose name starts with a word in small letters and without accents."""
     fits = [number for number, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
     return fits[0] if len(word) > 2 and len(fits) == 1 else None
 
