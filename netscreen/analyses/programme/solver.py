@@ -24,7 +24,7 @@ _INFEASIBLE = 2  # SciPy's status
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Take exactly one option at each site, so that `spending @ taken <= most`. Doing nothing is an option."""
+    """Take one option at each site, so that `spending @ taken <= most`. Doing nothing is an option too."""
 
     site: np.ndarray  # for each option: 0, 1, 2, ... in rising order
     value: np.ndarray
