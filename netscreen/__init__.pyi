@@ -12,8 +12,11 @@ from .analyses.diagnosis.script import diagnose as diagnose
 from .analyses.diagnosis.trends import site_trends as site_trends
 from .analyses.peaks import peak_search as peak_search
 from .analyses.programme.arithmetic import combine_cmfs as combine_cmfs
-from .analyses.programme.script import budget_curve as budget_curve
-from .analyses.programme.script import select_projects as select_projects
+from .analyses.programme.library import countermeasures as countermeasures
+from .analyses.programme.script import appraise as appraise
+from .analyses.programme.script import suggest_countermeasures as suggest_countermeasures
+from .analyses.programme.select_script import budget_curve as budget_curve
+from .analyses.programme.select_script import select_projects as select_projects
 from .analyses.protocol import Analysis as Analysis
 from .analyses.protocol import ScreenedNetwork as ScreenedNetwork
 from .analyses.stretches import sliding_windows as sliding_windows

@@ -1,6 +1,16 @@
 """The analyses that come with netscreen, in the order in which they run and are reported."""
 
-from netscreen.analyses import backtest, before_after, benefit_cost, corridors, diagnosis, peaks, stretches
+from netscreen.analyses import (
+    backtest,
+    before_after,
+    benefit_cost,
+    corridors,
+    diagnosis,
+    dollars,
+    peaks,
+    programme,
+    stretches,
+)
 from netscreen.analyses.protocol import Analysis, BuiltInAnalysis
 from netscreen.plugins import Registry
 
@@ -10,6 +20,8 @@ BUILT_IN: dict[str, BuiltInAnalysis] = {
     "corridors": corridors,
     "diagnosis": diagnosis,
     "benefit_cost": benefit_cost,
+    "programme": programme,
+    "dollars": dollars,
     "before_after": before_after,
     "backtest": backtest,
 }
