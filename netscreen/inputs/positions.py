@@ -21,8 +21,6 @@ from netscreen.inputs.crs import (
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.table import Table
 from netscreen.inputs.true_crs import (
-    best_reading,
-    judge_alone,
     positions_of,
     refuse_degrees_as_metres,
     true_crs,
@@ -30,15 +28,6 @@ from netscreen.inputs.true_crs import (
 from netscreen.inputs.values.cells import clean
 from netscreen.inputs.values.points import is_wkt
 from netscreen.schema.names import columns_like
-
-__all__ = [
-    "best_reading",
-    "find_geometry",
-    "judge_alone",
-    "positions_of",
-    "refuse_degrees_as_metres",
-    "shapes_of",
-]
 
 _SHAPE_COLUMNS = ("wkt", "wkb", "geometry", "geom", "thegeom", "shape", "location", "point")
 

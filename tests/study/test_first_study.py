@@ -59,6 +59,7 @@ def test_the_sample(sample, tmp_path):
     assert ns.check(study).ok
     results = ns.run(study)
     assert (results.sites["site_type"] == "roundabout").sum() == 62
+    assert ns.load_study(study).intersections is None  # its roads meet only at roundabouts
     assert (results.crashes["status"] == "assigned").mean() > 0.98
     spf = next(spf for spf in results.spfs.values() if "log1p(curvature)" in spf.params)
     assert spf.params["log1p(curvature)"] == pytest.approx(0.45, abs=3 * spf.bse["log1p(curvature)"])

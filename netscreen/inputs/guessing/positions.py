@@ -23,14 +23,9 @@ from netscreen.inputs.crs import (
 from netscreen.inputs.guessing.clues import axis_pairs
 from netscreen.inputs.guessing.guess import Guess, one_or_list
 from netscreen.inputs.guessing.trials import number_columns, share_like
-from netscreen.inputs.positions import (
-    best_reading,
-    judge_alone,
-    positions_of,
-    refuse_degrees_as_metres,
-    shapes_of,
-)
+from netscreen.inputs.positions import shapes_of
 from netscreen.inputs.table import Table
+from netscreen.inputs.true_crs import best_reading, judge_alone, positions_of, refuse_degrees_as_metres
 from netscreen.inputs.values.points import read_pairs
 
 _TWO_NUMBERS = r"(?s).*(\d[.,]\d\d+\D+\d+[.,]\d\d|\d{5}\D+\d{5}|°.*°).*"

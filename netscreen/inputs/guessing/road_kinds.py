@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from netscreen.expressions import mask
 from netscreen.inputs.crs import metres_per_unit
 from netscreen.inputs.guessing.clues import named_like, says
 from netscreen.inputs.guessing.guess import Guess, in_expression
 from netscreen.inputs.guessing.positions import lines_near
 from netscreen.inputs.values.cells import listed
 from netscreen.schema.context import words_of
+from netscreen.schema.names import find_column
 
 _MOST_CLASSES = 40
 _NO_STREET = (
@@ -136,12 +138,22 @@ def _is_none_of(column: pd.Series, values: list[str] | list[str | int], *, blank
     return f"({test} or missing({name}))" if blanks or column.hasnans else test
 
 
+def at_grade(roads: pd.DataFrame) -> pd.Index:
+    """The rows that could make an ordinary intersection: no freeway, and no part of a roundabout's ring."""
+    kept = pd.Series(True, roads.index)
+    for freeways in guess_freeways([roads]):
+        kept &= mask(str(freeways.value), roads)
+    if junction := find_column("junction", roads):
+        kept &= ~roads[junction].isin(_values_like(roads[junction], "roundabout", "circular"))
+    return roads.index[kept]
+
+
 def routes_meet(lines: gpd.GeoSeries, routes: pd.Series) -> bool:
     """Tell whether, at three places or more, a route ends on another or crosses it.
 
     Two lines that only meet end to end are one road that changes its name.
     """
-    lines = lines[lines.notna() & ~lines.is_empty]
+    lines = lines[lines.notna() & ~lines.is_empty & ~lines.is_closed]
     if lines.crs is None or lines.empty:
         return False
     shapes, tree = lines.to_numpy(), lines.sindex

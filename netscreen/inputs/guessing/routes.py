@@ -181,7 +181,8 @@ def route_of_roads(roads: Table, lines: gpd.GeoSeries) -> Guess:
         name for name in values if runs_on[name] >= max(runs_on.values()) / 4 or max(runs_on.values()) < 0.3
     ]
     first, *others = usable
-    why = f"{values[first].nunique():,} route(s), such as {values[first].mode()[0]}"
+    count = values[first].nunique()
+    why = f"{count:,} route{'s' * (count > 1)}, such as {values[first].mode()[0]}"
     unnamed = roads.index.difference(values[first].index)
     filler = next(
         (name for name in others if unnamed.isin(values[name].index).sum() > 0.1 * len(lines)), None

@@ -18,6 +18,7 @@ from netscreen.inputs.guessing.mileposts import (
     unit_along_lines,
 )
 from netscreen.inputs.guessing.road_kinds import (
+    at_grade,
     class_columns,
     guess_filter,
     guess_freeways,
@@ -52,6 +53,16 @@ class Survey:
     uncounted: float  # the share of the roads' length that has no traffic
     serious_crashes: int | None
     crash_sample: Table
+
+    @property
+    def has_traffic(self) -> bool:
+        """Whether any file gives AADT."""
+        return value_of("aadt", self.roads.keys) is not False
+
+    @property
+    def awaits_severity_codes(self) -> bool:
+        """Whether the crashes have a severity that only the user can read."""
+        return any(guess.key == "severity_codes" and not guess.is_set for guess in self.crashes.keys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +123,7 @@ def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
         label=label,
         context=setting_first(context, attributes),
         road_class=next(iter(class_columns(described)), None),
-        routes_meet=routes_meet(roads.lines[streets], routes),
+        routes_meet=routes_meet(roads.lines[at_grade(described)], routes),
         freeways=guess_freeways(attributes),
         uncounted=uncounted,
         serious_crashes=records.serious,
@@ -130,7 +141,7 @@ def _routes(roads: Roads, files: Sorted, crashes: Table) -> tuple[list[OnRoutes]
             break
     on_routes = crashes_on_routes(crashes, roads, column)
     if column := column or next((each.match.road_column for each in on_routes), None):
-        why = f"{roads.possible_routes[column].nunique():,} routes, as the other files name them"
+        why = f"{roads.possible_routes[column].nunique():,} routes, which another file names too"
         return on_routes, Guess("route", column, why)
     for part in [*files.sections, *files.counts, *files.markers]:
         for match in roads.routes_in(part.sample)[:1]:

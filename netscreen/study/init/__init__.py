@@ -136,7 +136,7 @@ def _report(survey: Survey, blocks: list[Block], name: str) -> None:
     """Say what each file was taken for, and what the user must still do."""
     for _, source in _inputs(survey):
         names = listed([part.name for part in source.parts], 12)
-        notes.assume(f"Took as {source.what}: {names}.", code="file_role")
+        notes.assume(f"Took as {source.what}: {names}.{_caveat(source, survey)}", code="file_role")
     for sentence in _not_used(survey):
         notes.warn(sentence, code="file_not_used")
     for block in blocks:
@@ -144,3 +144,11 @@ def _report(survey: Survey, blocks: list[Block], name: str) -> None:
             if guess.status == "needed":
                 key = f"{block.header.strip('[]')}.{guess.key}"
                 notes.warn(f"Complete {key} in {name}: {guess.why.rstrip('.')}.", code="key_needed")
+
+
+def _caveat(source: Input, survey: Survey) -> str:
+    if source is survey.roads and not survey.has_traffic:
+        return " No traffic counts were found, so they are screened without."
+    if source is survey.crashes and survey.awaits_severity_codes:
+        return " Their severity is in codes: to use it, complete crashes.severity_codes."
+    return ""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from netscreen.inputs.guessing.guess import Guess, value_of
+from netscreen.inputs.guessing.guess import Guess
 from netscreen.inputs.guessing.survey import Survey
 from netscreen.study.init.text import Block
 
@@ -28,7 +28,7 @@ def _junctions(survey: Survey) -> list[Block]:
     if not survey.routes_meet:
         why = "next to no routes meet here. To rank junctions apart, give a layer of them as path"
         return [roundabouts, Block("[intersections]", [], why, offered=True)]
-    about = "where routes meet. Delete this table to leave their crashes in the segments"
+    about = "where routes meet. Without this table, segments keep their crashes"
     return [roundabouts, Block("[intersections]", [*survey.freeways, reach], about)]
 
 
@@ -38,7 +38,7 @@ def _models(survey: Survey) -> list[Block]:
     if survey.context:
         keys.append(Guess("context", survey.context, "the kind of road. Name no fault that could be treated"))
     # Even a little counts: crossroads at interchanges can be 1% of a network and hold 6% of its crashes.
-    if survey.uncounted > 0.001 and value_of("aadt", survey.roads.keys) is not False:
+    if survey.uncounted > 0.001 and survey.has_traffic:
         why = f"{survey.uncounted:.1%} of the length has no count, and is screened as its own group"
         keys.append(Guess("screen_uncounted", True, why))
     bare = [replace(guess, why="") for guess in keys]
@@ -50,7 +50,7 @@ def _models(survey: Survey) -> list[Block]:
 
 
 def _screening(survey: Survey) -> list[Block]:
-    why = "a site's estimate also learns from its neighbours and its other kinds of crash"
+    why = "each site also learns from its neighbours and its other kinds of crash"
     return [Block("[screening]", [Guess("estimator", "pooled", why, "choice"), _rank_by(survey)])]
 
 
@@ -59,7 +59,7 @@ def _rank_by(survey: Survey) -> Guess:
     why, serious = "crashes of every severity, beyond what is typical", '"ksi_excess_per_km_year"'
     if survey.serious_crashes:
         why += f". To rank by the fatal and serious ones ({survey.serious_crashes:,} rows), write {serious}"
-    elif any(guess.key == "severity_codes" and not guess.is_set for guess in survey.crashes.keys):
+    elif survey.awaits_severity_codes:
         why += f". With the severity codes, {serious} ranks by the fatal and serious ones"
     return Guess("rank_by", "excess_per_km_year", why, "choice")
 
