@@ -28,6 +28,7 @@ from netscreen.inputs.values.cells import listed
 from netscreen.schema.names import columns_like
 
 Kind = Literal["crashes", "sections", "counts", "markers"]
+_LAYERED = (".gpkg", ".gdb", ".zip", ".sqlite", ".gml", ".kml", "")
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd", ".xml")
 
 
@@ -139,7 +140,8 @@ def sort_files(paths: list[Path], roads: Path) -> Sorted:
         if path.suffix.lower() in _SHAPEFILE_PARTS and path.with_suffix("").with_suffix("") in shapefiles:
             continue  # a pattern such as crashes.* names these beside the shapefile that they belong to
         # In the role of crashes, a file of several layers would show only its points.
-        opened, failed = _parts(Source(path=path), "further files" if path.exists() else "crashes")
+        layered = path.exists() and path.suffix.lower() in _LAYERED
+        opened, failed = _parts(Source(path=path), "attributes" if layered else "crashes")
         is_roads = path.resolve() == roads.resolve()
         parts += [part for part in opened if not (is_roads and shape_of(part.table) == "LineString")]
         unused += failed

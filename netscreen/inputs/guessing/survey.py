@@ -212,4 +212,4 @@ def _traffic(
     elif not any(key.key in ("aadt", "columns.aadt") for table in tables for key in table.keys):
         keys = [without_traffic(roads.table)]
     metres = roads.metres[streets]
-    return keys, float(1 - metres[streets.isin(counted)].sum() / metres.sum())
+    return keys, float(metres[~streets.isin(counted)].sum() / metres.sum())

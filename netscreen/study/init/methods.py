@@ -37,10 +37,11 @@ def _models(survey: Survey) -> list[Block]:
     keys = [Guess("formula", "auto", "takes the terms that predict held-out roads best", "choice")]
     if survey.context:
         keys.append(Guess("context", survey.context, "the kind of road. Name no fault that could be treated"))
-    # Even a little counts: crossroads at interchanges can be 1% of a network and hold 6% of its crashes.
-    if survey.uncounted > 0.001 and survey.has_traffic:
-        why = f"{survey.uncounted:.1%} of the length has no count, and is screened as its own group"
-        keys.append(Guess("screen_uncounted", True, why))
+    if survey.has_traffic and survey.uncounted > 0:
+        # A sliver of uncounted road is mostly ramps and their crossroads. Judged by each other alone, they
+        # would lead the ranking.
+        why = f"ranks as their own group the roads with no count: {max(survey.uncounted, 0.001):.1%} of the length"
+        keys.append(Guess("screen_uncounted", True, why, "guess" if survey.uncounted > 0.02 else "offer"))
     bare = [replace(guess, why="") for guess in keys]
     return [
         Block("[model.segments]", keys, "the crashes that are typical of a site, against which it is judged"),
