@@ -400,3 +400,25 @@ def test_context_is_the_kind_of_road_with_its_setting_first(first):
     models = first({"r.gpkg": lines, "c.csv": crashes()}).keys["model"]
     expected = {"formula": "auto", "context": ["area", "func_class"], "screen_uncounted": True}
     assert models == dict.fromkeys(["segments", "roundabouts", "intersections"], expected)
+
+
+def test_small_numbers_that_two_files_share_are_not_routes(first):
+    log = road_log(surface=["01", "02", "03", "04"] * 8, AADT=900)
+    study = first({"r.gpkg": town(), "log.csv": log, "c.csv": crashes()})
+    assert "log.csv" in study.said("file_not_used")
+
+
+def test_counts_by_milepost_give_the_unit(first):
+    counts = pd.DataFrame({"route": ROUTES, "mp": 7900 / MILE, "adt": 2000})
+    assert (
+        first({"r.gpkg": roads(route=ROUTES), "n.csv": counts, "c.csv": crashes()}).keys["roads"][
+            "measure_unit"
+        ]
+        == "mi"
+    )
+
+
+def test_a_log_of_other_things_is_laid_over_the_roads(first):
+    log = road_log(shoulder=1.5, curvature=2, crashes=3)
+    sites = first({"r.gpkg": roads(), "log.csv": log, "c.csv": crashes()}).prepared().sites
+    assert sites[["shoulder", "input_curvature", "curvature"]].mean().tolist() == [1.5, 2, 0]

@@ -56,9 +56,8 @@ def _holds_road_numbers(cells: pd.Series) -> bool:
 
 def numbered_routes(table: Table) -> dict[str, pd.Series]:
     """The ids in each column of whole numbers, for where no name gives the routes away."""
-    columns = [
-        name for name in number_columns(table) if not ruled_out("route", name) and not is_like("area", name)
-    ]
+    columns = [name for name in number_columns(table) if not ruled_out("route", name)]
+    columns = [name for name in columns if not is_like("area", name) and not is_like("measure", name)]
     return {
         name: route_ids(table, name) for name in columns if share_like(r"\d{1,5}(\.0)?", table.raw[name]) == 1
     }
@@ -105,28 +104,33 @@ def _matches(
     for road_column, known in of_roads.items():
         for column, ids in of_table.items():
             named = ids[ids.isin(known.unique())]
-            # Two columns of unknown meaning may share a few values as classes do, but not road numbers.
-            shared = pd.Series(named.unique(), dtype=object)
-            telling = any(
+            names = sum(
                 is_like("route", name) or name.startswith("concat(") for name in (road_column, column)
             )
-            if not telling and not _are_routes(shared, known, len(named) / rows):
+            if not _are_routes(named, known, rows, names, checked=near is not None):
                 continue
             share, by_position = len(named) / rows, False
             if near is not None and len(near) and len(named):
                 agree = ids.reindex(near["row"]).to_numpy() == known.reindex(near["line"]).to_numpy()
                 share, by_position = near["row"][agree].nunique() / near["row"].nunique(), True
-            if share >= 0.3 or (telling and named.nunique() >= 0.5 * known.nunique() > 2 and not by_position):
+            if share >= 0.3 or (names and named.nunique() >= 0.5 * known.nunique() > 2 and not by_position):
                 found.append(RouteMatch(road_column, column, share, named.nunique(), by_position))
     return found
 
 
-def _are_routes(shared: pd.Series, known: pd.Series, share: float) -> bool:
-    """Judge by their values alone the ids that two columns share, in the given share of the table's rows."""
-    if share_like(r"\d+", shared) == 1:  # months and row numbers overlap too, but not so wholly
-        return len(shared) >= max(13, 0.5 * known.nunique()) and share >= 0.8
+def _are_routes(named: pd.Series, known: pd.Series, rows: int, names: int, *, checked: bool) -> bool:
+    """Tell whether the ids that two columns share are routes, and not classes, months or row numbers.
+
+    The fewer of the two `names` that suggest a route, the more the values must show, unless they will be
+    `checked` against the rows' positions.
+    """
+    if names == 2 or (names and checked):
+        return True
+    shared = pd.Series(named.unique(), dtype=object)
+    if share_like(r"\d+", shared) == 1:
+        return len(shared) >= max(3 if names else 13, 0.5 * known.nunique()) and len(named) >= 0.8 * rows
     with_digits = sum(any(map(str.isdigit, each)) for each in shared)
-    return with_digits >= 10 or (len(shared) >= 3 and share_like(_ROAD_NUMBER, shared) > 0.8)
+    return bool(names) or with_digits >= 10 or (len(shared) >= 3 and share_like(_ROAD_NUMBER, shared) > 0.8)
 
 
 def choose_route(

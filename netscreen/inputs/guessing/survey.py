@@ -92,7 +92,7 @@ def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
     routes = route_ids(roads.table, route_columns) if route_columns else pd.Series(dtype=str)
     tables = guess_tables(files, roads, next(iter(route_columns), None))
     wanted = tables.need_mileposts or len(roads.crashes.points) < 0.9 * len(sample.raw)
-    mileposts = _mileposts(roads, routes, tables.sections, on_routes, wanted=wanted)
+    mileposts = _mileposts(roads, routes, tables, on_routes, wanted=wanted)
     tables = _fitted_to(tables, mileposts, roads.metres.groupby(routes).sum())
 
     where, streets = guess_filter(roads.table.typed, roads.lines, roads.crashes.points)
@@ -150,10 +150,10 @@ def _routes(roads: Roads, files: Sorted, crashes: Table) -> tuple[list[OnRoutes]
 
 
 def _mileposts(
-    roads: Roads, routes: pd.Series, sections: list[Sections], on_routes: list[OnRoutes], *, wanted: bool
+    roads: Roads, routes: pd.Series, tables: RoadTables, on_routes: list[OnRoutes], *, wanted: bool
 ) -> _Mileposts:
     """Find the roads' own mileposts or, if another file needs some, take the distance along each route."""
-    posted = [each for each in on_routes if each.mileposts]
+    sections, posted = tables.sections, [each for each in on_routes if each.mileposts]
     posts = [each.limits.start in post_columns(each.parts[0].sample) for each in sections]
     posts += [each.has_posts for each in posted]
     if found := limits_of_roads(roads.table, roads.metres, next(iter(posts), None)):
@@ -174,6 +174,10 @@ def _mileposts(
         key = unit_along_lines(posted[0].extent["high"], route_metres, next(iter(posted[0].mileposts)))
     elif log:
         key = unit_along_lines(log.extent["high"], route_metres, log.limits.start)
+    elif tables.counts and tables.counts.reach is not None:
+        key = unit_along_lines(
+            tables.counts.reach, route_metres, str(value_of("measure", tables.counts.keys))
+        )
     else:
         return _Mileposts([])
     if not log:

@@ -20,6 +20,7 @@ from netscreen.inputs.values.cells import listed
 from netscreen.schema.context import propose_context
 from netscreen.schema.names import fold
 
+_BOOKKEEPING = r"len|length|year|date|f?id|objectid|geometry"
 _RADII_IN_METRES = Guess("radius_unit", "m", 'the name gives no unit; or else "ft"')
 
 
@@ -31,6 +32,7 @@ class Input:
     parts: list[Part]
     keys: list[Guess]
     counted_routes: frozenset[str] = field(default=frozenset(), kw_only=True)  # those that it gives traffic
+    reach: pd.Series | None = field(default=None, kw_only=True)  # of points: each route's last milepost
 
     @property
     def files(self) -> list[Path]:
@@ -123,7 +125,7 @@ def _sections(
             )
         curves = []
     if not (kept or traffic or curves):
-        kept = [str(column) for column in rest if not is_like("outcome", str(column))][:8]
+        kept = [name for name in rest if not is_like("outcome", name) and not says(_BOOKKEEPING, name)][:8]
     keys += [Guess(f"columns.{key.key}", key.value, key.why) for key in (traffic[:1] if traffic else [])]
     keys += [*curves, *_other_columns(kept, context)]
     if not any(guess.key.startswith("columns.") for guess in keys):
@@ -220,7 +222,10 @@ def _points(parts: list[Part], roads: Roads, road_route: str | None, *, counts: 
         Guess("id", name, "names each point from year to year")
         for name in named_like("count_id", table.raw)[:1]
     ]
-    return Input("traffic counts at points", parts, keys, counted_routes=frozenset(reached.dropna()))
+    reach = None if placed else next(iter(mileposts.values())).groupby(reached).max()
+    return Input(
+        "traffic counts at points", parts, keys, counted_routes=frozenset(reached.dropna()), reach=reach
+    )
 
 
 def _year_of_counts(table: Table, parts: list[Part]) -> list[Guess]:

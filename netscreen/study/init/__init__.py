@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from netscreen import notes
@@ -11,6 +12,8 @@ from netscreen.inputs.guessing.guess import Guess, one_or_list
 from netscreen.inputs.guessing.survey import Survey, survey_files
 from netscreen.inputs.guessing.tables import Input
 from netscreen.inputs.values.cells import listed
+from netscreen.network.columns import RESERVED
+from netscreen.schema.names import set_aside_name
 from netscreen.study.init.methods import METHODS
 from netscreen.study.init.text import Block, study_text
 from netscreen.validation import from_keywords
@@ -113,7 +116,19 @@ def _general(survey: Survey) -> Block:
 
 def _source(header: str, source: Input, folder: Path) -> Block:
     path = Guess("path", one_or_list([_seen_from(folder, file) for file in source.files]))
-    return Block(header, [path, *source.keys], "" if header in ("[roads]", "[crashes]") else source.what)
+    return Block(
+        header,
+        [path, *map(_under_a_free_name, source.keys)],
+        "" if header in ("[roads]", "[crashes]") else source.what,
+    )
+
+
+def _under_a_free_name(guess: Guess) -> Guess:
+    """An attribute may not bear the name of a result, such as `curvature`."""
+    name = guess.key.removeprefix("columns.")
+    if name != guess.key and name in RESERVED and name != "radius_m":
+        return replace(guess, key=f"columns.{set_aside_name(name)}")
+    return guess
 
 
 def _seen_from(folder: Path, file: Path) -> str:

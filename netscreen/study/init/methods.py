@@ -40,7 +40,8 @@ def _models(survey: Survey) -> list[Block]:
     if survey.has_traffic and survey.uncounted > 0:
         # A sliver of uncounted road is mostly ramps and their crossroads. Judged by each other alone, they
         # would lead the ranking.
-        why = f"ranks as their own group the roads with no count: {max(survey.uncounted, 0.001):.1%} of the length"
+        share = max(survey.uncounted, 0.001)
+        why = f"ranks as their own group the roads with no count: {share:.1%} of the length"
         keys.append(Guess("screen_uncounted", True, why, "guess" if survey.uncounted > 0.02 else "offer"))
     bare = [replace(guess, why="") for guess in keys]
     return [
