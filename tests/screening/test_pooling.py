@@ -192,7 +192,8 @@ ODD_STUDIES = {
     "a subset of everything": (lambda: network(60, years=2), "subsets.every.where = \"kind != 'x'\""),
     "a subset of one type of site": (
         lambda: network(60, 40, years=2),
-        "rank_by = 'ksi_excess_per_km_year'\nsubsets.ksi = { severity = ['K', 'A'], site_types = 'roundabout' }",
+        "rank_by = 'ksi_excess_per_km_year'\n"
+        "subsets.ksi = { severity = ['K', 'A'], site_types = 'roundabout' }",
     ),
     "a Poisson SPF in groups, ranked by cost": (
         lambda: network(150, years=2, spatial=0.9),

@@ -237,7 +237,7 @@ def _moments_excess(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: 
     """Observed crashes less the group's average, shrunk by the part of the variance that is chance."""
     exposure = floats(sites, "years") * extent(sites)
     if options.moments == "yearly":
-        return _yearly_moments(sites, ratio(floats(sites, "observed"), exposure)) * extent(sites)
+        return np.asarray(_yearly_moments(sites, ratio(floats(sites, "observed"), exposure)) * extent(sites))
     average = _group_rate(sites, exposure) * exposure
     surplus, alpha = floats(sites, "observed") - average, np.full(len(sites), np.nan)
     for rows in members(sites, "group").values():

@@ -10,7 +10,7 @@ counts, under weak normal priors that keep them tame where crashes are few.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, gammaln
@@ -45,9 +45,9 @@ class Evidence(NamedTuple):
     other_variance: np.ndarray | None = None
     neighbours: np.ndarray | None = None  # reaches × sites
 
-    def of(self, rows: np.ndarray) -> Self:
+    def of(self, rows: np.ndarray) -> "Evidence":
         """That of some of the sites."""
-        return self._make(None if part is None else part[..., rows] for part in self)
+        return Evidence._make(None if part is None else part[..., rows] for part in self)
 
     def signals(self) -> np.ndarray:
         """Signals × sites, with that of the other crashes first."""

@@ -100,7 +100,7 @@ def _counts(sites: pd.DataFrame, by_year: _ByYear, rows: np.ndarray) -> Counts:
 def _learnt(sites: pd.DataFrame, rows: np.ndarray, pooled: Pooled) -> np.ndarray:
     """Which of the rows are of a type that learnt anything."""
     types = [site_type for site_type, lessons in pooled.lessons.items() if lessons.any]
-    return np.asarray(sites["site_type"].isin(types))[rows]
+    return np.asarray(sites["site_type"].iloc[rows].isin(types))
 
 
 def _with_pooled(
