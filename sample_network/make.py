@@ -11,6 +11,7 @@ import pandas as pd
 import pyogrio
 import roadside
 import shapely
+from conditions import conditions, planted
 from region import INTERCHANGES, lay_out
 from roadside import CARRIAGEWAY_M, on_leg
 
@@ -45,7 +46,7 @@ PROFILES = {
 
 
 def make(folder):
-    layout, inventory, effects, events = np.random.default_rng(SEED).spawn(4)
+    layout, inventory, effects, events, weather = np.random.default_rng(SEED).spawn(5)
     nodes, links = lay_out(layout)
     sections = roadside.sections(inventory, links, nodes)
     rings = roadside.roundabouts(inventory, links, nodes, sections)
@@ -56,6 +57,9 @@ def make(folder):
     segments = true_segments(links, sections, accesses)
     add_risk(effects, segments, rings)
     crashes = record(events, [*segment_crashes(events, links, segments), *ring_crashes(events, links, rings)])
+    spots = hot_spots(links, segments, rings)
+    patterns = planted(spots)
+    crashes = crashes.join(conditions(weather, crashes, patterns)).drop(columns="site")
 
     truth = folder / "truth"
     truth.mkdir(parents=True, exist_ok=True)
@@ -64,7 +68,9 @@ def make(folder):
     csv = {"index": False, "lineterminator": "\n"}
     crashes.to_csv(folder / "crashes.csv", **csv)
     true_curves(links).to_csv(truth / "curves.csv", **csv)
-    hot_spots(links, segments, rings).to_csv(truth / "hot_spots.csv", **csv)
+    spots[["site_type", "name", "factor", "x", "y"]].to_csv(truth / "hot_spots.csv", **csv)
+    columns = ["site_type", "name", "column", "value", "odds_ratio", "x", "y"]
+    patterns[columns].to_csv(truth / "patterns.csv", **csv)
     model = {kind: {"coefficients": terms, "alpha": ALPHA[kind]} for kind, terms in COEFFICIENTS.items()}
     text = json.dumps({**model, "year_factors": YEAR_FACTORS}, indent=2)
     (truth / "coefficients.json").write_text(text + "\n", encoding="utf-8", newline="\n")
@@ -148,7 +154,7 @@ def _compass(heading):
 
 
 def segment_crashes(rng, links, segments):
-    """Yield each crash's year, profile, route, direction, place in a roundabout and position."""
+    """Yield each crash's site, year, profile, route, direction, place in a roundabout and position."""
     for site in segments.itertuples():
         link = links[site.link]
         for year in _years(rng, site):
@@ -157,7 +163,7 @@ def segment_crashes(rng, links, segments):
                 direction, side = "E" if way == 1 else "W", CARRIAGEWAY_M
             else:
                 direction, side = _compass(link.heading(along) + np.pi * (way == -1)), 1.8
-            yield year, site.kind, site.route, direction, None, link.at(along, -way * side)
+            yield site.Index, year, site.kind, site.route, direction, None, link.at(along, -way * side)
 
 
 def ring_crashes(rng, links, rings):
@@ -181,13 +187,13 @@ def ring_crashes(rng, links, rings):
                     ring.centre + (place - ring.centre) * np.exp(1j * swept),
                     heading + swept - np.pi / 2,
                 )
-            yield year, "roundabout", link.route, _compass(heading), location, place
+            yield ring.Index, year, "roundabout", link.route, _compass(heading), location, place
 
 
 def record(rng, events):
     """Return the crashes as the police would report them, with errors of position."""
     rows = []
-    for year, profile, route, direction, location, place in events:
+    for _, year, profile, route, direction, location, place in events:
         types, severities, motorcycles = PROFILES[profile]
         crash_type = rng.choice(CRASH_TYPES, p=np.divide(types, sum(types)))
         if location == "crosswalk" and rng.random() < 0.5:
@@ -206,7 +212,8 @@ def record(rng, events):
             (date, severity, crash_type, int(motorcycle), route, direction, location, place.real, place.imag)
         )
     columns = ["date", "severity", "crash_type", "motorcycle", "route", "direction", "location", "x", "y"]
-    table = pd.DataFrame(rows, columns=columns).sort_values("date", kind="stable", ignore_index=True)
+    table = pd.DataFrame(rows, columns=columns).assign(site=[event[0] for event in events])
+    table = table.sort_values("date", kind="stable", ignore_index=True)
     table[["x", "y"]] = table[["x", "y"]].round().astype("Int64")
     return table.rename_axis("crash_id").reset_index().assign(crash_id=table.index + 10_001)
 
@@ -241,12 +248,16 @@ def hot_spots(links, segments, rings):
             "site_type": "segment",
             "name": site.route,
             "factor": site.effect,
+            "site": site.Index,
+            "kind": site.kind,
+            "predicted": site.predicted,
             **_coordinates(links[site.link].at((site.start + site.end) / 2)),
         }
         for site in segments[segments["hot"]].itertuples()
     ]
     rows += [
         {"site_type": "roundabout", "name": ring.Index, "factor": ring.effect, **_coordinates(ring.centre)}
+        | {"site": ring.Index, "kind": "roundabout", "predicted": ring.predicted}
         for ring in rings[rings["hot"]].itertuples()
     ]
     return pd.DataFrame(rows)

@@ -51,6 +51,17 @@ def test_planted_hot_spots_rank_at_the_top(results, sample, site_type):
     assert sorted(ranks) == list(range(1, len(planted) + 1))
 
 
+def test_planted_patterns_are_found_and_no_others(results, sample):
+    planted = truth(sample, "patterns.csv").sjoin_nearest(
+        results.sites[["site_id", "geometry"]], max_distance=20
+    )
+    key, found = ["site_id", "column", "value"], results.tables["patterns"]
+    by_hour = found["column"] == "hour"  # the dark has its hours
+    assert sorted(found[~by_hour][key].to_numpy().tolist()) == sorted(planted[key].to_numpy().tolist())
+    assert set(found["site_id"][by_hour]) <= set(planted["site_id"][planted["value"] == "Dark"])
+    assert results.tables["site_trends"].empty
+
+
 def test_every_true_curve_is_found_once(results, sample):
     true = truth(sample, "curves.csv", "middle_")
     found = true.sjoin_nearest(results.curves, max_distance=15, lsuffix="true", rsuffix="found")

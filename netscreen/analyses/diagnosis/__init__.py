@@ -14,6 +14,7 @@ from netscreen.analyses.diagnosis.when import Dates, traits_of_time
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult
 from netscreen.errors import Faults, InputError, suggest
+from netscreen.schema.context import propose_context
 from netscreen.schema.frames import positions
 from netscreen.schema.names import find_column, require_column, users_column
 from netscreen.screening.membership import CRASH_FACTS, ChosenSubset, as_in_the_file
@@ -88,7 +89,7 @@ def _prepared(
             f"{suggest('', own)}",
             code="diagnosis_without_columns",
         )
-    return subset, rows, traits, [*context, *_variables_of_the_spfs(network)]
+    return subset, rows, traits, _what_makes_sites_alike(network, context)
 
 
 def _dates(network: ScreenedNetwork, crashes: pd.Index) -> Dates:
@@ -105,14 +106,15 @@ def _subset(network: ScreenedNetwork, name: str | None) -> ChosenSubset | None:
     return subsets[name] if name else None
 
 
-def _variables_of_the_spfs(network: ScreenedNetwork) -> list[str]:
-    """Sites are alike in what their SPFs use, and in the context that the study gave those."""
+def _what_makes_sites_alike(network: ScreenedNetwork, context: list[str]) -> list[str]:
+    """What the SPFs use, and the kind of road: the study's context, or else columns that look like one."""
     screening = network.screening
     names = [
         name for model in screening.models.values() if model.spf for name in model.spf.specification.inputs
     ]
     if isinstance(source := screening.data.spfs, StudySPFs):
-        names += [name for _, model in source.settings for name in model.context]
+        context = [*context, *(name for _, model in source.settings for name in model.context)]
+    names += context or propose_context(network.sites, exclude=screening.columns)
     found = (find_column(name, network.sites.columns) for name in names if name not in _NOT_OF_THE_SITE)
     return sorted(set(filter(None, found)))
 

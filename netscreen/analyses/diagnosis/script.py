@@ -11,6 +11,7 @@ from netscreen.analyses.diagnosis.settings import Comparison
 from netscreen.analyses.diagnosis.when import Dates, traits_of_time
 from netscreen.errors import InputError
 from netscreen.inputs.values.dates import read_dates
+from netscreen.schema.context import propose_context
 from netscreen.schema.frames import positions, require
 from netscreen.schema.names import find_column, require_column, users_column
 from netscreen.screening.estimates import Sites, as_sites
@@ -41,6 +42,7 @@ def diagnose(
         The crashes' columns to compare. Empty cells and values such as "Unknown" count in no share.
     context : list of str
         The sites' columns that make sites alike, beside their type, `group`, `aadt`, `curvature` and `legs`.
+        By default, those that look like a road's class, speed limit, area or lanes.
     along : DataFrame, optional
         Stretches that do not overlap, as `worst_stretches` and `high_injury_network` give them. Their
         patterns are then returned in place of the sites'.
@@ -95,6 +97,7 @@ def diagnose(
     alike = [
         require_column(name, frame.columns, table="the sites", key="context") for name in settings.context
     ]
+    alike = alike or propose_context(frame)
     stretches = [] if along is None else [stretches_as_places(along, frame, rows)]
     return find_patterns(frame, rows, traits, settings.model_copy(update={"context": alike}), stretches)[-1]
 

@@ -21,20 +21,21 @@ def mixing_weights(log_likelihood: np.ndarray, start: np.ndarray | None = None) 
     `DOUBT` made-up places are shared among the priors as `start` says, or else belong to the first.
     """
     count = log_likelihood.shape[1]
-    made_up = DOUBT * (np.eye(count)[0] if start is None else start)
+    start = np.eye(count)[0] if start is None else start
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     likelihood = np.vstack([likelihood, np.eye(count)])
-    share = np.r_[np.ones(len(log_likelihood)), made_up] / (len(log_likelihood) + DOUBT)
+    share = np.r_[np.ones(len(log_likelihood)), DOUBT * start] / (len(log_likelihood) + DOUBT)
+    if ((share / (likelihood @ start + 1e-200)) @ likelihood).max() < 1 + 1e-6:
+        return start  # more of no prior would fit better, as is usual where places differ by chance alone
 
     def loss(roots: np.ndarray) -> tuple[float, np.ndarray]:
         """The weights are squares, so none is negative, and this is least where they add up to 1."""
         mixed = likelihood @ roots**2 + 1e-300
         return float(roots @ roots - share @ np.log(mixed)), 2 * roots * (1 - (share / mixed) @ likelihood)
 
-    options = {"ftol": 1e-10, "gtol": 1e-7}
+    options = {"ftol": 1e-9, "gtol": 1e-6}
     roots = minimize(loss, np.full(count, count**-0.5), jac=True, method="L-BFGS-B", options=options).x
-    weights = np.maximum(roots**2, 1e-12)
-    return np.asarray(weights / weights.sum())
+    return np.asarray(roots**2 / (roots @ roots))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,4 +71,5 @@ def own_shares(
     log_likelihood = np.zeros(a.shape)
     log_likelihood[telling] = betaln(a_after[telling], b_after[telling]) - betaln(a[telling], b[telling])
     weights = mixing_weights(log_likelihood[telling], start)
-    return OwnShares(typical, a_after, b_after, softmax(log_likelihood + np.log(weights), axis=1), weights)
+    chances = softmax(log_likelihood + np.log(weights + 1e-300), axis=1)
+    return OwnShares(typical, a_after, b_after, chances, weights)
