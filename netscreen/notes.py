@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from netscreen.errors import DataWarning
@@ -37,9 +37,9 @@ class Note:
     message: str
     source: str = ""
     rows: tuple[int, ...] = ()
-    code: str = ""
-    problem: str = ""  # what is wrong with each of `rows`, in a few words, for the layer of suspect rows
-    file: str = ""  # set where the message itself names this file and its first suspect rows
+    code: str = field(default="", compare=False)
+    problem: str = field(default="", compare=False)  # what is wrong with each of `rows`, in a few words
+    file: str = field(default="", compare=False)  # set where the message names this file and its rows
 
 
 _collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
@@ -75,7 +75,7 @@ def _depth_of_caller() -> int:
 def warn(
     message: str,
     *,
-    code: str = "",
+    code: str,
     source: str = "",
     rows: Iterable[int] = (),
     problem: str = "",
@@ -85,6 +85,6 @@ def warn(
     tell(Note("warning", message, source, tuple(int(row) for row in rows), code, problem, file))
 
 
-def assume(message: str, *, code: str = "") -> None:
+def assume(message: str, *, code: str) -> None:
     """Report a choice that the step made on the user's behalf."""
     tell(Note("assumption", message, code=code))

@@ -17,6 +17,6 @@ def test_a_warning_points_at_the_users_own_line():
 def test_a_run_collects_each_note_once():
     with notes.collect() as found:
         for _ in range(2):
-            notes.warn("A fault.")
-            notes.assume("A choice.")
+            notes.warn("A fault.", code="fault")
+            notes.assume("A choice.", code="choice")
     assert found == [ns.Note("warning", "A fault."), ns.Note("assumption", "A choice.")]

@@ -16,7 +16,7 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
 from netscreen.display.results import AnalysisResult, MapLayer, ResultTable, TopRows
 from netscreen.errors import InputError, suggest
-from netscreen.schema.columns import Column, Divisor, named_outside
+from netscreen.schema.columns import Column, CrashSubset, Divisor, named_outside
 from netscreen.schema.frames import (
     along_routes,
     best_first,
@@ -30,6 +30,7 @@ from netscreen.schema.names import find_column
 from netscreen.schema.site_columns import DIRECTION, EXPECTED, LENGTH, OBSERVED
 from netscreen.screening.options import Share
 from netscreen.screening.pipeline import Screening
+from netscreen.screening.recorded import WELL_COVERED
 from netscreen.section import Section, on_or_off
 
 HOME = "screening"
@@ -82,10 +83,20 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     )
     if network.screening.subject and harm.subset is None:
         sentence += " That counts all crashes, not only those that rank the sites."
+    shares = _recorded_shares(rows, network)
+    if network.recorded and min(network.recorded.coverages.values()) < WELL_COVERED:
+        kinds = [
+            f"{words.percent(share)} of the “{subset.label}” ones"
+            for subset, share in shares.items()
+            if subset
+        ]
+        whole = f"{words.percent(shares[None])} of all recorded crashes, on the screened roads or not"
+        sentence += f" They had {whole}{': ' if kinds else ''}{words.listed(kinds[:4])}."
     caption = f"{words.first_of(min(len(rows), 10), len(rows), 'corridor')}, by their share of that harm."
     caption += f" They count only the subset “{about.label}”." if about else ""
-    facts = {"harm": harm.name, "share": wanted.share, "harm_share": harm_share}
+    facts: dict[str, object] = {"harm": harm.name, "share": wanted.share, "harm_share": harm_share}
     facts |= {"length_km": km, "length_share": length_share, "corridors": len(rows)}
+    facts["recorded_shares"] = {subset.name if subset else "all": share for subset, share in shares.items()}
     return AnalysisResult(
         _TITLE,
         tables=[ResultTable("corridors", rows, saying_which(_COLUMNS, about), "the high-injury network")],
@@ -94,6 +105,24 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         blocks=[sentence, TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
         layers=[MapLayer("corridors", "High-injury network", ("rank", *_SHOWN))],
     )
+
+
+def _recorded_shares(corridors: pd.DataFrame, network: ScreenedNetwork) -> dict[CrashSubset | None, float]:
+    """The share of each kind's recorded crashes that the corridors had."""
+    if (recorded := network.recorded) is None:
+        return {}
+    ids = network.sites["site_id"].iloc[segments_in(corridors, network.sites)]
+    on_them = np.asarray(recorded.rows["site_id"].isin(ids))
+    return {subset: float(on_them[recorded.of(subset)].mean()) for subset in recorded.coverages}
+
+
+def segments_in(corridors: pd.DataFrame, sites: pd.DataFrame) -> np.ndarray:
+    """The positions of the segments that make up the corridors."""
+    kinds = {"route": object, "part": float, "from_m": float}
+    road = along_routes(sites).astype(kinds).sort_values("from_m")
+    ends = corridors[[*kinds, "to_m"]].astype(kinds).sort_values("from_m")
+    found = pd.merge_asof(road, ends, on="from_m", by=["route", "part"], suffixes=("", "_end"))
+    return np.asarray(found["row"][found["to_m"] <= found["to_m_end"]])
 
 
 def _harm(screening: Screening, asked: str | None) -> Column:

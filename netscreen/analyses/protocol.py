@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from netscreen.display.results import AnalysisResult
 from netscreen.display.wording import Wording
 from netscreen.screening.pipeline import Screening
+from netscreen.screening.recorded import RecordedCrashes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,6 +34,7 @@ class ScreenedNetwork:
     wording: Wording
     folder: Path  # where the study's relative paths start
     on_the_road: Callable[[pd.DataFrame], pd.DataFrame]  # gives stretches their mileposts and lines
+    recorded: RecordedCrashes | None = None  # also those without a site
     earlier: Mapping[str, AnalysisResult] = field(default_factory=dict)  # of the analyses that came before
     crash_rows: pd.DataFrame | None = None  # `crashes` with every row of each: its vehicles share its label
     crash_dates: pd.DataFrame | None = None  # by label: the `date`, then the file's cells that gave it

@@ -5,16 +5,19 @@ from netscreen.analyses import (
     before_after,
     benefit_cost,
     corridors,
+    coverage,
     diagnosis,
     dollars,
     peaks,
     programme,
     stretches,
+    trend,
 )
 from netscreen.analyses.protocol import Analysis, BuiltInAnalysis
 from netscreen.plugins import Registry
 
 BUILT_IN: dict[str, BuiltInAnalysis] = {
+    "trend": trend,
     "stretches": stretches,
     "peaks": peaks,
     "corridors": corridors,
@@ -23,6 +26,7 @@ BUILT_IN: dict[str, BuiltInAnalysis] = {
     "programme": programme,
     "dollars": dollars,
     "before_after": before_after,
+    "coverage": coverage,
     "backtest": backtest,
 }
 

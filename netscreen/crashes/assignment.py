@@ -189,5 +189,5 @@ def _why_so_far(median_m: float, max_distance_m: float) -> str:
         )
     return (
         f"Half are over {median_m:,.0f} m from a road, so they are likely on roads that the file lacks, such "
-        "as minor ones. If so, nothing needs mending."
+        "as minor ones. No rank or share counts them."
     )

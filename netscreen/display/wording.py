@@ -127,6 +127,8 @@ def _spell(values: pd.Series, column: Column, factor: float, places: int) -> lis
         return [words.fixed(value * factor, 2) for value in values]
     if column.style == "share":
         return [words.percent(value, 1) for value in values]
+    if column.style == "coordinate":
+        return [words.fixed(value, 4) for value in values]
     if column.style == "probability":
         return [words.percent(value) for value in values]
     return cells(values, factor, aligned=True)

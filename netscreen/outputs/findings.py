@@ -175,6 +175,7 @@ class Findings:
     ranking: RankingMethod
     models: dict[str, ModelAccount]  # by the names of their files
     record: RunRecord
+    coverage: Mapping[CrashSubset | None, float] = field(default_factory=dict)  # the share of each at a site
     analyses: Sequence[AnalysisResult] = ()
     input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)

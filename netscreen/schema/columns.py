@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
 from typing import Literal
 
-Style = Literal["number", "crashes", "share", "probability", "rank", "money"]
+Style = Literal["number", "crashes", "share", "probability", "rank", "money", "coordinate"]
 
 
 class Divisor(Enum):

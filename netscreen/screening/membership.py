@@ -38,12 +38,10 @@ def choose_subsets(
     for name, subset in _default_subsets(sites, rows).items():
         subsets.setdefault(name, subset)
     _tell_unknown_severity(rows, subsets)
-    crash, labels = pd.factorize(rows.index)
     chosen, faults = {}, Faults()
     for name, subset in subsets.items():
         with faults.held():
-            passes = _passes(rows, name, subset, users_own=name in options.subsets)
-            members = np.bincount(crash, passes, len(labels)) > 0
+            members = members_of(rows, name, subset, users_own=name in options.subsets)
             chosen[name] = ChosenSubset(CrashSubset(name, subset.label or name), subset, members)
     faults.release()
     return chosen
@@ -63,7 +61,8 @@ def _default_subsets(sites: pd.DataFrame, crashes: pd.DataFrame) -> dict[str, Su
     return subsets
 
 
-def _passes(rows: pd.DataFrame, name: str, subset: Subset, *, users_own: bool) -> np.ndarray:
+def members_of(rows: pd.DataFrame, name: str, subset: Subset, *, users_own: bool) -> np.ndarray:
+    """For each crash, in the order of its first row, whether any of its rows passes a subset's filters."""
     chosen = np.ones(len(rows), dtype=bool)
     if subset.severity:
         if "severity" not in rows.columns:
@@ -74,7 +73,8 @@ def _passes(rows: pd.DataFrame, name: str, subset: Subset, *, users_own: bool) -
     if subset.where:
         seen = as_in_the_file(rows) if users_own else rows  # a default one reads our columns
         chosen &= expressions.mask(subset.where, seen, what=f"screening.subsets.{name}.where").to_numpy()
-    return chosen
+    crash, labels = pd.factorize(rows.index)
+    return np.asarray(np.bincount(crash, chosen, len(labels)) > 0)
 
 
 def as_in_the_file(rows: pd.DataFrame) -> pd.DataFrame:

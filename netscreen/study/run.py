@@ -109,6 +109,7 @@ def _gather(
         ranking=accounts.ranking_method(screening),
         models=models,
         record=run_record(study, prepared),
+        coverage=network.recorded.coverages if network.recorded else {},
         analyses=analyses,
         input_files=study.input_files,
         map_options=study.map,

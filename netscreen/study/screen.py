@@ -1,13 +1,16 @@
 """The statistical half of a run: from a study's site-years to its ranked sites."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from netscreen.analyses.protocol import ScreenedNetwork
+from netscreen.errors import InputError
 from netscreen.inputs import Crashes
 from netscreen.inputs.column_keys import names_of
 from netscreen.outputs.findings import wording_for
@@ -15,21 +18,26 @@ from netscreen.schema.names import find_column, rename_clashes
 from netscreen.screening import doubts
 from netscreen.screening.annotations import annotated
 from netscreen.screening.data import study_data
-from netscreen.screening.membership import CRASH_FACTS
-from netscreen.screening.pipeline import screen_sites
+from netscreen.screening.membership import CRASH_FACTS, members_of
+from netscreen.screening.pipeline import Screening, screen_sites
+from netscreen.screening.recorded import RecordedCrashes
 from netscreen.screening.spf_sources import StudySPFs
 from netscreen.study.layout.prepare import Prepared
 from netscreen.study.result_tables import on_the_road
 from netscreen.study.settings.study_file import Study
 
+_NOT_RECORDED = ("filtered", "duplicate_id", "outside_period", "no_date", "excluded_area")
+_REGION_M = 10_000  # around the roads
 
-def crash_rows(crashes: Crashes, assigned: pd.DataFrame) -> pd.DataFrame:
-    """The assigned crashes with their own columns and ours.
+
+def crash_rows(crashes: Crashes, assigned: pd.DataFrame, wanted: pd.Series | None = None) -> pd.DataFrame:
+    """The `wanted` crashes, or else the assigned ones, with their own columns and ours.
 
     In a file with a row for each vehicle, a crash's rows share one label, and the first stands for the crash.
     """
     stands_for = crashes.crash_row
-    rows = np.flatnonzero((assigned["status"] == "assigned").to_numpy(dtype=bool)[stands_for])
+    wanted = assigned["status"] == "assigned" if wanted is None else wanted
+    rows = np.flatnonzero(wanted.to_numpy(dtype=bool)[stands_for])
     rows = rows[np.argsort(stands_for[rows] != rows, kind="stable")]
     ours = [name for name in CRASH_FACTS if name in assigned]
     own = rename_clashes(crashes.typed, [*ours, "severity", "geometry"]).iloc[rows].set_axis(stands_for[rows])
@@ -40,15 +48,14 @@ def screen_prepared(
     study: Study, prepared: Prepared, crashes: Crashes, *, dry: bool = False
 ) -> ScreenedNetwork:
     """Rank the sites of a prepared study."""
-    rows, placed = (
-        crash_rows(crashes, prepared.assigned),
-        partial(on_the_road, network=prepared.layout.network),
-    )
+    rows = crash_rows(crashes, prepared.assigned)
+    placed = partial(on_the_road, network=prepared.layout.network)
     joined = prepared.assigned[prepared.assigned["status"] == "assigned"]
     network = screen_study(
         study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, dry=dry
     )
-    return replace(network, crash_dates=_dates(crashes, study))
+    recorded = _recorded(study, prepared, crashes, network.screening)
+    return replace(network, crash_dates=_dates(crashes, study), recorded=recorded)
 
 
 def _dates(crashes: Crashes, study: Study) -> pd.DataFrame | None:
@@ -59,6 +66,23 @@ def _dates(crashes: Crashes, study: Study) -> pd.DataFrame | None:
     return pd.concat([crashes.tidy["date"], crashes.raw[list(filter(None, named))]], axis=1).reset_index(
         drop=True
     )
+
+
+def _recorded(study: Study, prepared: Prepared, crashes: Crashes, screening: Screening) -> RecordedCrashes:
+    """The crashes of the period, with a site or without, but for those of a wider file's other regions."""
+    every, period = prepared.assigned, prepared.period
+    west, south, east, north = prepared.sites.total_bounds + _REGION_M * np.array([-1, -1, 1, 1])
+    x, y = shapely.bounds(every.geometry.array)[:, :2].T
+    abroad = (x < west) | (x > east) | (y < south) | (y > north)
+    rows = crash_rows(crashes, every, ~every["status"].isin(_NOT_RECORDED) & ~abroad)
+    subsets = {}
+    for name, subset in screening.data.subsets.items():
+        if not subset.settings.site_types:
+            with suppress(InputError):  # a filter that suits the assigned crashes may not suit the others
+                own = name in study.screening.subsets
+                subsets[subset.kind] = members_of(rows, name, subset.settings, users_own=own)
+    shares = dict(zip(period.years, period.shares()[0].tolist(), strict=True))
+    return RecordedCrashes(every.iloc[rows.index.unique()], subsets, period.first, period.last, shares)
 
 
 def screen_study(

@@ -18,6 +18,7 @@ from netscreen.schema.site_columns import (
     OBSERVED,
     PREDICTED,
 )
+from netscreen.screening.recorded import WELL_COVERED
 
 _SHORT_LIST = 5
 
@@ -133,6 +134,8 @@ def _concentration(top: pd.DataFrame, own: pd.DataFrame, kind: str, findings: Fi
             f" Together they are expected to have {amount(excess.sum())} more {_crashes(subject)} a year "
             f"than typical {kind}s."
         )
+    if (covered := findings.coverage.get(subject, 1)) < WELL_COVERED:
+        text += f" The screened roads have {percent(covered)} of the recorded {_crashes(subject)}."
     return text
 
 

@@ -99,7 +99,8 @@ def by_group(findings: Findings) -> Section:
             columns["Rank in the study"] = cells(top["rank"])
             about = f" “{column.subset.label}”" if column.subset else ""
             share = words.percent(observed[rows].sum() / (observed.sum() or 1))
-            caption = f"{words.capital(name)}: {words.counted(rows.sum(), kind)}, with {share} of the {kind}s'{about} crashes."
+            size = f"{words.counted(rows.sum(), kind)}, with {share} of the {kind}s'{about} crashes"
+            caption = f"{words.capital(name)}: {size}."
             within = top.assign(rank=range(1, len(top) + 1))
             blocks += [Table(columns, caption, 2), *cautions(within, findings)] if len(top) else []
     intro = "Busy roads fill a single list. These lists give each kind of site its own first places."
@@ -144,8 +145,9 @@ def subsets(findings: Findings) -> Section:
         count, whole = covered[observed].sum(), covered["observed"].sum()
         kinds = site_types(covered)
         among = words.listed([f"{kind}s" for kind in kinds])
+        shares = count / whole if whole else None, findings.coverage.get(subset)
         overview.append(
-            (subset.label, among, words.number(count), words.percent(count / whole if whole else None, 1))
+            (subset.label, among, words.number(count), *(words.percent(each, 1) for each in shares))
         )
         if kinds == ["roundabout"]:
             of_roundabouts.append(subset)
@@ -154,7 +156,11 @@ def subsets(findings: Findings) -> Section:
     if not overview:
         return Section("Kinds of crash")
     columns = dict(
-        zip(["Kind", "Counted at", "Crashes", "Share of all there"], zip(*overview, strict=True), strict=True)
+        zip(
+            ["Kind", "Counted at", "Crashes", "Share of all there", "Share of those recorded"],
+            zip(*overview, strict=True),
+            strict=True,
+        )
     )
     intro = (
         "Each kind of crash is screened on its own, since a site can stand out for one and not for the total."

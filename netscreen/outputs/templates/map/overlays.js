@@ -15,7 +15,7 @@ function overlayShapes(overlay) {
 }
 
 function overlayLayer(overlay, color, renderer, select) {
-  const note = (row) => el("div.crashes", {}, el("h3", {}, `${overlay.label}: ${overlay.place.at(row)}`), facts(overlay.columns.map((column) => [column.label, given(column, row)])));
+  const note = (row) => el("div.crashes", {}, el("h3", {}, [overlay.label, overlay.place.at(row)].filter(Boolean).join(": ")), facts(overlay.columns.map((column) => [column.label, given(column, row)])));
   // The first rows matter most, so they are drawn last.
   const shapes = [...overlayShapes(overlay)].reverse().map(([row, runs]) => {
     const style = { renderer, color: overlay.grades?.[overlay.classes.at(row)]?.color ?? color, opacity: 0.6, bubblingMouseEvents: false };

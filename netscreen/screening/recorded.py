@@ -1,0 +1,40 @@
+"""All the crashes of a study's period and region, whether or not they are on the screened roads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import geopandas as gpd
+import numpy as np
+
+from netscreen.schema.columns import CrashSubset
+
+WELL_COVERED = 0.95  # below this share on the screened roads, a share must say what it leaves out
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RecordedCrashes:
+    """What a share of the screened roads' crashes leaves out, and what a trend is read from."""
+
+    rows: gpd.GeoDataFrame  # a row for each crash: year, status, site_id, and date and severity where known
+    subsets: Mapping[
+        CrashSubset, np.ndarray
+    ]  # which of them belong, for the subsets that apply to every site
+    first_day: date
+    last_day: date
+    year_shares: Mapping[int, float]  # how much of each year lies in the period
+
+    @property
+    def screened(self) -> np.ndarray:
+        """Which of them count at a site."""
+        return np.asarray(self.rows["status"] == "assigned", dtype=bool)
+
+    def of(self, subset: CrashSubset | None) -> np.ndarray:
+        """Which of them belong to a subset; all, for None."""
+        return self.subsets[subset] if subset else np.ones(len(self.rows), dtype=bool)
+
+    @property
+    def coverages(self) -> dict[CrashSubset | None, float]:
+        """The share of all crashes, and of each subset's, that count at a site."""
+        kinds = [subset for subset in (None, *self.subsets) if self.of(subset).any()]
+        return {subset: float(self.screened[self.of(subset)].mean()) for subset in kinds}
