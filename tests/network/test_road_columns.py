@@ -44,6 +44,7 @@ def divided(**columns):
         ("percent / 100 * aadt + 1000 / aadt", []),
         ("aadt > 500 and width_ft > 20", []),
         ("buses / trucks", []),
+        pytest.param(f"({' + '.join(['buses'] * 450)}) / aadt", ["buses"], id="long"),
     ],
 )
 def test_a_column_counts_vehicles_if_it_is_used_so(text, volumes):

@@ -33,9 +33,19 @@ def volumes_in(texts: Iterable[str], derived: Mapping[str, str], road: pd.DataFr
     while known < len(units.volumes):  # one volume may show that another column is one
         known = len(units.volumes)
         for tree in trees:
-            for node in ast.walk(tree):
+            for node in _operations(tree):
                 units.balance(node)
     return [name for name in road if name in units.volumes - {"aadt"}]
+
+
+def _operations(tree: ast.expr) -> Iterator[ast.expr]:
+    """Every part of an expression, with a sum taken as one."""
+    waiting = [tree]
+    while waiting:
+        yield (node := waiting.pop())
+        is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+        parts = _in_one_unit(node) if is_sum else ast.iter_child_nodes(node)
+        waiting += [part for part in parts if isinstance(part, ast.expr)]
 
 
 class _Units:
@@ -61,10 +71,8 @@ class _Units:
             self.definitions[defines] = tree
         return tree
 
-    def balance(self, node: ast.AST) -> None:
+    def balance(self, node: ast.expr) -> None:
         """Learn from one operation: what is added to or compared with a volume is one, as is its share."""
-        if not isinstance(node, ast.expr):
-            return
         alike = _in_one_unit(node)
         if any(self._degree(each) == 1 for each in alike):
             for each in alike:
@@ -130,8 +138,12 @@ class _Units:
 def _in_one_unit(node: ast.expr) -> list[ast.expr]:
     """The operands that must share a unit, as those of a sum do."""
     match node:
-        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
-            return [left, right]
+        case ast.BinOp(op=ast.Add() | ast.Sub()):
+            terms = []
+            while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):  # it may be long
+                terms.append(node.right)
+                node = node.left
+            return [*terms, node]
         case ast.Compare(left, _, others):
             return [left, *others]
         case ast.Call(ast.Name(id=function), arguments) if function.lower() in _KEEP_THE_UNIT:
