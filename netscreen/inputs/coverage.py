@@ -186,9 +186,9 @@ def _thin_areas(crashes: gpd.GeoDataFrame, roads: gpd.GeoDataFrame, name: str) -
             notes.warn(
                 f"{flagged.sum() * spacing_m / 1000:,.0f} km of the roads{f' ({routes})' if routes else ''} "
                 f"have suspiciously few crashes {when}. Some are near latitude {lat:.2f}, longitude "
-                f"{(lon + 180) % 360 - 180:.2f}. If {name} lacks their records, as it may beyond a boundary, they will look "
-                "safe and lower the SPF: add the records, or leave them out with roads.where or "
-                "[[exclusions]].",
+                f"{lon - 360 * (lon > 180):.2f}. If {name} lacks their records, as it may beyond a "
+                "boundary, they will look safe and lower the SPF: add the records, or leave them out with "
+                "roads.where or [[exclusions]].",
                 source="roads",
                 rows=roads.index[np.unique(row[flagged])],
                 code="thin_area",
