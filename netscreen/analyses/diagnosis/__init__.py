@@ -84,7 +84,7 @@ def _prepared(
     traits = [*(trait_of(name, rows) for name in dict.fromkeys(columns)), *times]
     if not traits:
         own = [name for name in table.columns if name not in CRASH_FACTS]
-        notes.warn(
+        notes.assume(
             f"Diagnosis has nothing to compare. Name some of the crashes' columns as diagnosis.columns. "
             f"{suggest('', own)}",
             code="diagnosis_without_columns",
