@@ -21,6 +21,9 @@ from .analyses.protocol import Analysis as Analysis
 from .analyses.protocol import ScreenedNetwork as ScreenedNetwork
 from .analyses.stretches import sliding_windows as sliding_windows
 from .analyses.stretches import worst_stretches as worst_stretches
+from .analyses.systemic.script import SystemicScreening as SystemicScreening
+from .analyses.systemic.script import curve_sites as curve_sites
+from .analyses.systemic.script import screen_systemic as screen_systemic
 from .display.results import AnalysisResult as AnalysisResult
 from .display.results import MapLayer as MapLayer
 from .display.results import ResultTable as ResultTable

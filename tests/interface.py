@@ -64,8 +64,10 @@ INTERNAL = {
     "ResultTable": {"described"},
     "TopRows": {"about"},
     "ScreenedNetwork": {
+        "added_columns",
         "crash_dates",
         "crash_rows",
+        "curves",
         "earlier",
         "folder",
         "on_the_road",

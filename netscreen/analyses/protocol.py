@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from netscreen.display.results import AnalysisResult
 from netscreen.display.wording import Wording
+from netscreen.network.curves.sites import CurveSites
 from netscreen.screening.pipeline import Screening
 from netscreen.screening.recorded import RecordedCrashes
 
@@ -38,6 +39,8 @@ class ScreenedNetwork:
     earlier: Mapping[str, AnalysisResult] = field(default_factory=dict)  # of the analyses that came before
     crash_rows: pd.DataFrame | None = None  # `crashes` with every row of each: its vehicles share its label
     crash_dates: pd.DataFrame | None = None  # by label: the `date`, then the file's cells that gave it
+    curves: CurveSites | None = None
+    added_columns: tuple[str, ...] = ()  # of the sites: those that the study file adds or cuts on
 
     @property
     def sites(self) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from netscreen.analyses import (
     peaks,
     programme,
     stretches,
+    systemic,
     trend,
 )
 from netscreen.analyses.protocol import Analysis, BuiltInAnalysis
@@ -22,6 +23,7 @@ BUILT_IN: dict[str, BuiltInAnalysis] = {
     "peaks": peaks,
     "corridors": corridors,
     "diagnosis": diagnosis,
+    "systemic": systemic,
     "benefit_cost": benefit_cost,
     "programme": programme,
     "dollars": dollars,

@@ -81,12 +81,15 @@ class MapLayer:
         The columns that a click on a row shows.
     color_by : str, optional
         A column of numbers that colours the rows. Without it, the layer has one colour.
+    count : int, optional
+        How many of the table's first rows to draw. Without it, all.
     """
 
     table: str
     label: str
     columns: Sequence[str] = ()
     color_by: str | None = None
+    count: int | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)

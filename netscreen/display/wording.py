@@ -58,7 +58,7 @@ class Wording:
                 if route != "" and label not in ("", route, site)
                 else str(route or label)
             )
-            if kind in ("", "segment") and road:
+            if kind in ("", "segment", "curve") and road:
                 texts.append(f"{road}, {words.unbroken(place)}" if place else road)
             else:
                 texts.append(f"{site} on {road}" if road not in ("", site) else str(site or place))

@@ -15,8 +15,10 @@ from netscreen.network.columns import yearly
 from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
 from netscreen.schema.columns import Columns
+from netscreen.schema.frames import floats
 from netscreen.schema.miles import with_miles
 from netscreen.schema.names import rename_clashes
+from netscreen.schema.site_columns import OBSERVED
 from netscreen.study.layout.prepare import Prepared
 
 _FIRST_COLUMNS = (
@@ -60,6 +62,24 @@ def crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFr
     ours = prepared.crash_results
     own = rename_clashes(crashes.raw, [*ours, "geometry"])
     return gpd.GeoDataFrame(pd.concat([own, ours], axis=1), geometry=points)
+
+
+def curve_table(prepared: Prepared, network: ScreenedNetwork) -> gpd.GeoDataFrame:
+    """The curves with their crashes: with the approaches, without them, and by subset."""
+    if (curves := network.curves) is None:
+        return prepared.layout.curves
+    table, rows = curves.table, curves.holding(network.crashes)
+    start, end = (np.append(floats(table, name), np.nan)[rows] for name in ("from_m", "to_m"))
+    position = floats(network.crashes, "position_m")
+    counts = {
+        OBSERVED.name: curves.count(rows),
+        "observed_on_curve": curves.count(rows[(start <= position) & (position <= end)]),
+    }
+    for subset in network.screening.data.subsets.values():
+        if "segment" in (subset.settings.site_types or ["segment"]):
+            counts[OBSERVED.of(subset.kind).name] = curves.count(rows[subset.members])
+    table = table.assign(**counts)
+    return table[[*table.columns.drop("geometry"), "geometry"]]
 
 
 def on_the_road(table: pd.DataFrame, network: Network) -> pd.DataFrame:

@@ -99,7 +99,7 @@ def _gather(
         units=study.units,
         sites=sites,
         crashes=result_tables.crash_table(crashes, prepared, crs),
-        curves=project(prepared.layout.curves, crs),
+        curves=project(result_tables.curve_table(prepared, network), crs),
         site_years=accounts.site_years_table(screening, prepared.table),
         spfs={name: model.spf for name, model in models.items() if model.spf is not None},
         notes=[],

@@ -13,6 +13,7 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.errors import InputError
 from netscreen.inputs import Crashes
 from netscreen.inputs.column_keys import names_of
+from netscreen.network.curves.sites import as_sites
 from netscreen.outputs.findings import wording_for
 from netscreen.schema.names import find_column, rename_clashes
 from netscreen.screening import doubts
@@ -55,7 +56,19 @@ def screen_prepared(
         study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, dry=dry
     )
     recorded = _recorded(study, prepared, crashes, network.screening)
-    return replace(network, crash_dates=_dates(crashes, study), recorded=recorded)
+    return replace(
+        network,
+        crash_dates=_dates(crashes, study),
+        curves=as_sites(prepared.layout.curves, network.sites, study.curves.approach_m),
+        added_columns=_added_columns(study),
+        recorded=recorded,
+    )
+
+
+def _added_columns(study: Study) -> tuple[str, ...]:
+    attributes = [name for table in study.attributes for name in table.columns]
+    features = [feature.name for feature in study.features]
+    return (*study.segmentation.split_on, *attributes, *features, *study.derived)
 
 
 def _dates(crashes: Crashes, study: Study) -> pd.DataFrame | None:

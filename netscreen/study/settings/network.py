@@ -6,12 +6,15 @@ from pydantic import Field, model_validator
 
 from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.sources import Source
+from netscreen.network.curves.sites import APPROACH_M
 from netscreen.network.segments.segmenters import Segmentation
+from netscreen.section import Section
 
 __all__ = [
     "Attributes",
     "ControlPoints",
     "Counts",
+    "Curves",
     "Exclusion",
     "Feature",
     "Intersections",
@@ -101,6 +104,12 @@ class Counts(Source):
     year: ColumnKey | None = None
     max_distance_m: float = Field(default=50, gt=0, le=5000)
     reach_m: float = Field(default=10_000, gt=0)
+
+
+class Curves(Section):
+    """Curves as sites."""
+
+    approach_m: float = Field(default=APPROACH_M, ge=0, le=1000)
 
 
 class Feature(Source):

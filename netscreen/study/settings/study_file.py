@@ -20,6 +20,7 @@ from netscreen.study.settings.network import (
     Attributes,
     ControlPoints,
     Counts,
+    Curves,
     Exclusion,
     Feature,
     Intersections,
@@ -46,6 +47,7 @@ class _OwnKeys(Section):
     segmentation: Segmentation = Segmentation()
     roundabouts: Roundabouts = Roundabouts()
     intersections: Intersections | None = None
+    curves: Curves = Curves()
     attributes: list[Attributes] = Field(default_factory=list)
     control_points: ControlPoints | None = None
     counts: Counts | None = None
