@@ -143,9 +143,13 @@ def test_aadt_is_all_of_todays_traffic_and_never_a_count_of_crashes(tmp_path, co
 
 
 def test_each_suggestion_works_once_its_mark_is_removed(tmp_path):
-    text = init(*saved(tmp_path, road_frame(RoadClass=["Arterial", "Local"]), crash_frame())).read_text(
-        encoding="utf-8"
-    )
+    text = init(
+        *saved(
+            tmp_path,
+            road_frame(RoadClass=["Arterial", "Local"]),
+            crash_frame(severity=["A", "B", "O", "O"] * 10),
+        )
+    ).read_text(encoding="utf-8")
     (tmp_path / "study.toml").write_text(re.sub(r"(?m)^# (?=\w+ =|\[)", "", text), encoding="utf-8")
     assert load_study(tmp_path / "study.toml").segmentation.split_on == ["RoadClass"]
     assert check(tmp_path / "study.toml").errors == []

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from netscreen.inputs.guessing.guess import Guess
+from netscreen.inputs.guessing.crash_kinds import columns_to_diagnose, holds_only_codes
+from netscreen.inputs.guessing.guess import Guess, columns_of
 from netscreen.inputs.guessing.survey import Survey
+from netscreen.study.init.programme import programme_stub
 from netscreen.study.init.text import Block
 
 
@@ -66,8 +68,27 @@ def _rank_by(survey: Survey) -> Guess:
     return Guess("rank_by", "excess_per_km_year", why, "choice")
 
 
+def _diagnosis(survey: Survey) -> list[Block]:
+    crashes = survey.crash_sample.raw
+    in_roles = [name for guess in survey.crashes.keys for name in columns_of(guess.key, [guess])]
+    columns = columns_to_diagnose(crashes, in_roles)
+    why = "kinds of crash. The month, weekday and hour are compared too, where known"
+    if coded := [name for name in columns if holds_only_codes(crashes[name])]:
+        why += f'. To give {", ".join(coded)} words, write labels.{coded[0]} = {{ 1 = "..." }} in [crashes]'
+    key = Guess("columns", columns, why, "guess" if columns else "offer")
+    return [Block("[diagnosis]", [key], "what each site has more of than sites like it, and its trend")]
+
+
 def _map(survey: Survey) -> list[Block]:
     return [Block("[map]", survey.label)] if survey.label else []
 
 
-METHODS: list[Callable[[Survey], list[Block]]] = [_segmentation, _junctions, _models, _screening, _map]
+METHODS: list[Callable[[Survey], list[Block]]] = [
+    _segmentation,
+    _junctions,
+    _models,
+    _screening,
+    _diagnosis,
+    programme_stub,
+    _map,
+]
