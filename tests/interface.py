@@ -42,6 +42,7 @@ INTERNAL = {
             "map_options",
             "models",
             "ranking",
+            "stubs",
             "coverage",
             "record",
         ),

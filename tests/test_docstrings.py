@@ -21,7 +21,7 @@ def public_functions():
             for member in sorted(own_members(exported)):
                 method = getattr(exported, member, None)
                 hidden = member.startswith("_") or member in INTERNAL.get(name, ())
-                if inspect.isfunction(method) and not hidden:
+                if inspect.isfunction(method) and not hidden and member != "model_post_init":  # pydantic's
                     yield f"{name}.{member}", method
 
 

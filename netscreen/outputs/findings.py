@@ -176,6 +176,7 @@ class Findings:
     models: dict[str, ModelAccount]  # by the names of their files
     record: RunRecord
     coverage: Mapping[CrashSubset | None, float] = field(default_factory=dict)  # the share of each at a site
+    stubs: gpd.GeoDataFrame | None = None  # road that belongs to junctions, which a map draws to join them up
     analyses: Sequence[AnalysisResult] = ()
     input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)

@@ -79,7 +79,7 @@ def _at_one_point(sites: pd.DataFrame, crashes: pd.DataFrame | None) -> Remarks:
     most, total = np.zeros(len(sites), int), np.bincount(site, minlength=len(sites))
     np.maximum.at(most, site, ahead)
     share = _POINT_M / (1000 * lengths(sites))
-    heaped = np.flatnonzero((most >= _FEWEST_AT_A_POINT) & (2 * most > total) & (share < 0.5))
+    heaped = np.flatnonzero((most >= _FEWEST_AT_A_POINT) & (most > total * np.maximum(0.5, 2 * share)))
     # Any crash may start the heap, and the others then fall into it with the chance `share`.
     cause = "likely a junction that the roads lack, or heaped mileposts"
     by_chance = total[heaped] * bdtrc(most[heaped] - 2, total[heaped] - 1, share[heaped])

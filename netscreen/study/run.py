@@ -110,6 +110,7 @@ def _gather(
         models=models,
         record=run_record(study, prepared),
         coverage=network.recorded.coverages if network.recorded else {},
+        stubs=prepared.layout.stubs,
         analyses=analyses,
         input_files=study.input_files,
         map_options=study.map,

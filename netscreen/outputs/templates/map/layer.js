@@ -15,6 +15,7 @@ const SiteLayer = L.Renderer.extend({
     L.Renderer.prototype.initialize.call(this);
     Object.assign(this, { data, state, shapes: siteShapes(data), visible: [], crashesShown: [], pins: [] });
     this.crashes = data.crashes?.lonlat && { ...project(data.crashes.lonlat), rows: data.crashes.rows.data };
+    this.stubs = data.stubs && { ...project(data.stubs.lonlat), sizes: data.stubs.sizes.data };
     this.unranked = { color: data.unrankedColor, width: 1.2, level: -1, dashed: true };
   },
 
@@ -80,6 +81,7 @@ const SiteLayer = L.Renderer.extend({
     this.fire("drawing");
     this.growth = Math.min(Math.max((this._zoom - 9) / 5, 0), 1.4);
     const grades = [...byGrade].sort((a, b) => a[0].level - b[0].level);
+    this.strokeStubs();
     if (this.near) this.fillAreas(grades.flatMap(([, { points }]) => points));
     for (const [grade, { lines, points }] of grades) {
       this.strokeLines(lines, grade);
@@ -92,6 +94,20 @@ const SiteLayer = L.Renderer.extend({
     this.drawSelection();
     this.drawCrashes();
     this.pins = drawLabels(this);
+  },
+
+  // Short road between junctions is no site of its own. Without it, a grid of streets would be loose circles.
+  strokeStubs() {
+    if (!this.stubs) return;
+    const { context, stubs } = this;
+    let v = 0;
+    context.beginPath();
+    for (const size of stubs.sizes) {
+      for (let k = 0; k < size; k++, v++) context[k ? "lineTo" : "moveTo"](...this.pixel(stubs.x[v], stubs.y[v]));
+    }
+    context.setLineDash([]);
+    Object.assign(context, { strokeStyle: MUTED.color, lineWidth: this.width(MUTED) });
+    context.stroke();
   },
 
   width(grade) {
