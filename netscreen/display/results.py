@@ -3,13 +3,14 @@
 The writers walk these results. None of them knows any analysis by name.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from netscreen.display.blocks import Block
+from netscreen.display.brief import Area, Brief
 from netscreen.schema.columns import Column, Columns, CrashSubset
 from netscreen.schema.site_columns import PLACE
 
@@ -112,6 +113,13 @@ class AnalysisResult:
         Its layers of the web map.
     panel : mapping
         By site id, the lines to add to that site's panel on the web map.
+    brief : Brief
+        Its part of brief.html.
+    brief_for : callable, optional
+        Given an `Area`, the sentences and chart for that area's brief. Without it, an area gets only what
+        `brief` says of single sites, so that no figure of the whole network can pass for the area's.
+    areas : sequence of Area
+        The parts into which it divides the network.
     """
 
     title: str
@@ -122,4 +130,7 @@ class AnalysisResult:
     blocks: Sequence[str | TopRows | Block] = ()
     layers: Sequence[MapLayer] = ()
     panel: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    brief: Brief = field(default_factory=Brief)
+    brief_for: Callable[[Area], Brief] | None = None
+    areas: Sequence[Area] = ()
     checks_the_method: bool = False  # its section then stands with the models, and not with the results
