@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import geopandas as gpd
 import numpy as np
@@ -60,6 +61,12 @@ def test_planted_patterns_are_found_and_no_others(results, sample):
     assert sorted(found[~by_hour][key].to_numpy().tolist()) == sorted(planted[key].to_numpy().tolist())
     assert set(found["site_id"][by_hour]) <= set(planted["site_id"][planted["value"] == "Dark"])
     assert results.tables["site_trends"].empty
+
+
+def test_the_demo_is_the_study_with_more_tables(sample):
+    study, demo = (tomllib.loads((sample / name).read_text("utf-8")) for name in ("study.toml", "demo.toml"))
+    assert demo.pop("programme") and demo.pop("systemic")
+    assert demo == study
 
 
 def test_every_true_curve_is_found_once(results, sample):
