@@ -48,7 +48,7 @@ def demo(out: Folder = Path("netscreen-demo")) -> None:
     """Screen the simulated sample network."""
     here = Path(__file__).parent
     sample = here / "sample_network"  # where a wheel has it; a checkout has it beside the package
-    run((sample if sample.is_dir() else here.parent / "sample_network") / "study.toml", out)
+    run((sample if sample.is_dir() else here.parent / "sample_network") / "demo.toml", out)
 
 
 @app.command()

@@ -76,9 +76,8 @@ def _dates(crashes: Crashes, study: Study) -> pd.DataFrame | None:
     if "date" not in crashes.tidy:
         return None
     named = (find_column(name, crashes.raw.columns) for name in names_of(study.crashes.date or "date"))
-    return pd.concat([crashes.tidy["date"], crashes.raw[list(filter(None, named))]], axis=1).reset_index(
-        drop=True
-    )
+    written = crashes.raw[list(filter(None, named))]
+    return pd.concat([crashes.tidy["date"], written], axis=1).reset_index(drop=True)
 
 
 def _recorded(study: Study, prepared: Prepared, crashes: Crashes, screening: Screening) -> RecordedCrashes:
