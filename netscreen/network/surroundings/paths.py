@@ -1,5 +1,7 @@
 """How many trips would pass along each link, if they ran between all places on the network."""
 
+from math import ceil
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
@@ -52,11 +54,19 @@ def through_shares(axis: Axis, meetings: np.ndarray) -> pd.DataFrame:
 
 
 def _origins(axis: Axis, count: int) -> pd.Series:
-    """The weights of some lines' middles, sampled by length in an order that no drawing changes."""
+    """The middles of the longest lines and of a sample of the rest, each with its share of the road.
+
+    The sample goes by the routes' names, so neither the drawing nor a projection's scale changes it.
+    """
     length = intervals.lengths(axis.lines)
-    order = np.lexsort((length, pd.factorize(axis.lines["route"], sort=True)[0]))
-    drawn = order[np.searchsorted(np.cumsum(length[order]) / length.sum(), (np.arange(count) + 0.5) / count)]
-    return pd.Series(intervals.middles(axis.lines)[drawn]).value_counts(normalize=True)
+    longest, rest = np.split(np.argsort(-length, kind="stable"), [min(count // 3, len(length))])
+    weight = np.zeros(len(length))
+    weight[longest] = length[longest]
+    if len(rest):
+        rest = rest[np.argsort(pd.factorize(axis.lines["route"], sort=True)[0][rest], kind="stable")]
+        sample = rest[:: ceil(len(rest) / (count - len(longest)))]
+        weight[sample] = length[sample] * length[rest].sum() / length[sample].sum()
+    return pd.Series(weight / weight.sum(), intervals.middles(axis.lines))[weight > 0]
 
 
 def _beyond(before: np.ndarray, amounts: np.ndarray) -> np.ndarray:
