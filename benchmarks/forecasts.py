@@ -169,7 +169,7 @@ def score(network):
     of_errors, of_tops = [], []
     for site_type in ("intersection",) if network.junctions_only else SITE_TYPES:
         ids = new.index[(new["site_type"] == site_type) & new["expected"].notna() & old["expected"].notna()]
-        if len(ids) >= 100:
+        if len(ids) >= 50:
             name, frames = (
                 f"{network.study.title()}, {len(ids):,} {site_type}s",
                 [f.loc[ids] for f in (old, new, later)],
