@@ -191,7 +191,7 @@ def _own_power(
         columns = ((values - middle) / kind.unit)[:, None]
     columns = columns * ((log_aadt - np.log(usual)) / traffic.unit)[:, None]
     forms = tuple(Form(np.full(columns.shape[1], sd), intricate=True) for sd in _SLOPES)
-    words = f"how much traffic matters for each {kind.words}"
+    words = f"how the effect of traffic varies with {kind.words}"
     return CandidateTerm(kind.variable, words, (*relative, *by), columns, forms)
 
 

@@ -37,7 +37,7 @@ class Variable:
 TRAFFIC = Variable("log(aadt)", ("aadt",), "traffic", "traffic")
 OF_THE_SITE = (
     Variable("log(length_km)", ("length_km",), "length", "site"),
-    Variable("log1p(curvature)", ("curvature",), "curvature", "site", usual=True),
+    Variable("log1p(curvature)", ("curvature",), "curvature", "site", with_traffic=True, usual=True),
     Variable(
         "log(minor_aadt / major_aadt)", ("minor_aadt", "major_aadt"), "side-road traffic", "site", usual=True
     ),

@@ -11,8 +11,8 @@ from netscreen.schema.frames import count_at, floats, members
 
 def uncounted_sites(sites: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     """Mark the sites that lack an AADT in any of their years."""
-    open_years = count_at(sites, table)
-    return np.where(open_years > 0, count_at(sites, table, lacks_aadt(table)) > 0, lacks_aadt(sites))
+    in_some_year = count_at(sites, table.loc[lacks_aadt(table), ["site_id"]]) > 0
+    return in_some_year | lacks_aadt(sites) if "aadt" in sites else in_some_year
 
 
 def uncounted_group(site_type: str) -> str:
@@ -43,6 +43,8 @@ def tell_of_uncounted(
             code="screened_without_traffic",
         )
     uncounted = uncounted_sites(sites, table)
+    if not uncounted.any():
+        return
     crashes = count_at(sites, table, floats(table, "crashes"))
     for site_type, at in members(sites, "site_type").items():
         models = [model for model in found.values() if model.site_type == site_type and model.spf]

@@ -85,17 +85,18 @@ def _with_traffic(spf: SPF, term: Term, describe: Describe, *, like: Chart) -> C
     """How the effect of doubling the traffic differs with the kind of road."""
     kind, design = term[1], spf.specification.designs["count"]
     own = [(each.labels[1], spf.params[each.name]) for each in design.columns if each.term == term]
-    label, names = describe(kind.columns[0]).heading, tuple(str(level) for level, _ in own if level)
+    name = kind.columns[0]
+    column = describe(name)
+    label, names = column.heading, tuple(str(level) for level, _ in own if level)
     if isinstance(kind.coding, Levels):
         mark = Mark(
             "dots", np.arange(len(own), dtype=float), np.exp2([power for _, power in own]), BLUE, width=6
         )
     else:
-        # The term measures the column from a usual value, which its value at 0 gives away.
-        usual = -Variables(pd.DataFrame({kind.columns[0]: [0.0]})).numbers(kind.expression)[0]
-        low, high = (kind.coding or Number()).bounds or (0, 0)
-        values = np.linspace(low, high, 41)
-        mark = Mark("line", values + usual, np.exp2(own[0][1] * values), BLUE)
+        x = np.linspace(*spf.ranges.get(name, (0.0, 1.0)), num=401)  # yes or no has no range
+        values = Variables(pd.DataFrame({name: x})).numbers(kind.expression)
+        free = np.isclose((kind.coding or Number()).held(values), values)
+        mark = Mark("line", x[free] * column.factor, np.exp2(own[0][1] * values[free]), BLUE)
     panel = replace(like.panels[0], y_label="Twice the traffic multiplies crashes by a further", marks=[mark])
     return Chart(
         f"How the effect of traffic differs with {label}.", label, [panel], like.width, x_names=names
