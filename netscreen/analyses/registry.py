@@ -1,6 +1,7 @@
 """The analyses that come with netscreen, in the order in which they run and are reported."""
 
 from netscreen.analyses import (
+    areas,
     backtest,
     before_after,
     benefit_cost,
@@ -26,6 +27,7 @@ BUILT_IN: dict[str, BuiltInAnalysis] = {
     "systemic": systemic,
     "benefit_cost": benefit_cost,
     "programme": programme,
+    "areas": areas,
     "dollars": dollars,
     "before_after": before_after,
     "coverage": coverage,
