@@ -96,7 +96,7 @@ class Appraiser:
         rate = max(plan.discount_rate for plan in plans)
         benefit = (self._years_saved(plans, cmfs, rate) * harm).sum(axis=0)
         cmf_sd = np.zeros((len(sites), MOST_TOGETHER))
-        for number in np.flatnonzero(errors.any(axis=(1, 2))):
+        for number in np.flatnonzero(errors.any(axis=(1, 2))).tolist():
             nudged = cmfs.copy()
             nudged[number] += _NUDGE * errors[number]
             cmf_sd[:, number] = (
@@ -114,7 +114,7 @@ class Appraiser:
             "upkeep": sum(plan.upkeep[sites] * present_worth(plan.life_years, rate) for plan in plans),
         }
         members = np.tile([*together, *[-1] * (MOST_TOGETHER - len(together))], (len(sites), 1))
-        crash_sd = np.abs(benefit) * self._harm_cv(plans, sites, (acting >= 0).any(axis=0))
+        crash_sd = np.abs(benefit) * self._harm_cv(plans, sites, acting.max(axis=0) >= 0)
         return Options(pd.DataFrame(rows), sites, members, crash_sd, cmf_sd)
 
     def _years_saved(self, plans: Sequence[Plan], cmfs: np.ndarray, rate: float) -> np.ndarray:
@@ -133,7 +133,7 @@ class Appraiser:
         if not plans[0].keys.crash_cost:
             spread *= 1 + mix.cost_cv[sites] ** 2
         if kinds := [kind for plan in plans for kind in plan.kinds]:
-            of_the_kinds = acted_on.reshape(mix.table.shape).any(axis=1, keepdims=True)
+            of_the_kinds = acted_on.reshape(mix.table.shape).max(axis=1, keepdims=True)
             part, rest = (mix.crashes(sites, cells).sum(axis=1) for cells in (of_the_kinds, ~of_the_kinds))
             evidence = np.min([mix.evidence[kind][sites] for kind in kinds], axis=0)
             spread *= 1 + np.nan_to_num(ratio(rest, part)) / (evidence + 1)  # of a beta distribution

@@ -39,7 +39,7 @@ class Mix:
     @property
     def has_severities(self) -> bool:
         """Whether the crashes have any."""
-        return self.table.shape[1] > 1
+        return bool(self.table.shape[1] > 1)
 
     def crashes(self, sites: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """The expected crashes a year in some cells, by site and severity."""
@@ -98,7 +98,7 @@ def _severity_shares(
         unit_costs = costs.model_copy(update={each: float(each in letters) for each in SEVERITIES})
         priced = cost_per_crash(sites, crashes, unit_costs)
         assert priced is not None
-        return np.nan_to_num(priced.expected)
+        return np.asarray(np.nan_to_num(priced.expected))
 
     serious, hurt = share_of("KA"), share_of("KABC")
     classes = np.column_stack([serious, hurt - serious, 1 - hurt]).clip(0)

@@ -155,7 +155,8 @@ def _curve(chosen: Chosen, currency: str) -> Drawing:
     aims = [("benefit", f"Benefit ({word} of {currency})", unit)]
     if chosen.keys.objective != "net_benefit":
         aims.append(("serious_crashes_saved", "Fatal and serious crashes saved", 1))
-    panels, is_ours = [], budget == chosen.keys.budget
+    panels: list[Panel] = []
+    is_ours = budget == chosen.keys.budget
     start = [] if chosen.keys.include or any(group.at_least for group, _ in chosen.spent) else [0.0]
     for name, label, size in aims:
         x, y = budget / unit, floats(curve, name) / size

@@ -17,6 +17,8 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from netscreen.analyses.programme.quiet import quiet
 
 _FIRST_CORE = 200  # options beside the favourites
+_MOST_TURNS, _AT_A_TURN = 60, 1000
+_FINE = 1e4  # for passing a limit by the greatest cost, in units of the greatest value
 _EXACT_ATTEMPTS = 4
 _ROUND_OFF = 1e-12
 _INFEASIBLE = 2  # SciPy's status
@@ -28,7 +30,7 @@ class Problem:
 
     site: np.ndarray  # for each option: 0, 1, 2, ... in rising order
     value: np.ndarray
-    spending: sparse.csc_array  # limits by options. A least spending has both its sides negated.
+    spending: sparse.csc_array  # limits by options, the budget first. A least has both its sides negated.
     most: np.ndarray
 
     def allows(self, taken: np.ndarray) -> bool:
@@ -51,12 +53,13 @@ def solve(problem: Problem, *, gap: float, seconds: float) -> Solution:
     """Find a selection within a share `gap` of the best, or the best that the time allows."""
     deadline = time.monotonic() + seconds
     prices = _price_of_budget(problem) if len(problem.most) == 1 else _prices_of_limits(problem)
-    if prices is None:
-        return Solution(None, -np.inf)
     worth = problem.value - prices @ problem.spending
     favourites = _favourites(problem.site, worth)
     regret = worth[favourites][problem.site] - worth
     ceiling = bound = float(worth[favourites].sum() + prices @ problem.most)
+    worst = problem.value[_favourites(problem.site, -problem.value)].sum()
+    if ceiling < worst - 1e-6 * np.abs(problem.value).sum():  # no selection at all is worth so little
+        return Solution(None, -np.inf)
     others = np.setdiff1d(np.arange(len(worth)), favourites)
     others = others[np.argsort(regret[others], kind="stable")]
 
@@ -85,8 +88,8 @@ def _favourites(site: np.ndarray, worth: np.ndarray) -> np.ndarray:
 
 
 def _price_of_budget(problem: Problem) -> np.ndarray:
-    """The least price of money at which the favourites fit the one limit. Any price gives a valid bound."""
-    cost = problem.spending.toarray()[0]
+    """The least price of money at which the favourites fit the budget. Any price gives a valid bound."""
+    cost = problem.spending[[0]].toarray()[0]
 
     def fits(price: float) -> bool:
         return bool(cost[_favourites(problem.site, problem.value - price * cost)].sum() <= problem.most[0])
@@ -104,28 +107,54 @@ def _price_of_budget(problem: Problem) -> np.ndarray:
     return np.array([high])
 
 
-def _prices_of_limits(problem: Problem) -> np.ndarray | None:
-    """The limits' shadow prices if parts of options could be bought. None if even that cannot meet them."""
-    money, worth = abs(problem.spending).max() or 1, np.abs(problem.value).max() or 1
-    relaxed = linprog(
-        -problem.value / worth,
-        A_ub=problem.spending / money,
-        b_ub=problem.most / money,
-        A_eq=_by_site(problem.site),
-        b_eq=np.ones(problem.site[-1] + 1),
-        method="highs-ipm",
-        options={"presolve": False},
-    )
-    if relaxed.status == _INFEASIBLE:
-        return None
-    if not relaxed.success:
-        return np.zeros(len(problem.most))
-    return np.asarray(np.maximum(-relaxed.ineqlin.marginals, 0) * worth / money)
+def _prices_of_limits(problem: Problem) -> np.ndarray:
+    """The limits' shadow prices if parts of options could be bought.
+
+    The linear programme too sees few options: at each turn it gains those that its last prices favour most.
+    It may pass a limit, at a fine, so that it has a solution from the start.
+    """
+    count = len(problem.most)
+    prices = np.append(_price_of_budget(problem), np.zeros(count - 1))
+    start = _favourites(problem.site, problem.value - prices @ problem.spending)
+    money, unit = abs(problem.spending).max() or 1, np.abs(problem.value).max() or 1
+    seen = np.zeros(len(problem.site), dtype=bool)
+    seen[start] = True
+    for turn in range(_MOST_TURNS):
+        worth = problem.value - prices @ problem.spending
+        gain = worth - worth[_favourites(problem.site, np.where(seen, worth, -np.inf))][problem.site]
+        if turn and not (gain > 1e-9 * unit).any():
+            break
+        unseen = np.flatnonzero(~seen)
+        seen[unseen[np.argsort(-gain[unseen], kind="stable")[:_AT_A_TURN]]] = True
+        gains, rows, room = _swaps(problem, start, np.setdiff1d(np.flatnonzero(seen), start))
+        sizes = np.where(np.arange(len(room)) < count, money, 1)
+        relaxed = linprog(
+            np.append(-gains / unit, np.full(count, _FINE)),
+            A_ub=sparse.hstack([sparse.diags_array(1 / sizes) @ rows, -sparse.eye_array(len(room), count)]),
+            b_ub=room / sizes,
+            bounds=[(0, 1)] * len(gains) + [(0, None)] * count,
+            options={"presolve": False},
+        )
+        if not relaxed.success:
+            break
+        prices = np.maximum(-relaxed.ineqlin.marginals[:count], 0) * unit / money
+    return prices
 
 
-def _by_site(site: np.ndarray) -> sparse.csr_array:
-    rows = np.unique(site, return_inverse=True)[1]
-    return sparse.csr_array((np.ones(len(site)), (rows, np.arange(len(site)))))
+def _swaps(
+    problem: Problem, start: np.ndarray, others: np.ndarray
+) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+    """What each of the others gains over its site's option at the start, and the constraints on such swaps.
+
+    The first rows are the limits. The rest allow one swap at a site that has several.
+    """
+    replaced = start[problem.site[others]]
+    _, site, swaps = np.unique(problem.site[others], return_inverse=True, return_counts=True)
+    by_site = sparse.csr_array((np.ones(len(site)), (site, np.arange(len(site)))), (len(swaps), len(site)))
+    extra = problem.spending[:, others] - problem.spending[:, replaced]
+    rows = sparse.vstack([extra, by_site[np.flatnonzero(swaps > 1)]], format="csr")
+    room = np.append(-problem.overspent(start), np.ones((swaps > 1).sum()))
+    return problem.value[others] - problem.value[replaced], rows, room
 
 
 def _solve_core(
@@ -135,12 +164,8 @@ def _solve_core(
     base = problem.value[favourites].sum()
     if not len(core):
         return Solution(favourites, base) if problem.allows(favourites) else Solution(None, -np.inf)
-    replaced = favourites[problem.site[core]]
-    gains = problem.value[core] - problem.value[replaced]
+    gains, rows, room = _swaps(problem, favourites, core)
     scale = 1e4 / (np.abs(gains).max() or 1)
-    extra = problem.spending[:, core] - problem.spending[:, replaced]
-    rows = sparse.vstack([extra, _by_site(problem.site[core])])
-    room = np.append(-problem.overspent(favourites), np.ones(rows.shape[0] - len(problem.most)))
     deadline, bound = time.monotonic() + seconds, np.inf
     for attempt in range(_EXACT_ATTEMPTS + 2):
         # A last variable, fixed at 1, carries the favourites' value: the gap is then a share of the whole.
@@ -165,7 +190,7 @@ def _solve_core(
         # The solver takes 0.999999 of a project for all of it, which can pass a limit by a few coins.
         # That very selection is then ruled out. If others keep doing the same, the limit is drawn in.
         if attempt + 1 >= _EXACT_ATTEMPTS:
-            room[np.flatnonzero(problem.overspent(taken) > 0)] -= 2e-6 * abs(extra).max()
+            room[np.flatnonzero(problem.overspent(taken) > 0)] -= 2e-6 * abs(rows).max()
         rows = sparse.vstack([rows, sparse.csr_array(np.where(swaps, 1.0, -1.0)[None])])
         room = np.append(room, swaps.sum() - 1)
     return Solution(None, bound)
