@@ -1,9 +1,13 @@
-"""How fast and how well `select_projects` chooses among 50,000 options, beside choosing by ratio.
+"""How well projects are chosen, beside choosing by ratio, and what a programme for Washington is like.
 
-python -m benchmarks.programme
+python -m benchmarks.programme              # 50,000 made-up options
+python -m benchmarks.programme washington   # needs ../shared/data
 """
 
+import sys
 import time
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +15,10 @@ import pandas as pd
 import netscreen as ns
 
 SITES, EACH = 12_500, 4
+STUDY = Path(__file__).resolve().parent / "studies" / "washington_programme.toml"
+# The crashes' func_cls, read as FHWA's functional classes. The study does not use it.
+ROADS = {1: "rural freeway", 11: "urban freeway", 12: "urban freeway"}
+ROADS |= dict.fromkeys([2, 6, 7], "other rural") | dict.fromkeys([14, 16, 17], "other urban")
 
 
 def made_up_options(kind: str, seed: int = 0) -> pd.DataFrame:
@@ -45,7 +53,7 @@ def by_ratio(options: pd.DataFrame, budget: float, district_most: float = np.inf
     return options.loc[list(taken.values())]
 
 
-def main() -> None:
+def speed() -> None:
     print("options | budget | limits | CPU s | gap | net benefit | by ratio gets")
     for kind in ("varied ratios", "nearly equal ratios"):
         options = made_up_options(kind)
@@ -62,5 +70,35 @@ def main() -> None:
             )
 
 
+def washington() -> None:
+    """Where the money goes, and whether a wet crash is priced as such crashes there really cost."""
+    results = ns.run(STUDY)
+    print(results.summary["programme"])
+    crashes = results.crashes.assign(severity=results.crash_facts["severity"]).query("status == 'assigned'")
+    roads = pd.to_numeric(crashes["func_cls"]).map(ROADS)
+    road = roads.groupby(crashes["site_id"]).agg(lambda each: each.value_counts().idxmax())
+    chosen = results.tables["programme"]
+    print(chosen.groupby(chosen["site_id"].map(road).fillna("no crash"))["cost"].agg(["size", "sum"]).round())
+    print(chosen["caution"].str.contains("may save less").sum(), "sites whose crashes are of another kind")
+
+    costs = ns.load_study(STUDY).screening.costs
+    wet = crashes[crashes["rdsurf"].isin(["Wet", "2", 2])]
+    each = wet["severity"].map({letter: getattr(costs, letter) for letter in "KABCO"}).astype(float)
+    serious = wet["severity"].isin(["K", "A"])
+    plan = {"name": "All wet crashes", "cmf": 0, "crash_kinds": "wet", "cost": 1, "life_years": 1}
+    keys = {"countermeasures": [plan], "crash_kinds": {"wet": "is_wet"}, "discount_rate": 0}
+    saved = ns.appraise(results.sites, crashes.assign(is_wet=crashes.index.isin(wet.index)), **keys)
+    saved = saved.groupby(saved["site_id"].map(road))[["benefit", "crashes_saved"]].sum()
+    prices = {
+        "priced at": saved["benefit"] / saved["crashes_saved"],
+        "recorded mean": each.groupby(wet["site_id"].map(road)).mean(),
+        "with K and A pooled": each.mask(serious, each[serious].mean())
+        .groupby(wet["site_id"].map(road))
+        .mean(),
+    }
+    print(pd.DataFrame(prices).round(-3), f"\nOne price for all: {each.mean():,.0f}")
+
+
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", ns.DataWarning)
+    washington() if sys.argv[1:] == ["washington"] else speed()

@@ -122,3 +122,12 @@ def test_a_fault_in_a_table_names_its_row(tmp_path):
     (file := tmp_path / "ours.csv").write_text("countermeasure,cmf\nA,0.5\nB,-20\nA,0.6\n", encoding="utf-8")
     with pytest.raises(ns.InputError, match=r"(?s)ours.csv, row 3: cmf.*row 4 gives 'A' a second CMF"):
         ns.suggest_countermeasures(*roads(), library=file)
+
+
+def test_a_curve_whose_crashes_are_of_another_kind_gets_a_caution():
+    sites = pd.DataFrame({"site_id": list("abcd"), "radius_m": 200, "curve_share": 1, "expected_per_year": 4})
+    crashes = pd.DataFrame({"site_id": [*"abcd" * 20], "severity": "A", "off": [1, 1, 1, 0] * 20})
+    keys = {"countermeasures": [{"name": "Chevrons", "cost": 1}], "crash_kinds": {"run_off_road": "off"}}
+    cautions = ns.appraise(sites, crashes, **keys)["caution"]
+    assert cautions.tolist()[:3] == [""] * 3
+    assert "0% of the crashes are run-off-road, and 75% at the sites that it suits" in cautions[3]

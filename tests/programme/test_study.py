@@ -124,6 +124,20 @@ def test_a_wrong_programme_is_named(keys, message):
         programme(f"budget = 3000\n{keys}")
 
 
+def test_the_sample_shows_the_whole_way(sample):
+    with pytest.warns(ns.DataWarning):
+        results = ns.run(sample / "demo.toml")
+    chosen, projects = results.tables["programme"], results.tables["projects"]
+    assert chosen["site_id"].is_unique and 0.99 * 5e6 < chosen["cost"].sum() <= 5e6
+    assert projects["cost"].sum() == pytest.approx(chosen["cost"].sum()) and len(projects) < len(chosen)
+    roads = projects[projects["site_type"] == "segment"]
+    np.testing.assert_allclose(roads.length / 1000, roads["length_km"], rtol=0.01)
+    wet = results.tables["patterns"].query("value == 'Wet'")["site_id"]
+    assert chosen.loc[chosen["site_id"].isin(wet), "countermeasure"].str.contains("High-friction").any()
+    first_page = dict(finding for result in results.analyses for finding in result.findings)
+    assert "outside the United States" in first_page["Costs are in US dollars."]
+
+
 def test_cities_on_either_side_of_the_border():
     inside = {"Seattle": (-122.3, 47.6), "Detroit": (-83.1, 42.38), "Buffalo": (-78.85, 42.9)}
     inside |= {"El Paso": (-106.4, 31.8), "San Diego": (-117.1, 32.7), "Miami": (-80.2, 25.8)}

@@ -12,11 +12,12 @@ import pandas as pd
 from netscreen.analyses import benefit_cost
 from netscreen.analyses.programme import library, section
 from netscreen.analyses.programme.appraisal import Appraiser
-from netscreen.analyses.programme.candidates import candidates, signs_of
+from netscreen.analyses.programme.candidates import candidates
 from netscreen.analyses.programme.choosing import choose_programme
 from netscreen.analyses.programme.kinds import CrashKind, SiteKinds, crash_kinds
 from netscreen.analyses.programme.packages import read_wishes
 from netscreen.analyses.programme.plans import Basis, Plan, make_plans, require_prices
+from netscreen.analyses.programme.reasons import signs_of
 from netscreen.analyses.programme.selection import groups_of
 from netscreen.analyses.programme.settings import SEVERITIES, Countermeasure, Programme
 from netscreen.analyses.programme.settings import Settings as Settings

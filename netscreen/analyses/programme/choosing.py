@@ -1,16 +1,16 @@
 """A study's programme: the chosen sites, their projects, the curve of benefit and the next in line."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from netscreen.analyses.programme import selection
 from netscreen.analyses.programme.appraisal import Appraiser, Options
-from netscreen.analyses.programme.candidates import Signs, reasons
 from netscreen.analyses.programme.packages import all_options, forced_options, read_wishes
 from netscreen.analyses.programme.projects import project_numbers, project_table, site_table
+from netscreen.analyses.programme.reasons import Signs
 from netscreen.analyses.programme.settings import Programme
 from netscreen.schema.frames import floats, id_order, optional_floats
 
@@ -59,11 +59,11 @@ def choose_programme(
     project = project_numbers(options.take(rows), basis.sites, choice.value[rows])
     along = np.lexsort((optional_floats(basis.sites, "from_m")[options.site[rows]], project))
     taken, project = options.take(rows[along]), project[along]
-    sites = site_table(taken, appraiser, list(reasons(taken, appraiser, signs)))
+    sites = site_table(taken, appraiser, signs)
     sites.insert(0, "project", project + 1)
 
-    later = options.take(selection.next_in_line(choice, rows)[:_NEXT_IN_LINE])
-    waiting = site_table(later, appraiser, list(reasons(later, appraiser, signs)))
+    later = options.take(selection.next_in_line(replace(choice, cost=options.outlay), rows)[:_NEXT_IN_LINE])
+    waiting = site_table(later, appraiser, signs)
     waiting.insert(0, "rank", np.arange(1, len(waiting) + 1))
     return Chosen(
         keys,

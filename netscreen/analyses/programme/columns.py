@@ -50,7 +50,7 @@ _ALL = (
     Column("candidates", "Candidates", "At how many sites it is a candidate."),
     Column("status", "Status", "Whether the programme may choose it and, if not, what it needs."),
     Column("source", "Source", "Where its CMF is published."),
-    Column("caution", "Caution", "What is in doubt about its CMF."),
+    Column("caution", "Caution", "Why its figures may mislead."),
 )
 
 

@@ -58,9 +58,9 @@ def _effect(effect: Effect) -> str:
 
 
 def _suits(plan: Plan) -> str:
-    types = " or ".join(plan.keys.site_types) or "any site"
+    types = " and ".join(f"{each}s" for each in plan.keys.site_types) or "sites"
     conditions = ", ".join(filter(None, [*map(spelled, plan.keys.site_kinds), plan.keys.where]))
-    return f"{types}: {conditions}" if conditions else types
+    return f"{types}: {conditions}" if conditions else f"all {types}"
 
 
 def _status(plan: Plan) -> str:
@@ -128,7 +128,7 @@ def _rules(appraiser: Appraiser, plans: list[Plan], chosen: Chosen | None) -> It
             "Each countermeasure must repay its own cost on top of the others."
         )
     text = "The ranges allow for chance in the sites' crashes and for the CMFs' standard errors."
-    if exact := sum(not any(action.std_error for action in plan.actions) for plan in plans):
+    if exact := sum(not plan.has_std_error for plan in plans):
         text += f" None is known for {exact} of these {len(plans)}, so the true ranges are wider."
     yield text
     for caution in dict.fromkeys(plan.keys.caution for plan in plans if plan.keys.caution):

@@ -21,13 +21,13 @@ def panel_lines(candidates: pd.DataFrame, chosen: Chosen | None, currency: str) 
     ):
         lead = f"Project {row['project']}" if "project" in row else f"No. {row['rank']} in line"
         told[row["site_id"]] = [row["countermeasure"], *row["countermeasure"].split(" + ")]
+        why = f"{row['reason']} {row['caution']}".strip()
         lines[row["site_id"]] = [
             f"{lead}: {row['countermeasure']}, for {sum_of(row['cost'], currency)} here, returns "
-            f"{words.amount(row['benefit_cost_ratio'])} times its cost. {row['reason']}"
+            f"{words.amount(row['benefit_cost_ratio'])} times its cost. {why}"
         ]
     pairs = zip(candidates["site_id"], candidates["countermeasure"], strict=True)
     others = candidates.loc[[name not in told.get(site, ()) for site, name in pairs]]
-    others = others.sort_values("pattern", ascending=False, kind="stable")
     for row in others.groupby("site_id").head(_CANDIDATES).to_dict("records"):
         lines.setdefault(row["site_id"], []).append(_candidate(row, currency))
     return lines

@@ -76,6 +76,11 @@ class Plan:
         return self.keys.is_priced and not self.needs and not self.unconfirmed
 
     @property
+    def has_std_error(self) -> bool:
+        """Whether the error of any of its CMFs is known."""
+        return any(action.std_error for action in self.actions)
+
+    @property
     def kinds(self) -> list[str]:
         """The kinds of crash that its CMFs name."""
         return list(dict.fromkeys(kind for action in self.actions for kind in action.kinds))

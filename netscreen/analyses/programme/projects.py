@@ -8,11 +8,12 @@ import pandas as pd
 
 from netscreen.analyses.programme.appraisal import Appraiser, Options
 from netscreen.analyses.programme.columns import FIGURES, placed
+from netscreen.analyses.programme.reasons import Signs, explained
 from netscreen.schema.frames import along_routes, id_order, lengths, settled
 
 
 def project_numbers(options: Options, sites: pd.DataFrame, value: np.ndarray) -> np.ndarray:
-    """Number each option's project from 0, in the order of the most value for the money."""
+    """Number each option's project from 0, in the order of the most value for its cost and upkeep."""
     there, group = sites.iloc[options.site], np.arange(len(options))
     if (lengths(there) > 0).any():
         road = along_routes(there)
@@ -20,7 +21,7 @@ def project_numbers(options: Options, sites: pd.DataFrame, value: np.ndarray) ->
         starts = (road["run"].diff() != 0) | (treatment != treatment.shift())
         group[road["row"]] = len(options) + starts.cumsum()
     group = pd.factorize(group)[0]
-    merit = np.bincount(group, value) / np.bincount(group, options.rows["cost"])
+    merit = np.bincount(group, value) / np.bincount(group, options.outlay)
     first_id = pd.Series(id_order(there)).groupby(group).min().to_numpy()
     return np.asarray(np.argsort(np.lexsort((first_id, -settled(merit))))[group])
 
@@ -59,7 +60,7 @@ def project_table(
     return gpd.GeoDataFrame(table, geometry=shapes.to_numpy(), crs=first.crs)
 
 
-def site_table(options: Options, appraiser: Appraiser, reasons: list[str]) -> pd.DataFrame:
+def site_table(options: Options, appraiser: Appraiser, signs: Signs) -> pd.DataFrame:
     """A row for each option, in their order."""
     rows = placed(appraiser.basis.sites, options.site).assign(countermeasure=options.rows["countermeasure"])
-    return rows.assign(**appraiser.totals(options)[FIGURES], reason=pd.Series(reasons, dtype=str))
+    return rows.assign(**appraiser.totals(options)[FIGURES], **explained(options, appraiser, signs))

@@ -8,11 +8,12 @@ import pandas as pd
 
 from netscreen.analyses.programme import library
 from netscreen.analyses.programme.appraisal import Appraiser
-from netscreen.analyses.programme.candidates import candidates, reasons, signs_of
+from netscreen.analyses.programme.candidates import candidates
 from netscreen.analyses.programme.kinds import SiteKinds, crash_kinds
 from netscreen.analyses.programme.packages import all_options, no_wishes
 from netscreen.analyses.programme.plans import Basis, make_plans, require_prices
 from netscreen.analyses.programme.projects import site_table
+from netscreen.analyses.programme.reasons import signs_of
 from netscreen.analyses.programme.settings import Appraisal
 from netscreen.errors import InputError
 from netscreen.schema.frames import positions, require
@@ -134,7 +135,7 @@ def appraise(sites: pd.DataFrame, crashes: pd.DataFrame | None = None, **options
     require_prices(appraiser.plans, appraiser.basis)
     found = all_options(appraiser, no_wishes(appraiser.plans, appraiser.basis))
     found = found.take(np.argsort(found.site, kind="stable"))
-    return site_table(found, appraiser, list(reasons(found, appraiser, {})))
+    return site_table(found, appraiser, {})
 
 
 def _appraiser(sites: pd.DataFrame, crashes: pd.DataFrame | None, options: Mapping[str, Any]) -> Appraiser:

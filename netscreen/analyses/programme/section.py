@@ -7,6 +7,7 @@ import pandas as pd
 
 from netscreen.analyses.programme import grounds
 from netscreen.analyses.programme.appraisal import Appraiser, Options
+from netscreen.analyses.programme.brief import briefs
 from netscreen.analyses.programme.choosing import Chosen
 from netscreen.analyses.programme.columns import columns_of
 from netscreen.analyses.programme.grounds import sum_of
@@ -19,6 +20,7 @@ from netscreen.display.wording import Wording
 from netscreen.schema.frames import floats, lengths
 
 TITLE = "Countermeasures"
+_CANDIDATES_DRAWN = 1000
 _SHOWN = ("countermeasure", "length_km", "cost", "benefit", "benefit_cost_ratio", "serious_crashes_saved")
 _OF_A_CANDIDATE = ("countermeasure", "reason", "break_even_cost", "benefit_cost_ratio")
 _Blocks = Iterator[str | TopRows | Block]
@@ -33,7 +35,7 @@ def result(
         "candidates": (candidates, "each countermeasure worth considering at each site, alone"),
         "countermeasures": (grounds.library_table(appraiser, options), "the countermeasures that were tried"),
     }
-    layers = [MapLayer("candidates", "Candidate countermeasures", _OF_A_CANDIDATE)]
+    layers = [MapLayer("candidates", "Leading candidates", _OF_A_CANDIDATE, count=_CANDIDATES_DRAWN)]
     findings = [("What could be built.", _candidates_in_brief(candidates))]
     blocks = list(_candidate_blocks(candidates, currency))
     facts: dict[str, object] = {"candidates": len(candidates), "currency": currency}
@@ -52,6 +54,7 @@ def result(
         blocks = [*_programme_blocks(chosen, appraiser, wording), Text("Candidates", "heading"), *blocks]
         facts |= {"budget": chosen.keys.budget, "objective": chosen.keys.objective, "gap": chosen.gap}
         facts |= {"projects": len(chosen.projects), "sites": len(chosen.sites), **chosen.total.to_dict()}
+    brief, brief_for = briefs(candidates, chosen, currency)
     return AnalysisResult(
         TITLE if chosen is None else "The programme",
         tables=[ResultTable(name, rows, columns_of(rows), about) for name, (rows, about) in tables.items()],
@@ -60,6 +63,8 @@ def result(
         blocks=[*blocks, *grounds.blocks(appraiser, options, chosen)],
         layers=[layer for layer in layers if len(tables[layer.table][0])],
         panel=panel_lines(candidates, chosen, currency),
+        brief=brief,
+        brief_for=brief_for,
     )
 
 
@@ -67,18 +72,23 @@ def _in_brief(chosen: Chosen, appraiser: Appraiser) -> str:
     if chosen.why_empty:
         return chosen.why_empty
     total, currency = chosen.total, appraiser.basis.costs.currency
-    serious, budget = total["serious_crashes_saved"], sum_of(chosen.keys.budget or 0, currency)
+    spent, budget = sum_of(total["cost"], currency), sum_of(chosen.keys.budget or 0, currency)
+    money = f"The budget of {budget}" if spent == budget else f"{spent}, of a budget of {budget},"
+    serious = total["serious_crashes_saved"]
     of_them = "" if pd.isna(serious) else f", {words.amount(serious)} of them fatal or serious"
-    text = (
-        f"{sum_of(total['cost'], currency)}, of a budget of {budget}, buys "
-        f"{words.counted(len(chosen.projects), 'project')} at {words.counted(len(chosen.sites), 'site')}. At "
-        f"the given costs and effects, that prevents {words.amount(total['crashes_saved'])} crashes over the "
-        f"works' life{of_them}. The benefit is {sum_of(total['benefit'], currency)}, or "
-        f"{words.amount(total['benefit_cost_ratio'])} times the cost"
-    )
     low, high = (total[f"benefit_{end}"] / (total["cost"] + total["upkeep"]) for end in ("low", "high"))
-    level = words.percent(appraiser.basis.level)
-    return f"{text} ({level} range {words.amount(low)} to {words.amount(high)})."
+    used = [appraiser.plans[each] for each in np.unique(chosen.options.plans) if each >= 0]
+    proviso = (
+        "" if all(plan.has_std_error for plan in used) else ", if the CMFs with no known error are exact"
+    )
+    return (
+        f"{money} buys {words.counted(len(chosen.projects), 'project')} at "
+        f"{words.counted(len(chosen.sites), 'site')}. At the given costs and effects, that prevents "
+        f"{words.amount(total['crashes_saved'])} crashes over the works' life{of_them}. The benefit is "
+        f"{sum_of(total['benefit'], currency)}, or {words.amount(total['benefit_cost_ratio'])} times the "
+        f"cost ({words.percent(appraiser.basis.level)} range {words.amount(low)} to "
+        f"{words.amount(high)}{proviso})."
+    )
 
 
 def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) -> _Blocks:
@@ -93,6 +103,13 @@ def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) ->
             f"{words.first_of(min(count, 20), count, 'project')}, the most for the money first. Adjoining "
             f"segments with one treatment are one project. Amounts are present values in {currency}.",
             20,
+        )
+    if len(doubtful := chosen.sites[chosen.sites["caution"] != ""]):
+        first = doubtful.loc[[doubtful["benefit"].idxmax()]]
+        yield (
+            f"Visit first the {words.counted(len(doubtful), 'site')} with a caution in the table programme, "
+            f"where {words.percent(doubtful['benefit'].sum() / chosen.total['benefit'])} of the benefit "
+            f"lies. The most is at {wording.where(first)[0]}. {first['caution'].item()}"
         )
     if chosen.spent:
         yield _limits(chosen, currency)
@@ -197,11 +214,10 @@ def _candidate_blocks(candidates: pd.DataFrame, currency: str) -> _Blocks:
         valued = (
             "break_even_cost" if candidates["break_even_cost"].notna().any() else "crashes_saved_per_year"
         )
+        unsure = ["to_confirm"] if (candidates["to_confirm"].head(10) != "").any() else []
         yield TopRows(
             "candidates",
-            ["countermeasure", "reason", "to_confirm", valued, "cost"]
-            if (candidates["to_confirm"].head(10) != "").any()
-            else ["countermeasure", "reason", valued, "cost"],
+            ["countermeasure", "reason", *unsure, valued, "cost"],
             f"{words.first_of(min(len(candidates), 10), len(candidates), 'candidate')}, each valued alone, "
             f"so those at one site do not add up. One repays any cost up to its break-even, in {currency}.",
         )

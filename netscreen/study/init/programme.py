@@ -55,9 +55,13 @@ def programme_stub(survey: Survey) -> list[Block]:
         Guess("budget", 1_000_000, "buys the best of the countermeasures that have a cost", "offer"),
     ]
     priced = [
-        Guess("name", "Chevrons", "one of the library's, or your own with a cmf", "offer"),
+        Guess("name", "Curve warning signs", "one of the library's, or your own with a cmf", "offer"),
         Guess("cost", 10_000, "an example. Or cost_per_km", "offer"),
     ]
+    if survey.serious_crashes is None:
+        priced.append(
+            Guess("crash_cost", 100_000, "an example: what a crash costs, with no severity", "offer")
+        )
     return [
         Block(
             "[programme]", keys, "suggests countermeasures, with the most that each may cost", offered=True
