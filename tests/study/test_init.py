@@ -147,7 +147,7 @@ def test_each_suggestion_works_once_its_mark_is_removed(tmp_path):
         *saved(
             tmp_path,
             road_frame(RoadClass=["Arterial", "Local"]),
-            crash_frame(severity=["A", "B", "O", "O"] * 10),
+            crash_frame(),
         )
     ).read_text(encoding="utf-8")
     (tmp_path / "study.toml").write_text(re.sub(r"(?m)^# (?=\w+ =|\[)", "", text), encoding="utf-8")
