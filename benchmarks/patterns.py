@@ -45,7 +45,7 @@ def counts(crashes):
 
 
 def usual(crashes):
-    """The one-sided binomial test against the network's share at 5%, with the site's own share as forecast."""
+    """The one-sided binomial test against the network's share at 5%, forecasting the site's own share."""
     table = counts(crashes)
     typical = table.groupby(["column", "value"])["observed"].transform("sum")
     typical /= table.groupby("column")["observed"].transform("sum")
@@ -99,9 +99,7 @@ def measure(study, prepared, rows, shuffles):
     ]
     print(scores.round(3).to_string())
     by_chance = np.mean([trends_by_chance(table, seed) for seed in range(shuffles)])
-    print(
-        f"Trends in 2006-11: {len(ns.site_trends(table))} sites, and {by_chance:.1f} with the years dealt anew."
-    )
+    print(f"Trends in 2006-11: {len(ns.site_trends(table))} sites; {by_chance:.1f} with shuffled years.")
     own = scores["netscreen"]
     return (
         own["stay above typical"] >= LEAST_STAYING

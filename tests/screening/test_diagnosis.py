@@ -138,7 +138,7 @@ def dated():
     rng = np.random.default_rng(3)
     times = pd.Series(pd.date_range("2020-01-01", "2023-12-31", freq="37min"))
     pools = [times[(times.dt.month == 1) & (times.dt.hour < 3)], times[times.dt.month.isin([6, 7, 8])]]
-    pools += [times[times.dt.weekday > 4], *[times] * 57]
+    pools += [times[times.dt.day_of_week > 4], *[times] * 57]
     return sites, crashes, pd.Series(np.concatenate([rng.choice(pool, 40) for pool in pools]))
 
 
@@ -188,7 +188,7 @@ def test_trends_are_those_beyond_the_network_s():
     slopes = np.r_[0.4, -0.4, np.zeros(498)] - 0.15  # the whole network falls
     exposure = np.r_[np.ones(5), 0.5] * np.ones((500, 1))
     exposure[2, :3] = 0  # opened late
-    mean = 12 * np.exp(np.outer(slopes, time)) * exposure * rng.gamma(30, 1 / 30, (500, 6))
+    mean = 25 * np.exp(np.outer(slopes, time)) * exposure * rng.gamma(30, 1 / 30, (500, 6))
     table = pd.DataFrame({"site_id": np.repeat(range(500), 6), "year": np.tile(range(2015, 2021), 500)})
     table = table.assign(years=exposure.ravel(), crashes=rng.poisson(mean).ravel())
     table["aadt"] = np.where((table["site_id"] == 0) & (table["year"] == 2020), 1500, 1000)

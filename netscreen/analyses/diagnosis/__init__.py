@@ -6,9 +6,10 @@ import pandas as pd
 from netscreen import notes
 from netscreen.analyses.diagnosis.kinds import CrashRows, Trait, trait_of
 from netscreen.analyses.diagnosis.patterns import find_patterns, stretches_as_places
-from netscreen.analyses.diagnosis.section import TITLE, Diagnosed, RoadPatterns, described
+from netscreen.analyses.diagnosis.section import TITLE, described
 from netscreen.analyses.diagnosis.settings import Diagnosis
 from netscreen.analyses.diagnosis.settings import Settings as Settings
+from netscreen.analyses.diagnosis.tables import Diagnosed, RoadPatterns
 from netscreen.analyses.diagnosis.trends import FEWEST_YEARS, site_trends
 from netscreen.analyses.diagnosis.when import Dates, traits_of_time
 from netscreen.analyses.protocol import ScreenedNetwork
@@ -48,6 +49,7 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         trends=_trends(network, rows, wanted),
         about=subset.kind if subset else None,
         remark=remark,
+        ordinary={(trait.column, value) for trait in traits for value in trait.ordinary},
     )
     return described(found, wanted, network.wording)
 
@@ -131,4 +133,4 @@ def _trends(network: ScreenedNetwork, rows: CrashRows, wanted: Diagnosis) -> pd.
         crashes=counts[fitted.row_site, np.searchsorted(years, fitted.row_year)],
     )
     # A site without a crash has no trend, and says nothing of the network's.
-    return site_trends(table[counts.any(axis=1)[fitted.row_site]], probability=wanted.probability)
+    return site_trends(table[counts[fitted.row_site].sum(axis=1) > 0], probability=wanted.probability)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.analyses.diagnosis.sentences import phrase_for
+from netscreen.analyses.diagnosis.sentences import TYPE_COLUMNS, phrase_for
 from netscreen.display import words
 from netscreen.inputs.values.cells import case_twins, clean, listed
 from netscreen.schema.context import words_of
@@ -58,6 +58,12 @@ class Trait:
     column: str
     known: np.ndarray  # the numbers of the crashes that have a value
     kinds: list[Kind]
+
+    @property
+    def ordinary(self) -> list[str]:
+        """The circumstances of most crashes, such as daylight. A common type of crash still tells."""
+        most = [kind.value for kind in self.kinds if len(kind.crashes) > len(self.known) / 2]
+        return [] if re.search(TYPE_COLUMNS, words_of(self.column)) else most
 
 
 def trait_of(column: str, rows: CrashRows) -> Trait:

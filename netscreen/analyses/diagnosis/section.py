@@ -1,135 +1,83 @@
-"""What a diagnosis shows: its tables, its section of the report, its layers and the sites' lines."""
+"""What a diagnosis shows: its section of the report, its layers, and its lines about each site."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import pandas as pd
 
-from netscreen.analyses.along_the_road import saying_which
 from netscreen.analyses.diagnosis.settings import Diagnosis
+from netscreen.analyses.diagnosis.tables import Diagnosed, RoadPatterns, result_tables
 from netscreen.display import words
 from netscreen.display.blocks import Block, Table, Text, cells
-from netscreen.display.results import AnalysisResult, MapLayer, ResultTable
+from netscreen.display.brief import Brief
+from netscreen.display.results import AnalysisResult, MapLayer
 from netscreen.display.wording import Wording
-from netscreen.schema.columns import Column, CrashSubset, Divisor
-from netscreen.schema.frames import first_ranked, site_types
-from netscreen.schema.site_columns import DIRECTION
+from netscreen.schema.frames import along_routes, first_ranked, site_types
 
 TITLE = "Crash patterns"
 _TOP = 10  # places of each kind in the report
 _MOST_SAID = 3  # patterns of one place in the report
 
-_SENTENCE = Column("sentence", "In words", "The row as a sentence.")
-_PATTERN_COLUMNS = (
-    Column("column", "Column", "The crashes' column that shows the pattern, or month, weekday or hour."),
-    Column("value", "Value", "Its value or label."),
-    Column("observed", "Of this kind", "The crashes here that have that value.", style="crashes"),
-    Column("crashes", "Crashes", "The crashes here whose value in that column is known.", style="crashes"),
-    Column(
-        "typical_share", "Typical share", "The share of that kind at sites like this, 0-1.", style="share"
-    ),
-    Column(
-        "expected_share",
-        "Expected share",
-        "The share to expect here in the long run, between the observed and the typical one, 0-1.",
-        style="share",
-    ),
-    Column(
-        "probability",
-        "Probability",
-        "That the odds of that kind here are more than diagnosis.odds_ratio times the typical ones.",
-        style="probability",
-    ),
-    Column(
-        "excess",
-        "Excess of this kind",
-        "The crashes a year times the expected less the typical share. Patterns overlap: do not add.",
-        style="crashes",
-        divisor=Divisor.YEAR,
-    ),
-    _SENTENCE,
-)
-_TREND_COLUMNS = (
-    Column("trend", "Trend", "Whether the site's crashes are rising or falling beyond the network's trend."),
-    Column("crashes", "Crashes", "The site's crashes in the period.", style="crashes"),
-    Column(
-        "yearly_change",
-        "Change a year",
-        "How much the site's crashes change a year beyond the network's trend: 0.2 is 20%.",
-        diverging=True,
-    ),
-    Column("probability", "Probability", "That the change is more than 5% a year.", style="probability"),
-    Column(
-        "change",
-        "Change in crashes",
-        "The same change in crashes: how many more a year has than the year before.",
-        style="crashes",
-        diverging=True,
-        divisor=Divisor.YEAR,
-    ),
-    _SENTENCE,
-)
-
-
-@dataclass(frozen=True, eq=False)
-class RoadPatterns:
-    """The patterns of the stretches or of the corridors."""
-
-    noun: str  # "stretch" or "corridor"
-    places: pd.DataFrame
-    patterns: pd.DataFrame
-
-
-@dataclass(frozen=True, eq=False)
-class Diagnosed:
-    """All that a diagnosis found."""
-
-    compared: Sequence[str]  # the columns
-    patterns: pd.DataFrame
-    roads: Sequence[RoadPatterns]
-    trends: pd.DataFrame | None  # None if they were not looked for
-    about: CrashSubset | None
-    remark: str  # says which crashes count, where a reader could be in doubt
-
 
 def described(found: Diagnosed, settings: Diagnosis, wording: Wording) -> AnalysisResult:
     """Say what to write and show."""
-    patterns, trends, columns = found.patterns, found.trends, saying_which(_PATTERN_COLUMNS, found.about)
-    of = f": {found.about.label}" if found.about else ""
-    tables = [ResultTable("patterns", patterns, columns, "what each site has more of than sites like it")]
+    patterns, trends, of = found.patterns, found.trends, f": {found.about.label}" if found.about else ""
     layers = [MapLayer("patterns", TITLE + of, ["sentence", "probability"], color_by="excess_per_year")]
-    for road in found.roads:
-        rank = Column("rank", "Rank", f"The {road.noun}'s rank in its own table.", style="rank")
-        about = f"what each {road.noun} has more of than road like it"
-        tables.append(ResultTable(f"{road.noun}_patterns", road.patterns, [rank, DIRECTION, *columns], about))
     facts: dict[str, object] = {"columns": list(found.compared), "subset": settings.subset}
     facts |= {"patterns": len(patterns), "sites": int(patterns["site_id"].nunique())}
     blocks = _pattern_blocks(found, settings, wording) if found.compared else []
     if trends is not None:
-        about = "sites whose crashes rise or fall beyond the network's trend"
-        tables.append(ResultTable("site_trends", trends, saying_which(_TREND_COLUMNS, found.about), about))
         layers.append(MapLayer("site_trends", f"Rising or falling{of}", ["sentence"], "change_per_year"))
         facts |= {way: int((trends["trend"] == way).sum()) for way in ("rising", "falling")}
         blocks += _trend_blocks(trends, wording, "" if found.compared else found.remark)
-    lines = _sentences(pd.concat([_telling_first(patterns), trends]), "site_id")
     return AnalysisResult(
         TITLE + of,
-        tables=tables,
+        tables=result_tables(found),
         facts={"diagnosis": facts},
         findings=[(f"{TITLE}.", _headline(found, wording))] if found.compared else (),
         blocks=blocks,
         layers=layers,
-        panel={site: [*said, *filter(None, [found.remark.strip()])] for site, said in lines.items()},
+        panel=_panel(found, wording.sites),
+        brief=_brief(found),
     )
 
 
-def _is_ordinary(patterns: pd.DataFrame) -> pd.Series:
-    """More of what most crashes are anyway, such as in daylight or on a dry road, says least."""
-    return patterns["typical_share"] > 0.5
+def _panel(found: Diagnosed, sites: pd.DataFrame) -> dict[str, list[str]]:
+    """A site's own patterns, its trend, and the first that its stretch and its corridor add to them."""
+    lines = _sentences(found.telling_first(found.patterns), "site_id")
+    for site, said in ({} if found.trends is None else _sentences(found.trends, "site_id")).items():
+        lines.setdefault(site, []).extend(said)
+    told = set(zip(*(found.patterns[name] for name in ("site_id", "column", "value")), strict=True))
+    for road in found.roads:
+        rows = _at_its_segments(road, sites)
+        rows = rows[~found.is_ordinary(rows)]
+        added = set()
+        for site, column, value, sentence in rows[["site_id", "column", "value", "sentence"]].to_numpy():
+            if site not in added and (site, column, value) not in told:
+                added.add(site)
+                told.add((site, column, value))
+                lines.setdefault(site, []).append(f"Along its {road.noun}: {sentence}")
+    return {site: [*said, *filter(None, [found.remark.strip()])] for site, said in lines.items()}
 
 
-def _telling_first(patterns: pd.DataFrame) -> pd.DataFrame:
-    return patterns.loc[_is_ordinary(patterns).sort_values(kind="stable").index]
+def _at_its_segments(road: RoadPatterns, sites: pd.DataFrame) -> pd.DataFrame:
+    """The patterns of stretches, in their order, once for each segment whose middle lies in the stretch."""
+    segments = along_routes(sites)
+    middles = segments[["route", "part"]].assign(
+        site_id=sites["site_id"].array[segments["row"]], middle=(segments["from_m"] + segments["to_m"]) / 2
+    )
+    spans = road.patterns.drop_duplicates("rank")[["rank", "route", "part", "from_m", "to_m"]]
+    within = spans.merge(middles, on=["route", "part"]).query("from_m <= middle < to_m")
+    return road.patterns.merge(within[["rank", "site_id"]], on="rank")
+
+
+def _brief(found: Diagnosed) -> Brief:
+    """Each site's most telling pattern, and whether its crashes are rising."""
+    telling = _sentences(found.patterns[~found.is_ordinary(found.patterns)], "site_id")
+    said = {site: sentences[:1] for site, sentences in telling.items()}
+    if found.trends is not None:
+        for site in found.trends["site_id"][found.trends["trend"] == "rising"]:
+            said.setdefault(site, []).append("Crashes here are rising against the network's trend.")
+    return Brief(places={site: " ".join(sentences) + found.remark for site, sentences in said.items()})
 
 
 def _sentences(rows: pd.DataFrame, by: str) -> dict[str, list[str]]:
@@ -145,7 +93,9 @@ def _headline(found: Diagnosed, wording: Wording) -> str:
         return f"No site has clearly more of one kind of crash than sites like it.{found.remark}"
     count = patterns["site_id"].nunique()
     sites = wording.sites_named(patterns["site_id"]).set_axis(patterns.index)
-    order = sites[["rank"]].assign(ordinary=_is_ordinary(patterns), junction=sites["site_type"] != "segment")
+    order = sites[["rank"]].assign(
+        ordinary=found.is_ordinary(patterns), junction=sites["site_type"] != "segment"
+    )
     first = patterns.loc[order.sort_values(["ordinary", "junction", "rank"]).index[:1]]
     return (
         f"{words.counted(count, 'site')} {'has' if count == 1 else 'have'} more of some kind of crash than "
@@ -166,13 +116,13 @@ def _pattern_blocks(found: Diagnosed, settings: Diagnosis, wording: Wording) -> 
     ]
     if found.patterns.empty:
         blocks.append(Text("No site has one. With few crashes at each site, only a strong pattern can show."))
-    said = _sentences(_telling_first(found.patterns), "site_id")
+    said = _sentences(found.telling_first(found.patterns), "site_id")
     for kind in site_types(wording.sites):
         ranked = first_ranked(wording.sites, kind, len(wording.sites))
         blocks += _by_rank(ranked, "site_id", said, kind, wording)
     for road in found.roads:
         blocks += _by_rank(
-            road.places, "rank", _sentences(_telling_first(road.patterns), "rank"), road.noun, wording
+            road.places, "rank", _sentences(found.telling_first(road.patterns), "rank"), road.noun, wording
         )
     return [*blocks, *_commonest(found.patterns)]
 

@@ -7,6 +7,7 @@ from netscreen.schema.context import words_of
 
 _FEW = 0.05  # so few crashes without a value are not worth a sentence
 _STEADY_TRAFFIC = 0.15
+TYPE_COLUMNS = r"typ|manner|kind|man ?coll"
 _LIGHT, _SURFACE, _WEATHER = r"li?ght|lgt|lum", r"surf|road ?cond|rd ?cond", r"weath|wthr"
 # Labels that read better in a phrase of their own: the column's name, the whole label, and the phrase.
 _PHRASES = (
@@ -19,7 +20,7 @@ _PHRASES = (
     (_WEATHER, "rain|snow|fog|sleet|hail|fog or mist", "were in {}"),
     (_WEATHER, "clear|fine|overcast|cloudy", "were in {} weather"),
     (
-        r"typ|manner|kind",
+        TYPE_COLUMNS,
         "rear end|head on|run off road|angle|right angle|sideswipe|single vehicle|fixed object|left turn"
         "|right turn|pedestrian|bicycle|animal|rollover",
         "were {} crashes",

@@ -101,11 +101,12 @@ def traits_of_time(rows: CrashRows, dates: Dates, settings: Comparison, taken: S
         named = getattr(settings, clock.key)
         if named is False or find_column(clock.key, taken):
             continue
+        column: str | None
         if isinstance(named, str):
             column, values = _from_the_named(clock, named, crashes)
         else:
-            column, values = _wherever_found(clock, crashes, dates)
-            sources += [f"the {clock.key} from '{column}'"] if column and column not in taken else []
+            column, source, values = _wherever_found(clock, crashes, dates)
+            sources += [f"the {clock.key} from {source}"] if source and column not in taken else []
         if column not in taken and values is not None:
             levels = values.to_numpy(float, na_value=np.nan)
             kinds = [
@@ -138,13 +139,14 @@ def _mostly_read(values: pd.Series, cells: pd.Series) -> bool:
 
 def _wherever_found(
     clock: _Clock, crashes: pd.DataFrame, dates: Dates
-) -> tuple[str | None, pd.Series | None]:
-    """Look in the date, then in a column with a usual name. Return that column, if any, and the values."""
+) -> tuple[str | None, str, pd.Series | None]:
+    """Look in the date, then in columns with usual names. Return the column, words for it, and values."""
     if (values := _from_dates(clock, dates)) is not None:
-        return None, values
+        return None, "", values
     if (found := _by_name(clock, crashes)) is not None:
-        return found
-    return _weekday_of_parts(crashes) if clock.key == "weekday" else (None, None)
+        return found[0], f"'{found[0]}'", found[1]
+    day, values = _weekday_of_parts(crashes) if clock.key == "weekday" else (None, None)
+    return None, f"the year, the month and its day in '{day}'" if day else "", values
 
 
 def _from_dates(clock: _Clock, dates: Dates) -> pd.Series | None:
@@ -158,7 +160,7 @@ def _from_dates(clock: _Clock, dates: Dates) -> pd.Series | None:
     part = days.dt.month if clock.key == "month" else days.dt.day
     if not part.count() or part.value_counts(normalize=True).iloc[0] > 0.9:
         return None
-    return part if clock.key == "month" else days.dt.weekday
+    return part if clock.key == "month" else days.dt.day_of_week
 
 
 def _by_name(clock: _Clock, crashes: pd.DataFrame) -> tuple[str, pd.Series] | None:
@@ -179,5 +181,5 @@ def _weekday_of_parts(crashes: pd.DataFrame) -> tuple[str | None, pd.Series | No
         )
         if month and day is not None and day[day <= 31].astype(float).max() >= 28:
             parts = pd.DataFrame({"year": crashes["year"], "month": month[1], "day": day}).astype(float)
-            return column, pd.to_datetime(parts.fillna(0).astype(int), errors="coerce").dt.weekday
+            return column, pd.to_datetime(parts.fillna(0).astype(int), errors="coerce").dt.day_of_week
     return None, None

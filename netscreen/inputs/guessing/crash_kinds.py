@@ -11,8 +11,8 @@ _CRASH = r"(crash|accident|acc|collision|coll|col|impact)"
 # Only these are proposed, in this order: what a column's name says, and two or more words of its values.
 _KINDS = {
     "type": (
-        rf"{_CRASH} ?(typ|type|manner|diagram|config\w*)|(type|manner) (of )?{_CRASH}|man ?coll|manner|harm ?ev"
-        r"|(first|most) harm\w*|(u|unfall ?)(typ|art)1?|tipo (de )?(acc?idente|siniestro)|aard|^col$",
+        rf"{_CRASH} ?(typ|type|manner|diagram|config\w*)|(type|manner) (of )?{_CRASH}|man ?coll|manner"
+        r"|harm ?ev|(first|most) harm\w*|(u|unfall ?)(typ|art)1?|tipo (de )?(acc?idente|siniestro)|aard",
         r"rear end|head on|sideswipe|angle|run off road|fixed object",
     ),
     "light": (
@@ -36,8 +36,8 @@ _KINDS = {
 }
 # Columns of yes and no, each for one kind of crash.
 _FLAGS = (
-    r"peds?|pedestrians?|(bi|pedal ?|motor ?)?cycl(e|es|ists?)|(motor)?bikes?|twmv|ptw|hgv|trucks?|cmv|animals?"
-    r"|wildlife|deer|skid\w*|speed(ing| ?rel\w*)|work ?zone|(lane|road|roadway) departure|wrong way"
+    r"peds?|pedestrians?|(bi|pedal ?|motor ?)?cycl(e|es|ists?)|(motor)?bikes?|twmv|ptw|hgv|trucks?|cmv"
+    r"|animals?|wildlife|deer|skid\w*|speed(ing| ?rel\w*)|work ?zone|(lane|road|roadway) departure|wrong way"
     r"|ist ?(rad|fuss|krad)"
 )
 # About a person, however useful it might be: an analyst may add it, but a first study does not.
@@ -47,6 +47,7 @@ _PERSONAL = (
 )
 _OF_SOMETHING_ELSE = (
     r"traffic|signal|goods|station|action|location|dir|direction|(surf|surface|pavement) typ\w*"
+    r"|county|city|town|district|street|place"
 )
 _MOST_LEVELS = 99  # as two digits code them
 _MOST_FLAGS = 6
