@@ -82,6 +82,15 @@ def test_each_year_adds_up_to_its_crashes(spf, table):
     assert totals["predicted"].to_numpy() == pytest.approx(totals["crashes"].to_numpy())
 
 
+def test_bad_sites_that_close_do_not_pass_for_a_good_year(table):
+    worst = (table["truth"] / table["typical"] > 1.5) & (table["year"] == 2021)
+    spf = auto(table[~worst], context=["kind"])
+    by_likelihood = fit(table[~worst], "log(aadt) + C(kind) + smooth(log1p(roads_within_1km)) + C(year)")
+    # The plain totals would give 0.11 less.
+    assert spf.params["C(year)[T.2021]"] == pytest.approx(by_likelihood.params["C(year)[T.2021]"], abs=0.02)
+    assert spf.predict(table[~worst]).sum() == pytest.approx(table["crashes"][~worst].sum())
+
+
 def test_no_column_of_the_users_is_read_unless_it_is_named(table):
     assert not {"kind", "lanes", "typical", "truth", "route", "from_m"} & set(auto(table).columns)
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from netscreen.models.auto.candidates import CandidateTerm, term_columns
-from netscreen.models.auto.dispersion import fit_dispersion
-from netscreen.models.auto.selection import Selected
+from netscreen.models.auto.dispersion import alphas, fit_dispersion
+from netscreen.models.auto.selection import Selected, dispersion_variables
 from netscreen.models.auto.sites import SiteTotals
 from netscreen.models.auto.variables import (
     TRAFFIC,
@@ -24,6 +24,7 @@ from netscreen.notes import Note
 
 YEAR = category("year")
 _MUCH_SCALING = 1.25
+_ROUNDS = 30
 _SITES_FOR_VARYING_ALPHA = 50
 
 
@@ -48,7 +49,7 @@ def as_spf(
     covariance = to_design @ selected.covariance @ to_design.T + _inherited_covariance(design, total)
 
     matrix = design.matrix(prepared.variables)
-    shift, more = _match_totals(prepared, design, matrix @ coefficients)
+    shift, more = _match_total(prepared, sites, design, matrix @ coefficients)
     prepared = replace(prepared, notes=(*prepared.notes, *_warn_of_scaling(selected.scaling)))
     coefficients, covariance = coefficients + shift, covariance + more
     log_rate = matrix @ coefficients
@@ -116,16 +117,35 @@ def _inherited_covariance(design: Design, total: SPF | None) -> Array:
     return covariance
 
 
-def _match_totals(prepared: PreparedFit, design: Design, log_rate: Array) -> tuple[Array, Array]:
-    """What to add to the coefficients, and to their covariance, so that each year's total is the crashes'."""
+def _year_factors(sites: SiteTotals, years: Array, observed: Array, predicted: Array) -> Array:
+    """Each year's factor on the rows' `predicted` crashes, such that the total is the crashes'.
+
+    A year's crashes are set against the EB estimates of the sites that it has. Against the plain prediction,
+    a bad site that opens or closes would pass for a change at all the others.
+    """
+    by_site = np.column_stack([sites.total(predicted * year) for year in years.T])
+    factors = observed / by_site.sum(axis=0)
+    alpha = alphas(sites.crashes, by_site @ factors, dispersion_variables(sites, by_site @ factors))
+    for _ in range(_ROUNDS):
+        effect = (1 + alpha * sites.crashes) / (1 + alpha * (by_site @ factors))
+        factors = observed / (effect @ by_site)
+        factors *= observed.sum() / (by_site @ factors).sum()
+    return np.asarray(factors)
+
+
+def _match_total(
+    prepared: PreparedFit, sites: SiteTotals, design: Design, log_rate: Array
+) -> tuple[Array, Array]:
+    """What the year factors add to the coefficients, and to their covariance."""
     years = year_columns(prepared)
-    observed, predicted = prepared.data.y @ years, np.exp(prepared.data.offset + log_rate) @ years
+    observed = prepared.data.y @ years
+    factors = _year_factors(sites, years, observed, np.exp(prepared.data.offset + log_rate))
     # The constant takes the first year's factor, and each other year's coefficient its difference from that.
     to_design = np.zeros((len(design.columns), len(observed)))
     later = np.flatnonzero([column.term == (YEAR,) for column in design.columns])
     to_design[0, 0], to_design[later, 0], to_design[later, np.arange(1, len(observed))] = 1, -1, 1
     between_years = np.diag(1 / observed) - 1 / observed.sum()
-    return to_design @ np.log(observed / predicted), to_design @ between_years @ to_design.T
+    return to_design @ np.log(factors), to_design @ between_years @ to_design.T
 
 
 def _site_means(sites: SiteTotals, by_row: Array) -> Array:

@@ -22,9 +22,6 @@ _METHODS = {
     "share": "Too few for a model of their own: taken as a share of the model for all crashes, from {}.",
     "count": "No SPF: ranked by count, from {}.",
 }
-_POOR_FIT = (
-    0.5  # of a CURE plot outside its band. Less is common even for the true model, as the line wanders.
-)
 
 
 def section(findings: Findings) -> Section:
@@ -79,8 +76,7 @@ def misfits(findings: Findings) -> str:
     """A caution about the models whose residuals mostly lie outside their band, or "" if none does."""
     found = []
     for group, model in findings.models.items():
-        poor = [name for name, frame in model.cures.items() if frame["outside"].mean() > _POOR_FIT]
-        if poor:
+        if poor := model.misfits:
             found.append(
                 f"for {group} along {words.listed([_variable(name, findings).phrase for name in poor])}"
             )
