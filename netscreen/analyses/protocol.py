@@ -41,6 +41,8 @@ class ScreenedNetwork:
     crash_dates: pd.DataFrame | None = None  # by label: the `date`, then the file's cells that gave it
     curves: CurveSites | None = None
     added_columns: tuple[str, ...] = ()  # of the sites: those that the study file adds or cuts on
+    derived: Mapping[str, str] = field(default_factory=dict)  # the expressions of those that it computes
+    volumes: tuple[str, ...] = ()  # the columns that count vehicles, beside the AADT
 
     @property
     def sites(self) -> pd.DataFrame:

@@ -84,6 +84,8 @@ class MapLayer:
         A column of numbers that colours the rows. Without it, the layer has one colour.
     count : int, optional
         How many of the table's first rows to draw. Without it, all.
+    only : mapping, optional
+        By column, the value that a row must have to be drawn, where one table makes several layers.
     """
 
     table: str
@@ -91,6 +93,7 @@ class MapLayer:
     columns: Sequence[str] = ()
     color_by: str | None = None
     count: int | None = None
+    only: Mapping[str, object] | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)

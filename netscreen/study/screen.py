@@ -61,6 +61,7 @@ def screen_prepared(
         crash_dates=_dates(crashes, study),
         curves=as_sites(prepared.layout.curves, network.sites, study.curves.approach_m),
         added_columns=_added_columns(study),
+        volumes=prepared.layout.network.volumes,
         recorded=recorded,
     )
 
@@ -119,4 +120,6 @@ def screen_study(
         doubts.tell_costs(data.crashes, data.options.costs)
     doubts.warn_of_closed_sites(screening)
     wording = wording_for(screening.sites, study.units, study.map)
-    return ScreenedNetwork(screening, wording, study.folder, on_the_road, crash_rows=crashes)
+    return ScreenedNetwork(
+        screening, wording, study.folder, on_the_road, crash_rows=crashes, derived=study.derived
+    )

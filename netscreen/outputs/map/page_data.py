@@ -153,7 +153,10 @@ class MapData:
 
     def _layer(self, layer: MapLayer, findings: Findings) -> dict[str, Any]:
         table, pack = findings.described(layer.table), self._pack
-        rows: gpd.GeoDataFrame = table.rows.iloc[: layer.count]
+        rows: gpd.GeoDataFrame = table.rows
+        for name, value in (layer.only or {}).items():
+            rows = rows[rows[name] == value]
+        rows = rows.iloc[: layer.count]
         drawn = paths(rows, _LAYER_TOLERANCE_M)
         columns = [table.described.describe(name) for name in layer.columns if name in rows]
         content: dict[str, Any] = {
