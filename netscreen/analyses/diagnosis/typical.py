@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
-from scipy.special import expit, logit
+from scipy.special import expit, logit, rel_entr
 
 from netscreen.schema.context import holds_codes
 from netscreen.schema.frames import members
@@ -14,6 +14,8 @@ _ALWAYS = ("group", "aadt", "curvature", "legs")
 _MOST_LEVELS = 12  # of one variable; the rarer ones are merged
 _FEWEST_SITES = 8  # with crashes, for a term. With fewer, a site would be compared with itself
 _FEWEST_OF_A_KIND = 20  # crashes, for a share that varies between sites
+_OUTLYING = 12  # a deviance of about three and a half standard deviations
+_LEAST_TRUST = 0.1  # so that a whole kind of site that is far out still gets its own share
 _SPREAD = 0.5  # the s.d. of sites' log odds that is assumed while weighting them
 
 
@@ -66,9 +68,10 @@ def _fitted(terms: np.ndarray, part: np.ndarray, total: np.ndarray) -> np.ndarra
     beta, ridge = np.where(slopes, 0.0, logit(part.sum() / total.sum())), 10.0
     for _ in range(25):
         share = expit(terms @ beta)
-        scaled = terms * np.sqrt(total * share * (1 - share))[:, None]
+        trust = _trust(part, total, share)
+        scaled = terms * np.sqrt(trust * total * share * (1 - share))[:, None]
         covariance = np.linalg.inv(scaled.T @ scaled + np.diag(ridge * slopes + 1e-9))
-        step = covariance @ (terms.T @ (part - total * share) - ridge * slopes * beta)
+        step = covariance @ (terms.T @ (trust * (part - total * share)) - ridge * slopes * beta)
         largest = np.abs(terms @ step).max()
         beta += step / max(largest / 2, 1)
         if largest < 0.02:
@@ -77,3 +80,9 @@ def _fitted(terms: np.ndarray, part: np.ndarray, total: np.ndarray) -> np.ndarra
         settled = (1 - ridge * np.diag(covariance))[slopes].sum()
         ridge = (settled + 0.1) / (beta[slopes] @ beta[slopes] + 0.001)
     return np.asarray(expit(terms @ beta))
+
+
+def _trust(part: np.ndarray, total: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Less weight for a site that is far out. Among few sites, it would bend the curve and look typical."""
+    deviance = 2 * (rel_entr(part, total * share) + rel_entr(total - part, total * (1 - share)))
+    return np.asarray(np.maximum((_OUTLYING / np.maximum(deviance, _OUTLYING)) ** 2, _LEAST_TRUST))
