@@ -70,6 +70,8 @@ class Wording:
             return list(self.road_labels(rows))
         if "site_id" in rows:
             return list(self.road_labels(self.sites_named(rows["site_id"])))
+        if "route" not in rows:  # a place off the roads
+            return [""] * len(rows)
         segments = self.sites.loc[self.sites["site_type"] == "segment", ["route", "from_m", "to_m"]]
         labels = []
         for route, middle in zip(rows["route"], (rows["from_m"] + rows["to_m"]) / 2, strict=True):
