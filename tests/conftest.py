@@ -1,8 +1,12 @@
+import copy
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+import netscreen as ns
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -35,6 +39,30 @@ def cambridgeshire():
 @pytest.fixture(scope="session")
 def sample():
     return ROOT / "sample_network"
+
+
+@pytest.fixture(scope="session")
+def sample_results(sample):
+    """The sample's study, run once. Change nothing in it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ns.DataWarning)
+        return ns.run(sample / "study.toml")
+
+
+@pytest.fixture
+def as_a_reader(sample, request, tmp_path, monkeypatch):
+    """Stand where the manual's examples do: beside `sample_network`. Dozens run its study, and share one run."""
+    shutil.copytree(sample, tmp_path / "sample_network")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    run = ns.run
+
+    def run_once(study, **options):
+        if study == "sample_network/study.toml" and not options:
+            return copy.deepcopy(request.getfixturevalue("sample_results"))
+        return run(study, **options)
+
+    monkeypatch.setattr(ns, "run", run_once)
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,8 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
-import shutil
 from pathlib import Path
 
-import matplotlib
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -33,10 +31,7 @@ def anchors(page):
 
 @pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
-def test_examples_run(page, sample, tmp_path, monkeypatch):
-    shutil.copytree(sample, tmp_path / "sample_network")
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("agg")
+def test_examples_run(page, as_a_reader):
     namespace = {"__name__": "example"}
     for code in examples(page):
         exec(compile(code, str(page), "exec"), namespace)

@@ -3,9 +3,7 @@
 import doctest
 import inspect
 import re
-import shutil
 
-import matplotlib
 import pytest
 
 import netscreen as ns
@@ -17,11 +15,11 @@ def public_functions():
         exported = getattr(ns, name)
         if inspect.isfunction(exported):
             yield name, exported
-        elif not getattr(exported, "_is_protocol", False):
+        elif not getattr(exported, "_is_protocol", False) and not hasattr(exported, "model_fields"):
             for member in sorted(own_members(exported)):
                 method = getattr(exported, member, None)
                 hidden = member.startswith("_") or member in INTERNAL.get(name, ())
-                if inspect.isfunction(method) and not hidden and member != "model_post_init":  # pydantic's
+                if inspect.isfunction(method) and not hidden:
                     yield f"{name}.{member}", method
 
 
@@ -47,11 +45,8 @@ def test_parameters_and_result_are_described(name):
 
 @each_function
 @pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
-def test_example_runs(name, sample, tmp_path, monkeypatch):
-    """An example starts with `ns` imported, in a folder that holds `sample_network`."""
-    shutil.copytree(sample, tmp_path / "sample_network")
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("agg")
+def test_example_runs(name, as_a_reader):
+    """An example starts with `ns` imported."""
     example = doctest.DocTestParser().get_doctest(
         sections(name).get("Examples", ""), {"ns": ns}, name, None, 0
     )

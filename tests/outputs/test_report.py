@@ -86,7 +86,7 @@ def test_a_ranking_by_a_subset_gives_that_subsets_counts(report):
         "(Fatal and serious) per km per year, it is A6, km 8.00–10.00. It had 3 such crashes where 0.55"
         in found(page)
     )
-    assert table(page, "ranked segments, by").loc[0, "Observed"] == "29"
+    assert table(page, "ranked segments, by").loc[0, "Observed"] == "3"
 
 
 def test_a_poisson_model_claims_no_excess(report):

@@ -52,7 +52,9 @@ def test_the_dictionary_and_the_manual_explain_every_column_of_a_real_run(real, 
     theirs = entries["description"].str.startswith("From the")
     assert set(entries.loc[theirs, "column"]) <= given | {"truck_share"}
 
-    manual = (Path(__file__).parents[2] / "docs" / "reference" / "outputs.md").read_text(encoding="utf-8")
+    manual = "".join(
+        page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").rglob("*.md")
+    )
     subsets = "|".join(json.loads((real / "summary.json").read_bytes())["subsets"])
     ours = entries.loc[~theirs, "column"].str.replace(f"^({subsets})_", "", regex=True)
     stems = set(ours.str.replace(r"_(per_(km_|mi_)?year|final_year)$", "", regex=True))

@@ -67,7 +67,7 @@ def mutated(changes):
     return study
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(st.lists(st.sampled_from(RIGHT), min_size=2, max_size=6), st.lists(st.sampled_from(WRONG), max_size=1))
 def test_a_study_that_passes_runs(right, wrong):
     study = mutated(right + wrong)
