@@ -51,7 +51,7 @@ def sample_results(sample):
 
 @pytest.fixture
 def as_a_reader(sample, request, tmp_path, monkeypatch):
-    """Stand where the manual's examples do: beside `sample_network`. Dozens run its study, and share one run."""
+    """Stand beside `sample_network`, as the manual's examples do. Those that run its study share one run."""
     shutil.copytree(sample, tmp_path / "sample_network")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
