@@ -145,5 +145,5 @@ def _range_names(numbers: np.ndarray, band: np.ndarray, edges: np.ndarray, unit:
     ]
     for number in range(len(names)):
         if len(held := numbers[band == number]) and held.min() == held.max():
-            names[number] = words.number(held[0], digits=6, trim=True) + unit
+            names[number] = words.number(held[0], trim=True) + unit
     return names

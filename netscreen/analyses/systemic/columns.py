@@ -25,7 +25,9 @@ OF_CURVES = Columns(
 )
 FOCUS_OBSERVED = replace(OBSERVED, meaning="The crashes of the focus kind that were recorded at the site.")
 FOCUS_PREDICTED = replace(
-    PREDICTED, meaning="The focus crashes typical of the site's length, traffic and risk factors."
+    PREDICTED,
+    label="Predicted",
+    meaning="The focus crashes typical of the site's length, traffic and risk factors.",
 )
 FOCUS_EXPECTED = replace(
     EXPECTED, meaning="The predicted focus crashes, moved by the site's own crashes of every kind."

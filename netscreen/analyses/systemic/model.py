@@ -16,7 +16,7 @@ from netscreen.analyses.systemic.bands import UNKNOWN, Factor
 from netscreen.models.families.newton import maximise
 from netscreen.schema.frames import extent, floats, optional_floats
 
-FALSE_FINDINGS = 0.05  # the share of the factors found that may be chance
+FALSE_FINDINGS = 0.05  # the chance that any factor is scored which does not deserve it
 _STRETCH_M = 8000  # sites within one such stretch of a route may share causes that no column holds
 _ALPHA_RANGE = (1e-4, 20.0)
 
@@ -173,8 +173,8 @@ def choose(counts: Counts, factors: Sequence[Factor]) -> Fit:
     """Add the best factor while it beats chance, and then drop any that the later ones have explained."""
     model = fit(counts)
 
-    def bar(place: int) -> float:  # Benjamini and Hochberg's, for the number of factors tried
-        return FALSE_FINDINGS * place / len(factors)
+    def bar(place: int) -> float:  # Holm's, for the number of factors still to be tried
+        return FALSE_FINDINGS / (len(factors) - place + 1)
 
     while waiting := [each for each in factors if each not in model.factors]:
         chances = [p_value(model, each) for each in waiting]

@@ -100,9 +100,10 @@ def read_factors(pool: Pool, options: Scoring) -> dict[str, tuple[pd.Series, lis
 
 
 def ranked_by(pool: Pool, options: Scoring) -> str:
-    """Road is treated by the km, and a curve or a junction as a whole."""
-    name = options.rank_by or ("predicted_per_km_year" if pool.kind == "segment" else "predicted_per_year")
-    if SCORES[name] != SCORES[name].at_junctions() and np.isnan(lengths(pool.sites)).any():
+    """Per km where sites have a length, or long, gentle curves would lead for their length alone."""
+    have_length = np.isfinite(lengths(pool.sites)).all()
+    name = options.rank_by or ("predicted_per_km_year" if have_length else "predicted_per_year")
+    if SCORES[name] != SCORES[name].at_junctions() and not have_length:
         instead = SCORES[name].at_junctions().name
         raise InputError(f"{pool.table}rank_by cannot be {name}: {pool.kind}s have no length. Use {instead}.")
     return name

@@ -65,8 +65,8 @@ def screen_systemic(sites: pd.DataFrame, crashes: str = "observed", **options: A
     bands : dict
         By factor, the values at which to cut it. By default, round numbers.
     rank_by : str
-        `predicted_per_km_year` (the default for segments) or `predicted_per_year`. With `expected` in place
-        of `predicted`, a site's own crashes count too: the focus crashes, and the rest of `observed`.
+        `predicted_per_km_year` (the default) or `predicted_per_year` (that for junctions). With `expected`
+        for `predicted`, a site's own crashes count too: the focus crashes, and the rest of `observed`.
     share : float
         The share of the length, or of the sites if they are ranked per year, that is `listed`. Default 0.1.
 

@@ -63,7 +63,13 @@ class Account:
 
     def blocks(self) -> list[str | TopRows | Block]:
         """The report's section."""
-        shown = ["risk_factors"] * bool(len(self._risks)) + ["length_km", "aadt", "relative_risk", "observed"]
+        shown = ["risk_factors"] * bool(len(self._risks)) + [
+            "radius_m",
+            "length_km",
+            "aadt",
+            "relative_risk",
+            "observed",
+        ]
         shown = [name for name in (*shown, self.scored.rank_by) if name in self.scored.sites]
         count = min(len(self.scored.sites), 10)
         caption = (
@@ -90,9 +96,8 @@ class Account:
             f"has any. The {len(pool.sites):,} {self._sites}{length}{f' where {where}' if where else ''} "
             f"had {words.number(pool.crashes.sum())} {self.focus.name}"
         )
-        text += (
-            f", and {words.percent(none)} of them had none." if (none := (pool.crashes == 0).mean()) else "."
-        )
+        none = (pool.crashes == 0).mean()
+        text += f", and {words.percent(none)} of the {pool.kind}s had none." if none else "."
         uncounted = int((~(optional_floats(pool.sites, "aadt") > 0)).sum())
         if uncounted == len(pool.sites):
             return f"{text} There are no traffic counts, so a risk factor may only mark the busier roads."
@@ -174,7 +179,7 @@ class Account:
             f"{words.percent(listed[quantity].sum() / sites[quantity].sum())} of the {quantity} crashes"
         )
         spared = int((listed["observed"] == 0).sum())
-        return f"{text}, and {spared:,} of them had none in the period." if spared else f"{text}."
+        return f"{text}. {spared:,} of these sites had none in the period." if spared else f"{text}."
 
     def _tested(self) -> list[str]:
         if (later := self.later) is None:
