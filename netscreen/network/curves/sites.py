@@ -40,6 +40,13 @@ class CurveSites:
         inside = at <= np.append(self._reaches["end"].to_numpy(), -np.inf)[before]
         return np.where(inside, np.append(self._reaches.index, -1)[before], -1)
 
+    def on_segments(self, sites: pd.DataFrame) -> pd.DataFrame:
+        """The `metres` of each curve itself, by its `row`, on each `segment`, by its position in `sites`."""
+        at = np.flatnonzero(lengths(sites) > 0)
+        road, arcs = _on_one_axis(pd.DataFrame(sites).iloc[at], self.table, room=0)
+        pieces = _overlaps(arcs.sort_values("start", kind="stable"), road)
+        return pieces.assign(segment=at[pieces["segment"].to_numpy(int)])
+
     def count(self, rows: np.ndarray) -> pd.Series:
         """How many of the rows that `holding` gave are each curve's. Blank for a curve on no segment."""
         counts = np.bincount(rows[rows >= 0], minlength=len(self.table))
