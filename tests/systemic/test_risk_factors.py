@@ -54,6 +54,14 @@ def test_ratio_and_interval_agree_with_a_poisson_regression():
     assert ours[["adjusted_ratio", "adjusted_low", "adjusted_high"]].tolist() == pytest.approx(expected, 0.01)
 
 
+def test_without_traffic_a_ratio_is_that_of_the_plain_rates():
+    kinds = np.repeat(["arterial", "collector", "local"], [100, 100, 800])
+    sites = pd.DataFrame({"site_id": range(1000), "years": 1, "length_km": 1.0, "kind": kinds})
+    sites["observed"] = np.repeat([20, 10, 1], [100, 100, 800])
+    row = band(ns.screen_systemic(sites, factors=["kind"]), "kind", "arterial")
+    assert row["adjusted_ratio"] == pytest.approx(20 / (1800 / 900), rel=0.01)
+
+
 def test_chance_alone_seldom_makes_a_risk_factor():
     runs = [ns.screen_systemic(planted(1500, strength=0, seed=seed), factors=TRIED) for seed in range(10)]
     assert sum(run.risk_factors["scored"].any() for run in runs) <= 2

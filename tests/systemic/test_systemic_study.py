@@ -70,7 +70,7 @@ def test_every_output_has_it(results, tmp_path):
     assert len(pd.read_csv(tmp_path / "tables" / "systemic.csv")) == 60
     assert "risk factor" in set(pd.read_csv(tmp_path / "tables" / "risk_factors.csv")["finding"])
     assert len(gpd.read_file(tmp_path / "results.gpkg", layer="systemic")) == 60
-    assert "Sites with radius = 394 ft have" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Sites with radius = 394 ft make up" in (tmp_path / "report.html").read_text(encoding="utf-8")
     facts = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["systemic"]
     assert facts["crashes"] == inventory_and_crashes()[0]["serious"].sum()
     (found,) = (each for each in results.analyses if each.title == "Systemic screening")

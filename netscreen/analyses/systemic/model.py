@@ -67,12 +67,14 @@ class Fit:
         return np.asarray(multiplier / np.average(multiplier, weights=self.counts.exposure))
 
     def against_the_rest(self, factor: Factor) -> tuple[np.ndarray, np.ndarray]:
-        """Each band's coefficient less the mean of the others' by length, and the standard error of that."""
+        """The log of each band's multiplier over the other bands' mean by length, and its standard error."""
         own, known, itself = self.bands_of(factor), factor.band != UNKNOWN, np.eye(len(factor.names))
-        others = np.bincount(factor.band[known], self.counts.exposure[known], len(itself)) * (1 - itself)
-        contrasts = itself - others / others.sum(axis=1, keepdims=True)
-        variance = np.diag(contrasts @ self.covariance[own, own] @ contrasts.T)
-        return contrasts @ self.coefficients[own], np.sqrt(variance)
+        effect = self.coefficients[own]
+        length = np.bincount(factor.band[known], self.counts.exposure[known], len(effect)) * (1 - itself)
+        rest = length * np.exp(effect)
+        gradient = itself - rest / rest.sum(axis=1, keepdims=True)
+        variance = np.diag(gradient @ self.covariance[own, own] @ gradient.T)
+        return effect - np.log(rest.sum(axis=1) / length.sum(axis=1)), np.sqrt(variance)
 
 
 def counts_at(sites: pd.DataFrame, crashes: np.ndarray) -> Counts:

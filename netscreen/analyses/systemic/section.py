@@ -76,6 +76,7 @@ class Account:
             f"The first {count} of the {len(self.scored.sites):,} {self._sites}, counting {self.focus.name}. "
             "Relative risk is against an average one with the same length and traffic."
         )
+        caption += " A length includes the approaches." * (self.focus.pool.kind == "curve")
         return [
             self._scope(),
             *self._risk_factors(),
@@ -120,9 +121,9 @@ class Account:
         for phrase, row in zip(self._phrases(risks), risks.itertuples(), strict=True):
             traffic = f" and {words.percent(row.traffic_share)} of the traffic" * pd.notna(row.traffic_share)
             sentences.append(
-                f"Sites with {phrase} have {words.percent(row.crash_share)} of the crashes, with "
-                f"{words.percent(row.length_share)} of the {size}{traffic}. They have "
-                f"{words.fixed(row.adjusted_ratio)} times as many as sites that are otherwise alike."
+                f"Sites with {phrase} make up {words.percent(row.length_share)} of the {size}{traffic}, "
+                f"and have {words.percent(row.crash_share)} of the crashes. That is "
+                f"{words.fixed(row.adjusted_ratio)} times the rate of other sites that are alike in all else."
             )
         blocks: list[str | Block] = [Items(sentences) if sentences else self._no_risk_factor()]
         if table["scored"].any():
