@@ -79,6 +79,20 @@ def _diagnosis(survey: Survey) -> list[Block]:
     return [Block("[diagnosis]", [key], "what each site has more of than sites like it, and its trend")]
 
 
+def _systemic(survey: Survey) -> list[Block]:
+    keys = [
+        Guess("sites", "curves", "or segments, intersections, roundabouts", "offer"),
+        Guess(
+            "where",
+            "aadt < 5000" if survey.has_traffic else "length_km > 0.1",
+            "an example of a kind of road",
+            "offer",
+        ),
+    ]
+    about = "finds the attributes that go with serious crashes, and scores every site by them"
+    return [Block("[systemic]", keys, about, offered=True)]
+
+
 def _map(survey: Survey) -> list[Block]:
     return [Block("[map]", survey.label)] if survey.label else []
 
@@ -89,6 +103,7 @@ METHODS: list[Callable[[Survey], list[Block]]] = [
     _models,
     _screening,
     _diagnosis,
+    _systemic,
     programme_stub,
     _map,
 ]
