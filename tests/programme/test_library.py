@@ -118,6 +118,21 @@ def test_a_wrong_countermeasure_is_named(plan, message):
         ns.appraise(*roads(), countermeasures=[{"cost": 1} | plan], **KINDS)
 
 
+def test_american_spellings_do_and_a_slip_is_told():
+    plans = [
+        {"name": "Protected left-turn phase", "cost": 1},
+        {"name": "Centerline rumble strips", "cost": 1},
+    ]
+    kinds = {"signalized": True, "two-lane": True, "rural": "signalized and area == 'R'", "unlitt": True}
+    keys = KINDS | {
+        "site_kinds": kinds,
+        "crash_kinds": {"head on": "type == 'off'", "opposite_sideswipe": "light == 1"},
+    }
+    with pytest.warns(ns.DataWarning, match="site_kinds.unlitt. Did you mean 'unlit'"):
+        found = ns.appraise(*roads(), countermeasures=plans, **keys)
+    assert found["site_id"].tolist() == ["bend", "straight", "cross"]
+
+
 def test_a_fault_in_a_table_names_its_row(tmp_path):
     (file := tmp_path / "ours.csv").write_text("countermeasure,cmf\nA,0.5\nB,-20\nA,0.6\n", encoding="utf-8")
     with pytest.raises(ns.InputError, match=r"(?s)ours.csv, row 3: cmf.*row 4 gives 'A' a second CMF"):

@@ -16,11 +16,12 @@ from netscreen.analyses.programme.candidates import candidates
 from netscreen.analyses.programme.choosing import choose_programme
 from netscreen.analyses.programme.kinds import CrashKind, SiteKinds, crash_kinds
 from netscreen.analyses.programme.packages import read_wishes
-from netscreen.analyses.programme.plans import Basis, Plan, make_plans, require_prices
+from netscreen.analyses.programme.plans import Basis, Plan
 from netscreen.analyses.programme.reasons import signs_of
 from netscreen.analyses.programme.selection import groups_of
 from netscreen.analyses.programme.settings import SEVERITIES, Countermeasure, Programme
 from netscreen.analyses.programme.settings import Settings as Settings
+from netscreen.analyses.programme.vetting import make_plans, require_prices
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult
 from netscreen.errors import InputError

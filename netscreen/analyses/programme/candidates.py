@@ -38,6 +38,8 @@ def candidates(appraiser: Appraiser, signs: Signs) -> tuple[Options, pd.DataFram
         kinds = plan.actions[0].kinds
         has_had_them = (count_of(kinds, appraiser.basis) > 0) | (not kinds)
         fits = stands_out[options.site] & has_had_them[options.site]
+        # Nor is one that suits any site and any crash, and is meant for those with a certain pattern.
+        fits &= bool(kinds or plan.keys.site_kinds or plan.keys.where or not plan.keys.patterns)
         listed = helps & (has_sign | ((pays | fits) & (not plan.unconfirmed)))
         parts.append(options.take(listed))
         pointed.append(has_sign[listed])

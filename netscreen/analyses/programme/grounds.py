@@ -68,7 +68,7 @@ def _status(plan: Plan) -> str:
         return "suits no site"
     needs = [plan.needs, *(f"programme.site_kinds.{kind_in(each)}" for each in plan.unconfirmed)]
     needs = [*filter(None, needs), *([] if plan.keys.is_priced else ["a cost"])]
-    return f"needs {words.listed(needs)}" if needs else "can be chosen"
+    return f"needs {'; '.join(needs).replace('programme.', '')}" if needs else "can be chosen"
 
 
 def blocks(appraiser: Appraiser, candidates: Options, chosen: Chosen | None) -> Iterator[Block]:

@@ -65,15 +65,15 @@ class SiteKinds:
         self.table = pd.DataFrame(sites)  # with a column for each kind, for filters to use
         self.tests: dict[str, str] = {}
         self._answers: dict[str, pd.Series] = {}
-        given, faults = {key_of(name): test for name, test in tests.items()}, Faults()
+        given, faults = set(map(key_of, tests)), Faults()
         for name, test in _DEFAULTS.items():
             if name not in given and set(expressions.columns_in(test)) <= set(sites.columns):
                 self._add(name, test)
-        for name, test in given.items():
+        for name, test in tests.items():
             with faults.held():
                 self._add(name, test)
-                if name in _OPPOSITES and _OPPOSITES[name] not in given:
-                    self._keep(_OPPOSITES[name], f"not {name}", ~self._answers[name])
+                if (opposite := _OPPOSITES.get(key_of(name))) and opposite not in given:
+                    self._keep(opposite, f"not {name}", ~self._answers[key_of(name)])
         faults.release()
 
     def _add(self, name: str, test: str) -> None:
@@ -82,9 +82,9 @@ class SiteKinds:
         self._keep(name, test, expressions.evaluate(test, self.table, what=what).astype("boolean"))
 
     def _keep(self, name: str, test: str, answers: pd.Series) -> None:
-        self.tests[name], self._answers[name] = test, answers
-        if find_column(name, self.table.columns) is None:
-            self.table = pd.concat([self.table, answers.rename(name)], axis=1)
+        self.tests[key_of(name)], self._answers[key_of(name)] = test, answers
+        if find_column(column := name.replace("-", "_"), self.table.columns) is None:
+            self.table = pd.concat([self.table, answers.rename(column)], axis=1)
 
     def passing(self, condition: str) -> np.ndarray | None:
         """The sites that are "rural" or "not freeway". None if the study does not say which they are."""

@@ -59,8 +59,13 @@ def countermeasures() -> pd.DataFrame:
 
 
 def key_of(name: object) -> str:
-    """What tells a name from others: "Run-off-road" is run_off_road."""
-    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+    """What tells a name from others: "Run-off-road" is run_off_road, and either spelling of English does."""
+    key = re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+    return (
+        re.sub(r"cent(er|re)_?line", "centre_line", key)
+        .replace("center", "centre")
+        .replace("signalized", "signalised")
+    )
 
 
 def gather(settings: Appraisal, more: Sequence[Countermeasure] = ()) -> list[Entry]:

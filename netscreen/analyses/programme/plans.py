@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from netscreen import expressions, notes
-from netscreen.analyses.programme.kinds import NON_INTERSECTION, CrashKind, SiteKinds, kind_in
-from netscreen.analyses.programme.library import Entry, key_of
+from netscreen.analyses.programme.kinds import NON_INTERSECTION, CrashKind, SiteKinds
+from netscreen.analyses.programme.library import key_of
 from netscreen.analyses.programme.settings import SEVERITIES, Appraisal, Countermeasure, Figure
 from netscreen.display import words
-from netscreen.errors import Faults, InputError, suggest
+from netscreen.errors import InputError
 from netscreen.schema.frames import floats, lengths
 from netscreen.schema.names import find_column
 from netscreen.screening.options import Costs
@@ -86,21 +86,8 @@ class Plan:
         return list(dict.fromkeys(kind for action in self.actions for kind in action.kinds))
 
 
-def make_plans(entries: Sequence[Entry], basis: Basis, settings: Appraisal) -> list[Plan]:
-    """Apply each entry. The faults of all are raised together."""
-    plans, faults, has_severities = [], Faults(), basis.has_severities
-    for entry in entries:
-        with faults.held(f"The countermeasure '{entry.keys.name}'"):
-            plan = _plan(entry.keys, basis, settings, has_severities)
-            if entry.in_study:
-                _refuse_unusable(plan, basis)
-            plans.append(plan)
-    faults.release()
-    _tell(plans, basis, settings)
-    return plans
-
-
-def _plan(keys: Countermeasure, basis: Basis, settings: Appraisal, has_severities: bool) -> Plan:
+def apply_to_sites(keys: Countermeasure, basis: Basis, settings: Appraisal, has_severities: bool) -> Plan:
+    """Work out where a countermeasure suits, and its CMFs and costs there."""
     sites, nothing = basis.sites, np.zeros(len(basis.sites))
     suits = basis.is_open & np.isfinite(floats(sites, "expected_per_year"))
     suits &= sites["site_type"].isin(keys.site_types).to_numpy() if keys.site_types else True
@@ -194,74 +181,3 @@ def _at_each_site(figure: Figure, key: str, plan: Plan, basis: Basis) -> np.ndar
             code="countermeasure_without_value",
         )
     return np.asarray(values)
-
-
-def _refuse_unusable(plan: Plan, basis: Basis) -> None:
-    """Money must not go to a site that may be of the wrong kind, nor a slip of the pen pass for a kind."""
-    if plan.needs:
-        hint = suggest(plan.uncounted[0], basis.crash_kinds, or_list=False) if plan.uncounted else ""
-        raise InputError(f"it needs {plan.needs}, to tell which crashes it acts on. {hint}".strip())
-    if plan.unconfirmed and plan.keys.is_priced:
-        raise InputError(
-            f"it suits only sites that are {words.listed([repr(each) for each in plan.unconfirmed])}. Say "
-            f'which those are, as in programme.site_kinds.{kind_in(plan.unconfirmed[0])} = "a filter", or '
-            "give it site_kinds = [] and a where."
-        )
-    if not plan.suits.any():
-        notes.warn(
-            f"The countermeasure '{plan.name}' suits no site that has an estimate and a cost.",
-            code="countermeasure_suits_no_site",
-        )
-
-
-def _tell(plans: Sequence[Plan], basis: Basis, settings: Appraisal) -> None:
-    """Say what was assumed for the countermeasures that money may be spent on."""
-    priced = [plan for plan in plans if plan.keys.is_priced and plan.suits.any()]
-    if idle := [plan.name for plan in priced if not plan.can_be_chosen]:
-        notes.warn(
-            f"These have a cost but cannot be chosen: {'; '.join(idle)}. The study does not define their "
-            "kinds of site or crash. The table countermeasures says what each needs.",
-            code="countermeasure_not_usable",
-        )
-    usable = [plan for plan in priced if plan.can_be_chosen]
-    if ageless := [plan.name for plan in usable if plan.keys.life_years is None]:
-        notes.assume(
-            f"These have no life_years, and are taken to last {settings.life_years:g} years: "
-            f"{'; '.join(dict.fromkeys(ageless))}.",
-            code="default_life",
-        )
-    if settings.discount_rate is None and any(plan.keys.discount_rate is None for plan in usable):
-        notes.assume(
-            f"Benefits and upkeep are discounted at {DISCOUNT_RATE:.0%} a year (programme.discount_rate).",
-            code="default_discount_rate",
-        )
-    apart = NON_INTERSECTION in basis.crash_kinds or (basis.sites["site_type"] == "intersection").any()
-    for plan in usable:
-        if plan.uncounted:
-            notes.warn(
-                f"'{plan.name}' acts on {words.listed(plan.uncounted)} crashes too, which "
-                "programme.crash_kinds does not define. Its benefit leaves them out.",
-                code="kind_not_defined",
-            )
-        if not apart and NON_INTERSECTION in map(key_of, plan.keys.crash_kinds):
-            notes.assume(
-                f"'{plan.name}' acts on crashes away from intersections. All of a segment's count as such: "
-                f"define programme.crash_kinds.{NON_INTERSECTION} if some are not.",
-                code="no_intersection_crashes",
-            )
-
-
-def require_prices(plans: Sequence[Plan], basis: Basis) -> None:
-    """Benefits can be set against costs only if both have a price."""
-    priced = [plan for plan in plans if plan.can_be_chosen]
-    if not priced:
-        raise InputError(
-            "No countermeasure has a cost, and the library comes with none. Give some, as in "
-            '[[programme.countermeasures]] name = "Chevrons", cost = 8000, or leave out the budget to get '
-            "candidates with their break-even costs."
-        )
-    if not (basis.has_severities or basis.costs.average or all(plan.keys.crash_cost for plan in priced)):
-        raise InputError(
-            "A benefit needs the cost of a crash: name crashes.severity, or give one cost for all as "
-            "screening.costs.average."
-        )

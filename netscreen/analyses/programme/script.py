@@ -11,10 +11,11 @@ from netscreen.analyses.programme.appraisal import Appraiser
 from netscreen.analyses.programme.candidates import candidates
 from netscreen.analyses.programme.kinds import SiteKinds, crash_kinds
 from netscreen.analyses.programme.packages import all_options, no_wishes
-from netscreen.analyses.programme.plans import Basis, make_plans, require_prices
+from netscreen.analyses.programme.plans import Basis
 from netscreen.analyses.programme.projects import site_table
 from netscreen.analyses.programme.reasons import signs_of
 from netscreen.analyses.programme.settings import Appraisal
+from netscreen.analyses.programme.vetting import make_plans, require_prices
 from netscreen.errors import InputError
 from netscreen.schema.frames import positions, require
 from netscreen.screening.doubts import tell_costs
