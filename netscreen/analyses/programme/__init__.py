@@ -50,7 +50,8 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     return section.result(appraiser, *candidates(appraiser, signs), chosen, network.wording)
 
 
-def _prepare(network: ScreenedNetwork, keys: Programme) -> tuple[Basis, list[Plan]]:
+def basis_and_entries(network: ScreenedNetwork, keys: Programme) -> tuple[Basis, list[library.Entry]]:
+    """What a study's countermeasures are applied to, and those that it has."""
     sites, options = network.sites, network.screening.data.options
     rows = network.crashes if network.crash_rows is None else network.crash_rows
     basis = Basis(
@@ -63,7 +64,12 @@ def _prepare(network: ScreenedNetwork, keys: Programme) -> tuple[Basis, list[Pla
         options.interval,
     )
     released = options.countermeasures if isinstance(options, benefit_cost.Settings) else []
-    plans = make_plans(library.gather(keys, _from_screening(released, keys)), basis, keys)
+    return basis, library.gather(keys, _from_screening(released, keys))
+
+
+def _prepare(network: ScreenedNetwork, keys: Programme) -> tuple[Basis, list[Plan]]:
+    basis, entries = basis_and_entries(network, keys)
+    plans = make_plans(entries, basis, keys)
     if keys.budget is not None:
         require_prices(plans, basis)
         if keys.objective == "serious_crashes_saved" and not basis.has_severities:

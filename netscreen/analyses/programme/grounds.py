@@ -30,7 +30,7 @@ def library_table(appraiser: Appraiser, candidates: Options) -> pd.DataFrame:
     rows = [
         (
             plan.name,
-            "; ".join(map(_effect, plan.keys.all_effects)),
+            "; ".join(map(effect_in_words, plan.keys.all_effects)),
             plan.keys.std_error or np.nan,
             plan.life_years,
             _suits(plan),
@@ -45,7 +45,9 @@ def library_table(appraiser: Appraiser, candidates: Options) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=names.split())
 
 
-def _effect(effect: Effect) -> str:
+def effect_in_words(effect: Effect) -> str:
+    """'0.62 for night crashes'."""
+
     def figure(cmf: float | str) -> str:
         return cmf if isinstance(cmf, str) else f"{cmf:g}"
 
@@ -80,7 +82,7 @@ def blocks(appraiser: Appraiser, candidates: Options, chosen: Chosen | None) -> 
     yield Text("What the figures rest on", "heading")
     columns = {
         "Countermeasure": [plan.name for plan in plans],
-        "CMF": ["; ".join(map(_effect, plan.keys.all_effects)) for plan in plans],
+        "CMF": ["; ".join(map(effect_in_words, plan.keys.all_effects)) for plan in plans],
         "Suits": [_suits(plan) for plan in plans],
         "Standard error": cells([plan.keys.std_error or np.nan for plan in plans]),
         "Life (years)": cells([plan.life_years for plan in plans]),
