@@ -83,6 +83,19 @@ def test_a_strong_pattern_shows_among_a_dozen_sites():
     assert found(*simulated([0.85] + [0.2] * 11), "light")[0] == [["S0", "light", "Dark"]]
 
 
+def test_an_extreme_site_does_not_set_its_own_typical_share():
+    (row,) = ns.diagnose(
+        *simulated([0.8] + [0.15] * 29, aadt=np.linspace(2000, 9000, 30)), "light"
+    ).itertuples()
+    assert row.typical_share == pytest.approx(0.15, abs=0.04)
+
+
+def test_a_few_busy_sites_of_another_kind_have_their_own_typical_share():
+    in_town = np.arange(300) < 10
+    sites, crashes = simulated(np.where(in_town, 0.5, 0.01), 200, zone=np.where(in_town, "town", "moor"))
+    assert found(sites, crashes, "light", context="zone")[0] == []
+
+
 def test_a_site_is_compared_with_sites_like_it():
     unlit = np.arange(400) < 100
     sites, crashes = simulated(np.where(unlit, 0.6, 0.2), zone=np.where(unlit, "moor", "town"))
@@ -110,7 +123,7 @@ def test_of_yes_and_no_only_yes_is_a_pattern(yes, no):
     sites, crashes = simulated([0.95, 0.0] + [0.4] * 98)
     crashes["cyclist"] = crashes["light"].map({"Dark": yes, "Daylight": no})
     (row,) = ns.diagnose(sites, crashes, "cyclist").itertuples()
-    assert (row.site_id, row.crashes) == ("S0", 40) and "were marked “cyclist”" in row.sentence
+    assert (row.site_id, row.crashes) == ("S0", 40) and "involved a cyclist" in row.sentence
 
 
 def test_columns_of_very_many_values_and_columns_of_the_place():

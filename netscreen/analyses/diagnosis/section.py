@@ -21,7 +21,7 @@ _MOST_SAID = 3  # patterns of one place in the report
 def described(found: Diagnosed, settings: Diagnosis, wording: Wording) -> AnalysisResult:
     """Say what to write and show."""
     patterns, trends, of = found.patterns, found.trends, f": {found.about.label}" if found.about else ""
-    layers = [MapLayer("patterns", TITLE + of, ["sentence", "probability"], color_by="excess_per_year")]
+    layers = [MapLayer("patterns", TITLE + of, ["sentence", "excess_per_year"], color_by="excess_per_year")]
     facts: dict[str, object] = {"columns": list(found.compared), "subset": settings.subset}
     facts |= {"patterns": len(patterns), "sites": int(patterns["site_id"].nunique())}
     blocks = _pattern_blocks(found, settings, wording) if found.compared else []

@@ -26,13 +26,22 @@ _PHRASES = (
         "were {} crashes",
     ),
 )
+_ROAD_USERS = {  # by the whole name of a column of yes and no
+    "ped|pedestrian": "a pedestrian",
+    "(bi|pedal )?cycle|cyclist": "a cyclist",
+    "motorcycle|twmv|ptw": "a motorcycle",
+    "hgv": "a heavy goods vehicle",
+    "truck": "a truck",
+    "animal": "an animal",
+}
 
 
 def phrase_for(column: str, value: str, *, is_flag: bool = False) -> str:
     """What to say of crashes that have a value: 'were in the dark', or else 'had light “Dark, unlit”'."""
     name, label = column.replace("_", " "), words_of(value)
     if is_flag:
-        return f"were marked “{name}”"
+        users = (user for names, user in _ROAD_USERS.items() if re.fullmatch(names, words_of(column)))
+        return f"involved {user}" if (user := next(users, None)) else f"were marked “{name}”"
     if re.match(r"(in|on|at|during) \w", value):  # a label that was written for this sentence
         return f"were {value}"
     for columns, labels, phrase in _PHRASES:
