@@ -65,7 +65,7 @@ def test_odd_column_names():
         ("crashes ~ log(kind)", "'kind' is text"),
         ("crashes ~ C(kind, reference='w')", "has no level 'w'"),
         ("crashes ~ 0", "has no terms"),
-        ("crashes ~ C(a) * C(b)", "more than 300 coefficients"),
+        ("crashes ~ C(a) * C(b)", "more than 1,000 coefficients"),
         (None, "A formula is text"),
     ],
 )

@@ -1,6 +1,7 @@
 """A coefficient with no finite estimate has no standard error, test or interval."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import netscreen as ns
@@ -78,10 +79,21 @@ def test_washingtons_fatal_crashes(washington):
     assert untested(spf) == {"speed50"}
 
 
-def test_a_factor_of_900_levels_is_refused_under_the_limit():
-    table = road_table(np.random.default_rng(1), 2700).assign(route=np.arange(2700) % 900)
+@pytest.mark.parametrize("site", [None, "site"])
+def test_a_large_category_gets_each_levels_own_mean(site):
+    """With as many rows in each level, the likelihood is highest at the levels' means."""
+    rng, rows = np.random.default_rng(1), np.arange(250 * 6)
+    table = pd.DataFrame({"town": rows // 6, "site": rows // 2})
+    table["crashes"] = 1 + rng.poisson(rng.gamma(2, 4, 750).repeat(2))
+    spf = ns.fit(table, "C(town)", exposure=None, site=site)
+    means = table.groupby("town")["crashes"].transform("mean")
+    assert np.asarray(spf.predict()) == pytest.approx(means.to_numpy(), rel=1e-4)
+
+
+def test_a_factor_of_1100_levels_is_refused_under_the_limit():
+    table = road_table(np.random.default_rng(1), 2700).assign(route=np.arange(2700) % 1100)
     for step in (ns.fit, ns.collinearity, ns.model_study):
-        with pytest.raises(ns.InputError, match="more than 300 coefficients, the limit"):
+        with pytest.raises(ns.InputError, match="more than 1,000 coefficients, the limit"):
             step(table, "C(route)")
 
 

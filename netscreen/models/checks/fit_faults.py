@@ -49,7 +49,7 @@ def redundant_columns(matrix: Array, names: list[str], part: str) -> dict[str, N
             )
         else:
             kept.append(i)
-            rest -= np.outer(rest[i], rest[i] / rest[i, i])
+            rest[i:, i:] -= np.outer(rest[i, i:], rest[i, i:] / rest[i, i])
     return found
 
 

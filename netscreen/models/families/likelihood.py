@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from netscreen.models.families.densities import density, log_factorial
-from netscreen.models.families.newton import BLOCK, Optimum, Scaling, maximise
+from netscreen.models.families.newton import BLOCK, Optimum, Scaling, cross_products, maximise
 from netscreen.models.families.protocol import Array, Estimate, ModelData
 
 PARTS = ("count", "dispersion", "zero")
@@ -87,13 +87,13 @@ class Likelihood:
                 pull = found.first[0] - total
                 value += y @ eta - total @ np.log(mean)
                 gradient[spans[0]] += x @ y - centre @ total
-                hessian[spans[0], spans[0]] += (shared * pull.repeat(rows)) @ x.T
+                hessian[spans[0], spans[0]] += cross_products(shared * pull.repeat(rows), x)
                 found.second[0, 0] -= pull
             value += found.value.sum()
             for i, first in enumerate(found.first):
                 gradient[spans[i]] += matrices[i] @ first
             for (i, j), second in found.second.items():
-                hessian[spans[i], spans[j]] += matrices[i] @ (matrices[j] * second).T
+                hessian[spans[i], spans[j]] += cross_products(matrices[i], matrices[j] * second)
         return float(value), gradient, np.triu(hessian) + np.triu(hessian, 1).T
 
 
@@ -160,7 +160,8 @@ def _search(likelihood: Likelihood, data: ModelData, *, tolerance: float) -> Opt
     def level(part: str, value: float | Array) -> Array:
         """The coefficients that bring a part's predictor nearest to a value."""
         x = data.matrices[part]
-        return np.asarray(np.linalg.lstsq(x.T @ x, x.T @ np.broadcast_to(value, len(x)), rcond=None)[0])
+        gram = cross_products(x.T, x.T)
+        return np.asarray(np.linalg.lstsq(gram, x.T @ np.broadcast_to(value, len(x)), rcond=None)[0])
 
     def climb(model: Likelihood, start: dict[str, Array], within: float) -> dict[str, Array]:
         return model.split(maximise(model, model.join(start), tolerance=within).point)

@@ -4,10 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from netscreen.models.families.protocol import Array
 
 BLOCK = 16_384  # rows at a time: their temporaries stay in the processor's cache
+_WIDE = 200  # columns. So many are mostly the indicators of a large category, and nearly all 0
+_SPARSE = 0.03  # the share of values other than 0 under which it pays to skip the zeros
 Objective = Callable[[Array], tuple[float, Array, Array]]  # value, gradient, Hessian
 
 
@@ -68,10 +71,23 @@ def _curvatures(hessian: Array) -> tuple[Array, Array]:
     return np.maximum(size, 1e-14 * size.max(initial=1.0)), directions
 
 
+def cross_products(left: Array, right: Array) -> Array:
+    """Multiply each of some columns by each of some others. Both are given as columns × rows."""
+    if min(len(left), len(right)) > _WIDE and np.count_nonzero(left) < _SPARSE * left.size:
+        return np.asarray((_without_zeros(left) @ _without_zeros(right).T).toarray())
+    return left @ right.T
+
+
+def _without_zeros(matrix: Array) -> csr_array:
+    places = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])  # far quicker than scipy's own search
+    return csr_array((matrix[places], places), shape=matrix.shape)
+
+
 class Scaling:
     """What gives a matrix's columns unit size.
 
-    They are centred only if the first is the intercept, which then absorbs the shift.
+    They are centred only if the first is the intercept, which then absorbs the shift. The indicators of
+    a large category keep their zeros, for `cross_products` to skip.
     """
 
     def __init__(self, matrix: Array, *, centre: bool = True) -> None:
@@ -79,6 +95,8 @@ class Scaling:
         self._shift = np.zeros((len(columns), 1))
         if centre and len(columns) and (columns[0] == 1).all():
             self._shift[1:, 0] = columns[1:].mean(axis=1)
+            if len(columns) > _WIDE:
+                self._shift[np.count_nonzero(columns, axis=1) < len(matrix) / 10] = 0
         squares = np.zeros(len(columns))
         for start in range(0, len(matrix), BLOCK):
             block = columns[:, start : start + BLOCK] - self._shift

@@ -25,8 +25,7 @@ from netscreen.models.formula.terms import (
 from netscreen.models.formula.variables import Variables, label
 from netscreen.schema.names import columns_like, find_column
 
-MOST_FITTED = 300  # coefficients in one part: the time of a fit grows with their square
-_MOST_COLUMNS = 1000  # in an SPF that was fitted elsewhere
+_MOST_COLUMNS = 1000  # coefficients in one part
 UNSEEN_LEVEL = "a level that the SPF was not fitted to"
 
 
@@ -79,9 +78,6 @@ class Design:
     @cached_property
     def columns(self) -> list[Column]:
         """The columns in order. A factor loses its reference level where a simpler term stands for it."""
-        return self._columns(_MOST_COLUMNS)
-
-    def _columns(self, most: int) -> list[Column]:
         columns: list[Column] = []
         spanned: list[set[Factor]] = []
         for term in self.terms:
@@ -98,10 +94,10 @@ class Design:
                     choices.append([(f"{factor.name}[{level}]", level) for level in coding.levels])
                     spanned.append(rest)
             spanned.append(set(term))
-            if len(columns) + prod(map(len, choices)) > most:
+            if len(columns) + prod(map(len, choices)) > _MOST_COLUMNS:
                 raise InputError(
-                    f"With {term_name(term)} the model has more than {most:,} coefficients, the limit. "
-                    "Merge its levels, or use it as a number."
+                    f"With {term_name(term)} the model has more than {_MOST_COLUMNS:,} coefficients, the "
+                    "limit. Merge its levels, or use it as a number."
                 )
             for parts in product(*choices):
                 columns.append(
@@ -131,9 +127,7 @@ class Design:
 
     def learn(self, variables: Variables, counts: Array) -> Self:
         """Fix the levels of the categories and the knots of the splines, where they are not yet fixed."""
-        learned = self.coded(lambda factor: _learn(factor, variables, counts))
-        learned._columns(MOST_FITTED)
-        return learned
+        return self.coded(lambda factor: _learn(factor, variables, counts))
 
     def problems(self, variables: Variables, *, learned: bool) -> list[tuple[Array, str]]:
         """List the rows that have no value, or a level that the fit never saw, with the reason."""
