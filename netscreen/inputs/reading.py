@@ -25,7 +25,9 @@ def read(source: Source, *, name: str = "roads", roads: gpd.GeoDataFrame | None 
 def open_table(source: Source, name: str, *, keep_filtered: bool = False) -> Table:
     """Read a source's columns, and leave its geometry for later."""
     sheets = [
-        without_subtotals(sheet, source.decimal, placed=name != "table") if sheet.is_grid else sheet
+        without_subtotals(sheet, source.decimal, placed=name != "table")
+        if sheet.is_grid and not source.keep_sums
+        else sheet
         for sheet in _aligned(open_sheets(source, name))
     ]
     if source.year_from_name:

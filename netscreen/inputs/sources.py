@@ -47,6 +47,7 @@ class Source(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: list[str] = Field(default_factory=list)
+    keep_sums: bool = False  # rows that add up other rows are records too
 
     @property
     def files(self) -> list[Path]:
@@ -109,7 +110,7 @@ class Source(Section):
             return [_local_path(item) for item in value]
         return _local_path(value)
 
-    @field_validator("year_from_name", mode="before")
+    @field_validator("year_from_name", "keep_sums", mode="before")
     @classmethod
     def _true_or_false(cls, value: Any) -> Any:
         if not isinstance(value, bool):

@@ -89,3 +89,10 @@ def test_a_count_of_both_directions_is_a_record_and_a_routes_total_is_not(tmp_pa
     )  # fmt: skip
     table = pd.concat([counts, total(counts, ["aadt", "trucks"])])
     assert list(read_back(tmp_path, table, "counts")["aadt"]) == list(counts["aadt"])
+
+
+def test_a_record_that_is_taken_for_a_sum_can_be_kept(tmp_path, found):
+    table = with_totals(sites(45), "first")
+    assert len(read_back(tmp_path, table)) == 45
+    assert "keep_sums = true" in warnings_in(found)
+    assert len(open_table(Source(path=tmp_path / "sites.csv", keep_sums=True), "table").frame) == 46

@@ -1,5 +1,6 @@
 """Merged cells, and cells far from the table."""
 
+import struct
 import zipfile
 
 import openpyxl
@@ -86,3 +87,28 @@ def test_a_stray_cell_is_left_out_and_named(tmp_path, found, stray):
 def test_many_far_cells_are_refused_at_once(tmp_path):
     with pytest.raises(InputError, match="reaches to XFD1000029"):
         workbook(tmp_path, [["route", "mp"], ["A", 0]], **{f"XFD{1_000_000 + row}": 1 for row in range(30)})
+
+
+def test_a_far_cell_in_an_ods_file_is_refused_before_the_sheet_is_laid_out(tmp_path):
+    cell = '<table:table-cell office:value-type="float" office:value="1"/>'
+    gap = '<table:table-cell table:number-columns-repeated="16000"/>'
+    row = "<table:table-row {}>{}</table:table-row>".format
+    body = row("", cell * 3) + row('table:number-rows-repeated="999998"', gap) + row("", gap + cell)
+    spaces = " ".join(
+        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table")
+    )
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("content.xml", f'<table:table {spaces} table:name="Log">{body}</table:table>')
+    with pytest.raises(InputError, match=r"\(Log\) reaches to WQK1000000"):
+        read(Source(path=tmp_path / "book.ods"))
+
+
+def test_a_far_cell_in_an_xlsb_file_is_refused_before_the_sheet_is_laid_out(tmp_path):
+    def number_at(row, column):
+        return struct.pack("<BBI21x", 0, 25, row) + struct.pack("<BBIId", 5, 16, column, 0, 1.0)
+
+    extent = b"\x94\x01\x10" + struct.pack("<4I", 0, 1_048_575, 0, 25)
+    with zipfile.ZipFile(tmp_path / "book.xlsb", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.bin", extent + number_at(0, 0) + number_at(1_048_575, 25))
+    with pytest.raises(InputError, match="reaches to Z1048576"):
+        read(Source(path=tmp_path / "book.xlsb"))

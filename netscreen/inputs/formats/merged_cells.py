@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from netscreen import notes
 from netscreen.inputs.values.cells import listed, spell
 
-_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 Grid = list[list[Any]]  # "" is an empty cell
 
 
@@ -85,22 +85,23 @@ def ods_merges(data: bytes, title: str) -> list[Merge]:
         return []
     merges, row, wanted = [], 0, False
     for event, element in ElementTree.iterparse(io.BytesIO(content), ("start", "end")):
-        if event == "start" and element.tag == f"{_ODS}table":
-            row, wanted = 0, element.get(f"{_ODS}name") == title
-        elif event == "end" and element.tag == f"{_ODS}table-row":
+        if event == "start" and element.tag == f"{ODS}table":
+            row, wanted = 0, element.get(f"{ODS}name") == title
+        elif event == "end" and element.tag == f"{ODS}table-row":
             column = 0
             for cell in element if wanted else ():
-                down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+                down, across = ods_count(cell, "rows-spanned"), ods_count(cell, "columns-spanned")
                 if down * across > 1:
                     merges.append(Merge(row, column, row + down - 1, column + across - 1))
-                column += _count(cell, "columns-repeated")
-            row += _count(element, "rows-repeated")
+                column += ods_count(cell, "columns-repeated")
+            row += ods_count(element, "rows-repeated")
             element.clear()
     return merges
 
 
-def _count(element: ElementTree.Element, what: str) -> int:
-    return int(element.get(f"{_ODS}number-{what}", 1))
+def ods_count(element: ElementTree.Element, what: str) -> int:
+    """How many rows or columns an OpenDocument element repeats over, or spans."""
+    return int(element.get(f"{ODS}number-{what}", 1))
 
 
 def _spread(row: list[Any], merge: Merge, value: Any) -> None:

@@ -2,20 +2,24 @@
 
 import io
 import re
+import struct
 import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import numpy as np
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.inputs.formats.merged_cells import address
+from netscreen.inputs.formats.merged_cells import ODS, address, ods_count
 from netscreen.inputs.values.cells import listed
 from netscreen.schema.names import columns_like
 
 _FREE_CELLS = 1_000_000  # beyond these, a sheet may span one cell for each byte that it takes
 _MOST_STRAYS = 20
 _GAPS = (1_000, 100)  # so many empty rows, or columns, end a table
+_XLSB_ROW, _XLSB_VALUES, _XLSB_DIMENSION = 0, range(2, 12), 148  # kinds of record
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)([0-9]+)"')
 _FILLED_CELL = re.compile(
     rb'<((?:\w+:)?c) (?:[^>]*? )?r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>(?!</).*?</\1>', re.DOTALL
@@ -29,6 +33,61 @@ def refuse_sparse(last_row: int, last_column: int, size: int, name: str) -> None
             f"{name} reaches to {address(last_row, last_column)}, and nearly all of that is empty. The limit "
             f"is {_FREE_CELLS:,} cells and one more for each byte. Delete the cells outside the table."
         )
+
+
+def refuse_far_cells(archive: zipfile.ZipFile, name: str, size: int) -> None:
+    """Stop at an ods or xlsb workbook with a far cell, before its sheets are laid out in memory."""
+    with suppress(ElementTree.ParseError, struct.error):  # a damaged file is for the reader to report
+        for member in archive.namelist():
+            if member == "content.xml":
+                for title, last_row, last_column in _ods_ends(archive.read(member)):
+                    refuse_sparse(last_row, last_column, size, f"{name} ({title})")
+            elif re.fullmatch(r"xl/worksheets/[^/]+\.bin", member):
+                refuse_sparse(*_xlsb_end(archive.read(member)), size, name)
+
+
+def _ods_ends(content: bytes) -> Iterator[tuple[str, int, int]]:
+    """Each sheet's title, and the last row and the last column that hold a value."""
+    row = last_row = last_column = 0
+    for _, element in ElementTree.iterparse(io.BytesIO(content)):
+        if element.tag == f"{ODS}table":
+            yield element.get(f"{ODS}name", ""), last_row, last_column
+            row = last_row = last_column = 0
+        elif element.tag == f"{ODS}table-row":
+            row, column = row + ods_count(element, "rows-repeated"), 0
+            for cell in element:
+                column += ods_count(cell, "columns-repeated")
+                if any(key.endswith("}value-type") for key in cell.attrib):
+                    last_row, last_column = row - 1, max(last_column, column - 1)
+            element.clear()
+
+
+def _xlsb_end(sheet: bytes) -> tuple[int, int]:
+    """The last row and column that hold a value. A sheet is a run of records: a kind, a size and a body."""
+    at = row = last_row = last_column = 0
+    while at < len(sheet):
+        kind, at = _seven_bit_number(sheet, at)
+        size, at = _seven_bit_number(sheet, at)
+        if kind == _XLSB_DIMENSION:
+            _, stated_row, _, stated_column = struct.unpack_from("<4I", sheet, at)
+            if not _too_sparse(stated_row, stated_column, len(sheet)):
+                return stated_row, stated_column
+        elif kind == _XLSB_ROW:
+            (row,) = struct.unpack_from("<I", sheet, at)
+        elif kind in _XLSB_VALUES:
+            last_row, last_column = row, max(last_column, *struct.unpack_from("<I", sheet, at))
+        at += size
+    return last_row, last_column
+
+
+def _seven_bit_number(data: bytes, at: int) -> tuple[int, int]:
+    """Return a number whose bytes each say in their top bit whether another follows, and where it ends."""
+    number = 0
+    for place, byte in enumerate(data[at : at + 4]):
+        number |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            return number, at + place + 1
+    return number, len(data)
 
 
 def without_strays(data: bytes, name: str, wanted: str | None) -> bytes:

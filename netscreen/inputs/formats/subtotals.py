@@ -72,8 +72,13 @@ def without_subtotals(sheet: Sheet, decimal: str | None, *, placed: bool) -> She
         return sheet
     dropped = np.setdiff1d(np.arange(len(sheet.frame)), kept)
     named = [f"row {sheet.row_numbers[row]}{_label(sheet.frame.iloc[row])}" for row in dropped[:5]]
-    more = f" and {len(dropped) - 5:,} more" if len(dropped) > 5 else ""
-    notes.warn(f"{sheet.name}: skipped {listed(named)}{more}, which add up other rows.", code="subtotal_rows")
+    others = [str(number) for number in sheet.row_numbers[dropped[5:]]]
+    more = f" and the rows {listed(others, 40)}" if others else ""
+    notes.warn(
+        f"{sheet.name}: skipped {listed(named)}{more}, which add up other rows. If any is a record, set "
+        "keep_sums = true (--keep-sums in netscreen fit), and leave out the real totals yourself.",
+        code="subtotal_rows",
+    )
     return replace(
         sheet, frame=sheet.frame.iloc[kept].reset_index(drop=True), row_numbers=sheet.row_numbers[kept]
     )

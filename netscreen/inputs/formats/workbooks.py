@@ -11,7 +11,7 @@ from netscreen.errors import InputError, suggest
 from netscreen.inputs.faults import NoSuchTableError, SeveralTablesError
 from netscreen.inputs.formats.grids import HEAD_ROWS, Sheet, find_header, sheet_below
 from netscreen.inputs.formats.merged_cells import Merge, fill_merged, merged_header, ods_merges
-from netscreen.inputs.formats.stray_cells import refuse_sparse, without_strays
+from netscreen.inputs.formats.stray_cells import refuse_far_cells, refuse_sparse, without_strays
 from netscreen.inputs.sources import CodeBookFile, Source
 from netscreen.inputs.values.cells import TEXT, plain, spell
 from netscreen.schema.names import columns_like
@@ -25,6 +25,7 @@ def read_workbook(data: bytes, name: str, wanted: str | None, source: Source) ->
     if zipfile.is_zipfile(io.BytesIO(data)):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size, members = sum(entry.file_size for entry in archive.infolist()), archive.namelist()
+            refuse_far_cells(archive, name, size)
         data = without_strays(data, name, wanted)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))

@@ -33,6 +33,8 @@ def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         Code books, such as ``{"light": {1: "Daylight"}}``.
     encoding, separator, header_row, decimal, date_order, missing
         How the file is spelled, where that cannot be worked out from it.
+    keep_sums : bool
+        Keep the rows that add up other rows, which are otherwise skipped as subtotals.
 
     Returns
     -------
