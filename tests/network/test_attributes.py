@@ -229,3 +229,14 @@ def test_a_blank_in_a_column_of_context_is_no_fault():
     result = prepared(straight(0, 3000), model={"segments": {"context": ["median"]}}, **keys)
     assert result.notes["context_missing"].level == "assumption"
     assert "attribute_missing" not in result.notes
+
+
+@pytest.mark.parametrize(("formula", "warned"), [("log(aadt)", False), ("log(aadt) + Limit", True)])
+def test_a_blank_that_only_the_junctions_filter_reads_is_no_fault(formula, warned):
+    keys = {
+        "roads": KM,
+        "attributes": [log([(0, 1, 80)], "limit")],
+        "model": {"segments": {"formula": formula}},
+    }
+    result = prepared(straight(0, 3000), intersections={"where": "fill(limit, 0) < 90"}, **keys)
+    assert ("attribute_missing" in result.notes) == warned

@@ -241,6 +241,23 @@ def test_a_ramp_that_ends_on_a_street_makes_an_intersection():
     result = prepared(uncounted(network), crashes((-3, 150)), **keys)
     (site,) = result.sites[result.sites["site_type"] == "intersection"].itertuples()
     assert (site.legs, result.assigned["site_id"].item()) == (3, site.site_id)
+    assert site.route == "Cross"  # the ramp is of a higher class, and yet the minor road
+
+
+@pytest.mark.parametrize(
+    ("route", "keys", "count"),
+    [
+        ("7XR0450", {}, 0),
+        ("7XR0450", {"crossings": True}, 1),
+        ("9XR0450", {}, 1),
+        ("7A", {}, 1),
+        ("71", {}, 1),
+    ],
+)
+def test_a_crossroad_that_is_filed_under_the_route_it_crosses_is_a_flyover(route, keys, count):
+    network = join(straight(-1000, 0, 1000, route="7"), roads(line((0, -200), (0, 0), (0, 200)), route=route))
+    result = prepared(network, segmentation={"stub_length_m": 50}, intersections=keys)
+    assert (result.sites["site_type"] == "intersection").sum() == count
 
 
 def test_a_clipped_piece_of_a_road_is_no_site_but_a_short_street_is():

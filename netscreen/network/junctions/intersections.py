@@ -10,6 +10,8 @@ that lie close together are one intersection.
          one                  one             several, led by the main meeting
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -29,6 +31,8 @@ _SAME_JUNCTION_M = 40.0  # the two carriageways of a cross road, or the two arms
 _SPREAD_M, _STREET_SPREAD_M = 30.0, 20.5
 _MERGING = np.cos(np.radians(20))
 _SAME_VERTEX_M = 0.05
+_CROSSROAD_M = 2000.0  # an interchange's crossroad is filed only from one ramp terminal to the other
+_FILED_UNDER = re.compile(r"(.*?\d)[ _-]?[^\W\d_]+[ _-]?\d{3,}\w?")  # a route, a kind of roadway, a milepost
 
 
 def meeting_points(
@@ -72,7 +76,31 @@ def meetings(network: Network, eligible: np.ndarray, *, crossings: bool | None, 
     terminal = outranks(network, ends, ended_on) if streets and not eligible.all() else False
     ending = ending[eligible[ended_on] & (eligible[ends] | terminal)]
     crossing = crossing[eligible[intervals.nearest(network.road, crossing)].all(axis=1)]
+    if streets and crossings is None:
+        crossing = crossing[~_at_interchanges(network, crossing)]
     return np.vstack([ending, crossing[_at_grade(network, crossing, crossings)]])
+
+
+def _at_interchanges(network: Network, crossing: np.ndarray) -> np.ndarray:
+    """Which crossings are of a route and a short road that the agency files under it, as 12XR0450 under 12.
+
+    An agency keeps such a piece of another's road because its ramps end there, so it passes over or under.
+    """
+    lines = network.axis.lines
+    line = network.axis.line_at(crossing)
+    routes = lines["route"].to_numpy()[line]
+    filed = [_FILED_UNDER.fullmatch(str(route)) for route in routes.ravel()]
+    parents = np.array([match and match[1] for match in filed], object).reshape(-1, 2)
+    short = np.asarray(intervals.lengths(lines))[line] < _CROSSROAD_M
+    found = ((parents == routes[:, ::-1]) & short).any(axis=1)
+    if found.any():
+        assume(
+            "A short road that crosses the route under which it is filed, as "
+            f"{' and '.join(sorted(routes[found][0]))} do, is taken as an interchange's flyover. If they "
+            "meet, set intersections.crossings = true.",
+            code="interchange_crossroads",
+        )
+    return np.asarray(found)
 
 
 def _may_meet(network: Network, pairs: np.ndarray, *, streets: bool) -> np.ndarray:

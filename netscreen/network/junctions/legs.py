@@ -68,13 +68,27 @@ def open_in(arms: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
 
 
 def main_first(network: Network, arms: pd.DataFrame) -> pd.DataFrame:
-    """The legs, with their `route`: the busiest first, the uncounted by seniority, and slip roads last."""
+    """The legs, with their `route`: the busiest first, the uncounted by seniority, and slip roads last.
+
+    An uncounted freeway that ends at a junction is a ramp, and so the minor road there, whatever its class.
+    """
     legs = arms[arms["leg"] > 0]
     flow, rows = (legs["aadt"] * legs["share"]).round(3), legs["row"].to_numpy()
-    senior = np.where(flow.isna(), seniority(network)[rows], 0) if flow.isna().any() else 0
+    senior = np.zeros(len(legs))
+    if flow.isna().any():
+        senior = np.where(flow.isna(), seniority(network)[rows], 0)
+        senior[flow.isna() & _ramps(network, legs)] = -1
     route = network.axis.lines["route"].to_numpy()[network.road["line"].to_numpy()[rows]]
     legs = legs.assign(flow=flow, senior=senior, route=route)
     return legs.sort_values(["slip", "flow", "senior", "station"], ascending=[True, False, False, True])
+
+
+def _ramps(network: Network, legs: pd.DataFrame) -> np.ndarray:
+    """Which legs are of a road that makes no intersections, at junctions that also have an ordinary road."""
+    if network.barred is None:
+        return np.zeros(len(legs), bool)
+    barred = pd.Series(intervals.holding(network.barred, legs["station"].to_numpy()) >= 0, legs.index)
+    return np.asarray(barred & ~barred.groupby(legs["area"]).transform("all"))
 
 
 def entering_volume(arms: pd.DataFrame, areas: pd.Index) -> tuple[pd.DataFrame, np.ndarray]:

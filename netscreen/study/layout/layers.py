@@ -6,12 +6,14 @@ import geopandas as gpd
 import numpy as np
 
 from netscreen.errors import InputError
+from netscreen.expressions import columns_in
 from netscreen.inputs import Source, Table, read
+from netscreen.models.defaults.reading import expressions_of
 from netscreen.network.columns import RESERVED
 from netscreen.network.features import areas_of
 from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
-from netscreen.schema.names import find_column, rename_clashes
+from netscreen.schema.names import find_column, fold, rename_clashes
 from netscreen.study.layout.tables import lay_tables
 from netscreen.study.settings.network import Exclusion, Junctions, Roundabouts
 from netscreen.study.settings.study_file import Study
@@ -91,5 +93,17 @@ def with_attributes(
         control_points=study.control_points,
         years=years,
         codes=codes,
-        may_be_blank=study.model.segments.context,
+        may_be_blank=[*study.model.segments.context, *_only_for_junctions(study)],
     )
+
+
+def _only_for_junctions(study: Study) -> list[str]:
+    """The columns that `intersections.where` reads and no model does: their gaps leave no site unranked."""
+    if study.intersections is None or not study.intersections.where:
+        return []
+    texts = [*study.derived.values(), *(each.formula or "" for each in study.screening.subsets.values())]
+    for site_type in ("segment", "roundabout", "intersection"):
+        model = study.model.of(site_type)
+        texts += [*model.group_by, *expressions_of(model, site_type, study.folder)]
+    read = fold(" ".join(texts))  # by its letters alone, so that major_lanes counts as lanes
+    return [name for name in columns_in(study.intersections.where) if fold(name) not in read]
