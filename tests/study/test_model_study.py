@@ -118,3 +118,15 @@ def test_the_command_writes_the_report_the_tables_and_the_spf(table, tmp_path):
     comparison = pd.read_csv(tmp_path / "out/tables/comparison.csv").set_index("model")
     assert comparison.loc["nb", "aic"] == approx(expected.aic, abs=0.01)
     assert "<img" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("family", ["nb", "poisson"])
+def test_the_formula_auto_gives_the_model_that_fit_gives(family):
+    rng = np.random.default_rng(4)
+    table = pd.DataFrame({"aadt": rng.uniform(1000, 9000, 200), "length_km": 1.0, "years": 3})
+    table["setting"] = rng.choice(["town", "country"], 200)
+    table["hurt"] = rng.poisson(table["aadt"] / 1000 * np.where(table["setting"] == "town", 3, 1))
+    options = {"formula": "hurt ~ auto", "context": ["setting"], "family": family}
+    spf = ns.model_study(table, compare=["poisson"], folds=2, **options).spfs["hurt"]
+    assert "setting" in spf.columns
+    assert spf.params.to_dict() == pytest.approx(ns.fit(table, **options).params.to_dict())

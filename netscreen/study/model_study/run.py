@@ -8,6 +8,7 @@ import pandas as pd
 
 from netscreen import models, notes
 from netscreen.errors import InputError
+from netscreen.models.auto.request import base_formula, is_auto
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.fitting import check_rule
 from netscreen.models.formula.parsing import parse_formula
@@ -15,7 +16,14 @@ from netscreen.models.formula.terms import Formula
 from netscreen.models.formula.variables import Variables, quoted
 from netscreen.models.selection.exploration import measured_columns
 from netscreen.study.model_study.result import ModelStudy, Page, slug_of
-from netscreen.study.model_study.steps import Plan, add_checks, add_comparison, add_effects, choose_model
+from netscreen.study.model_study.steps import (
+    Plan,
+    add_checks,
+    add_comparison,
+    add_effects,
+    choose_model,
+    choose_terms_and_model,
+)
 
 _LENGTH = re.compile(r"length|^(len|miles?|km)$", re.IGNORECASE)
 
@@ -41,6 +49,7 @@ def model_study(
     draws: int = 500,
     seed: int = 0,
     title: str = "Model study",
+    context: Sequence[str] = (),
 ) -> ModelStudy:
     """Describe a table, fit a model, compare it with others, check it and read its effects.
 
@@ -49,7 +58,9 @@ def model_study(
     table : DataFrame
         A row for each site, or for each site and year.
     formula : str
-        As in `fit`.
+        As in `fit`. With "auto", each count gets the terms that predict it best.
+    context : list of str, optional
+        As in `fit`: the columns that say what kind of road a site is, for the formula "auto".
     family, zero, dispersion, random, site, rule, draws, seed
         As in `fit`. For `site`, the text "none" stands for None.
     exposure : str, Series or None, default "auto"
@@ -89,7 +100,11 @@ def model_study(
     """
     check_rule(family, rule)
     study = ModelStudy(title)
-    asked, others = parse_formula(formula), [parse_formula(each) for each in candidates]
+    automatic = is_auto(formula) and bool(context or not Variables(table).has("auto"))
+    if context and not automatic:
+        raise InputError("`context` is only for the formula 'auto'. Name its columns in your own formula.")
+    asked = base_formula(table, formula) if automatic else parse_formula(formula)
+    others = [parse_formula(each) for each in candidates]
     response = asked.response
     counts = {name: quoted(table, name) for name in by} or {response.strip("`"): quoted(table, response)}
     with notes.collect() as told:
@@ -110,12 +125,17 @@ def model_study(
             study.notes.append(f"{name} has no crash in any row, so it gets no model.")
             continue
         with notes.collect() as told:
-            study.spfs[name], steps = choose_model(table, asked.counting(count), plan)
+            if automatic:
+                study.spfs[name], steps = choose_terms_and_model(table, count, context, plan)
+            else:
+                study.spfs[name], steps = choose_model(table, asked.counting(count), plan)
         page.note(told)
         fitted[name] = page, steps
     if not fitted:
         raise InputError("Every count is zero in every row: with no crashes there is nothing to model.")
 
+    if automatic:
+        asked = next(iter(study.spfs.values())).terms()
     everything = Page(study)
     sides = [term for side in (zero, dispersion) if side for term in parse_formula(side).terms]
     variables = measured_columns(table, Formula((*asked.terms, *sides)))
@@ -125,10 +145,11 @@ def model_study(
     everything.table("collinearity", models.collinearity(table, asked))
     if by:
         everything.table("variables", models.shared_variables(study.spfs))
+    all_terms_kept = not (by or automatic) and eliminate is None
     for name, (page, steps) in fitted.items():
         with notes.collect() as told:
             add_comparison(page, table, study.spfs[name], steps, plan)
-            add_effects(page, study.spfs[name], plan, what_if or {}, strict=not by and eliminate is None)
+            add_effects(page, study.spfs[name], plan, what_if or {}, strict=all_terms_kept)
             add_checks(page, study.spfs[name], seed)
         page.note(told)
     return study

@@ -64,6 +64,19 @@ def choose_model(table: pd.DataFrame, formula: Formula, plan: Plan) -> tuple[mod
     return found.spf, found.steps
 
 
+def choose_terms_and_model(
+    table: pd.DataFrame, count: str, context: Sequence[str], plan: Plan
+) -> tuple[models.SPF, pd.DataFrame]:
+    """Fit the formula `auto`, as `fit` does. Any other kind of model takes the terms that it chose."""
+    options = plan.options
+    spf = models.fit(
+        table, f"{count} ~ auto", context=context, exposure=options["exposure"], site=options["site"]
+    )
+    if plan.family != "nb" or plan.level or any(options[part] for part in ("zero", "dispersion", "random")):
+        return choose_model(table, spf.terms(), plan)
+    return spf, pd.DataFrame()
+
+
 def add_comparison(page: Page, table: pd.DataFrame, spf: models.SPF, steps: pd.DataFrame, plan: Plan) -> None:
     """Set the model beside other families and formulas."""
     options: dict[str, Any] = plan.options | {"random": None}
