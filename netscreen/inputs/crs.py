@@ -94,6 +94,14 @@ class Ground:
         self._lines = roads.geometry.to_numpy()
         self._unit = metres_per_unit(self.crs)
         self._bounds = roads.total_bounds
+        # In degrees, a line across the antimeridian would run round the world. From 0 to 360 it does not.
+        self._wraps = self.crs.is_geographic and self._bounds[0] < -170 and self._bounds[2] > 170
+        if self._wraps:
+            self._lines = shapely.transform(self._lines, self._unbroken)
+            self._bounds = shapely.total_bounds(self._lines)
+
+    def _unbroken(self, xy: np.ndarray) -> np.ndarray:
+        return np.where(xy < [0, -np.inf], xy + 360, xy) if self._wraps else xy
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
@@ -101,7 +109,7 @@ class Ground:
 
     def around(self, xy: np.ndarray, margin_m: float = 5_000) -> np.ndarray:
         """Tell which positions, in the roads' system, lie in the region of the roads."""
-        low, high = self._bounds.reshape(2, 2)
+        xy, (low, high) = self._unbroken(xy), self._bounds.reshape(2, 2)
         margin = 0.1 * (high - low).max() + margin_m / self._unit
         return np.asarray(((xy >= low - margin) & (xy <= high + margin)).all(axis=1))
 
@@ -112,7 +120,7 @@ class Ground:
     def share_near(self, xy: np.ndarray, reading: Reading, metres: float = _NEAR_M) -> float:
         """Return the share of positions that a reading puts by a road."""
         placed = reading.into(self.crs, xy)
-        points = shapely.points(placed[self.around(placed)])
+        points = shapely.points(self._unbroken(placed[self.around(placed)]))
         hits = self._tree.query(points, predicate="dwithin", distance=metres / self._unit)[0]
         return len(np.unique(hits)) / len(xy)
 

@@ -192,3 +192,12 @@ def test_a_road_may_cross_the_antimeridian():
     assert result.sites["length_km"].sum() == approx(Geod(ellps="WGS84").line_length(*xy.T) / 1000, rel=2e-3)
     assert set(result.assigned["status"]) == {"assigned"}
     assert "suspiciously" not in result.said
+
+
+def test_crashes_on_a_link_across_the_antimeridian_are_not_taken_for_a_wrong_sign():
+    link = shapely.LineString([(179.97, -16.8), (-179.99, -16.8)])
+    places = shapely.points((np.linspace(179.975, 180.005, 40) + 180) % 360 - 180, -16.8)
+    network, events = (
+        each.set_crs(4326, allow_override=True) for each in (roads(link), layer(places, year=2020))
+    )
+    assert set(prepared(network, events).assigned["status"]) == {"assigned"}
