@@ -298,6 +298,13 @@ def repeated(**counts):
     [
         {"crash_severity": repeated(K=2, A=78, O=120), "worst": repeated(K=2, A=8, B=30, C=40, O=120)},
         {"Gravedad": repeated(**{"Mortal": 2, "Herido grave": 8, "Herido leve": 70, "Sólo daños": 120})},
+        {"esito": repeated(**{"Mortale": 2, "Grave": 8, "Non mortale": 30, "Solo danni materiali": 160})},
+        {"NO_KILLED": [1] * 2 + [0] * 198, "NO_SERIOUS_INJ": [1] * 10 + [0] * 190},
+        {
+            "mortos": [1] * 2 + [0] * 198,
+            "feridos não graves": [0] * 150 + [1] * 50,
+            "feridos graves": [1] * 10 + [0] * 190,
+        },
         {
             "Getötete": [1] * 2 + [0] * 198,
             "Schwerverletzte": [0, 1] + [2] * 8 + [0] * 190,
@@ -368,6 +375,20 @@ def test_each_road_takes_its_latest_count(first):
     lines = roads(route=ROUTES, ADT2019=[500, 600, 700, None], ADT2022=[None, 900, None, None])
     sites = first({"r.gpkg": lines, "c.csv": crashes()}).prepared().sites
     assert sites.groupby("route")["aadt"].mean().fillna(0).tolist() == [500, 900, 700, 0]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"AADT NB": [400, 900, 100, 700], "AADT SB": [600, 100, 900, 300]},
+        {"DTV_Ri1": [400, 1000, 100, 700], "DTV_Ri2": [600, None, 900, 300]},
+        {"adt_dir1": 400, "adt_dir2": 600, "adt_both": 1000},
+        {"AADT_2090": 1800, "AADT_2021": 1000},
+    ],
+)
+def test_the_traffic_is_that_of_today_in_both_directions(first, columns):
+    sites = first({"r.gpkg": roads(route=ROUTES, **columns), "c.csv": crashes()}).prepared().sites
+    assert set(sites["aadt"].round()) == {1000}
 
 
 def test_a_road_log_is_never_taken_for_the_crashes(first):

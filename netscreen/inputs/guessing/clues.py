@@ -16,7 +16,7 @@ class _Clues(NamedTuple):
 
 _MILEPOST = (
     r"mp|[bef]mp|(beg|begin|end|from|to)mp|\w*mile ?(post|point|pt|marker)|srmp|arm"
-    r"|dfo|log ?(mile|pt)|post ?mile|ref ?(point|post|pt)|meas(ure)?"
+    r"|dfo|log ?(mile|pt|point)|post ?mile|ref ?(point|post|pt)|meas(ure)?"
 )
 _CRASH = (
     r"crash\w*|accident\w*|acc(type|yr|date|no|id)|collision\w*|casualt\w+|\w*unfa(e?ll)\w*|acidente\w*"
@@ -30,7 +30,7 @@ _STREET = (
     r"|straat\w*|rue|voie|calle|logradouro|rua|via|gatunamn|gatenavn|vejnavn|ulica"
 )
 _NAME = r"name|nom|nombre|nome|naam|namn|navn|nazwa"
-_HURT = r"\w*injur\w*|inj|hurt|casualt\w+|feridos?|heridos?|bless\w+|\w*verletzt\w*|feriti|\w*gewond\w*"
+_HURT = r"\w*injur\w*|injr?|hurt|casualt\w+|feridos?|heridos?|bless\w+|\w*verletzt\w*|feriti|\w*gewond\w*"
 
 _CLUES = {
     "route": _Clues(
@@ -101,14 +101,15 @@ _CLUES = {
             r"killed|fatalit\w+|fatals?|fat|deaths?|dead|mort[oi]s?|muertos|fallecidos|tues?|\w*tote\w*|doden"
             r"|погиб\w+"
         ],
-        r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|driver\w*|occ\w*|child\w*|non|date",
+        r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|driver\w*|occ\w*|child\w*|non|not|nao|nicht|date",
     ),
     "hurt": _Clues(
         [_HURT, r"serious\w*|slight\w*|graves|leves|ранен\w+"],
-        r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|un\w+|no|not",
+        r"ped\w*|cycl\w*|bi[ck]\w*|motor\w*|un\w+|not|no (injur\w*|inj$|apparent|heridos?)",
     ),
     "seriously": _Clues(
-        [r"serious\w*|severe\w*|major|incap\w*|hosp\w*|grav\w+|schwer\w*|zwaar\w*|a"], r"non"
+        [r"serious\w*|severe\w*|major|incap\w*|hosp\w*|grav\w+|schwer\w*|zwaar\w*|a"],
+        r"non|not|nao|nicht|niet|\w+ no",
     ),
     "possibly": _Clues([r"poss\w*|complain\w*|c"]),
     "crash": _Clues([_CRASH]),

@@ -15,9 +15,11 @@ from netscreen.inputs.values.severity_words import severities_of, severity_of
 _MOST_LEVELS = 12
 # Wordings that a run does not read by itself. The first pattern that fits counts.
 _OTHER_WORDS = [
+    ("O", r"(nicht|niet|non|no|nao) (verletzt\w*|gewond\w*|blesses?|heridos?|feridos?|feriti)|unverletzt\w*"),
     ("O", r"(sem|sin|sans|ohne|senza) (vitimas?|victim\w+|lesion\w*|heridos|bless\w+|verletz\w+|feriti)"
           r"|\w*sachschaden\w*|materi[ae]l\w*|danos|ilesos?|indemne|ums"),
-    ("B", r"(non|no|nao) (hospitali\w+|mortel\w*|grave)"
+    ("B", r"(non|no|nao|nicht|niet|ej|icke|ikke) (hospitali\w+|mort[ae]\w+|fata\w+|graves?|gravi|todlich\w*"
+          r"|schwer\w*|dod\w*|ernstig\w*)"
           r"|leves?|leger\w*|leicht\w*|liev[ei]|licht\w*|lindrig\w*|lettere"),
     ("K", r"mortal\w*|mortel\w*|mort[oi]s?|muert\w+|fallecid\w+|fata(l|is|les)|tues?|\w*getotet\w*|todlich\w*"
           r"|dodelijk\w*|dod\w*|drept"),

@@ -1,14 +1,21 @@
 """Guessing the column of traffic."""
 
 import re
+from datetime import date
 
 import pandas as pd
 
 from netscreen.inputs.guessing.clues import named_like, ruled_out, says
-from netscreen.inputs.guessing.guess import Guess, one_or_list
+from netscreen.inputs.guessing.guess import Guess, in_expression, one_or_list
 from netscreen.inputs.guessing.trials import number_columns, readable
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.cells import listed
+from netscreen.schema.context import words_of
+
+_DIRECTION = re.compile(
+    r"\b(?:[nsew]b?|(?:north|south|east|west)(?: ?bound)?|(?:dir|direction|ri?|richtung|sens|sentido) ?[12ab]"
+    r"|ab|ba|ft|tf|inc\w*|dec\w*|fwd|forward|rev|reverse|inbound|outbound|hin|ruck|heen|terug)\b"
+)
 
 
 def traffic_columns(table: Table) -> dict[str, pd.Series]:
@@ -27,7 +34,11 @@ def guess_aadt(table: Table) -> tuple[Guess, pd.Series] | None:
     whole = [
         name for name in columns if not any(_is_part_of(columns[name], other) for other in columns.values())
     ]
-    whole = whole or list(columns)
+    whole = [name for name in whole if not _is_forecast(name)] or whole or list(columns)
+    if both_ways := [name for name in whole if not _directions_of(name, whole)]:
+        whole = both_ways
+    else:
+        return _added_up({name: columns[name] for name in _directions_of(whole[0], whole)}, len(table.raw))
     fullest = max(len(columns[name]) for name in whole)
     first = next(
         name for name in whole if sum(len(columns[each]) for each in _years_of(name, whole)) >= fullest / 2
@@ -71,6 +82,29 @@ def _is_part_of(values: pd.Series, other: pd.Series) -> bool:
     """Compare on the same rows, since a sparse column may count only the busiest roads."""
     ratios = (values / other).dropna()
     return bool(len(ratios) and ratios.median() < 1 / 3)
+
+
+def _is_forecast(column: str) -> bool:
+    return any(date.today().year < int(year) < 2100 for year in re.findall(r"\d{4}", column))
+
+
+def _directions_of(column: str, columns: list[str]) -> list[str]:
+    """The columns whose names differ from this one's only by a direction of travel, if there are several."""
+    stem = _DIRECTION.sub("*", words_of(column))
+    alike = [name for name in columns if "*" in stem and _DIRECTION.sub("*", words_of(name)) == stem]
+    return alike if len(alike) > 1 else []
+
+
+def _added_up(directions: dict[str, pd.Series], rows: int) -> tuple[Guess, pd.Series]:
+    """The key for traffic that has a column for each direction. A one-way road leaves one of them blank."""
+    terms = [
+        in_expression(name) if len(values) == rows else f"fill({in_expression(name)}, 0)"
+        for name, values in directions.items()
+    ]
+    total = pd.DataFrame(directions).sum(axis=1)
+    return Guess(
+        "aadt", " + ".join(terms), f"each direction's vehicles a day, median {total.median():,.0f}"
+    ), total
 
 
 def _years_of(column: str, columns: list[str]) -> list[str]:
