@@ -14,6 +14,7 @@ from netscreen.inputs.values.categories import KABCO, read_severity
 from netscreen.inputs.values.cells import clean, listed, plain, quoted
 
 _FLAGS = {"y": 1, "yes": 1, "true": 1, "t": 1, "x": 1, "n": 0, "no": 0, "false": 0, "f": 0}
+_FEWEST_WITHOUT_FATAL = 200  # about one injury crash in fifty is fatal
 _FEWEST_JUDGED = 30  # crashes. Among fewer, any share may be chance
 
 
@@ -56,6 +57,14 @@ def implausible(severity: pd.Series) -> str:
         return f"{fatal:,} of {total:,} crashes are fatal, so the codes may be reversed"
     if serious < total and serious > (0.3 if unhurt > 0.2 * total else 0.5) * total:
         return f"{share}, far more than is usual"
+    if (
+        total >= _FEWEST_WITHOUT_FATAL
+        and not (fatal or unhurt)
+        and 0 < counts["A"] < counts["B"] < counts["C"]
+    ):
+        return (
+            f"all {total:,} crashes are A, B or C and none is K, so A may stand for fatal and B for serious"
+        )
     return ""
 
 
@@ -63,7 +72,7 @@ def warn_if_implausible(severity: pd.Series, name: str) -> None:
     """Warn where the letters seem to mean something else than on the KABCO scale."""
     if reason := implausible(severity):
         notes.warn(
-            f"{name}: {reason}. If so, the figures for fatal and serious crashes and all costs are too high. "
+            f"{name}: {reason}. If so, the figures for fatal and serious crashes and all costs are wrong. "
             "Check crashes.severity, and say what its values mean in crashes.severity_codes.",
             code="implausible_severity",
         )

@@ -128,3 +128,9 @@ def test_years_whose_crashes_found_no_site(placed, named):
     crashes = pd.DataFrame({"year": np.repeat([2019, 2020, 2021], 100), "status": status})
     message = warnings_in(told(warn_of_unplaced_years, crashes, [2019, 2020, 2021])[1])
     assert named in message if named else not message
+
+
+def test_an_agencys_own_a_b_and_c_are_doubted():
+    letters = pd.Series(["A"] * 5 + ["B"] * 45 + ["C"] * 250)
+    assert "A may stand for fatal" in implausible(letters)
+    assert not implausible(letters.mask(letters.index == 0, "K"))

@@ -9,7 +9,7 @@ from pytest import approx
 import netscreen as ns
 from netscreen import notes
 from netscreen.network.routes.calibration.matching import match_runs
-from tests.made_up import MILE, ORIGIN, crashes, layer, line, log, point, prepared, roads
+from tests.made_up import MILE, ORIGIN, crashes, join, layer, line, log, point, prepared, roads
 
 KM = {"measure_unit": "km"}
 
@@ -228,3 +228,12 @@ def test_a_line_with_a_milepost_at_each_end_may_hide_a_skip():
 def test_a_route_drawn_in_both_directions_is_reported():
     network = roads(line((0, 0), (3000, 0)), line((5000, 0), (3000, 0)))
     assert "route 'A'" in calibrated(network, sections((0, 5)))[1]["calibration_direction_unknown"]
+
+
+@pytest.mark.parametrize(("metres", "warned"), [(1609.344, True), (1000, False)])
+def test_miles_that_are_taken_as_kilometres_are_reported(metres, warned):
+    network = join(*(roads(line((0, 900 * n), (5000, 900 * n)), route=f"R{n}") for n in range(3)))
+    posts = np.linspace(100, 4900, 60) / metres
+    events = crashes(*[None] * 60, route=["R0", "R1", "R2"] * 20, mp=posts)
+    result = prepared(network, events, roads={"measure_unit": "km"}, crashes={"measure": "mp"})
+    assert ("mileposts_fall_short" in result.notes) == warned

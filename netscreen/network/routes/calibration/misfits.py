@@ -10,6 +10,8 @@ from netscreen.network.routes.mileposts import Mileposts
 from netscreen.notes import warn
 
 _LEAST_M, _SHARE, _MOST_M = 200.0, 0.01, 1600.0
+_SHORT = 0.7  # of a line. Miles that are read as kilometres reach 0.62
+_ENOUGH_POSTS, _ENOUGH_ROUTES = 15, 3
 _MEND = "Set calibrate = true on a road log in [[attributes]], or give [control_points]."
 
 
@@ -38,6 +40,7 @@ def warn_of_misfits(
         numbers = mileposts.scale.numbers(measures, name)
         given = pd.DataFrame({"route": routes.to_numpy(object), "milepost": numbers})
         _warn_of_overruns(mileposts, given, name, fewest)
+        _warn_of_shortfall(mileposts, given, name)
     _warn_of_stretching(mileposts, routes)
 
 
@@ -57,6 +60,21 @@ def _warn_of_overruns(mileposts: Mileposts, given: pd.DataFrame, name: str, fewe
             f"{some_routes(reached.index, details, most=50)}. They likely skip or start above 0, so what "
             f"they place on those routes is in the wrong place. {_MEND}",
             code="mileposts_do_not_fit",
+        )
+
+
+def _warn_of_shortfall(mileposts: Mileposts, given: pd.DataFrame, name: str) -> None:
+    """Mileposts in a larger unit than the study's stop far short of the end of every line."""
+    spans = mileposts.spans
+    ends = spans[spans["route"].isin(mileposts.uncalibrated)].groupby("route")["high"].max()
+    reached = given.groupby("route")["milepost"].agg(["max", "nunique"]).join(ends, how="inner")
+    shares = (reached["max"] / reached["high"])[reached["nunique"] >= _ENOUGH_POSTS]
+    if len(shares) >= _ENOUGH_ROUTES and (usual := shares.quantile(0.9)) < _SHORT:
+        warn(
+            f"The mileposts of {name}, taken as {mileposts.scale.unit_name}, reach only about {usual:.0%} of "
+            f"the way along {some_routes(shares.index, most=3)}. If they are in another unit, all that they "
+            "place is in the wrong place: check roads.measure_unit.",
+            code="mileposts_fall_short",
         )
 
 
