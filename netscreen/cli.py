@@ -117,7 +117,7 @@ def _many(text: str, metavar: str) -> Any:
 @app.command()
 def fit(
     table: Annotated[Path, typer.Argument(help="A table with a row for each site or site-year.")],
-    formula: Annotated[str, typer.Argument(help='Such as "crashes ~ log(aadt) + lanes".')],
+    formula: Annotated[str, typer.Argument(help='Such as "crashes ~ log(aadt) + lanes", or auto.')],
     out: Folder = Path("model-study"),
     family: Annotated[
         str, typer.Option(help="poisson, nb, zip, zinb, linear, loglinear, auto or a plugin's.")
@@ -150,6 +150,8 @@ def fit(
     separator: Annotated[str | None, typer.Option(help="The table's separator, if it is ambiguous.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The table's encoding, if it is ambiguous.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet or layer, if the file has several.")] = None,
+    keep_sums: Annotated[bool, typer.Option("--keep-sums", help="Keep rows that add up other rows.")] = False,
+    context: Annotated[list[str] | None, _many("For the formula auto: a kind of road.", "COLUMN")] = None,
 ) -> None:
     """Carry out the model study alone, on a table of sites."""
     with terminal.progress() as step:
@@ -160,13 +162,16 @@ def fit(
         from netscreen.study.steps.reading import read_columns
 
         check_replaceable(out, ["report.html"], job="fit", inputs=[table])
-        rows = read_columns(table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet)
+        rows = read_columns(
+            table, decimal=decimal, separator=separator, encoding=encoding, sheet=sheet, keep_sums=keep_sums
+        )
         step("Fitting the models")
         study = model_study(
             rows, formula, family=family, exposure=exposure, zero=zero, dispersion=dispersion,
             random=_pairs(random, "--random"), site=site, compare=compare or (), candidates=candidate or (),
             rule=rule, eliminate=eliminate, signs=_pairs(sign, "--sign"), by=by or (),
             what_if=_pairs(what_if, "--what-if"), folds=folds, draws=draws, seed=seed, title=title,
+            context=context or (),
         )  # fmt: skip
         step("Writing the tables and the report")
         save_model_study(study, out, inputs=[table])

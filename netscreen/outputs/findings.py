@@ -178,6 +178,9 @@ class Findings:
     coverage: Mapping[CrashSubset | None, float] = field(default_factory=dict)  # the share of each at a site
     stubs: gpd.GeoDataFrame | None = None  # road that belongs to junctions, which a map draws to join them up
     analyses: Sequence[AnalysisResult] = ()
+    # What the columns mean that reading added to the user's own, by name.
+    added_to_sites: Mapping[str, str] = field(default_factory=dict)
+    added_to_crashes: Mapping[str, str] = field(default_factory=dict)
     input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)
     report_options: ReportOptions = field(default_factory=ReportOptions)

@@ -15,8 +15,11 @@ def check_join(study: Study, prepared: Prepared, crashes: Crashes) -> None:
         counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         years = crashes.tidy["year"].dropna()
         span = f" The crashes are of {years.min()} to {years.max()}." if len(years) else ""
+        mend = f"{span} Check period and [crashes]."
+        if statuses.index[:1].tolist() == ["milepost_off_route"]:
+            mend = " Check the mileposts' unit, or calibrate them by a road log or by [control_points]."
         with faults.held():
-            raise InputError(f"No crash could be given a site ({counts}).{span} Check period and [crashes].")
+            raise InputError(f"No crash could be given a site ({counts}).{mend}")
 
     written = crashes.raw.head(0).assign(**dict.fromkeys(prepared.crash_results.columns))
     named = [(written, name, "map.crash_columns", "crashes") for name in study.map.crash_columns]

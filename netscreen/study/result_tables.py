@@ -1,5 +1,6 @@
 """The tables of a run as users get them: in order, in their units, and on their map."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import geopandas as gpd
@@ -10,7 +11,8 @@ from pyproj import CRS
 
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult
-from netscreen.inputs import Crashes
+from netscreen.inputs import Crashes, Source, code_column
+from netscreen.inputs.sources import FILE_YEAR
 from netscreen.network.columns import yearly
 from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
@@ -62,6 +64,19 @@ def crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFr
     ours = prepared.crash_results
     own = rename_clashes(crashes.raw, [*ours, "geometry"])
     return gpd.GeoDataFrame(pd.concat([own, ours], axis=1), geometry=points)
+
+
+def added_in_reading(names: Collection[str], sources: Sequence[Source]) -> dict[str, str]:
+    """Say what the columns are that `labels` and `year_from_name` add to a file's own."""
+    meanings = {}
+    if any(source.labels for source in sources):
+        coded = {code_column(name): name for name in names if code_column(name) in names}
+        meanings = {
+            code: f"The input's code, for which {name} has the words." for code, name in coded.items()
+        }
+    if FILE_YEAR in names and any(source.year_from_name for source in sources):
+        meanings[FILE_YEAR] = "The year in the name of the row's file, layer or sheet."
+    return meanings
 
 
 def curve_table(prepared: Prepared, network: ScreenedNetwork) -> gpd.GeoDataFrame:

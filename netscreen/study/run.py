@@ -112,6 +112,8 @@ def _gather(
         coverage=network.recorded.coverages if network.recorded else {},
         stubs=prepared.layout.stubs,
         analyses=analyses,
+        added_to_sites=result_tables.added_in_reading(sites.columns, [study.roads, *study.attributes]),
+        added_to_crashes=result_tables.added_in_reading(crashes.raw.columns, [study.crashes]),
         input_files=study.input_files,
         map_options=study.map,
         report_options=study.report,

@@ -3,8 +3,8 @@
 import io
 import textwrap
 import zipfile
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -61,6 +61,7 @@ class _Content:
     columns: Columns
     about: str
     of_the_rest: str = ""  # the dictionary's words for a column that is not ours
+    added: Mapping[str, str] = field(default_factory=dict)  # and for those that reading added to the user's
 
 
 def write_workbook(findings: Findings, folder: Path) -> None:
@@ -74,7 +75,8 @@ def write_workbook(findings: Findings, folder: Path) -> None:
         for number, part in enumerate(_parts(_Sheet(content.table, formats, content.about)), 1):
             sheets[name if number == 1 else f"{name} ({number})"] = part
         for column, caption in zip(columns, map(as_stored, columns), strict=True):
-            description = content.of_the_rest if column.users_own else caption.description
+            theirs = content.added.get(column.name, content.of_the_rest)
+            description = theirs if column.users_own else caption.description
             dictionary.append((name, column.name, caption.title, caption.unit, description))
     entries = pd.DataFrame(dictionary, columns=["sheet", "column", "label", "unit", "description"])
     sheets["Dictionary"] = _Sheet(to_arrow(entries), about="the unit and meaning of every column")
@@ -87,7 +89,11 @@ def _contents(findings: Findings) -> list[_Content]:
         "every site, best rank first within its type",
         "From the inputs, or derived by the study file.",
     )
-    contents = [_Content("Sites", to_arrow(findings.sites), findings.site_columns, about, rest)]
+    contents = [
+        _Content(
+            "Sites", to_arrow(findings.sites), findings.site_columns, about, rest, findings.added_to_sites
+        )
+    ]
     stems = file_names(findings.tables)
     for table in map(findings.described, findings.tables):
         name = words.spelled(stems[table.name])[:24]
@@ -97,7 +103,8 @@ def _contents(findings: Findings) -> list[_Content]:
         contents.append(_Content("Models", to_arrow(_coefficients(findings)), _COEFFICIENTS, about))
     about = "every row of the crash data, with its site or why it has none"
     crashes = _with_numbers(to_arrow(findings.crashes))
-    return [*contents, _Content("Crashes", crashes, CRASH_COLUMNS, about, "From the crash file.")]
+    rest = "From the crash file."
+    return [*contents, _Content("Crashes", crashes, CRASH_COLUMNS, about, rest, findings.added_to_crashes)]
 
 
 def _parts(sheet: _Sheet) -> Iterator[_Sheet]:
