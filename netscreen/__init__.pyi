@@ -7,6 +7,7 @@ from .analyses.before_after.methods import eb_before_after as eb_before_after
 from .analyses.before_after.methods import naive_before_after as naive_before_after
 from .analyses.before_after.site_years import before_after as before_after
 from .analyses.benefit_cost import benefit_cost as benefit_cost
+from .analyses.changes.script import changes as changes
 from .analyses.corridors import high_injury_network as high_injury_network
 from .analyses.diagnosis.script import diagnose as diagnose
 from .analyses.diagnosis.trends import site_trends as site_trends
@@ -30,6 +31,8 @@ from .display.results import ResultTable as ResultTable
 from .display.results import TopRows as TopRows
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
+from .history.saved import SavedResults as SavedResults
+from .history.saved import load_results as load_results
 from .models import SPF as SPF
 from .models import CountDistribution as CountDistribution
 from .models import Estimate as Estimate

@@ -106,8 +106,43 @@ def run(study: StudyFile, out: StudyFolder = None) -> None:
         check_folder(out, writers=settings.output.writers, inputs=settings.input_files)
         results = run(settings, progress=step)
         step("Writing the tables, the map and the report")
-        results.save(out)
+        with notes.collect() as saving:
+            results.save(out)
     terminal.show_results(results, out)
+    for note in saving:
+        if note.code == "earlier_results_kept":
+            terminal.say(note.message)
+        notes.tell(note)
+
+
+@app.command()
+def changes(
+    old: Annotated[Path, typer.Argument(help="The folder of the earlier results, of any release.")],
+    new: Annotated[Path, typer.Argument(help="The folder of the later results.")],
+    top: Annotated[
+        int | None, typer.Option(metavar="N", help="Length of the top lists; the later run's by default.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write changes.csv, with every site, here.")
+    ] = None,
+) -> None:
+    """Match two runs by place: who entered and left the top list, and why."""
+    with terminal.progress() as step:
+        step("Comparing the runs")
+        from netscreen.analyses.changes import section
+        from netscreen.analyses.changes.script import compared
+        from netscreen.display.wording import Wording
+        from netscreen.outputs import replace_files
+        from netscreen.outputs.tables.csv_files import write_csv
+
+        found = compared(old, new, top)
+        if out:
+            with replace_files(out, job="changes") as stage:
+                write_csv(found.rows, stage / "changes.csv")
+    terminal.show_blocks(section.blocks(found, Wording(found.new.sites), by_id=True))
+    terminal.say(
+        f"Every site is in {out / 'changes.csv'}." if out else "--out DIR writes a table of every site."
+    )
 
 
 def _many(text: str, metavar: str) -> Any:

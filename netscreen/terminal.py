@@ -17,6 +17,7 @@ from netscreen.schema.site_columns import CAUTION, EXPECTED, OBSERVED, PREDICTED
 if TYPE_CHECKING:
     import pandas as pd
 
+    from netscreen.display.blocks import Block
     from netscreen.schema.columns import Column
     from netscreen.study.results import Results
 
@@ -81,6 +82,24 @@ def show_results(results: Results, folder: Path) -> None:
         f"\nResults are in {folder}. Open map.html, and report.html"
         + (f" with its {assumed} assumptions." if assumed > 1 else ".")
     )
+
+
+def show_blocks(blocks: Iterable[Block]) -> None:
+    """Print the paragraphs and tables of a report's section."""
+    from netscreen.display import blocks as kinds
+
+    for block in blocks:
+        if isinstance(block, kinds.Text):
+            say(f"{block.text}\n")
+        elif isinstance(block, kinds.Table):
+            table = Table(box=None, header_style="underline", pad_edge=False)
+            for number, heading in enumerate(block.columns):
+                words = number < block.text
+                table.add_column(_plain(heading), justify="left" if words else "right", overflow="fold")
+            for row in zip(*block.columns.values(), strict=True):
+                table.add_row(*map(_plain, row))
+            say(block.caption, style="bold")
+            Console().print(table, "")
 
 
 def _top_table(top: pd.DataFrame, measure: Column) -> Table:

@@ -48,6 +48,7 @@ INTERNAL = {
         ),
         *("compared_with", "report_options", "site_column", "site_columns", "wording"),
     },
+    "Results": {"previous_folder"},
     "Check": {"input_files"},
     "Column": {
         "at_junctions",

@@ -10,8 +10,10 @@ from typing import Any, Protocol, runtime_checkable
 import pandas as pd
 from pydantic import BaseModel
 
+from netscreen.crashes.period import Period
 from netscreen.display.results import AnalysisResult
 from netscreen.display.wording import Wording
+from netscreen.history.previous import Previous
 from netscreen.network.curves.sites import CurveSites
 from netscreen.screening.pipeline import Screening
 from netscreen.screening.recorded import RecordedCrashes
@@ -43,6 +45,8 @@ class ScreenedNetwork:
     added_columns: tuple[str, ...] = ()  # of the sites: those that the study file adds or cuts on
     derived: Mapping[str, str] = field(default_factory=dict)  # the expressions of those that it computes
     volumes: tuple[str, ...] = ()  # the columns that count vehicles, beside the AADT
+    period: Period | None = None
+    previous: Previous | None = None  # the results that the study's `previous` names
 
     @property
     def sites(self) -> pd.DataFrame:

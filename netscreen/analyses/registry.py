@@ -5,6 +5,7 @@ from netscreen.analyses import (
     backtest,
     before_after,
     benefit_cost,
+    changes,
     corridors,
     coverage,
     diagnosis,
@@ -20,6 +21,7 @@ from netscreen.plugins import Registry
 
 BUILT_IN: dict[str, BuiltInAnalysis] = {
     "trend": trend,
+    "changes": changes,
     "stretches": stretches,
     "peaks": peaks,
     "corridors": corridors,

@@ -107,8 +107,14 @@ class _Edges:
 
     def near(self, xy: np.ndarray, heading: np.ndarray) -> pd.DataFrame:
         """The `distance` to each `line` that passes a `point` within reach, and runs its way."""
-        point, edge = self.tree.query(shapely.box(*(xy - _SAME_ROUTE_REACH_M).T, *(xy + _SAME_ROUTE_REACH_M).T))
-        offset, way, length = xy[point] - self.start[edge], _unit(self.step[edge]), np.hypot(*self.step[edge].T)
+        point, edge = self.tree.query(
+            shapely.box(*(xy - _SAME_ROUTE_REACH_M).T, *(xy + _SAME_ROUTE_REACH_M).T)
+        )
+        offset, way, length = (
+            xy[point] - self.start[edge],
+            _unit(self.step[edge]),
+            np.hypot(*self.step[edge].T),
+        )
         along = (offset * way).sum(axis=1)
         distance = np.hypot(*(offset - np.clip(along, 0, length)[:, None] * way).T)
         opens, closes = np.diff(self.part, prepend=-1) != 0, np.diff(self.part, append=-1) != 0

@@ -54,15 +54,24 @@ def evidence(sites: pd.DataFrame, subset: CrashSubset | None) -> Evidence:
     alpha = np.nan_to_num(ratio(own_weight, (1 - own_weight) * predicted))
     exposure = floats(sites, "years") * extent(sites)
     rest = expected - (own_weight * observed + (1 - own_weight) * predicted)
-    return Evidence(ratio(observed, exposure), exposure, ratio(predicted, exposure), alpha, ratio(rest, exposure))
+    return Evidence(
+        ratio(observed, exposure), exposure, ratio(predicted, exposure), alpha, ratio(rest, exposure)
+    )
 
 
-def rebuilt(measure: Column, crashes: Evidence, model: Evidence, traffic: np.ndarray | float = 1) -> np.ndarray:
+def rebuilt(
+    measure: Column, crashes: Evidence, model: Evidence, traffic: np.ndarray | float = 1
+) -> np.ndarray:
     """The measure as a rate, from one run's crashes and one's model, whose prediction `traffic` multiplies."""
     predicted = model.predicted * traffic
     weight = 1 / (1 + model.alpha * predicted * crashes.exposure)
     expected = weight * predicted + (1 - weight) * crashes.observed + model.rest
-    values = {OBSERVED: crashes.observed, PREDICTED: predicted, EXPECTED: expected, EXCESS: expected - predicted}
+    values = {
+        OBSERVED: crashes.observed,
+        PREDICTED: predicted,
+        EXPECTED: expected,
+        EXCESS: expected - predicted,
+    }
     return values[measure.of(None).per(Divisor.NONE)]
 
 
@@ -91,7 +100,10 @@ def traffic_growth(run: Run, subset: CrashSubset | None, volumes: pd.DataFrame) 
     differs = ~np.isclose(then[names].astype(float), now[names].astype(float), equal_nan=True).all(axis=1)
     growth = np.where(differs, np.nan, 1.0)
     for group, rows in members(now, "group").items():
-        spf, rows = run.subset_spfs.get((group, subset.name if subset else ""), run.spfs.get(group)), rows[differs[rows]]
+        spf, rows = (
+            run.subset_spfs.get((group, subset.name if subset else ""), run.spfs.get(group)),
+            rows[differs[rows]],
+        )
         if spf is not None and len(rows):
             with notes.collect(), suppress(InputError):  # a site that it cannot predict gets no split
                 growth[rows] = ratio(*(spf.predict(each.iloc[rows]).to_numpy(float) for each in (now, then)))

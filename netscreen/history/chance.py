@@ -13,13 +13,16 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.stats import betabinom, binom, false_discovery_control
+from scipy.special import betaln
 
 from netscreen.crashes.period import Period
 from netscreen.network.intervals import spread
 
-_STANDS_OUT = 0.001  # a site with a lower p-value has no say in what is usual
-_ROUNDS = 4
+_STANDS_OUT = 0.02  # a site with a lower p-value has no say in what is usual
+_ROUNDS = 10
+_BUSY = 10  # crashes
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_MOST_SWING = 0.5
 _FEW_SITES = 5  # with crashes. Fewer cannot say what is usual, and time alone divides their crashes
 
 
@@ -32,7 +35,9 @@ class Spells:
     shared_before: np.ndarray  # the shared crashes, as the old run counted them
 
 
-def spells(old: pd.DataFrame, new: pd.DataFrame, old_period: Period, new_period: Period, sites: int) -> Spells:
+def spells(
+    old: pd.DataFrame, new: pd.DataFrame, old_period: Period, new_period: Period, sites: int
+) -> Spells:
     """Divide both runs' crashes, given by `site` position and `year`. Saved results are sure of no finer date."""
     counts, days, shared_before = np.zeros((3, sites), int), np.zeros(3, int), np.zeros(sites, int)
     for year in sorted({*old_period.years, *new_period.years}):
@@ -65,7 +70,9 @@ def p_of_change(found: Spells, testable: np.ndarray) -> tuple[np.ndarray, np.nda
     splits = {before[at - 1]: at for at in (1, 2) if 0 < before[at - 1] < before[-1]}
     p, way = np.full((2, len(testable)), np.nan)
     if splits and testable.any():
-        tests = [_split_test(counts[at:].sum(axis=0), total, 1 - day / before[-1]) for day, at in splits.items()]
+        tests = [
+            _split_test(counts[at:].sum(axis=0), total, 1 - day / before[-1]) for day, at in splits.items()
+        ]
         values, signs = np.transpose(tests, (1, 0, 2))
         p[testable] = np.minimum(values.min(axis=0) * len(splits), 1)
         way[testable] = signs[values.argmin(axis=0), np.arange(len(total))]
@@ -74,30 +81,68 @@ def p_of_change(found: Spells, testable: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _split_test(later: np.ndarray, total: np.ndarray, time_share: float) -> tuple[np.ndarray, np.ndarray]:
     """Set each site's later crashes against the network's share, and against how far sites usually swing."""
-    share, swing = time_share, 0.0
-    p, usual = np.ones(len(total)), total > 0
-    if usual.sum() >= _FEW_SITES:  # from the start, so that one great change cannot pass for the usual swing
-        usual &= _two_sided(later, total, (later.sum() + share) / (total.sum() + 1), 0) > _STANDS_OUT
+    share, swing = _usual(later[total > 0], total[total > 0], time_share)
+    outcomes = _Outcomes.of_totals(total, share, swing)
+    return outcomes.p[outcomes.first + later], np.sign(later - total * share)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Outcomes:
+    """Every later `count` that the sites' totals allow, with its probability and its two-sided mid-p-value."""
+
+    count: np.ndarray
+    mass: np.ndarray
+    p: np.ndarray
+    of: np.ndarray  # which of the distinct totals each belongs to
+    first: np.ndarray  # by site: where the outcomes of its total begin
+
+    @classmethod
+    def of_totals(cls, total: np.ndarray, share: float, swing: float) -> "_Outcomes":
+        """A beta-binomial, whose variance is n·share·(1 − share)·(1 + (n − 1)·swing)."""
+        sizes, size_of = np.unique(total, return_inverse=True)
+        of, count = spread(sizes + 1)
+        n, (a, b) = sizes[of], np.array([share, 1 - share]) * (1 / max(swing, 1e-7) - 1)
+        mass = np.exp(betaln(count + a, n - count + b) - betaln(a, b) - betaln(count + 1, n - count + 1)) / (n + 1)
+        up_to = pd.Series(mass).groupby(of).cumsum().to_numpy()
+        down_to = pd.Series(mass[::-1]).groupby(of[::-1]).cumsum().to_numpy()[::-1]
+        p = np.minimum(2 * np.minimum(up_to, down_to) - mass, 1)
+        return cls(count, mass, p, of, np.flatnonzero(count == 0)[size_of])
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """By site, the mean of a value over the outcomes that do not stand out."""
+        mass = self.mass * (self.p > _STANDS_OUT)
+        return (np.bincount(self.of, mass * values) / np.bincount(self.of, mass))[self.of[self.first]]
+
+
+def _usual(later: np.ndarray, total: np.ndarray, time_share: float) -> tuple[float, float]:
+    """The network's share of later crashes and its swing, from the sites that do not stand out.
+
+    Real changes would otherwise pass for the usual swing, and hide each other. Each round matches the other
+    sites' mean and variance to those of a distribution that is trimmed in the same way.
+    """
+    if len(total) < _FEW_SITES:
+        return time_share, 0.0
+    share, swing = float((later.sum() + time_share) / (total.sum() + 1)), 0.0
+    if (busy := total >= _BUSY).sum() >= _FEW_SITES:  # medians, for a start that a few sites cannot sway
+        k, n = later[busy], total[busy]
+        share = float(np.median((k + share) / (n + 1)))
+        squares = (k - n * share) ** 2 / (n * share * (1 - share))
+        below_median = 0.5 - 1 / np.sqrt(len(n))  # by two standard errors: too high a start would hide changes
+        swing = float(np.clip(np.quantile((squares / _MEDIAN_SQUARE - 1) / (n - 1), below_median), 0, _MOST_SWING))
     for _ in range(_ROUNDS):
-        if usual.sum() >= _FEW_SITES:
-            k, n = later[usual], total[usual].astype(float)
-            share = (k.sum() + time_share) / (n.sum() + 1)
-            # The variance of a beta-binomial count is n·share·(1 − share)·(1 + (n − 1)·swing).
-            beyond_binomial = ((k - n * share) ** 2 / (share * (1 - share)) - n)[n > 1].sum()
-            swing = float(np.clip(beyond_binomial / max((n * (n - 1)).sum(), 1), 0, 0.5))
-        p = _two_sided(later, total, share, swing)
-        usual = (total > 0) & (p > _STANDS_OUT)
-    return p, np.sign(later - total * share)
-
-
-def _two_sided(later: np.ndarray, total: np.ndarray, share: float, swing: float) -> np.ndarray:
-    site, count = spread(total + 1)
-    if swing < 1e-6:
-        mass = binom.pmf(count, total[site], share)
-    else:
-        mass = betabinom.pmf(count, total[site], share * (1 / swing - 1), (1 - share) * (1 / swing - 1))
-    tails = [np.bincount(site, mass * side) for side in (count <= later[site], count >= later[site])]
-    return np.asarray(np.minimum(2 * np.minimum(*tails), 1))
+        outcomes = _Outcomes.of_totals(total, share, swing)
+        usual = outcomes.p[outcomes.first + later] > _STANDS_OUT
+        if usual.sum() < _FEW_SITES:
+            break
+        before = share, swing
+        mean, n = outcomes.mean(outcomes.count), total[usual]
+        surplus = (later - mean) ** 2 - (outcomes.mean(outcomes.count**2) - mean**2)
+        swing += surplus[usual].sum() / max((n * (n - 1)).sum(), 1) / (share * (1 - share))
+        swing = float(np.clip(swing, 0, _MOST_SWING))
+        share = float(np.clip(share + (later - mean)[usual].sum() / n.sum(), 1e-6, 1 - 1e-6))
+        if abs(share - before[0]) < 1e-3 and abs(swing - before[1]) * total.max() < 0.02:
+            break
+    return share, swing
 
 
 def discoveries(p: np.ndarray, total: np.ndarray, rate: float) -> np.ndarray:
@@ -109,5 +154,7 @@ def discoveries(p: np.ndarray, total: np.ndarray, rate: float) -> np.ndarray:
     tested, found = np.isfinite(p) & (total > 0), np.zeros(len(p), bool)
     if tested.any():
         weighted = p[tested] * total[tested].mean() / total[tested]
-        found[tested] = (false_discovery_control(np.minimum(weighted, 1)) <= rate) & (p[tested] <= rate)
+        ordered = np.sort(weighted)
+        passing = ordered[ordered <= rate * np.arange(1, len(ordered) + 1) / len(ordered)]
+        found[tested] = (weighted <= passing.max(initial=-1)) & (p[tested] <= rate)
     return found

@@ -58,7 +58,9 @@ def compare_runs(old: Run, new: Run, top: int | None = None) -> Comparison:
     rows["status"] = _status(rows, rows["site_type"].map(tops).to_numpy(float))
     rows = rows.join(_by_new_site(match, old, new, measures), on="new")
     rows = rows.reindex(columns=list(dict.fromkeys([*rows, *(column.name for column in CHANGE_COLUMNS)])))
-    rows["untested_reason"] = rows["untested_reason"].where(rows["match"] != "removed", "the new run lacks this site")
+    rows["untested_reason"] = rows["untested_reason"].where(
+        rows["match"] != "removed", "the new run lacks this site"
+    )
     rows = _with_values(rows, old, new, measures)
     rows["cause"] = _main_causes(rows)
 
@@ -68,7 +70,9 @@ def compare_runs(old: Run, new: Run, top: int | None = None) -> Comparison:
     rows = rows.loc[order, ["site_id", names[0], "site_type", *_PLACE, *names[1:]]].reset_index(drop=True)
     whole = [*_COUNTS, "rank", "previous_rank", "places_risen", "comparable_rank"]
     texts = ["measure", "untested_reason", "direction_of_change"]
-    rows = rows.astype(dict.fromkeys(whole, "Int64") | dict.fromkeys(texts, object) | {"real_move": "boolean"})
+    rows = rows.astype(
+        dict.fromkeys(whole, "Int64") | dict.fromkeys(texts, object) | {"real_move": "boolean"}
+    )
     rows = rows.fillna({"real_move": False} | dict.fromkeys(texts, "")).astype({"real_move": bool})
     return Comparison(rows, old, new, tops, measures)
 
@@ -85,12 +89,16 @@ def _warn_if_elsewhere(match: Match, old: Run, new: Run) -> None:
 
 def _pairs(match: Match, old: Run, new: Run) -> pd.DataFrame:
     """Every site of both runs, with its counterpart's position or −1. A row's place is the new site's, if any."""
-    pairs = match.counterparts.rename(columns={"new_share": "shared_of_site", "old_share": "shared_of_previous"})
+    pairs = match.counterparts.rename(
+        columns={"new_share": "shared_of_site", "old_share": "shared_of_previous"}
+    )
     added = pd.DataFrame({"new": np.setdiff1d(new.sites.index, pairs["new"]), "old": -1, "match": "new"})
     gone = pd.DataFrame({"old": np.setdiff1d(old.sites.index, pairs["old"]), "new": -1, "match": "removed"})
     rows = pd.concat([each for each in (pairs, added, gone) if len(each)], ignore_index=True)
     was, now = (
-        pd.DataFrame(run.sites).reindex(index=rows[side], columns=["site_id", "site_type", "rank", *_PLACE]).set_axis(rows.index)
+        pd.DataFrame(run.sites)
+        .reindex(index=rows[side], columns=["site_id", "site_type", "rank", *_PLACE])
+        .set_axis(rows.index)
         for run, side in ((old, "old"), (new, "new"))
     )
     place = now.astype(object).where(rows["new"] >= 0, was.astype(object), axis=0)[["site_type", *_PLACE]]
@@ -128,7 +136,9 @@ def _by_new_site(match: Match, old: Run, new: Run, measures: dict[str, Column]) 
         tests = chance_columns(both, kinds.isin(list(alike)).to_numpy())
         found += [tests.join(cause_columns(both, column))[kinds == kind] for kind, column in alike.items()]
     table = pd.concat(found) if found else pd.DataFrame()
-    table = table.reindex(new.sites.index, columns=[*_COUNTS, "p_change", "way", "untested_reason", "carried", *_PARTS[:3]])
+    table = table.reindex(
+        new.sites.index, columns=[*_COUNTS, "p_change", "way", "untested_reason", "carried", *_PARTS[:3]]
+    )
     total = np.nansum([floats(table, name) for name in _COUNTS], axis=0)
     real = chance.discoveries(floats(table, "p_change"), total, new.false_discovery_rate)
     return table.assign(
@@ -201,7 +211,9 @@ def _main_causes(rows: pd.DataFrame) -> np.ndarray:
 
     The longest step in the rank's direction is the cause. The site's own is named after its largest part.
     """
-    ranks = np.log([floats(rows, name) for name in ("previous_rank", "comparable_rank", "rank_alone", "rank")])
+    ranks = np.log(
+        [floats(rows, name) for name in ("previous_rank", "comparable_rank", "rank_alone", "rank")]
+    )
     way = np.sign(ranks[0] - ranks[-1])
     step = np.nan_to_num(-np.diff(ranks, axis=0) * way).round(9)
     pulls = rows[_PARTS].to_numpy(float) * way[:, None]

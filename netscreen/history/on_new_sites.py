@@ -130,4 +130,6 @@ def cause_columns(both: Overlay, measure: Column) -> pd.DataFrame:
     figures = [causes.rebuilt(measure, carried, carried), *causes.split_change(measure, carried, now, growth)]
     figures = list(np.where(both.by_direction, np.nan, figures))
     size = extent(new.sites) if measure.divisor is Divisor.YEAR else 1
-    return pd.DataFrame(np.transpose(np.multiply(figures, size)), columns=["carried", "by_crashes", "by_traffic", "by_model"])
+    return pd.DataFrame(
+        np.transpose(np.multiply(figures, size)), columns=["carried", "by_crashes", "by_traffic", "by_model"]
+    )

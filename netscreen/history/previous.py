@@ -44,7 +44,9 @@ def load_previous(named: str | Path, start: Path, period: Period) -> Previous:
             code="previous_same_period",
         )
     handed_on = (latest.summary.get(FACTS) or {}).get("last_ids", {})
-    return Previous(latest, baseline, checksum(baseline.folder), last_numbers(latest.sites["site_id"], handed_on))
+    return Previous(
+        latest, baseline, checksum(baseline.folder), last_numbers(latest.sites["site_id"], handed_on)
+    )
 
 
 def baseline_of_draft(folder: Path, summary: Mapping[str, Any], period: Period) -> Path | None:

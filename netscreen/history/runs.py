@@ -82,7 +82,9 @@ def finished_run(results: Finished) -> Run:
         for name, about in summary.get("measures", {}).items()
         if name not in SITE_COLUMNS
     ]
-    columns = SITE_COLUMNS.including([*measures, *(c.of(subset) for subset in subsets for c in OF_EACH_SUBSET)])
+    columns = SITE_COLUMNS.including(
+        [*measures, *(c.of(subset) for subset in subsets for c in OF_EACH_SUBSET)]
+    )
     own = summary["settings"].get("screening", {}).get("subsets", {})
     own = {name: from_table(Subset, keys, table=f"screening.subsets.{name}") for name, keys in own.items()}
     models = {name: model for name, model in summary.get("models", {}).items() if name in results.spfs}
@@ -94,7 +96,9 @@ def finished_run(results: Finished) -> Run:
         false_discovery_rate=summary["flagged"]["false_discovery_rate"],
         subsets=own,
         spfs={model["group"]: results.spfs[name] for name, model in models.items() if not model["subset"]},
-        subset_spfs={(m["group"], m["subset"]): results.spfs[name] for name, m in models.items() if m["subset"]},
+        subset_spfs={
+            (m["group"], m["subset"]): results.spfs[name] for name, m in models.items() if m["subset"]
+        },
         crashes_of=partial(_crashes_of, results, own),
     )
 
@@ -126,7 +130,9 @@ def _read_again(results: Finished, own: dict[str, Subset], subset: CrashSubset |
     if subset is None:
         return crashes[assigned]
 
-    ours = saved.filter(["site_id", "position_m", "roundabout_location"]).join(read.tidy.filter(["year", "severity"]))
+    ours = saved.filter(["site_id", "position_m", "roundabout_location"]).join(
+        read.tidy.filter(["year", "severity"])
+    )
     ours = ours.rename(columns={"roundabout_location": "location"})
     # In a file with a row for each vehicle, a crash belongs if any of its rows passes.
     rows = np.flatnonzero(assigned[read.crash_row])

@@ -13,6 +13,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from netscreen import notes
+from netscreen.display.file_names import file_names
 from netscreen.errors import InputError
 from netscreen.models import SPF, load_spf
 
@@ -40,7 +41,7 @@ class SavedResults:
     curves : GeoDataFrame
         The horizontal curves.
     spfs : dict of SPF
-        By the names of their files.
+        By group, and by group and subset.
     tables : dict of DataFrame
         Those of the analyses. One whose rows have a place is a GeoDataFrame.
     summary : dict
@@ -94,7 +95,7 @@ def read_run(folder: str | os.PathLike[str]) -> SavedResults:
         sites=read_sites(folder, summary),
         crashes=read_layer(folder, "crashes"),
         curves=gpd.GeoDataFrame(),
-        spfs=_spfs(folder),
+        spfs=_spfs(folder, summary),
         tables={},
         summary=summary,
     )
@@ -127,7 +128,12 @@ def read_sites(
     layers = [read_layer(folder, f"{kind}s", columns) for kind in summary["sites"]]
     sites = pd.concat(layers, ignore_index=True)
     ids = sites.get("site_id")
-    if ids is None or ids.isna().any() or ids.duplicated().any() or len(ids) != sum(summary["sites"].values()):
+    if (
+        ids is None
+        or ids.isna().any()
+        or ids.duplicated().any()
+        or len(ids) != sum(summary["sites"].values())
+    ):
         raise InputError(
             f"The sites in {folder / GEOPACKAGE} are not those that {SUMMARY} counts, so one of the files "
             "has been edited. Put back the files that the run wrote."
@@ -175,7 +181,6 @@ def _read_csv(path: Path) -> pd.DataFrame:
             dtype=dict.fromkeys(_TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
         )
     except pd.errors.EmptyDataError:
@@ -186,15 +191,14 @@ def _read_csv(path: Path) -> pd.DataFrame:
     return table.assign(**{name: table[name].replace(_ESCAPED, "", regex=True) for name in texts})
 
 
-def _spfs(folder: Path) -> dict[str, SPF]:
+def _spfs(folder: Path, summary: dict[str, Any]) -> dict[str, SPF]:
     """By name. Where a study's input kept its place, this run's SPF is the `.new` one beside it."""
-    spfs = {}
-    files = sorted((folder / "spf").glob("*.json"), key=lambda file: (len(file.suffixes), file.name))
-    for file in files:
-        name, _, mark = file.stem.partition(".")
-        if not mark or mark.startswith("new"):
-            try:
-                spfs[name] = load_spf(file)
-            except InputError as error:  # such as one of a plugin that is not installed here
-                notes.warn(f"The saved SPF '{name}' is left out. {error}", code="saved_spf_unread")
+    spfs, names = {}, [name for name, model in summary.get("models", {}).items() if model.get("family")]
+    for name, stem in file_names(names).items():
+        files = [*(folder / "spf").glob(f"{stem}.json"), *sorted((folder / "spf").glob(f"{stem}.new*.json"))]
+        try:
+            if files:
+                spfs[name] = load_spf(files[-1])
+        except InputError as error:  # such as one of a plugin that is not installed here
+            notes.warn(f"The saved SPF '{name}' is left out. {error}", code="saved_spf_unread")
     return spfs

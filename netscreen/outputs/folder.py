@@ -11,9 +11,7 @@ Runs may write at the same time, but take turns under the folder's lock to look 
 """
 
 import json
-import re
 import shutil
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
@@ -21,6 +19,9 @@ from pathlib import Path
 from secrets import token_hex
 
 from netscreen import notes
+from netscreen.display.file_names import file_names as file_names
+from netscreen.display.file_names import storable as storable
+from netscreen.display.file_names import unique_names as unique_names
 from netscreen.errors import InputError
 from netscreen.outputs.locks import LockBusyError, lock
 from netscreen.outputs.manifest import (
@@ -36,34 +37,6 @@ from netscreen.outputs.manifest import (
 LOCK = ".netscreen.lock"
 _WORK = ".netscreen-work-"
 _WAIT_S = 120  # a turn takes about a second for a state's results
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
-
-
-def unique_names(names: Iterable[str]) -> list[str]:
-    """Number the names that repeat an earlier one, ignoring case as Windows, Excel and SQLite do."""
-    taken: dict[str, str] = {}
-    for name in names:
-        free = name
-        for number in count(2):
-            if free.casefold() not in taken:
-                break
-            free = f"{name}_{number}"
-        taken[free.casefold()] = free
-    return list(taken.values())
-
-
-def storable(name: str) -> str:
-    """Put `_` for each letter that file names cannot hold here, as on Linux with a legacy locale."""
-    encoding = sys.getfilesystemencoding()
-    return name.encode(encoding, "replace").decode(encoding).replace("?", "_")
-
-
-def file_names(names: Iterable[str]) -> dict[str, str]:
-    """Give each name a file stem of its own that is valid on every system."""
-    ordered = sorted(names)
-    stems = [re.sub(r"[^\w-]+", "_", storable(name)).strip("_")[:60] or "unnamed" for name in ordered]
-    stems = [f"{stem}_" if _DEVICES.match(stem) else stem for stem in stems]
-    return dict(zip(ordered, unique_names(stems), strict=True))
 
 
 def files_in(folder: Path) -> list[str]:

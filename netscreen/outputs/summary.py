@@ -1,6 +1,6 @@
-"""summary.json: the typed findings as plain data. Nothing inside netscreen reads it back."""
+"""summary.json: the typed findings as plain data. Only a later run reads it back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -8,6 +8,7 @@ import pandas as pd
 
 from netscreen.display.captions import as_stored
 from netscreen.display.results import AnalysisResult
+from netscreen.notes import Note
 from netscreen.outputs.findings import Findings, ModelAccount, RankingMethod, RunRecord
 from netscreen.outputs.tables.csv_files import plain_data
 from netscreen.schema.columns import Column, Columns
@@ -34,14 +35,19 @@ def summarise(findings: Findings) -> dict[str, Any]:
         **ranking_summary(findings.sites, findings.site_columns, findings.ranking),
         **facts_summary(findings.analyses),
         "models": models_summary(findings.models),
-        "warnings": [note.message for note in findings.notes if note.level == "warning"],
-        "assumptions": [note.message for note in findings.notes if note.level == "assumption"],
-        "notes": [
-            {"code": note.code, "level": note.level, "message": note.message} for note in findings.notes
-        ],
+        **notes_summary(findings.notes),
         "settings": record.settings,
         "versions": record.versions,
         "inputs": [asdict(file) for file in record.inputs],
+    }
+
+
+def notes_summary(notes: Sequence[Note]) -> dict[str, Any]:
+    """The entries that list the warnings and assumptions."""
+    return {
+        "warnings": [note.message for note in notes if note.level == "warning"],
+        "assumptions": [note.message for note in notes if note.level == "assumption"],
+        "notes": [{"code": note.code, "level": note.level, "message": note.message} for note in notes],
     }
 
 

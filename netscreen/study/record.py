@@ -54,7 +54,11 @@ def _without_folder(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _without_folder(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_without_folder(item, folder, key) for item in value]
-    return _name(Path(value), folder) if key in ("path", "spf") and Path(value).is_absolute() else value
+    return (
+        _name(Path(value), folder)
+        if key in ("path", "spf", "previous") and Path(value).is_absolute()
+        else value
+    )
 
 
 def _files(study: Study) -> Iterator[Path]:

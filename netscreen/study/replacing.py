@@ -39,7 +39,9 @@ def make_way(folder: Path, sites: gpd.GeoDataFrame, period: Period, previous: Pa
     found, copy = [], None
     if needed:
         copy = f"{folder.resolve().name}/{EARLIER}/{_keep(folder, summary).name}"
-        message = f"The results of {period_in_words(period_of(summary))} that these replace are kept in {copy}."
+        message = (
+            f"The results of {period_in_words(period_of(summary))} that these replace are kept in {copy}."
+        )
         found.append(Note("assumption", message, code="earlier_results_kept"))
     if moved:
         found.append(Note("warning", _of_moved_ids(moved, copy, previous, is_previous), code="ids_moved"))
@@ -54,7 +56,7 @@ def _of_moved_ids(moved: list[str], copy: str | None, previous: Path | None, is_
     elif previous:
         mend = "The ids follow the results that `previous` names, and those are others."
     else:
-        mend = f'To keep ids from one run to the next, name the earlier results: previous = "FOLDER".'
+        mend = 'To keep ids from one run to the next, name the earlier results: previous = "FOLDER".'
     return (
         f"Of the site ids in the results that this run replaces, {len(moved):,} now name another place, such "
         f"as {words.listed(moved[:3])}. Do not compare the two runs by id. {mend}"

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from netscreen import outputs
+from netscreen import notes, outputs
+from netscreen.crashes.period import Period
+from netscreen.outputs.summary import notes_summary
+from netscreen.study.replacing import make_way
 
 if TYPE_CHECKING:
     import folium
@@ -19,6 +22,7 @@ class Results(outputs.Findings):
     """The findings of a run, with the ways to show and save them."""
 
     writers: tuple[str, ...] = ()  # the plugin writers that the study names
+    previous_folder: Path | None = None
 
     def map(self) -> folium.Map:
         """Make the interactive map of all sites.
@@ -54,7 +58,8 @@ class Results(outputs.Findings):
         Parameters
         ----------
         folder : path
-            It is made if need be. Only files that an earlier run wrote are replaced.
+            It is made if need be. Only files that an earlier run wrote are replaced. If it is the study's
+            `previous`, they are first copied to its subfolder `earlier`.
         writers : list of str
             Plugin writers to run beside those that the study names.
 
@@ -69,7 +74,16 @@ class Results(outputs.Findings):
         >>> "map.html" in [file.name for file in files]
         True
         """
-        return outputs.save(self, folder, writers=(*self.writers, *writers))
+        writers, record = (*self.writers, *writers), self.record
+        outputs.check_folder(folder, writers=writers, inputs=self.input_files)
+        period = Period(record.first_day, record.last_day, frozenset(record.excluded_years))
+        found = make_way(Path(folder), self.sites, period, self.previous_folder)
+        told = [*self.notes, *found]
+        results = replace(self, notes=told, summary=self.summary | notes_summary(told)) if found else self
+        files = outputs.save(results, folder, writers=writers)
+        for note in found:
+            notes.tell(note)
+        return files
 
     def __repr__(self) -> str:
         crashes = f"{self.crashes['status'].eq('assigned').sum():,} crashes"

@@ -118,4 +118,5 @@ def _gather(
         map_options=study.map,
         report_options=study.report,
         writers=tuple(study.output.writers),
+        previous_folder=prepared.previous.latest.folder if prepared.previous else None,
     )

@@ -58,6 +58,8 @@ def screen_prepared(
     recorded = _recorded(study, prepared, crashes, network.screening)
     return replace(
         network,
+        previous=prepared.previous,
+        period=prepared.period,
         crash_dates=_dates(crashes, study),
         curves=as_sites(prepared.layout.curves, network.sites, study.curves.approach_m),
         added_columns=_added_columns(study),

@@ -66,7 +66,9 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         facts={FACTS: _facts(found, previous)},
         findings=[(f"{_TITLE}.", section.headline(found))],
         blocks=section.blocks(found, network.wording),
-        layers=[MapLayer("moves", f"Moves since {found.old.when}", _ON_THE_MAP, "places_risen")] if len(moves) else (),
+        layers=[MapLayer("moves", f"Moves since {found.old.when}", _ON_THE_MAP, "places_risen")]
+        if len(moves)
+        else (),
         panel=section.panel(found),
     )
 

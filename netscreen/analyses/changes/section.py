@@ -58,7 +58,9 @@ def _matching(found: Comparison) -> str:
         f"have the same limits as in {found.old.when}"
     )
     others = {"other limits": len(found.new.sites) - same - new, "no forerunner": new}
-    text = words.listed([text, *(f"{n:,} {'has' if n == 1 else 'have'} {what}" for what, n in others.items() if n)])
+    text = words.listed(
+        [text, *(f"{n:,} {'has' if n == 1 else 'have'} {what}" for what, n in others.items() if n)]
+    )
     return f"{text}." + (f" Earlier sites that are no longer screened: {gone:,}." if gone else "")
 
 
@@ -67,8 +69,16 @@ def _tables(found: Comparison, wording: Wording | None) -> list[Table]:
     made = []
     for kind, top in found.top.items():
         rows = found.rows[found.rows["site_type"] == kind]
-        entered = rows[rows["status"] == "entered"].sort_values(["rank", "previous_rank"]).drop_duplicates("site_id")
-        left = rows[rows["status"] == "left"].sort_values(["previous_rank", "rank"]).drop_duplicates("previous_site_id")
+        entered = (
+            rows[rows["status"] == "entered"]
+            .sort_values(["rank", "previous_rank"])
+            .drop_duplicates("site_id")
+        )
+        left = (
+            rows[rows["status"] == "left"]
+            .sort_values(["previous_rank", "rank"])
+            .drop_duplicates("previous_site_id")
+        )
         for verb, sites in (("entered", entered), ("left", left)):
             made.append(_table(sites, kind, f"that {verb} the top {top:,}", wording))
     real = found.real_moves.sort_values("p_change")
@@ -84,9 +94,11 @@ def _table(sites: pd.DataFrame, noun: str, which: str, wording: Wording | None) 
     where = pd.Series(wording.where(present) if wording else present["site_id"], present.index, object)
     columns = {
         "Site": list(where.reindex(rows.index).fillna(rows["previous_site_id"].astype(str) + " (gone)")),
-        "Main cause": [cause or words.MISSING for cause in rows["cause"].mask(rows["match"] == "new", "new site")],
+        "Main cause": [
+            cause or words.MISSING for cause in rows["cause"].mask(rows["match"] == "new", "new site")
+        ],
         "More than chance": [
-            f"yes, {way}" if way else "not tested" if reason else "no"
+            f"yes, {way}" if way else "not tested" if reason else "could be chance"
             for way, reason in zip(rows["direction_of_change"], rows["untested_reason"], strict=True)
         ],
         "Rank before": cells(rows["previous_rank"]),
@@ -133,7 +145,9 @@ def panel(found: Comparison) -> dict[str, list[str]]:
     for row in notable.to_dict("records"):
         said, top = [], f"the top {found.top[row['site_type']]:,}"
         if row["status"]:
-            said.append(f"Stayed in {top}." if row["status"] == "stayed" else f"{words.capital(row['status'])} {top}.")
+            said.append(
+                f"Stayed in {top}." if row["status"] == "stayed" else f"{words.capital(row['status'])} {top}."
+            )
         if row["cause"]:
             said.append(f"Main cause of the move: {_CAUSES[row['cause']]}.")
         if row["real_move"]:

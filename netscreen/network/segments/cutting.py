@@ -10,6 +10,7 @@ beyond, and the study's segmenter cuts those.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -20,6 +21,7 @@ from netscreen.network import intervals
 from netscreen.network.columns import road_columns, travel
 from netscreen.network.routes.network import Network
 from netscreen.network.segments import describing
+from netscreen.network.segments.kept_limits import cuts_keeping_limits
 from netscreen.network.segments.segmenters import SEGMENTERS, Segmentation
 from netscreen.network.segments.stubs import fragments, split_off_stubs
 
@@ -45,12 +47,13 @@ def cut_segments(
     excluded: pd.DataFrame,
     codes: Collection[str] = (),
     stubs_under_m: float = 0,
+    earlier: gpd.GeoDataFrame | None = None,
 ) -> Cut:
     """Cut what is left of the road once twins, junctions' legs and excluded intervals are taken out.
 
     `junctions` has the intervals in influence areas, with `leg` false for those that stay. `codes` are
     attributes that are categories even where they are numbers. What is left beside a junction and is
-    shorter than `stubs_under_m` is a stub, and no segment.
+    shorter than `stubs_under_m` is a stub, and no segment. `earlier` segments keep their limits if they can.
     """
     split_on = road_columns(network.road, settings.split_on, "segmentation.split_on")
     legs, passing = junctions[junctions["leg"]], junctions[~junctions["leg"]]
@@ -60,7 +63,13 @@ def cut_segments(
     road, stubs, left_out_km = _remaining(network, legs, excluded, split_on, stubs_under_m)
     road = _with_curves(road, curves)
     road["stretch"] = _stretches(network, road, split_on)
-    road, owner = _cut_at(road, _cuts(road, settings))
+    segmenter = partial(_cuts, settings=settings)
+    cuts = (
+        segmenter(road)
+        if earlier is None
+        else cuts_keeping_limits(network, road, earlier, settings, segmenter)
+    )
+    road, owner = _cut_at(road, cuts)
 
     spans = road.groupby(owner).agg({"start": "first", "end": "last"})
     spans["travel"] = pd.Series(travel(road)).groupby(owner).first()

@@ -61,15 +61,22 @@ def _spans_of(earlier: gpd.GeoDataFrame, network: Network, stretches: pd.DataFra
     """Each earlier segment's interval, if its start, middle and end lie in that order along one line."""
     axis, lines = network.axis, shapely.get_geometry(np.array(earlier.geometry.array), 0)
     start, middle, end = (
-        axis.near(shapely.line_interpolate_point(lines, share, normalized=True), _REACH_M).set_index(["point", "line"])
-        for share in (0, 0.5, 1)
+        axis.near(shapely.line_interpolate_point(lines, share, normalized=True), _REACH_M)
+        .set_index(["point", "line"])
+        .add_suffix(suffix)
+        for share, suffix in ((0, ""), (0.5, "_middle"), (1, "_end"))
     )
-    found = start.join(end, how="inner", rsuffix="_end").join(middle, how="inner", rsuffix="_middle").reset_index()
+    found = pd.concat([start, middle, end], axis=1, join="inner").reset_index()
     found["start"], found["end"] = np.sort(found[["station", "station_end"]].to_numpy(float)).T
     length, now = shapely.length(lines)[found["point"]], intervals.lengths(found)
-    fits = (np.abs(now - length) <= _SLACK * length) & (np.abs(found["station_middle"] - intervals.middles(found)) <= length / 4)
+    fits = (np.abs(now - length) <= _SLACK * length) & (
+        np.abs(found["station_middle"] - intervals.middles(found)) <= length / 4
+    )
     fits &= intervals.holding(stretches, found["station_middle"].to_numpy()) >= 0
-    other_route = earlier["route"].to_numpy(object)[found["point"]] != axis.lines["route"].to_numpy(object)[found["line"]]
+    other_route = (
+        earlier["route"].to_numpy(object)[found["point"]]
+        != axis.lines["route"].to_numpy(object)[found["line"]]
+    )
     found["cost"] = found.filter(like="distance").mean(axis=1) + _REACH_M / 2 * other_route
     best = found[fits].sort_values(["cost", "point"]).drop_duplicates("point")
 
@@ -106,7 +113,9 @@ def _without_short(pieces: pd.DataFrame, spans: pd.DataFrame, least: float) -> p
         appeal = np.where(whole, length, np.inf)
         backwards = before & (~after | (np.roll(appeal, 1) >= np.roll(appeal, -1)))
         joined = (short & backwards) | np.roll(short & ~backwards, 1)
-        pieces = pieces.groupby(np.cumsum(~joined) - 1).agg({"stretch": "first", "start": "first", "end": "last"})
+        pieces = pieces.groupby(np.cumsum(~joined) - 1).agg(
+            {"stretch": "first", "start": "first", "end": "last"}
+        )
 
 
 def _where_traffic_parts(

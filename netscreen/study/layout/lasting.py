@@ -20,7 +20,10 @@ def segments_to_keep(study: Study, previous: Previous | None, crs: CRS) -> gpd.G
     """The previous segments, unless the study now asks for other ones."""
     if previous is None or study.segmentation.method not in _CUT_BY_RULE:
         return None
-    before, now = previous.latest.summary["settings"].get("segmentation", {}), study.segmentation.model_dump(mode="json")
+    before, now = (
+        previous.latest.summary["settings"].get("segmentation", {}),
+        study.segmentation.model_dump(mode="json"),
+    )
     # A column that is added to split_on only adds cuts, and so does a stub.
     changed = [key for key in now if key not in ("split_on", "stub_length_m") and before.get(key) != now[key]]
     changed += ["split_on"] if set(before.get("split_on", ())) - set(now["split_on"]) else []
@@ -46,9 +49,14 @@ def with_lasting_ids(
     ids = lasting_ids(sites, before, previous.used, given=_named_by_the_user(sites, study))
     kept = int(ids.isin(before["site_id"]).sum())
     others = f" The other {len(ids) - kept:,} have new ones." if kept < len(ids) else ""
-    assume(f"{kept:,} of {words.counted(len(ids), 'site')} keep their ids from the previous run.{others}", code="ids_kept")
+    assume(
+        f"{kept:,} of {words.counted(len(ids), 'site')} keep their ids from the previous run.{others}",
+        code="ids_kept",
+    )
     renamed = pd.Series(ids.to_numpy(), sites["site_id"])
-    return sites.assign(site_id=ids), stubs.assign(site_id=stubs["site_id"].map(renamed)) if len(stubs) else stubs
+    return sites.assign(site_id=ids), stubs.assign(site_id=stubs["site_id"].map(renamed)) if len(
+        stubs
+    ) else stubs
 
 
 def _named_by_the_user(sites: gpd.GeoDataFrame, study: Study) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from netscreen.crashes.join import Targets, join_columns, join_crashes
 from netscreen.crashes.period import Period, make_period
 from netscreen.crashes.site_years import count_by_year, over_own_years
+from netscreen.history.previous import Previous, load_previous
 from netscreen.inputs import Crashes, refuse_over, warn_of_unplaced_years
 from netscreen.network.projection import project
 from netscreen.notes import assume, warn
@@ -25,6 +26,7 @@ class Prepared:
     period: Period
     assigned: gpd.GeoDataFrame  # the tidy crashes, with `site_id`, `distance_m`, `status` and `position_m`
     table: pd.DataFrame
+    previous: Previous | None = None
 
     @property
     def sites(self) -> gpd.GeoDataFrame:
@@ -41,7 +43,8 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
     """Make the sites, join the crashes to them and count those by year."""
     tidy = crashes.tidy
     period = make_period(study.period, tidy.loc[tidy["status"] == "", "year"], study.exclude_years)
-    layout = lay_out_sites(study, roads, dict(zip(period.years, period.shares()[0], strict=True)))
+    previous = load_previous(study.previous, study.folder, period) if study.previous else None
+    layout = lay_out_sites(study, roads, dict(zip(period.years, period.shares()[0], strict=True)), previous)
     refuse_over("site-years", len(layout.sites) * len(period.years), "The study", "Shorten the period.")
     assigned = _join(study, layout, project(tidy, layout.sites.crs), period)
     warn_of_unplaced_years(assigned, period.years)
@@ -52,7 +55,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
         )
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
     sites = over_own_years(layout.sites, table, categories(study))
-    return Prepared(replace(layout, sites=sites), period, assigned, table)
+    return Prepared(replace(layout, sites=sites), period, assigned, table, previous)
 
 
 def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Period) -> gpd.GeoDataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError
+from netscreen.history.previous import Previous
 from netscreen.inputs import Faults, refuse_over
 from netscreen.network import intervals
 from netscreen.network.curves.spans import curve_spans, curve_table
@@ -27,6 +28,7 @@ from netscreen.study.layout.junctions import (
     stub_length_m,
     without_excluded,
 )
+from netscreen.study.layout.lasting import segments_to_keep, with_lasting_ids
 from netscreen.study.layout.roads import Roads, chain_roads, check_traffic, count_once, in_metres
 from netscreen.study.layout.surroundings import with_surroundings
 from netscreen.study.settings.study_file import Study
@@ -67,7 +69,9 @@ def check_segmentation(roads: Roads, settings: Segmentation) -> None:
             refuse_over("segments", count, setting, "It is in metres: give a greater length.")
 
 
-def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, float]) -> Layout:
+def lay_out_sites(
+    study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, float], previous: Previous | None = None
+) -> Layout:
     """Make a study's sites from its loaded roads. `years` has the share of each year that is studied."""
     roads = in_metres(loaded, study.roads)
     check_segmentation(roads, study.segmentation)
@@ -103,6 +107,7 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
         excluded=excluded,
         codes=variables.categories(study),
         stubs_under_m=stub_length_m(study),
+        earlier=segments_to_keep(study, previous, network.axis.crs),
     )
     stubs = as_catchments(cut.stubs, junctions)
     if len(stubs):
@@ -115,6 +120,7 @@ def lay_out_sites(study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, fl
 
     sites = stack([cut.segments, junctions])
     refuse_repeated_ids(sites)
+    sites, stubs = with_lasting_ids(sites, stubs, study, previous)
     for feature in study.features:
         if feature.name in loaded or feature.name in junctions:
             warn(

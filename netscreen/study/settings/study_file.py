@@ -101,7 +101,10 @@ class _OwnKeys(Section):
 
 
 if TYPE_CHECKING:
-    _AllKeys = _OwnKeys
+
+    class _AllKeys(_OwnKeys):
+        previous: str | None = None  # an analysis's key, which the making of the sites reads too
+
 else:
     _AllKeys = with_keys_of_analyses(_OwnKeys, "", "_AllKeys")
 
