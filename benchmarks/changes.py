@@ -3,8 +3,8 @@
     python -m benchmarks.changes simulated
     python -m benchmarks.changes montana OLD NEW
 
-OLD holds the results of studies/montana-2022.toml, from any release. If NEW does not exist, the next four years
-are run with OLD as `previous`, and saved there.
+OLD holds the results of studies/montana-2022.toml, from any release. If NEW does not exist, 2020-2023
+is run with OLD as `previous`, and saved there.
 """
 
 import sys
@@ -42,7 +42,9 @@ def trial(rng, periods, *, sites=2000, swing=0.0, planted=0, factor=4.0):
     counts = rng.poisson(means)
     site, year = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), len(years))
     crashes = pd.DataFrame({"site": site, "year": years[year]})
-    found = chance.spells(*(crashes[crashes["year"].isin(each.years)] for each in (old, new)), old, new, sites)
+    found = chance.spells(
+        *(crashes[crashes["year"].isin(each.years)] for each in (old, new)), old, new, sites
+    )
     p = chance.p_of_change(found, np.ones(sites, bool))[0]
     return chance.discoveries(p, found.counts.sum(axis=0), RATE), p
 
@@ -84,7 +86,8 @@ def montana(old_folder, new_folder, top=20):
     pairs = overlay(old, new)
     lasting = pairs[(pairs["site_id_old"] == pairs["site_id_new"]) & (pairs["least"] >= 0.9)]
     print(f"segments: {len(old):,} and {len(new):,}")
-    print(f"ids that last: {len(lasting) / len(old):.2%}, with the very same limits: {(lasting['least'] > 0.9999).sum() / len(old):.2%}")
+    print(f"ids that last: {len(lasting) / len(old):.2%}")
+    print(f"and keep their very limits: {(lasting['least'] > 0.9999).sum() / len(old):.2%}")
     print(f"ids on other road: {old['site_id'].isin(new['site_id']).sum() - len(lasting)}")
 
     both = pairs[(pairs["most"] >= 0.5) & (pairs["rank_old"] <= top) & (pairs["rank_new"] <= top)]

@@ -42,7 +42,7 @@ def main_lines(shapes: np.ndarray) -> np.ndarray:
 
 
 def cells_alongside(one: Lines, other: Lines) -> pd.DataFrame:
-    """A row for each cell of `one`, in order: the line that it is `of`, its `length`, and the line it is `on`.
+    """The cells of `one` in order, each with the line that it is `of`, its `length` and the line it is `on`.
 
     Lines go by their positions, and −1 is none.
     """

@@ -62,7 +62,7 @@ def evidence(sites: pd.DataFrame, subset: CrashSubset | None) -> Evidence:
 def rebuilt(
     measure: Column, crashes: Evidence, model: Evidence, traffic: np.ndarray | float = 1
 ) -> np.ndarray:
-    """The measure as a rate, from one run's crashes and one's model, whose prediction `traffic` multiplies."""
+    """The measure as a rate, from either run's crashes and model. `traffic` multiplies the prediction."""
     predicted = model.predicted * traffic
     weight = 1 / (1 + model.alpha * predicted * crashes.exposure)
     expected = weight * predicted + (1 - weight) * crashes.observed + model.rest
@@ -76,7 +76,7 @@ def rebuilt(
 
 
 def split_change(measure: Column, old: Evidence, new: Evidence, growth: np.ndarray) -> np.ndarray:
-    """The parts of crashes, traffic and model, as three rows. `growth` is what traffic did to the prediction."""
+    """The parts of crashes, traffic and model, as rows. Traffic multiplied the prediction by `growth`."""
     runs = (old, new)
     values = {
         (crashes, traffic, model): rebuilt(measure, runs[crashes], runs[model], growth ** (traffic - model))

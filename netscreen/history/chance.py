@@ -28,7 +28,7 @@ _FEW_SITES = 5  # with crashes. Fewer cannot say what is usual, and time alone d
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spells:
-    """Each site's crashes in the time that only the old run has, that both have, and that only the new has."""
+    """Each site's crashes in the time that only the old run has, that both have, and only the new."""
 
     counts: np.ndarray  # dropped, shared and added, by site
     days: np.ndarray  # of the three
@@ -38,7 +38,7 @@ class Spells:
 def spells(
     old: pd.DataFrame, new: pd.DataFrame, old_period: Period, new_period: Period, sites: int
 ) -> Spells:
-    """Divide both runs' crashes, given by `site` position and `year`. Saved results are sure of no finer date."""
+    """Divide both runs' crashes, given by `site` position and `year`. A finer date may be unknown."""
     counts, days, shared_before = np.zeros((3, sites), int), np.zeros(3, int), np.zeros(sites, int)
     for year in sorted({*old_period.years, *new_period.years}):
         was, now = (np.bincount(each["site"][each["year"] == year], minlength=sites) for each in (old, new))
@@ -63,7 +63,7 @@ def _days_of(year: int, period: Period) -> set[int]:
 
 
 def p_of_change(found: Spells, testable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each site's two-sided p-value, and 1 for a rise or −1 for a fall. Both are NaN where there is no test."""
+    """Each site's two-sided p-value, and 1 for a rise or −1 for a fall. Both are NaN if untested."""
     counts, total = found.counts[:, testable], found.counts[:, testable].sum(axis=0)
     before = np.cumsum(found.days)
     # By the days before it, so that two splits with no time between them are one.
@@ -88,7 +88,7 @@ def _split_test(later: np.ndarray, total: np.ndarray, time_share: float) -> tupl
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Outcomes:
-    """Every later `count` that the sites' totals allow, with its probability and its two-sided mid-p-value."""
+    """Every later `count` that the sites' totals allow, with its probability and two-sided mid-p-value."""
 
     count: np.ndarray
     mass: np.ndarray
@@ -102,7 +102,9 @@ class _Outcomes:
         sizes, size_of = np.unique(total, return_inverse=True)
         of, count = spread(sizes + 1)
         n, (a, b) = sizes[of], np.array([share, 1 - share]) * (1 / max(swing, 1e-7) - 1)
-        mass = np.exp(betaln(count + a, n - count + b) - betaln(a, b) - betaln(count + 1, n - count + 1)) / (n + 1)
+        mass = np.exp(betaln(count + a, n - count + b) - betaln(a, b) - betaln(count + 1, n - count + 1)) / (
+            n + 1
+        )
         up_to = pd.Series(mass).groupby(of).cumsum().to_numpy()
         down_to = pd.Series(mass[::-1]).groupby(of[::-1]).cumsum().to_numpy()[::-1]
         p = np.minimum(2 * np.minimum(up_to, down_to) - mass, 1)
@@ -127,8 +129,12 @@ def _usual(later: np.ndarray, total: np.ndarray, time_share: float) -> tuple[flo
         k, n = later[busy], total[busy]
         share = float(np.median((k + share) / (n + 1)))
         squares = (k - n * share) ** 2 / (n * share * (1 - share))
-        below_median = 0.5 - 1 / np.sqrt(len(n))  # by two standard errors: too high a start would hide changes
-        swing = float(np.clip(np.quantile((squares / _MEDIAN_SQUARE - 1) / (n - 1), below_median), 0, _MOST_SWING))
+        below_median = 0.5 - 1 / np.sqrt(
+            len(n)
+        )  # by two standard errors: too high a start would hide changes
+        swing = float(
+            np.clip(np.quantile((squares / _MEDIAN_SQUARE - 1) / (n - 1), below_median), 0, _MOST_SWING)
+        )
     for _ in range(_ROUNDS):
         outcomes = _Outcomes.of_totals(total, share, swing)
         usual = outcomes.p[outcomes.first + later] > _STANDS_OUT

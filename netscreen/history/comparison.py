@@ -81,14 +81,15 @@ def _warn_if_elsewhere(match: Match, old: Run, new: Run) -> None:
     pairs = match.counterparts
     if pairs["old"].nunique() < len(old.sites) / 2 and pairs["new"].nunique() < len(new.sites) / 2:
         notes.warn(
-            f"Only {pairs['new'].nunique():,} of the {words.counted(len(new.sites), 'site')} lie where the old "
-            "run had one. Check that those are the results of this network, and both roads' coordinate systems.",
+            f"Only {pairs['new'].nunique():,} of the {words.counted(len(new.sites), 'site')} lie where the "
+            "old run had one. Check that those are the results of this network, and the coordinate systems "
+            "of both studies' roads.",
             code="runs_hardly_overlap",
         )
 
 
 def _pairs(match: Match, old: Run, new: Run) -> pd.DataFrame:
-    """Every site of both runs, with its counterpart's position or −1. A row's place is the new site's, if any."""
+    """Every site of both runs, with its counterpart's position or −1. The place is the new site's, if any."""
     pairs = match.counterparts.rename(
         columns={"new_share": "shared_of_site", "old_share": "shared_of_previous"}
     )
@@ -193,7 +194,7 @@ def _comparable_ranks(old: Run, new: Run, kind: str) -> np.ndarray:
     if was is None or (was.name == now.name and comparable):
         return ranks
     outcome = (
-        "Where that alone moved a site, its cause is 'measure'; comparable_rank is its old rank by the new measure."
+        "Where that moved a site, its cause is 'measure'. comparable_rank is its old rank by the new one."
         if comparable
         else "The old run has no such figures, so the moves say little about the roads."
     )

@@ -23,7 +23,7 @@ def last_numbers(ids: pd.Series, earlier: Mapping[str, int]) -> dict[str, int]:
 def lasting_ids(
     sites: gpd.GeoDataFrame, previous: gpd.GeoDataFrame, used: Mapping[str, int], *, given: np.ndarray
 ) -> pd.Series:
-    """The sites' ids, after those of `previous`. `used` is from `last_numbers`; ids that the user has `given` stay."""
+    """The sites' ids after `previous`. `used` is from `last_numbers`. Ids that the user has `given` stay."""
     ids = sites["site_id"].astype(object).reset_index(drop=True)
     same = match_sites(previous, sites).same
     inherited = previous["site_id"].astype(object).iloc[same["old"]].set_axis(same["new"])

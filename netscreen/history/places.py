@@ -23,8 +23,9 @@ _EXACT_M = 0.5
 class Match:
     """How the sites of an `old` run lie on those of a `new` one. Sites go by their positions in their frames.
 
-    `overlaps` has a row for each `old` and `new` site with road in common, which is `old_share` of the one and
-    `new_share` of the other. `by_direction` marks a divided road that is one site in one run and two in the other.
+    `overlaps` has a row for each `old` and `new` site with road in common, which is `old_share` of the one
+    and `new_share` of the other. `by_direction` marks a divided road that is one site in one run and two in
+    the other.
     """
 
     overlaps: pd.DataFrame

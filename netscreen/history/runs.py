@@ -53,7 +53,7 @@ class Run:
     false_discovery_rate: float
     subsets: Mapping[str, Subset]  # by name; a saved run lists only the study's own
     spfs: Mapping[str, SPF]  # of all crashes, by group
-    # The `site_id` and `year` of a subset's crashes, or None if they cannot be told. An old run's have points.
+    # The `site_id` and `year` of a subset's crashes, or None if unknown. An old run's have their points.
     crashes_of: Callable[[CrashSubset | None], pd.DataFrame | None]
     subset_spfs: Mapping[tuple[str, str], SPF] = field(default_factory=dict)  # by group and subset
 

@@ -1,14 +1,22 @@
 """A small region whose crash rates are known, to be studied in one period after another."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 
 import netscreen as ns
 from netscreen import notes
+from netscreen.analyses.registry import BUILT_IN
 from tests import made_up
 
 YEARS = np.arange(2016, 2025)
-SPF = {"coefficients": {"Intercept": -4.0, "log(aadt)": 0.7}, "exposure": "km_years", "alpha": 0.5, "calibrate": False}
+SPF = {
+    "coefficients": {"Intercept": -4.0, "log(aadt)": 0.7},
+    "exposure": "km_years",
+    "alpha": 0.5,
+    "calibrate": False,
+}
 
 
 def roads(cuts=range(0, 10_001, 500), aadt=None):
@@ -31,15 +39,14 @@ def crashes(seed=0, *, planted=None):
 
 
 def run(period, network=None, events=None, *, spf=SPF, screening=(), **keys):
-    quick = {"backtest": False, "high_injury": False, "windows": False, "peaks": False, "top": 5}
     study = {
         "period": period,
         "roads": {"path": roads() if network is None else network, **keys.pop("roads", {})},
         "crashes": {"path": crashes() if events is None else events, "date": "day"},
         "model": {"segments": spf},
-        "screening": quick | dict(screening),
+        "screening": {"top": 5} | dict(screening),
     }
-    with notes.collect():
+    with notes.collect(), patch.dict(BUILT_IN, {"changes": BUILT_IN["changes"]}, clear=True):  # to be quick
         return ns.run(study | keys)
 
 

@@ -94,8 +94,9 @@ def test_splits_merges_and_road_that_came_or_went(old):
     cuts = [500, 1000, 1250, 1500, 2500, 3100, *range(3500, 11_001, 500)]
     rows = along(compare(old, region.run([2020, 2023], region.roads(cuts)))[0])
     assert rows[["previous_site_id", "match"]].head(9).to_numpy().tolist() == [
-        ["A-0001", "removed"], ["A-0002", "same"], ["A-0003", "split"], ["A-0003", "split"], ["A-0004", "merged"],
-        ["A-0005", "merged"], ["A-0006", "recut"], ["A-0007", "recut"], ["A-0008", "same"],
+        ["A-0001", "removed"], ["A-0002", "same"], ["A-0003", "split"], ["A-0003", "split"],
+        ["A-0004", "merged"], ["A-0005", "merged"], ["A-0006", "recut"], ["A-0007", "recut"],
+        ["A-0008", "same"],
     ]  # fmt: skip
     assert rows["match"].tail(2).tolist() == ["new", "new"]
     crashes = region.crashes().query("day.str.endswith('2019')")
@@ -119,13 +120,17 @@ def test_a_road_is_not_taken_for_one_that_crosses_it_or_ran_beside_it():
     def sites(*lines):
         return made_up.layer(lines, site_id=list("abc")[: len(lines)], site_type="segment")
 
-
     old = sites(made_up.line((0, 0), (500, 0)), made_up.line((0, 22), (500, 22)))
     new = sites(made_up.line((0, 3), (500, 3)), made_up.line((250, -20), (250, 20)))
     assert match_sites(old, new).counterparts[["old", "new", "match"]].to_numpy().tolist() == [[0, 0, "same"]]
 
-    together = sites(shapely.MultiLineString([made_up.line((0, 0), (500, 0)), made_up.line((0, 22), (500, 22))]))
-    assert match_sites(together, old.assign(direction=["E", "W"])).counterparts["match"].tolist() == ["split"] * 2
+    together = sites(
+        shapely.MultiLineString([made_up.line((0, 0), (500, 0)), made_up.line((0, 22), (500, 22))])
+    )
+    assert (
+        match_sites(together, old.assign(direction=["E", "W"])).counterparts["match"].tolist()
+        == ["split"] * 2
+    )
 
 
 def test_runs_ranked_by_other_measures_or_subsets(old):
@@ -136,7 +141,9 @@ def test_runs_ranked_by_other_measures_or_subsets(old):
     assert rows["comparable_rank"].tolist() == rows["rank"].tolist()
 
     rows, said = compare(same_years, region.run([2020, 2023], screening=by_ksi))
-    assert not said and along(rows)["crashes_dropped"].tolist() == count("2019", "2019-12-31", "severity == 'A'")
+    assert not said and along(rows)["crashes_dropped"].tolist() == count(
+        "2019", "2019-12-31", "severity == 'A'"
+    )
 
     redefined = by_ksi | {"subsets": {"ksi": {"where": "x_m > 0"}}}
     rows, said = compare(same_years, region.run([2020, 2023], screening=redefined))

@@ -61,6 +61,7 @@ def _opened(run: Given, name: str) -> Finished:
         return read_run(run)
     if not isinstance(run, Finished):
         raise InputError(
-            f"`{name}` must be a folder of results, or what `run` or `load_results` returns, not a {type(run).__name__}."
+            f"`{name}` must be a folder of results, or what `run` or `load_results` returns, "
+            f"not a {type(run).__name__}."
         )
     return run

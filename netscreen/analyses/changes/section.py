@@ -36,7 +36,7 @@ def headline(found: Comparison) -> str:
         return f"{start}No move could be tested against chance: {found.rows['untested_reason'].mode()[0]}."
     real = found.real_moves
     if real.empty:
-        return f"{start}At no site did crashes change by more than chance, so a move is no proof of a cure or of a new fault."
+        return f"{start}At no site did crashes change by more than chance, so any move may be chance."
     rose = int((real["direction_of_change"] == "up").sum())
     return (
         f"{start}Crashes changed by more than chance at {words.counted(len(real), 'site')} of the network "
@@ -65,7 +65,7 @@ def _matching(found: Comparison) -> str:
 
 
 def _tables(found: Comparison, wording: Wording | None) -> list[Table]:
-    """For each type of site, those that entered and left its top list. Then all that changed beyond chance."""
+    """The sites that entered and left each top list, then all that changed by more than chance."""
     made = []
     for kind, top in found.top.items():
         rows = found.rows[found.rows["site_type"] == kind]
@@ -116,14 +116,14 @@ def _method(found: Comparison, wording: Wording) -> list[Block]:
         f"Dropped crashes are from the time that only the run for {old} covers, and added ones from the time "
         f"that only the run for {new} covers. “More than chance” counts each crash once, and allows for the "
         "network's own trend and for the number of sites that are tested: on average at most "
-        f"{words.percent(found.new.false_discovery_rate)} of the sites so marked did not change. A real change "
-        "at a site with few crashes is easily missed. The main cause says what moved the estimate, by chance "
-        "or not."
+        f"{words.percent(found.new.false_discovery_rate)} of the sites so marked did not change. A real "
+        "change at a site with few crashes is easily missed. The main cause says what moved the rank, by "
+        "chance or not."
     )
     for subset in dict.fromkeys(column.subset for column in found.measures.values() if column.subset):
         text += f" Only “{subset.label}” crashes count where they rank the sites."
     if any(found.new.ranked_by[kind] != column for kind, column in found.measures.items()):
-        text += f" Causes are those of the change in {wording.caption(EXCESS).phrase}, not in the ranking measure."
+        text += f" A site's own causes are those of its {wording.caption(EXCESS).phrase}."
     return [Text(text, "note")]
 
 
@@ -138,7 +138,8 @@ def panel(found: Comparison) -> dict[str, list[str]]:
         elif row["previous_site_id"] == row["site_id"]:
             line = f"{rank} in {when}."
         else:
-            line = f"{rank} in {when}, as {row['previous_site_id']}{'' if row['match'] == 'same' else ', with other limits'}."
+            limits = "" if row["match"] == "same" else ", with other limits"
+            line = f"{rank} in {when}, as {row['previous_site_id']}{limits}."
         lines[row["site_id"]].append(line)
 
     notable = rows[(rows["status"] != "") | rows["real_move"]].drop_duplicates("site_id")

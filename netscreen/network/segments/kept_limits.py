@@ -4,7 +4,7 @@
     stretches   |-------------------|  (junction)  |------------|
     now         |--a--|---b---|--c--|              |--new--|-new-|
 
-A stretch's ends always cut. Inside it the earlier limits do, unless one would leave a piece that is too short.
+A stretch's ends always cut. Inside it the earlier limits do, unless one would leave too short a piece.
 The segmenter cuts only what no earlier segment covers, and where traffic has come to differ within one.
 """
 
@@ -101,7 +101,7 @@ def _is_one_of(pieces: pd.DataFrame, spans: pd.DataFrame) -> np.ndarray:
 
 
 def _without_short(pieces: pd.DataFrame, spans: pd.DataFrame, least: float) -> pd.DataFrame:
-    """Join each short leftover to a neighbour in its stretch: another leftover, or else the longer segment."""
+    """Join each short leftover to its neighbour: another leftover, or else the longer segment."""
     while True:
         length, whole = intervals.lengths(pieces), _is_one_of(pieces, spans)
         before = np.diff(pieces["stretch"], prepend=-1) == 0
