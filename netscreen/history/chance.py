@@ -113,7 +113,8 @@ class _Outcomes:
     def mean(self, values: np.ndarray) -> np.ndarray:
         """By site, the mean of a value over the outcomes that do not stand out."""
         mass = self.mass * (self.p > _STANDS_OUT)
-        return (np.bincount(self.of, mass * values) / np.bincount(self.of, mass))[self.of[self.first]]
+        means = np.bincount(self.of, mass * values) / np.bincount(self.of, mass)
+        return np.asarray(means[self.of[self.first]])
 
 
 def _usual(later: np.ndarray, total: np.ndarray, time_share: float) -> tuple[float, float]:
