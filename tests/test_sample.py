@@ -66,6 +66,7 @@ def test_planted_patterns_are_found_and_no_others(results, sample):
 def test_the_demo_is_the_study_with_more_tables(sample):
     study, demo = (tomllib.loads((sample / name).read_text("utf-8")) for name in ("study.toml", "demo.toml"))
     assert demo.pop("programme") and demo.pop("systemic")
+    assert demo.pop("model") != study.pop("model") and demo["screening"].pop("estimator") == "pooled"
     assert demo == study
 
 

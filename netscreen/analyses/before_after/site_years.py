@@ -196,8 +196,8 @@ def _empirical_bayes(
         factors = borrowed_factors(alike, spf, {*earlier["year"], *later["year"]})
         if factors is not None and not isinstance(model, SPF | Mapping):
             spf = fit_with(model, weighted(untouched, factors))  # the trend had biased its coefficients too
-    elif fitted_here:
-        factors = corrected_factors(alike, spf, always=pooled)
+    elif fitted_here and pooled:
+        factors = corrected_factors(alike, spf)
     with notes.collect():  # these would speak of ranks
         then, now = (estimate(sites, weighted(rows, factors), spf).sites for rows in (earlier, later))
         if pooled:

@@ -45,11 +45,8 @@ def borrowed_factors(untouched: pd.DataFrame, spf: SPFs, years: set[int]) -> pd.
     return factors
 
 
-def corrected_factors(untouched: pd.DataFrame, spf: SPFs, *, always: bool) -> pd.Series | None:
-    """What an SPF's own year factors must be multiplied by, if they were matched to the plain totals.
-
-    An automatic formula's are. A fit by maximum likelihood already knows the sites apart, and gets about 1.
-    """
+def corrected_factors(untouched: pd.DataFrame, spf: SPFs) -> pd.Series | None:
+    """What an SPF's own year factors must be multiplied by to agree with the sites' own estimates."""
     found = _estimated(untouched, spf)
     usable = found.row_predicted > 0
     site, crashes, predicted = (
@@ -57,7 +54,7 @@ def corrected_factors(untouched: pd.DataFrame, spf: SPFs, *, always: bool) -> pd
     )
     years, year = np.unique(found.row_year[usable], return_inverse=True)
     totals = np.bincount(year, crashes)
-    if not usable.any() or not (always or np.allclose(np.bincount(year, predicted), totals, rtol=1e-4)):
+    if not usable.any():
         return None
     sites, factors = found.sites, np.ones(len(years))
     alpha = np.nan_to_num(ratio(floats(sites, "predicted_sd"), floats(sites, "predicted"))) ** 2
