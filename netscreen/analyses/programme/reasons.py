@@ -86,10 +86,11 @@ class _Grounds:
         """The patterns that point to it, or else a count of the crashes that it is for."""
         if own := [sign[site] for sign in self.signs if site in sign]:
             return own
-        of_all = words.counted(self.total[site], "crash")
-        return (
-            [f"{self.count[site]:,.0f} of {of_all}: {self.such}."] if self.such and self.total[site] else []
-        )
+        if not (self.such and self.total[site]):
+            return []
+        if not (self.count[site] or self.is_broad):
+            return [f"No {self.such} crash is recorded, but sites like it have them."]
+        return [f"{self.count[site]:,.0f} of {words.counted(self.total[site], 'crash')}: {self.such}."]
 
     def doubts(self, site: int) -> list[str]:
         """That the site's crashes are unlike those at the other sites that it suits."""
