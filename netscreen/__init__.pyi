@@ -25,6 +25,7 @@ from .analyses.stretches import worst_stretches as worst_stretches
 from .analyses.systemic.script import SystemicScreening as SystemicScreening
 from .analyses.systemic.script import curve_sites as curve_sites
 from .analyses.systemic.script import screen_systemic as screen_systemic
+from .display.brief import Brief as Brief
 from .display.results import AnalysisResult as AnalysisResult
 from .display.results import MapLayer as MapLayer
 from .display.results import ResultTable as ResultTable

@@ -26,6 +26,12 @@ StudyFolder = Annotated[
     typer.Option(metavar="DIR", help="Output folder; 'results' beside the study file by default."),
 ]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Output folder.")]
+AreaNames = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="One of the study's areas, to get its own map and brief. May be repeated."
+    ),
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -93,7 +99,7 @@ def check(study: StudyFile, out: StudyFolder = None) -> None:
 
 
 @app.command()
-def run(study: StudyFile, out: StudyFolder = None) -> None:
+def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None) -> None:
     """Screen a study's network and write its tables, map and report."""
     out = out or study.parent / "results"
     with terminal.progress() as step:
@@ -107,7 +113,7 @@ def run(study: StudyFile, out: StudyFolder = None) -> None:
         results = run(settings, progress=step)
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
-            results.save(out)
+            results.save(out, areas=area or ())
     terminal.show_results(results, out)
     for note in saving:
         if note.code == "earlier_results_kept":

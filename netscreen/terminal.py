@@ -79,7 +79,7 @@ def show_results(results: Results, folder: Path) -> None:
                 say(f"Caution for rank {rank}: {text}", style="yellow")
     assumed = sum(note.level == "assumption" for note in results.notes)
     say(
-        f"\nResults are in {folder}. Open map.html, and report.html"
+        f"\nResults are in {folder}. Open map.html, brief.html, and report.html"
         + (f" with its {assumed} assumptions." if assumed > 1 else ".")
     )
 

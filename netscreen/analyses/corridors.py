@@ -12,6 +12,7 @@ from netscreen.analyses.along_the_road import (
     saying_which,
     subject_of_the_road,
 )
+from netscreen.analyses.corridors_in_brief import HighInjuryRoad
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
 from netscreen.display.results import AnalysisResult, MapLayer, ResultTable, TopRows
@@ -83,7 +84,11 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     )
     if network.screening.subject and harm.subset is None:
         sentence += " That counts all crashes, not only those that rank the sites."
-    shares = _recorded_shares(rows, network)
+    inside = np.isin(np.arange(len(sites)), segments_in(rows, sites))
+    road, shares = (
+        HighInjuryRoad(network.wording, inside, harm, network.recorded),
+        _recorded_shares(inside, network),
+    )
     if network.recorded and min(network.recorded.coverages.values()) < WELL_COVERED:
         kinds = [
             f"{words.percent(share)} of the “{subset.label}” ones"
@@ -104,14 +109,16 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         findings=[(f"{_TITLE}.", sentence)],
         blocks=[sentence, TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
         layers=[MapLayer("corridors", "High-injury network", ("rank", *_SHOWN))],
+        brief=road.brief(),
+        brief_for=road.brief,
     )
 
 
-def _recorded_shares(corridors: pd.DataFrame, network: ScreenedNetwork) -> dict[CrashSubset | None, float]:
+def _recorded_shares(inside: np.ndarray, network: ScreenedNetwork) -> dict[CrashSubset | None, float]:
     """The share of each kind's recorded crashes that the corridors had."""
     if (recorded := network.recorded) is None:
         return {}
-    ids = network.sites["site_id"].iloc[segments_in(corridors, network.sites)]
+    ids = network.sites["site_id"][inside]
     on_them = np.asarray(recorded.rows["site_id"].isin(ids))
     return {subset: float(on_them[recorded.of(subset)].mean()) for subset in recorded.coverages}
 

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from netscreen.display.charts.chart import Chart
+from netscreen.errors import InputError, suggest
 from netscreen.schema.columns import CrashSubset
+from netscreen.schema.names import find_column
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,3 +55,11 @@ class Area:
     def share_of(self, site_ids: Sequence[str] | pd.Series) -> np.ndarray:
         """How much of each of these sites lies here, from 0 to 1: the weight of its figures in a total."""
         return np.asarray(self.shares.reindex(np.asarray(site_ids), fill_value=0.0), dtype=float)
+
+
+def area_named(name: object, names: Sequence[str], *, key: str = "") -> str:
+    """The area that a user means, as the results spell it."""
+    if found := find_column(str(name), names):
+        return found
+    mend = suggest(str(name), names) if names else "The study needs an [areas] table."
+    raise InputError(f"{key and key + ': '}There is no area '{name}' with a screened site. {mend}")

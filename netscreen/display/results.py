@@ -72,6 +72,8 @@ class TopRows:
 class MapLayer:
     """A table's rows as a layer that the reader of the web map can switch on.
 
+    Its rows may be points, lines or polygons. Among a result's `blocks`, it is a map in the report.
+
     Attributes
     ----------
     table : str
@@ -86,6 +88,8 @@ class MapLayer:
         How many of the table's first rows to draw. Without it, all.
     only : mapping, optional
         By column, the value that a row must have to be drawn, where one table makes several layers.
+    named_by : str, optional
+        A column with the rows' names. Without it, they go by their place on the road.
     """
 
     table: str
@@ -94,6 +98,14 @@ class MapLayer:
     color_by: str | None = None
     count: int | None = None
     only: Mapping[str, object] | None = None
+    named_by: str | None = None
+
+
+def rows_drawn(layer: MapLayer, rows: pd.DataFrame) -> pd.DataFrame:
+    """Those of its table's rows that a layer shows."""
+    for name, value in (layer.only or {}).items():
+        rows = rows[rows[name] == value]
+    return rows.iloc[: layer.count]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -110,8 +122,8 @@ class AnalysisResult:
         Numbers and text for summary.json.
     findings : sequence of (str, str)
         Pairs of a lead and a sentence for the report's first page.
-    blocks : sequence of str or TopRows
-        Its section of the report: paragraphs and tables. Without any, it has no section.
+    blocks : sequence of str, TopRows or MapLayer
+        Its section of the report: paragraphs, tables and maps. Without any, it has no section.
     layers : sequence of MapLayer
         Its layers of the web map.
     panel : mapping
@@ -130,10 +142,15 @@ class AnalysisResult:
     tables: Sequence[ResultTable] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
     findings: Sequence[tuple[str, str]] = ()
-    blocks: Sequence[str | TopRows | Block] = ()
+    blocks: Sequence[str | TopRows | MapLayer | Block] = ()
     layers: Sequence[MapLayer] = ()
     panel: Mapping[str, Sequence[str]] = field(default_factory=dict)
     brief: Brief = field(default_factory=Brief)
     brief_for: Callable[[Area], Brief] | None = None
     areas: Sequence[Area] = ()
     checks_the_method: bool = False  # its section then stands with the models, and not with the results
+
+
+def maps_of(result: AnalysisResult) -> list[MapLayer]:
+    """A result's layers, of the web map and of the report."""
+    return [*result.layers, *(block for block in result.blocks if isinstance(block, MapLayer))]

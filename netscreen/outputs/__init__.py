@@ -1,9 +1,11 @@
 """Tables, map and report. Nothing here computes a result."""
 
+from netscreen.outputs.brief import brief_page
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import replace_files
 from netscreen.outputs.map.webmap import choropleth, site_map
 from netscreen.outputs.model_study import save_model_study
+from netscreen.outputs.one_area import within
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
 from netscreen.outputs.report import figures
 from netscreen.outputs.tables.geopackage import write_layers
@@ -16,6 +18,7 @@ __all__ = [
     "OutputOptions",
     "ReportOptions",
     "Writer",
+    "brief_page",
     "check_folder",
     "choropleth",
     "figures",
@@ -23,5 +26,6 @@ __all__ = [
     "save",
     "save_model_study",
     "site_map",
+    "within",
     "write_layers",
 ]

@@ -13,6 +13,7 @@ import geopandas as gpd
 import pandas as pd
 
 from netscreen.display import words
+from netscreen.display.brief import Area
 from netscreen.display.captions import Units
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.display.wording import Wording
@@ -181,6 +182,7 @@ class Findings:
     # What the columns mean that reading added to the user's own, by name.
     added_to_sites: Mapping[str, str] = field(default_factory=dict)
     added_to_crashes: Mapping[str, str] = field(default_factory=dict)
+    area: Area | None = None  # the one that they are cut down to, for its map and its brief
     input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)
     report_options: ReportOptions = field(default_factory=ReportOptions)

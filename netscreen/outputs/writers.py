@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from netscreen import notes
+from netscreen.display.brief import area_named
 from netscreen.errors import InputError
+from netscreen.outputs.brief import brief_page
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import (
     LOCK,
@@ -20,8 +23,9 @@ from netscreen.outputs.folder import (
     names_beside,
     replace_files,
 )
-from netscreen.outputs.manifest import MANIFEST, SPF_FOLDER, is_input
+from netscreen.outputs.manifest import MANIFEST, SPF_FOLDER, is_input, read_manifest
 from netscreen.outputs.map.webmap import write_map
+from netscreen.outputs.one_area import areas_of, within
 from netscreen.outputs.report import write_report
 from netscreen.outputs.tables.csv_files import write_csv, write_json, write_tables
 from netscreen.outputs.tables.geopackage import write_geopackage
@@ -31,6 +35,7 @@ from netscreen.plugins import Registry
 if TYPE_CHECKING:
     from netscreen.models import SPF
 
+_BRIEF = "brief.html"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -104,13 +109,16 @@ def check_folder(folder: str | Path, *, writers: Iterable[str] = (), inputs: Seq
     check_replaceable(folder, names, job="run", inputs=inputs)
 
 
-def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ()) -> list[Path]:
+def save(
+    findings: Findings, folder: str | Path, *, writers: Iterable[str] = (), areas: Iterable[str] = ()
+) -> list[Path]:
     """Write every result into a folder, all or nothing, and return the files' paths.
 
     `writers` names plugin writers to run as well. One that fails gets a warning and costs only its own files.
+    `areas` names those that get pages of their own, beside any that the study asks for.
     """
     plugins = {name: WRITERS.get(name) for name in writers if name not in _BUILT_IN}
-    inputs = findings.input_files
+    inputs, chosen = findings.input_files, _chosen_areas(findings, areas)
     check_folder(folder, inputs=inputs)
     with replace_files(folder, job="run", inputs=inputs) as stage:
         # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
@@ -121,8 +129,11 @@ def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ())
                 job.result()
         finally:
             pool.shutdown(cancel_futures=True)
+        brief = brief_page(findings)
+        _write_areas(findings, chosen, stage)
         for name, plugin in plugins.items():  # last, in case one changes the tables it is given
             _run_plugin(name, plugin, findings, stage)
+        (stage / _name_for_brief(stage, Path(folder))).write_bytes(brief.encode())
         beside = _make_way_for_input_spfs(stage, Path(folder), inputs)
         written = files_in(stage)
     for name, other in beside.items():
@@ -131,6 +142,34 @@ def save(findings: Findings, folder: str | Path, *, writers: Iterable[str] = ())
             code="input_spf_kept",
         )
     return [Path(folder, name) for name in written]
+
+
+def _chosen_areas(findings: Findings, asked: Iterable[str]) -> list[str]:
+    known = areas_of(findings)
+    names = [area_named(name, list(known)) for name in ([asked] if isinstance(asked, str) else asked)]
+    return [name for name, area in known.items() if area.wanted or name in names]
+
+
+def _write_areas(findings: Findings, chosen: Iterable[str], stage: Path) -> None:
+    """Write areas/<name>/map.html and brief.html."""
+    stems = file_names(areas_of(findings))
+    for name in chosen:
+        own, folder = within(findings, name), stage / "areas" / stems[name]
+        folder.mkdir(parents=True)
+        write_map(own, folder)
+        (folder / _BRIEF).write_bytes(brief_page(own).encode())
+
+
+def _name_for_brief(stage: Path, folder: Path) -> str:
+    """Release 0.1 wrote no brief, so the name may be a plugin's or the user's. Then ours gives way."""
+    ours, taken = read_manifest(folder).get("run", {}), {file.casefold() for file in files_in(stage)}
+    names = chain([_BRIEF], names_beside(_BRIEF, "netscreen"))
+    name = next(new for new in names if new not in taken and (new in ours or not (folder / new).exists()))
+    if name != _BRIEF:
+        notes.warn(
+            f"{folder / _BRIEF} is not netscreen's, so this run's brief is {name}.", code="brief_renamed"
+        )
+    return name
 
 
 def _make_way_for_input_spfs(stage: Path, folder: Path, inputs: Sequence[Path]) -> dict[str, str]:

@@ -1,11 +1,12 @@
 """All the crashes of a study's period and region, whether or not they are on the screened roads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from netscreen.schema.columns import CrashSubset
 
@@ -32,6 +33,12 @@ class RecordedCrashes:
     def of(self, subset: CrashSubset | None) -> np.ndarray:
         """Which of them belong to a subset; all, for None."""
         return self.subsets[subset] if subset else np.ones(len(self.rows), dtype=bool)
+
+    def only(self, labels: pd.Index) -> "RecordedCrashes":
+        """Some of them, such as one area's."""
+        kept = self.rows.index.isin(labels)
+        subsets = {subset: members[kept] for subset, members in self.subsets.items()}
+        return replace(self, rows=self.rows[kept], subsets=subsets)
 
     @property
     def coverages(self) -> dict[CrashSubset | None, float]:

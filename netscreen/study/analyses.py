@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from netscreen.analyses.protocol import Analysis, ScreenedNetwork
 from netscreen.analyses.registry import ANALYSES, BUILT_IN
-from netscreen.display.results import AnalysisResult, MapLayer, TopRows
+from netscreen.display.results import AnalysisResult, MapLayer, TopRows, maps_of
 from netscreen.errors import Faults, InputError, suggest
 from netscreen.study.settings.study_file import Study
 from netscreen.validation import from_table
@@ -96,7 +96,7 @@ def _refuse_faulty(result: AnalysisResult, others: list[str]) -> None:
         taken.add(table.name.casefold())
     tables = {table.name: table.rows for table in result.tables}
     views: list[MapLayer | TopRows] = [
-        *result.layers,
+        *maps_of(result),
         *(each for each in result.blocks if isinstance(each, TopRows)),
     ]
     for shown in views:
@@ -105,10 +105,12 @@ def _refuse_faulty(result: AnalysisResult, others: list[str]) -> None:
                 f"It shows a table '{shown.table}' that it lacks. {suggest(shown.table, tables)}"
             )
         have = tables[shown.table].columns
-        for name in filter(None, [*shown.columns, getattr(shown, "color_by", None)]):
+        for name in filter(
+            None, [*shown.columns, *(getattr(shown, key, None) for key in ("color_by", "named_by"))]
+        ):
             if name not in have:
                 raise InputError(f"Its table '{shown.table}' has no column '{name}'. {suggest(name, have)}")
-    for layer in result.layers:
+    for layer in maps_of(result):
         have = set(tables[layer.table].columns)
         if not (have & {"site_id", "geometry"} or have >= {"route", "part", "from_m", "to_m"}):
             raise InputError(f"The rows of '{layer.table}' have no place to map. Give them a site_id.")

@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from netscreen.analyses.protocol import ScreenedNetwork
-from netscreen.display.results import AnalysisResult
+from netscreen.display.results import AnalysisResult, maps_of
 from netscreen.inputs import Crashes, Source, code_column
 from netscreen.inputs.sources import FILE_YEAR
 from netscreen.network.columns import yearly
@@ -114,7 +114,7 @@ def finished(
     result: AnalysisResult, network: ScreenedNetwork, sites: gpd.GeoDataFrame, *, imperial: bool
 ) -> AnalysisResult:
     """An analysis's result with its tables in the users' units, and with shapes where they have a place."""
-    mapped, tables = {layer.table for layer in result.layers}, []
+    mapped, tables = {layer.table for layer in maps_of(result)}, []
     for table in result.tables:
         rows, columns = table.rows, table.described
         if not isinstance(rows, gpd.GeoDataFrame):

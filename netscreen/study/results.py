@@ -24,8 +24,13 @@ class Results(outputs.Findings):
     writers: tuple[str, ...] = ()  # the plugin writers that the study names
     previous_folder: Path | None = None
 
-    def map(self) -> folium.Map:
-        """Make the interactive map of all sites.
+    def map(self, area: str | None = None) -> folium.Map:
+        """Make the interactive map of all sites, or of one area's.
+
+        Parameters
+        ----------
+        area : str, optional
+            One of the study's [areas]. Its sites keep the whole network's estimates and ranks.
 
         Returns
         -------
@@ -36,7 +41,27 @@ class Results(outputs.Findings):
         --------
         >>> ns.run("sample_network/study.toml").map().save("map.html")
         """
-        return outputs.site_map(self)
+        return outputs.site_map(outputs.within(self, area))
+
+    def brief(self, area: str | None = None) -> str:
+        """Make the two pages for those who decide, about the whole network or one area.
+
+        Parameters
+        ----------
+        area : str, optional
+            One of the study's [areas]. It is judged by the whole network's SPFs.
+
+        Returns
+        -------
+        str
+            The HTML of brief.html, to be saved as UTF-8.
+
+        Examples
+        --------
+        >>> "Where to look first" in ns.run("sample_network/study.toml").brief()
+        True
+        """
+        return outputs.brief_page(outputs.within(self, area))
 
     def figures(self) -> dict[str, Figure]:
         """Draw the report's figures with matplotlib, for use in a paper.
@@ -52,7 +77,9 @@ class Results(outputs.Findings):
         """
         return outputs.figures(self)
 
-    def save(self, folder: str | Path, *, writers: Iterable[str] = ()) -> list[Path]:
+    def save(
+        self, folder: str | Path, *, writers: Iterable[str] = (), areas: Iterable[str] = ()
+    ) -> list[Path]:
         """Write every result into a folder, all or nothing.
 
         Parameters
@@ -62,6 +89,8 @@ class Results(outputs.Findings):
             `previous`, they are first copied to its subfolder `earlier`.
         writers : list of str
             Plugin writers to run beside those that the study names.
+        areas : list of str
+            Areas that get a map and a brief of their own, in `areas/<name>`, beside those of `areas.pages`.
 
         Returns
         -------
@@ -80,7 +109,7 @@ class Results(outputs.Findings):
         found = make_way(Path(folder), self.sites, period, self.previous_folder)
         told = [*self.notes, *found]
         results = replace(self, notes=told, summary=self.summary | notes_summary(told)) if found else self
-        files = outputs.save(results, folder, writers=writers)
+        files = outputs.save(results, folder, writers=writers, areas=areas)
         for note in found:
             notes.tell(note)
         return files

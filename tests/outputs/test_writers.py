@@ -12,6 +12,7 @@ from tests.outputs.full_disk import files_limited_to
 from tests.outputs.made_up import findings
 
 FILES = [
+    "brief.html",
     "crashes.csv",
     "map.html",
     "report.html",

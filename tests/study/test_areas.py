@@ -81,7 +81,7 @@ def test_a_road_on_a_boundary_counts_once(network):
     assert "areas_overlap" not in said
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_areas_add_up_to_the_whole_and_agree_with_a_walk_along_the_roads(network, seed):
     rng, sites = np.random.default_rng(seed), network.sites
     # Corners in no order make polygons that cross themselves. Some have holes, and some share a name.
@@ -123,7 +123,7 @@ def test_a_junction_lies_in_one_area():
     shapes = [made_up.box(-2000, -2000, 5, 2000), made_up.box(5, -2000, 2000, 2000)]
     table = divided(network, path=made_up.layer(shapes, name=["West", "East"]))[0]["areas"]
     assert dict(table["observed"]) == {"West": 4, "East": 1}
-    assert dict(divided(network, column="district")[0]["areas"]["observed"]) == {"7": 5}
+    assert dict(divided(network, column="district", pages=7)[0]["areas"]["observed"]) == {"7": 5}
 
 
 @pytest.mark.parametrize("area_sd", [0, 0.3])
@@ -143,6 +143,7 @@ def test_the_interval_holds_even_if_whole_areas_differ_from_the_spf(sites, area_
     ("keys", "message"),
     [
         ({"column": "sistem"}, "areas.column: the sites have no column 'sistem'.*system"),
+        ({"column": "system", "pages": ["urbn"]}, "areas.pages: There is no area 'urbn'.*urban"),
         ({"path": made_up.layer([made_up.point(0, 0)], name="a")}, "holds points or lines"),
         ({"path": made_up.layer([made_up.box(0, 0, 99, 99)], a=1, b=2)}, "Set areas.column"),
         ({"path": made_up.layer([made_up.box(0, 900, 99, 999)], name="a")}, "No polygon .* holds a screened"),

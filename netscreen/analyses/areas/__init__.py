@@ -10,7 +10,7 @@ from netscreen.analyses.areas.division import NO_AREA, Division
 from netscreen.analyses.areas.settings import Areas
 from netscreen.analyses.areas.settings import Settings as Settings
 from netscreen.analyses.protocol import ScreenedNetwork
-from netscreen.display.brief import Area
+from netscreen.display.brief import Area, area_named
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.schema.frames import floats, id_order
 from netscreen.schema.site_columns import COUNTS, LENGTH, PLACE
@@ -91,6 +91,8 @@ def _areas(
     parts = {
         name: rows for name, rows in _parts(division, sites[["site_id"]]).groupby("area") if name != NO_AREA
     }
+    asked = keys.pages if isinstance(keys.pages, list) else ()
+    wanted = [area_named(name, list(map(str, parts)), key="areas.pages") for name in asked]
     coverages = {column.subset: values for column, values in figures.items() if column.of(None) == c.COVERAGE}
     polygons = gpd.GeoDataFrame(geometry=division.shapes, crs=sites["geometry"].crs)
     return [
@@ -101,6 +103,7 @@ def _areas(
             observed={subset: int(figures[c.OBSERVED.of(subset)][at]) for subset in (None, subject)},
             coverage={subset: float(each[at]) for subset, each in coverages.items() if np.isfinite(each[at])},
             outline=polygons.iloc[[at]] if division.has_polygons else None,
+            wanted=keys.pages is True or name in wanted,
         )
         for at, name in enumerate(division.names)
         if name in parts

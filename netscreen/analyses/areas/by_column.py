@@ -1,4 +1,4 @@
-"""Areas from a column of the sites. With no boundaries, what has no value of its own goes by the nearest road."""
+"""Areas from a column of the sites. What has no value of its own goes by the nearest road."""
 
 import geopandas as gpd
 import numpy as np

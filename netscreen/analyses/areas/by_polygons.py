@@ -46,8 +46,11 @@ def divide(network: ScreenedNetwork, crashes: gpd.GeoDataFrame, keys: Areas) -> 
     nearest = _nearest_pieces(points, np.where(at_a_site, site, -1), pieces)
     area[nearest.index] = nearest
 
+    overlaps = _overlaps(pieces, polygons)
+    for larger, smaller in overlaps[["also_in", "area"]].drop_duplicates().to_numpy():
+        polygons[larger] = shapely.difference(polygons[larger], polygons[smaller])  # as it was counted
     division = Division(names, parts, area, np.append(polygons, None), has_polygons=True)
-    _warn_of_overlaps(pieces, polygons, km, file, network)
+    _warn_of_overlaps(overlaps.drop_duplicates(["site", "area"]), km, file, network)
     _warn_of_gaps(division, km, at_a_site, file, network)
     return division
 
@@ -133,12 +136,15 @@ def _nearest_pieces(points: np.ndarray, site: np.ndarray, pieces: pd.DataFrame) 
     return pairs.sort_values(["gap", "area"]).drop_duplicates("crash").set_index("crash")["area"]
 
 
-def _warn_of_overlaps(
-    pieces: pd.DataFrame, polygons: np.ndarray, km: np.ndarray, file: str, network: ScreenedNetwork
-) -> None:
+def _overlaps(pieces: pd.DataFrame, polygons: np.ndarray) -> pd.DataFrame:
+    """The pieces whose middle is `also_in` another area."""
     middles = shapely.point_on_surface(pieces["shape"].to_numpy())
     area, piece = shapely.STRtree(middles).query(polygons, "contains_properly")
-    twice = pieces.iloc[np.unique(piece[area != pieces["area"].to_numpy()[piece]])]
+    pairs = pieces.iloc[piece].assign(also_in=area)
+    return pairs[(pairs["also_in"] != pairs["area"]) & (pairs["area"] < len(polygons))]
+
+
+def _warn_of_overlaps(twice: pd.DataFrame, km: np.ndarray, file: str, network: ScreenedNetwork) -> None:
     if (length := (km[twice["site"]] * twice["share"]).sum()) >= _WORTH_SAYING_KM:
         notes.warn(
             f"Polygons of {file} overlap on about {network.wording.distance(length)} of road. It counts "

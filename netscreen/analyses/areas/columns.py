@@ -33,7 +33,11 @@ EXPECTED_LOW, EXPECTED_HIGH, EXCESS_LOW, EXCESS_HIGH = (
     for limit in (of_sites.EXPECTED_LOW, of_sites.EXPECTED_HIGH, of_sites.EXCESS_LOW, of_sites.EXCESS_HIGH)
 )
 EXCESS_PERCENT = Column(
-    "excess_percent", "Excess over typical", "The excess in percent of the predicted.", "%", diverging=True
+    "excess_percent",
+    "Excess over typical",
+    "The excess crashes, in percent of the typical ones.",
+    "%",
+    diverging=True,
 )
 WITHOUT_ESTIMATE = Column(
     "observed_without_estimate",

@@ -11,7 +11,7 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
 from netscreen.display.blocks import Block, Table, Text, cells
 from netscreen.display.brief import Area, Brief
-from netscreen.display.results import AnalysisResult, ResultTable
+from netscreen.display.results import AnalysisResult, MapLayer, ResultTable
 from netscreen.display.wording import Wording
 from netscreen.schema.columns import CrashSubset
 from netscreen.schema.frames import optional_floats
@@ -19,6 +19,7 @@ from netscreen.screening.recorded import WELL_COVERED
 
 TITLE = "Areas"
 _MOST_ROWS, _MOST_TOP_ROWS = 60, 30  # in the report
+_WORTH_SAYING = 0.02
 _OF_THE_SUBJECT = (
     c.OBSERVED,
     c.PREDICTED,
@@ -39,7 +40,12 @@ def described(
     own = [column for column in table.columns if column.subset == subject]
     others = [column.name for column in (c.RECORDED, c.COVERAGE) if column.of(subject) not in own]
     rows = rows.drop(columns=others).assign(**{column.of(None).name: rows[column.name] for column in own})
+    shown = [c.LENGTH, *(each.of(subject) for each in (*_OF_THE_SUBJECT, c.COVERAGE))]
+    shown += [c.HIGH_INJURY_SHARE, c.PROGRAMME_SHARE]
+    colour = c.EXCESS_PERCENT if rows[c.EXCESS_PERCENT.name].notna().any() else c.OBSERVED
     title = f"{TITLE}: {subject.label}" if subject else TITLE
+    names = [column.name for column in shown if column.name in table.rows]
+    layer = MapLayer("areas", title, names, colour.of(subject).name, named_by=c.AREA.name)
     headline = _headline(rows, subject)
     named = rows[rows["area"] != NO_AREA]
     return AnalysisResult(
@@ -47,15 +53,46 @@ def described(
         tables=[table, top, shares],
         facts={"areas": {"count": len(named), "subset": subject.name if subject else None}},
         findings=[(f"{TITLE}.", headline)],
-        blocks=[headline, *_tables(rows, network), _top_sites(top.rows, named, network)],
+        blocks=[headline, layer, *_tables(rows, network), _top_sites(top.rows, named, network)],
+        layers=[layer],
+        panel=_cut_sites(shares.rows),
         brief=Brief([("By area.", headline)]),
         brief_for=partial(_brief_for, rows, subject),
         areas=areas,
     )
 
 
+def _cut_sites(shares: pd.DataFrame) -> dict[str, list[str]]:
+    parts: dict[str, list[str]] = {}
+    for site, area, share in shares.loc[shares["share"] < 1, ["site_id", "area", "share"]].to_numpy():
+        parts.setdefault(site, []).append(f"{words.percent(share)} in {area}")
+    return {
+        site: [f"It lies {words.listed(each)}. Its figures are for all of it."]
+        for site, each in parts.items()
+    }
+
+
 def _crashes(subject: CrashSubset | None) -> str:
     return f"“{subject.label}” crashes" if subject else "crashes"
+
+
+def _level(rows: pd.DataFrame) -> float:
+    """By what share the whole network is above its SPFs. It is seldom 0, and borrowed SPFs can be far out."""
+    return float(rows["excess"].sum() / (rows["predicted"].sum() or 1))
+
+
+def _verdicts(rows: pd.DataFrame) -> pd.Series:
+    """1 for an area clearly above both the SPFs and the whole network's level, −1 for one below both."""
+    usual = rows["predicted"] * _level(rows)
+    return 1 * (rows["excess_low"] > usual.clip(lower=0)) - 1 * (rows["excess_high"] < usual.clip(upper=0))
+
+
+def _level_in_words(rows: pd.DataFrame) -> str:
+    if abs(level := _level(rows)) < _WORTH_SAYING:
+        return ""
+    return (
+        f" The whole network is {words.percent(abs(level), 0)} {'above' if level > 0 else 'below'} typical."
+    )
 
 
 def _headline(rows: pd.DataFrame, subject: CrashSubset | None) -> str:
@@ -67,7 +104,7 @@ def _headline(rows: pd.DataFrame, subject: CrashSubset | None) -> str:
     )
     if named["excess"].isna().all():
         return text
-    worse = list(named.loc[named["excess_low"] > 0, "area"])
+    worse = list(named.loc[_verdicts(rows) > 0, "area"])
     if not worse:
         return f"{text} None clearly has more than is typical of its roads."
     some = [*worse[:3], f"{len(worse) - 3} more"] if len(worse) > 4 else worse
@@ -79,14 +116,14 @@ def _brief_for(rows: pd.DataFrame, subject: CrashSubset | None, area: Area) -> B
     row = rows[rows["area"] == area.name].iloc[0]
     if pd.isna(row["excess"]):
         return Brief()
-    verdict = "The area is not clearly better or worse than typical."
-    if row["excess_low"] > 0 or row["excess_high"] < 0:
-        verdict = f"That is clearly {'more' if row['excess_low'] > 0 else 'fewer'} than typical."
+    verdict = "The area does not clearly stand out."
+    if sign := _verdicts(rows)[row.name]:
+        verdict = f"That is clearly {'more' if sign > 0 else 'fewer'}."
     apart = row[c.WITHOUT_ESTIMATE.name]
     text = (
         f"The screened roads in {area.name}{' that could be compared' if apart else ''} had "
-        f"{words.number(row['observed'] - apart)} {_crashes(subject)}, where similar roads across the whole "
-        f"network would have {words.amount(row['predicted'])}. {verdict}"
+        f"{words.number(row['observed'] - apart)} {_crashes(subject)}, where "
+        f"{words.amount(row['predicted'])} would be typical of such roads.{_level_in_words(rows)} {verdict}"
     )
     return Brief([("Against the whole network.", text)])
 
@@ -101,7 +138,8 @@ def _with_the_rest(rows: pd.DataFrame) -> pd.DataFrame:
         covered = (some["coverage"] * some["recorded"]).sum() / max(some["recorded"].sum(), 1)
         return total.assign(coverage=covered)
 
-    first, rest = rows.iloc[:_MOST_ROWS], rows.iloc[_MOST_ROWS:]
+    no_road = (rows["area"] == NO_AREA) & (rows["sites"] == 0) & ~(optional_floats(rows, "length_km") > 0)
+    first, rest = rows[~no_road].iloc[:_MOST_ROWS], rows[~no_road].iloc[_MOST_ROWS:]
     parts = [first, *([summed(rest, f"The other {len(rest):,}")] if len(rest) else [])]
     return pd.concat([*parts, summed(rows, "Whole network")], ignore_index=True)
 
@@ -110,6 +148,7 @@ def _tables(rows: pd.DataFrame, network: ScreenedNetwork) -> Iterator[Block]:
     wording, subject = network.wording, network.screening.subject
     if "recorded" not in rows:  # a subset of some types of site has no crashes off the screened roads
         rows = rows.assign(recorded=rows["observed"], coverage=float("nan"))
+    level_of_all, astray = _level_in_words(rows), rows.loc[rows["area"] == NO_AREA, "recorded"].sum()
     rows = _with_the_rest(rows)
     names = {"Area": list(rows["area"])}
     crashes = wording.figures(rows, [c.OBSERVED, c.PREDICTED, c.EXPECTED, c.EXCESS])
@@ -122,22 +161,34 @@ def _tables(rows: pd.DataFrame, network: ScreenedNetwork) -> Iterator[Block]:
     caption = f"{words.capital(_crashes(subject))} on the screened roads in the period, most excess first."
     yield Table(names | _roads(rows, wording) | crashes, caption, total=True)
     note = (
-        "Typical is by the whole network's models. Each interval allows for a whole area that differs from "
-        "them, which the sum of its sites' estimates understates. An area can also differ by how its crashes "
-        "are reported."
+        f"Typical is by the whole network's models.{level_of_all} Each interval allows for a whole area that "
+        "differs from them, which the sum of its sites' estimates understates. An area can also differ by "
+        "how its crashes are reported."
     )
     if apart := rows[c.WITHOUT_ESTIMATE.name].iloc[-1]:
         note += (
             f" Of the observed, {words.number(apart)} are at sites with no estimate, and in no other column."
         )
+    if astray:
+        note += f" {words.number(astray)} of the recorded {_crashes(subject)} can be placed in no area."
     yield Text(note, "note")
-    if shares := wording.figures(rows, [c.HIGH_INJURY_KM, c.HIGH_INJURY_SHARE, c.PROGRAMME_SHARE]):
-        caption = "Each area's share of the whole."
-        if rows["coverage"].max() > 0:
-            shares |= wording.figures(rows, [c.COVERAGE])
-            caption += f" Coverage is how many of its recorded {_crashes(subject)} are on the screened roads."
-            caption += " The shares leave out the rest." * bool(rows["coverage"].min() < WELL_COVERED)
-        yield Table(names | shares, caption, total=True)
+    yield from _shares(rows, network)
+
+
+def _shares(rows: pd.DataFrame, network: ScreenedNetwork) -> Iterator[Table]:
+    """What each area has of the whole, beside how much of its crashes that can speak for."""
+    wording, subject = network.wording, network.screening.subject
+    columns = wording.figures(rows, [c.HIGH_INJURY_KM, c.HIGH_INJURY_SHARE, c.PROGRAMME_SHARE])
+    caption = "Each area's share of the whole." * bool(columns)
+    if columns and subject:
+        caption += " The high-injury network and the programme count the crashes that their sections name."
+    poor = bool(rows["coverage"].min() < WELL_COVERED)
+    if rows["coverage"].max() > 0 and (columns or poor):
+        columns |= wording.figures(rows, [c.COVERAGE])
+        caption += f" Coverage is the share of an area's recorded {_crashes(subject)} on the screened roads."
+        caption += " The other figures leave out the rest." * poor
+    if columns:
+        yield Table({"Area": list(rows["area"])} | columns, caption.strip(), total=True)
 
 
 def _roads(rows: pd.DataFrame, wording: Wording) -> dict[str, list[str]]:

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from netscreen.inputs import Source
 from netscreen.section import Section
@@ -15,6 +15,14 @@ class Areas(Source):
 
     column: str | None = None  # that names them, in the layer or in the sites
     top: int = Field(default=5, ge=1, le=1000)
+    pages: StrictBool | list[str] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_page(cls, value: object) -> object:
+        if isinstance(value, dict) and type(value.get("pages")) in (str, int):
+            return value | {"pages": [value["pages"]]}
+        return value
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:

@@ -1,11 +1,13 @@
 """The trend: crashes by year, severity and subset, with a fair reading of part years and of chance."""
 
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.analyses.trend import counts, section
+from netscreen.analyses.trend.brief import brief
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.schema.columns import Column
 from netscreen.section import Section, on_or_off
@@ -64,4 +66,6 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         facts={"trend": {"from": whole[0], "to": whole[-1], "changes": facts} if headline else None},
         findings=[("The trend.", headline)] if headline else [],
         blocks=[*filter(None, [headline]), *section.blocks(recorded, rows, settings.trend.rolling_years)],
+        brief=brief(recorded, network.screening.subject),
+        brief_for=partial(brief, recorded, network.screening.subject),
     )

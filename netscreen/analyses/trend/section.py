@@ -20,17 +20,23 @@ def change_of(kind: Kind, recorded: RecordedCrashes) -> Change:
     return counts.change(int(yearly[whole[0]]), int(yearly[whole[-1]]))
 
 
+def main_kinds(recorded: RecordedCrashes, subject: CrashSubset | None) -> list[Kind]:
+    """The study's subject, then the serious and the less severe crashes, or else all."""
+    kinds = list(counts.serious_and_other(recorded) or [Kind("all", "All", recorded.of(None))])
+    if subject in recorded.subsets and not any(
+        np.array_equal(recorded.of(subject), k.members) for k in kinds
+    ):
+        kinds.insert(0, Kind(subject.name, f"“{subject.label}”", recorded.of(subject)))
+    return kinds
+
+
 def headline(recorded: RecordedCrashes, subject: CrashSubset | None) -> str:
     """What changed from the first whole year to the last, or "" if there are not two."""
     whole = counts.whole_years(recorded)
     if len(whole) < 2:
         return ""
     pair = counts.serious_and_other(recorded)
-    kinds = list(pair or [Kind("all", "All", recorded.of(None))])
-    if subject in recorded.subsets and not any(
-        np.array_equal(recorded.of(subject), k.members) for k in kinds
-    ):
-        kinds.insert(0, Kind(subject.name, f"“{subject.label}”", recorded.of(subject)))
+    kinds = main_kinds(recorded, subject)
     clauses = [_clause(kind, change_of(kind, recorded)) for kind in kinds]
     text = f"From {whole[0]} to {whole[-1]}, {'; '.join(clauses)}."
     if pair and counts.moved_apart(*(change_of(kind, recorded) for kind in pair)):

@@ -15,9 +15,9 @@ PAGE_WIDTH = 680
 
 @dataclass(frozen=True)
 class Mark:
-    """A line, an area between `low` and `y`, or dots. NaN breaks a line or an area."""
+    """A line, an area between `low` and `y`, a filled shape, or dots. NaN breaks all but the dots."""
 
-    kind: Literal["line", "area", "dots", "squares"]
+    kind: Literal["line", "area", "shape", "dots", "squares"]
     x: np.ndarray
     y: np.ndarray
     color: str

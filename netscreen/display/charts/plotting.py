@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
 from netscreen.display.charts.chart import INK, RULE, SOFT, Chart, Label, Mark
 
@@ -66,10 +68,15 @@ def _line(mark: Mark) -> Line2D:
 
 
 def _key(mark: Mark) -> Artist:
-    return Patch(color=mark.color) if mark.kind == "area" else _line(mark)
+    return Patch(color=mark.color) if mark.kind in ("area", "shape") else _line(mark)
 
 
 def _draw(axes: Axes, mark: Mark) -> Artist:
+    if mark.kind == "shape":  # its holes wind against its outer rings, as matplotlib needs
+        known = np.isfinite(mark.x)
+        moves = np.where(np.append(False, known[:-1]), Path.LINETO, Path.MOVETO)[known]
+        rings = Path(np.column_stack([mark.x, mark.y])[known], moves)
+        return axes.add_patch(PathPatch(rings, facecolor=mark.color, linewidth=0))
     if mark.kind == "area":
         return axes.fill_between(
             mark.x,

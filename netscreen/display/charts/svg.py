@@ -89,11 +89,13 @@ def _mark(mark: Mark, to_x: _Place, to_y: _Place) -> str:
         spots = np.unique(np.column_stack([x, y])[known].round(1), axis=0).tolist()
         outline = f' stroke="{INK}" stroke-width=".5"' if mark.width > 4 else ""
         return f'<path d="{"".join(f"M{a:g} {b:g}{shape}" for a, b in spots)}" fill="{mark.color}"{outline}/>'
-    if mark.kind == "line":
+    if mark.kind in ("line", "shape"):
         moves = np.where(np.append(False, known[:-1]), "L", "M")[known].tolist()
         path = "".join(
             map("{}{:g} {:g}".format, moves, x[known].round(1).tolist(), y[known].round(1).tolist())
         )
+        if mark.kind == "shape":
+            return f'<path d="{path}" fill="{mark.color}" fill-rule="evenodd"/>'
         dashes = ' stroke-dasharray="3 3"' if mark.dashed else ""
         return f'<path class="line" d="{path}" stroke="{mark.color}" stroke-width="{mark.width:g}"{dashes}/>'
     low = to_y(np.zeros_like(y) if mark.low is None else mark.low)

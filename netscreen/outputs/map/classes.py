@@ -13,12 +13,14 @@ from netscreen.display.words import number
 from netscreen.schema.columns import Column
 
 UNRANKED = "#8b9198"
+FILL = 0.5  # how much of its colour a polygon gets
 PROMINENT = 4  # the level from which a class is among the worst
 _SEQUENTIAL = ("#d5c9a3", "#f0b050", "#e4703a", "#b5244f", "#45105e")
 _DIVERGING = ("#2c6fad", "#92bcd9", "#c6c3ba", "#f2a75c", "#d8492f", "#730a2b")
 _WIDTHS = (1.3, 1.9, 2.8, 4.2, 6.0)
 _DIVERGING_WIDTHS = (2.2, 1.6, 1.3, 2.4, 4.0, 6.0)
 _DIVERGING_LEVELS = (2, 1, 0, 3, 4, 5)
+_PERCENTS = (5, 20, 50)  # a difference in percent means the same on every map
 _ROUND = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
 
@@ -48,7 +50,7 @@ def scale_for(column: Column, values: np.ndarray) -> Scale:
     """Choose the classes of a column."""
     values = values[np.isfinite(values)]
     if column.diverging:
-        return _diverging(values)
+        return _mirrored(*_PERCENTS) if column.unit == "%" else _diverging(values)
     distinct = np.unique(values)
     whole = bool(np.all(distinct == np.round(distinct)))
     if len(distinct) <= len(_SEQUENTIAL):
@@ -73,7 +75,10 @@ def _diverging(values: np.ndarray) -> Scale:
         return Scale((), (Grade("0", _DIVERGING[2], _WIDTHS[0], 0),))
     above = values[values > 0] if (values > 0).any() else sizes[sizes > 0]
     found = _rounded_quantiles(above, [0.4, 0.82, 0.96], whole=False)
-    near, far, worst = [*found, found[-1] * 2, found[-1] * 4][:3]
+    return _mirrored(*[*found, found[-1] * 2, found[-1] * 4][:3])
+
+
+def _mirrored(near: float, far: float, worst: float) -> Scale:
     breaks = [-far, -near, near, far, worst]
     grades = map(Grade, _labels(breaks), _DIVERGING, _DIVERGING_WIDTHS, _DIVERGING_LEVELS)
     return Scale(tuple(breaks), tuple(grades))
@@ -106,3 +111,9 @@ def _labels(breaks: list[float]) -> list[str]:
 def _whole_labels(breaks: list[float], least: float) -> list[str]:
     spans = [(number(a), number(b - 1)) for a, b in pairwise([least, *breaks])]
     return [*(a if a == b else f"{a} to {b}" for a, b in spans), f"{number(breaks[-1])} or more"]
+
+
+def tint(color: str) -> str:
+    """A class's colour as a polygon's fill: lighter, so that the roads show on it."""
+    channels = (int(color[start : start + 2], 16) for start in (1, 3, 5))
+    return "#" + "".join(f"{round(255 - FILL * (255 - channel)):02x}" for channel in channels)

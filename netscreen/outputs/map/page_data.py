@@ -9,13 +9,13 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from netscreen.display import words
-from netscreen.display.results import AnalysisResult, MapLayer
+from netscreen.display.results import AnalysisResult, MapLayer, rows_drawn
 from netscreen.display.wording import Wording
 from netscreen.errors import InputError
 from netscreen.outputs.findings import Findings, RankingMethod
-from netscreen.outputs.map.classes import PROMINENT, UNRANKED, scale_for
+from netscreen.outputs.map.classes import FILL, PROMINENT, UNRANKED, scale_for
 from netscreen.outputs.map.packing import Packed, Packer
-from netscreen.outputs.map.shapes import around, is_line, paths
+from netscreen.outputs.map.shapes import anchors, around, is_line, is_polygon, paths
 from netscreen.outputs.map.views import View, view
 from netscreen.schema.columns import Column, Columns, Divisor
 from netscreen.schema.frames import floats
@@ -113,6 +113,17 @@ class MapData:
         if (places := findings.site_column(GROUP_RANK)) is not None and places.ne(self._sites["rank"]).any():
             self._header["sites"]["group_rank"] = self._pack.column(places)
         self._header["withoutTraffic"] = uncounted
+        if findings.area:
+            self._header["scope"] = (
+                f"The sites in {findings.area.name}. Ranks, shares and what is typical are the whole "
+                "network's. Whatever crosses the boundary is shown whole."
+            )
+        if findings.stubs is not None and len(findings.stubs):
+            drawn = paths(findings.stubs, _TOLERANCE_M)
+            self._header["stubs"] = {
+                "lonlat": self._pack.positions(around(drawn.lonlat, self._middle)),
+                "sizes": self._pack.array(drawn.sizes, "i4"),
+            }
         for result in findings.analyses:
             layers = [layer for layer in result.layers if len(findings.tables.get(layer.table, ()))]
             self._header["layers"] += [self._layer(layer, findings) for layer in layers]
@@ -153,11 +164,9 @@ class MapData:
 
     def _layer(self, layer: MapLayer, findings: Findings) -> dict[str, Any]:
         table, pack = findings.described(layer.table), self._pack
-        rows: gpd.GeoDataFrame = table.rows
-        for name, value in (layer.only or {}).items():
-            rows = rows[rows[name] == value]
-        rows = rows.iloc[: layer.count]
-        drawn = paths(rows, _LAYER_TOLERANCE_M)
+        rows: gpd.GeoDataFrame = rows_drawn(layer, table.rows)
+        drawn = paths(rows, _LAYER_TOLERANCE_M, rings=True)
+        names = rows[layer.named_by] if layer.named_by else pd.Series(self._wording.where(rows))
         columns = [table.described.describe(name) for name in layer.columns if name in rows]
         content: dict[str, Any] = {
             "name": layer.table,
@@ -165,9 +174,16 @@ class MapData:
             "lonlat": pack.positions(around(drawn.lonlat, self._middle)),
             "sizes": pack.array(drawn.sizes, "i4"),
             "rows": pack.array(drawn.rows, "i4"),
-            "place": pack.text(pd.Series(self._wording.where(rows))),
+            "place": pack.text(names),
             "columns": [self._described(column, rows) for column in columns],
         }
+        if (polygons := is_polygon(rows)).any():
+            spots = anchors(rows)
+            content["polygons"] = {
+                "rows": pack.array(spots.rows[polygons[spots.rows]], "i4"),
+                "lonlat": pack.positions(around(spots.lonlat[polygons[spots.rows]], self._middle)),
+                "opacity": FILL,
+            }
         if "site_id" in rows:
             content["site"] = pack.array(self._positions_of(rows["site_id"]), "i4")
         if layer.color_by:

@@ -14,7 +14,7 @@ _METRES_PER_RADIAN = 6_371_000
 
 @dataclass(frozen=True)
 class Paths:
-    """Lines as runs of vertices. Anything that is not a line is a run of one, at its centre."""
+    """Lines as runs of vertices. Anything else is a run of one, at its centre, or a polygon's rings."""
 
     lonlat: np.ndarray  # (vertices, 2)
     sizes: np.ndarray  # vertices in each run
@@ -27,8 +27,22 @@ def is_line(frame: gpd.GeoDataFrame) -> np.ndarray:
     return np.isin(shapely.get_type_id(frame.geometry.to_numpy()), [kinds.LINESTRING, kinds.MULTILINESTRING])
 
 
-def paths(frame: gpd.GeoDataFrame, tolerance_m: float) -> Paths:
-    """Simplify first and project afterwards, since few vertices are left by then."""
+def is_polygon(frame: gpd.GeoDataFrame) -> np.ndarray:
+    """Which rows a layer draws as filled shapes."""
+    kinds = shapely.GeometryType
+    return np.isin(shapely.get_type_id(frame.geometry.to_numpy()), [kinds.POLYGON, kinds.MULTIPOLYGON])
+
+
+def anchors(frame: gpd.GeoDataFrame) -> Paths:
+    """A point on each shape, where its name can stand."""
+    return paths(gpd.GeoDataFrame(geometry=frame.representative_point()), 0)
+
+
+def paths(frame: gpd.GeoDataFrame, tolerance_m: float, *, rings: bool = False) -> Paths:
+    """Simplify first and project afterwards, since few vertices are left by then.
+
+    With `rings`, a polygon is the runs of its outer and inner rings, which wind in opposite ways.
+    """
     if frame.crs is None:
         raise InputError(
             "The sites have no coordinate system, so they cannot be mapped. Give one with `set_crs`."
@@ -38,6 +52,10 @@ def paths(frame: gpd.GeoDataFrame, tolerance_m: float) -> Paths:
     )
     shapes, lines = frame.geometry.to_numpy().copy(), is_line(frame)
     shapes[lines] = shapely.simplify(shapes[lines], tolerance_m / metres, preserve_topology=False)
+    if rings:
+        polygons = is_polygon(frame)
+        light = shapely.simplify(shapes[polygons], tolerance_m / metres)
+        shapes[polygons], lines = shapely.boundary(shapely.normalize(light)), lines | polygons
     areas = ~lines & (shapely.get_type_id(shapes) > shapely.GeometryType.POINT)
     shapes[areas] = shapely.centroid(shapes[areas])
     rows = np.arange(len(shapes))

@@ -1,8 +1,9 @@
 """The map for print: the web map's classes, with the top sites numbered and the main routes named."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -54,23 +55,38 @@ class _Space:
 
 
 class Sheet:
-    """The sites laid out on the page. Made once for the maps of several measures."""
+    """The sites laid out on the page. Made once for the maps of several measures.
 
-    def __init__(self, wording: Wording, ranking: RankingMethod) -> None:
+    `beyond` holds shapes that the page must take in as well.
+    """
+
+    def __init__(
+        self,
+        wording: Wording,
+        ranking: RankingMethod,
+        *,
+        beyond: gpd.GeoDataFrame | None = None,
+        most_height: int = _MOST_HEIGHT,
+    ) -> None:
         sites = wording.sites
         self._labels = wording.road_labels(sites).to_numpy(object)
         self._sites, self._wording, self._ranking, self._lines = sites, wording, ranking, is_line(sites)
         drawn = paths(sites, tolerance_m=np.sqrt(sites["length_km"].sum()) / 4 if "length_km" in sites else 1)
-        lon, lat = np.radians(around(drawn.lonlat, drawn.lonlat[0, 0])).T
-        xy = np.column_stack([lon, np.arctanh(np.sin(lat))])
-        size = np.maximum(np.ptp(xy, axis=0), 1e-4)
-        scale = min((PAGE_WIDTH - 2 * _MARGIN) / size[0], (_MOST_HEIGHT - 2 * _MARGIN) / size[1])
-        self._height = max(int(size[1] * scale) + 2 * _MARGIN, 200)
-        self._xy = (xy - (xy.min(axis=0) + xy.max(axis=0)) / 2) * scale + (PAGE_WIDTH / 2, self._height / 2)
-        self._km_per_pixel = _KM_PER_RADIAN * np.cos((lat.min() + lat.max()) / 2) / scale
+        self._beyond, self._meridian = beyond, drawn.lonlat[0, 0]
+        lonlat = (
+            drawn.lonlat
+            if beyond is None
+            else np.vstack([drawn.lonlat, paths(beyond, 50, rings=True).lonlat])
+        )
+        xy = self._mercator(lonlat)
+        size, self._centre = np.maximum(np.ptp(xy, axis=0), 1e-4), (xy.min(axis=0) + xy.max(axis=0)) / 2
+        self._scale = min((PAGE_WIDTH - 2 * _MARGIN) / size[0], (most_height - 2 * _MARGIN) / size[1])
+        self._height = max(int(size[1] * self._scale) + 2 * _MARGIN, 200)
+        self._xy, lat = self._on_page(drawn.lonlat), np.radians(lonlat[:, 1])
+        self._km_per_pixel = _KM_PER_RADIAN * np.cos((lat.min() + lat.max()) / 2) / self._scale
         self._rows = np.repeat(drawn.rows, drawn.sizes)
         ends = np.cumsum(drawn.sizes)
-        self._starts = np.zeros(len(xy), bool)
+        self._starts = np.zeros(len(self._xy), bool)
         self._starts[ends - drawn.sizes] = True
         self._middles = np.full((len(sites), 2), np.nan)
         middles = (self._xy[ends - 1 - drawn.sizes // 2] + self._xy[ends - (drawn.sizes + 1) // 2]) / 2
@@ -80,15 +96,26 @@ class Sheet:
         """The map of one measure, with or without the numbers of the first sites."""
         shown = view(self._sites, column, self._wording.units, self._ranking)
         marks, keys = self._classes(shown)
-        space = _Space(self._height, self._prominent(shown))
-        space.taken.append((70, 16, 140, 32))  # the scale bar
+        space = self._space(self._prominent(shown))
         bar, bar_label = self._scale_bar()
-        leaders, badges = self._pins(space, _PINS if pins else 0)
+        leaders, badges = self._pins(space, self._first_ranks() if pins else {})
         labels = [bar_label, *self._route_names(space), *badges]
         measure = self._wording.caption(column)
         numbered = f" Numbers are the ranks of the first {self._first_type()}s." if badges else ""
         caption = f"{measure.label}: {words.lowered(measure.gist)}{numbered} North is up."
         return Chart(caption, "", [Panel("", [*marks, leaders, bar], self._height, labels)], keys=keys)
+
+    def _mercator(self, lonlat: np.ndarray) -> np.ndarray:
+        lon, lat = np.radians(around(lonlat, self._meridian)).T
+        return np.column_stack([lon, np.arctanh(np.sin(lat))])
+
+    def _on_page(self, lonlat: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            (self._mercator(lonlat) - self._centre) * self._scale + (PAGE_WIDTH / 2, self._height / 2)
+        )
+
+    def _space(self, prominent: np.ndarray) -> _Space:
+        return _Space(self._height, prominent, [(70, 16, 140, 32)])  # the scale bar has its corner
 
     def _prominent(self, shown: View) -> np.ndarray:
         """The points that a label should not hide: the junctions and the worst segments."""
@@ -144,19 +171,22 @@ class Sheet:
     def _first_type(self) -> str:
         return "segment" if self._lines.any() else str(self._sites["site_type"].iloc[0])
 
-    def _pins(self, space: _Space, count: int) -> tuple[Mark, list[Label]]:
+    def _first_ranks(self) -> dict[int, str]:
         ranks = self._sites["rank"].to_numpy(float, na_value=np.nan)
-        top = np.flatnonzero((self._sites["site_type"] == self._first_type()).to_numpy() & (ranks <= count))
-        top = top[np.argsort(ranks[top], kind="stable")][:count]
-        space.taken += [(x, y, 6, 6) for x, y in self._middles[top]]
+        top = np.flatnonzero((self._sites["site_type"] == self._first_type()).to_numpy() & (ranks <= _PINS))
+        return {row: words.number(ranks[row]) for row in top[np.argsort(ranks[top], kind="stable")][:_PINS]}
+
+    def _pins(self, space: _Space, texts: Mapping[int, str]) -> tuple[Mark, list[Label]]:
+        """A badge beside each of some sites, by row."""
+        space.taken += [(x, y, 6, 6) for x, y in self._middles[list(texts)]]
         angles = np.radians([50, 130, -50, -130, 90, 0, 180, -90, 20, 160, -20, -160])
         offsets = np.concatenate(
             [reach * np.column_stack([np.cos(angles), np.sin(angles)]) for reach in (20, 34, 48)]
         )
         pins, leaders = [], [np.full(2, np.nan)]
-        for row in top:
+        for row, text in texts.items():
             if box := space.claim(((x, y, 15, 15) for x, y in self._middles[row] + offsets), hiding=True):
-                pins.append(Label(*box[:2], words.number(ranks[row]), "badge"))
+                pins.append(Label(*box[:2], text, "badge"))
                 leaders += [self._middles[row], np.array(box[:2]), leaders[0]]
         return Mark("line", np.array(leaders)[:, 0], np.array(leaders)[:, 1], INK, width=0.7), pins
 

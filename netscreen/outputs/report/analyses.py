@@ -1,8 +1,9 @@
 """The analyses' sections, from their descriptions of what to show."""
 
-from netscreen.display.blocks import Block, Section, Table, Text, cells
-from netscreen.display.results import TopRows
+from netscreen.display.blocks import Block, Drawing, Section, Table, Text, cells
+from netscreen.display.results import MapLayer, TopRows
 from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.layer_maps import layer_map
 
 
 def sections(findings: Findings, *, of_the_method: bool) -> list[Section]:
@@ -15,9 +16,14 @@ def sections(findings: Findings, *, of_the_method: bool) -> list[Section]:
     return [Section(title, blocks) for title, blocks in titled.items()]
 
 
-def _shown(block: str | TopRows | Block, findings: Findings) -> list[Block]:
+def _shown(block: str | TopRows | MapLayer | Block, findings: Findings) -> list[Block]:
     if isinstance(block, TopRows):
         return [_top_rows(block, findings)] if len(findings.tables.get(block.table, ())) else []
+    if isinstance(block, MapLayer):
+        if not len(findings.tables.get(block.table, ())):
+            return []
+        chart = layer_map(block, findings)
+        return [Drawing({f"map_{block.table}": chart}, chart.caption)]
     return [Text(block) if isinstance(block, str) else block]
 
 

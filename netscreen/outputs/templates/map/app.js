@@ -215,6 +215,7 @@ function run(map, page, data) {
     el("p", {}, facts.filter(Boolean).join(" · ")),
     el("div.fields", {}, field("Measure", measure), field("Crashes", subset)),
     about,
+    data.scope ? el("p.about", {}, data.scope) : "",
     trafficNotice(data),
     overlaySwitches(map, data, select) ?? "",
   );
@@ -272,5 +273,6 @@ function followPointer(map, layer, describe, select) {
     const { site, crashes } = layer.pick(layerPoint);
     if (crashes.length) L.popup({ maxHeight: 220, minWidth: 210 }).setLatLng(latlng).setContent(crashNote(layer.data, crashes)).openOn(map);
     if (site >= 0 || !crashes.length) select(site);
+    if (site < 0 && !crashes.length) map.fire("groundclick", { layerPoint, latlng });
   });
 }

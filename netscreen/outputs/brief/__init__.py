@@ -1,0 +1,85 @@
+"""brief.html: two printed pages for those who decide, about the network or one area. No statistical terms."""
+
+import numpy as np
+from markupsafe import Markup
+
+from netscreen.display import words
+from netscreen.display.charts.chart import Chart
+from netscreen.display.charts.svg import svg
+from netscreen.outputs.brief.places import TopPlaces, crashes_of, top_places
+from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.layer_maps import LayerSheet
+from netscreen.outputs.pages import asset, render
+from netscreen.schema.frames import lengths
+from netscreen.schema.site_columns import OBSERVED
+from netscreen.screening.recorded import WELL_COVERED
+
+_MAP_HEIGHT = 430
+
+
+def brief_page(findings: Findings) -> str:
+    """The brief as one file that needs nothing else."""
+    briefs, lists = [result.brief for result in findings.analyses], top_places(findings)
+    return render(
+        "brief.html",
+        title=findings.title,
+        period=findings.record.period,
+        tiles=_tiles(findings),
+        scope=_scope(findings),
+        problems=[each for each in briefs if each.topic == "problem" and each.sentences],
+        actions=[each for each in briefs if each.topic == "action" and each.sentences],
+        map=_map(findings, lists),
+        lists=lists,
+        limits=_limits(findings),
+        css=Markup(asset("report.css", "brief.css")),
+        svg=svg,
+    )
+
+
+def _tiles(findings: Findings) -> list[tuple[str, str]]:
+    sites, area, subject = findings.sites, findings.area, findings.ranking.subject
+    km = lengths(sites) * (area.share_of(sites["site_id"]) if area else 1)
+    observed = area.observed[subject] if area else sites[OBSERVED.of(subject).name].sum()
+    tiles = [(findings.wording.distance(np.nansum(km)), "of road screened")] * bool(np.nansum(km))
+    if junctions := int((sites["site_type"] != "segment").sum()):
+        tiles.append((words.number(junctions), f"junction{'s' * (junctions > 1)} screened"))
+    return [*tiles, (words.number(observed), f"{crashes_of(subject)} there")]
+
+
+def _scope(findings: Findings) -> str:
+    """What the figures are about, and what they leave out."""
+    area, subject, said = findings.area, findings.ranking.subject, []
+    if area:
+        said.append(f"This brief is about {area.name}. Its roads are judged against the whole network's.")
+    if subject:
+        said.append(f"The places are ranked by {crashes_of(subject)}.")
+    coverage, where = findings.coverage, f"that can be placed in {area.name}" if area else "recorded"
+    if None in coverage:
+        least = sorted(filter(None, coverage), key=lambda subset: (subset != subject, coverage[subset]))
+        kinds = [each for each in least[:2] if each == subject or coverage[each] < WELL_COVERED]
+        shares = [f"{words.percent(coverage[None])} of the crashes {where}"]
+        shares += [f"{words.percent(coverage[each])} of the “{each.label}” ones" for each in kinds]
+        rest = " The map and the top places leave out the rest." * (min(coverage.values()) < WELL_COVERED)
+        said.append(f"The screened roads have {words.listed(shares)}.{rest}")
+    return " ".join(said)
+
+
+def _map(findings: Findings, lists: list[TopPlaces]) -> Chart:
+    ids, outline = findings.sites["site_id"], findings.area.outline if findings.area else None
+    drawn = (pair for result in findings.analyses for pair in result.brief.drawn.items())
+    picked = {label: np.asarray(ids.isin(chosen)) for label, chosen in drawn if len(chosen)}
+    sheet = LayerSheet(findings.wording, findings.ranking, beyond=outline, most_height=_MAP_HEIGHT)
+    return sheet.picking_out(picked, {place.row: place.pin for each in lists for place in each.places})
+
+
+def _limits(findings: Findings) -> str:
+    text = (
+        "A place on the list is a reason to visit, not proof of a fault in the road. “Typical” is what "
+        "similar roads across the whole network have in the same time."
+    )
+    uncounted = [model.group for model in findings.models.values() if model.without_traffic]
+    if findings.sites["group"].isin(uncounted).any():
+        text += " Where traffic was not counted, a place may rank high merely because it is busy."
+    if findings.area and findings.area.outline is None:
+        text += " A crash off the screened roads counts in the area of the nearest one."
+    return f"{text} The whole network's report, report.html, gives the method and every warning."
