@@ -67,6 +67,7 @@ def test_the_demo_is_the_study_with_more_tables(sample):
     study, demo = (tomllib.loads((sample / name).read_text("utf-8")) for name in ("study.toml", "demo.toml"))
     assert demo.pop("programme") and demo.pop("systemic")
     assert demo.pop("model") != study.pop("model") and demo["screening"].pop("estimator") == "pooled"
+    assert demo["screening"]["subsets"].pop("run_off_road")
     assert demo == study
 
 
