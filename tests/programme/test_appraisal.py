@@ -26,7 +26,7 @@ def appraised(data, *plans, **keys):
     plans = [
         {"name": name, "cost": 1, "life_years": 1} | plan for name, plan in zip("ABC", plans, strict=False)
     ]
-    keys = {"costs": {"average": 1000}, "discount_rate": 0} | keys
+    keys = {"costs": {"average": 1000}, "discount_rate": 0, "built_in_library": False} | keys
     return ns.appraise(*data, countermeasures=plans, **keys).set_index("countermeasure")
 
 

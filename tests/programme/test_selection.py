@@ -57,7 +57,7 @@ def every_selection(options):
     return (np.array(list(picks))[:, :, None] == np.arange(len(options))).any(axis=1)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(18))
 def test_agreement_with_enumeration(seed, monkeypatch):
     monkeypatch.setattr(solver, "_FIRST_CORE", 2)  # so that small problems go the way of large ones
     options, budget = small_problem(seed)

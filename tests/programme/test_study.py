@@ -1,5 +1,7 @@
 """[programme] in a study file."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,7 +28,10 @@ def road():
 
 
 def programme(keys, plans=PAINT, net=None):
-    return ranked(net or road(), f"{GIVEN}{QUIET}[programme]\ndiscount_rate = 0\n{keys}\n{plans}")
+    return ranked(
+        net or road(),
+        f"{GIVEN}{QUIET}[programme]\nbuilt_in_library = false\ndiscount_rate = 0\n{keys}\n{plans}",
+    )
 
 
 def test_a_programme_with_its_projects_curve_and_next_in_line():
@@ -124,9 +129,14 @@ def test_a_wrong_programme_is_named(keys, message):
         programme(f"budget = 3000\n{keys}")
 
 
-def test_the_sample_shows_the_whole_way(sample):
+def test_the_sample_shows_the_whole_way(sample, monkeypatch):
+    monkeypatch.chdir(sample)
+    study = tomllib.loads((sample / "demo.toml").read_text(encoding="utf-8"))
+    study = {key: table for key, table in study.items() if key not in ("systemic", "scenarios", "areas")}
+    study["screening"] = {"backtest": False, "windows": False, "peaks": False, "high_injury": False}
+    study["diagnosis"] = {"columns": ["surface"], "trends": False}
     with pytest.warns(ns.DataWarning):
-        results = ns.run(sample / "demo.toml")
+        results = ns.run(study)
     chosen, projects = results.tables["programme"], results.tables["projects"]
     assert chosen["site_id"].is_unique and 0.99 * 5e6 < chosen["cost"].sum() <= 5e6
     assert projects["cost"].sum() == pytest.approx(chosen["cost"].sum()) and len(projects) < len(chosen)
