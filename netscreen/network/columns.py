@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from netscreen.inputs.faults import Faults
+from netscreen.errors import Faults
 from netscreen.schema.names import columns_like, require_column
 
 # Working columns of the road table. A user's column of that name is set aside, and gets its name back.
