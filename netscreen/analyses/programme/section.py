@@ -22,6 +22,7 @@ from netscreen.schema.frames import floats, lengths
 TITLE = "Countermeasures"
 _CANDIDATES_DRAWN = 1000
 _SHOWN = ("countermeasure", "length_km", "cost", "benefit", "benefit_cost_ratio", "serious_crashes_saved")
+_ON_A_PAGE = ("countermeasure", "cost", "benefit_cost_ratio", "serious_crashes_saved")
 _OF_A_CANDIDATE = ("countermeasure", "reason", "break_even_cost", "benefit_cost_ratio")
 _Blocks = Iterator[str | TopRows | Block]
 
@@ -99,9 +100,9 @@ def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) ->
         yield _by_countermeasure(chosen, appraiser, wording)
         yield TopRows(
             "projects",
-            [name for name in _SHOWN if name in chosen.projects],
+            _ON_A_PAGE,
             f"{words.first_of(min(count, 20), count, 'project')}, the most for the money first. Adjoining "
-            f"segments with one treatment are one project. Amounts are present values in {currency}.",
+            f"segments with one treatment are one project. Costs are in {currency}.",
             20,
         )
     if len(doubtful := chosen.sites[chosen.sites["caution"] != ""]):
@@ -117,8 +118,7 @@ def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) ->
         yield Text("With another budget", "heading")
         yield _curve(chosen, currency)
     if len(chosen.waiting):
-        shown = [name for name in _SHOWN if name in chosen.waiting]
-        yield TopRows("next_in_line", shown, "Next in line: the best of the sites that got nothing.")
+        yield TopRows("next_in_line", _ON_A_PAGE, "Next in line: the best of the sites that got nothing.")
 
 
 def _how_chosen(chosen: Chosen) -> str:
