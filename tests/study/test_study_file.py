@@ -71,7 +71,7 @@ def test_periods(tmp_path, written, period):
         (FILES + "period = [2019, 2020]", "Move 'period' to the top"),
         (FILES + "rank_by = 'excess'", r"belongs under \[screening\]"),
         (FILES + "max_distance_m = -5", "crashes.max_distance_m should be greater than 0, not -5"),
-        (FILES + "id = 5", r"crashes.id should be text in quotes, not 5\."),
+        (FILES + "encoding = 5", r"crashes.encoding should be text in quotes, not 5\."),
         (FILES + "[model]\nformula = 'aadt'", r"belongs under \[model.segments\] or"),
         (FILES + "[[roundabouts]]", r"should be one table, headed \[roundabouts\]"),
         (FILES + "[[attributes]]\ncolumns = ['A']", r"columns should be a table, written like {"),
