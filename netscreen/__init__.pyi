@@ -101,3 +101,4 @@ from .study.steps.sites import find_roundabouts as find_roundabouts
 from .study.steps.sites import segment as segment
 
 __version__: str
+from .study.scenarios import run_scenarios as run_scenarios

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -110,7 +111,7 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None) -> No
 
         settings = load_study(study)
         check_folder(out, writers=settings.output.writers, inputs=settings.input_files)
-        results = run(settings, progress=step)
+        results = replace(run(settings, progress=step), origin=None)  # frees memory for the writers
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
             results.save(out, areas=area or ())

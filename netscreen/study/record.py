@@ -4,6 +4,7 @@ import hashlib
 import os
 import platform
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -30,10 +31,22 @@ def run_record(study: Study, prepared: Prepared) -> RunRecord:
         length_km=length_km,
         segmenter=study.segmentation.method,
         max_distance_m=study.crashes.max_distance_m,
-        settings=_without_folder(study.model_dump(mode="json", exclude_none=True), study.folder),
+        settings=_settings(study),
         versions={"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
         inputs=[_fingerprint(file, study.folder) for file in dict.fromkeys(_files(study))],
     )
+
+
+def with_settings(record: RunRecord, study: Study) -> RunRecord:
+    """The record of a run whose study has gained keys since. The inputs that it had keep their prints."""
+    known = {each.file: each for each in record.inputs}
+    files = dict.fromkeys(_files(study))
+    inputs = [known.get(_name(file, study.folder)) or _fingerprint(file, study.folder) for file in files]
+    return replace(record, settings=_settings(study), inputs=inputs)
+
+
+def _settings(study: Study) -> dict[str, Any]:
+    return dict(_without_folder(study.model_dump(mode="json", exclude_none=True), study.folder))
 
 
 def _version(package: str) -> str:

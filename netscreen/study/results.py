@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import folium
     from matplotlib.figure import Figure
 
+    from netscreen.analyses.protocol import ScreenedNetwork
+    from netscreen.study.settings.study_file import Study
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Results(outputs.Findings):
@@ -23,6 +26,7 @@ class Results(outputs.Findings):
 
     writers: tuple[str, ...] = ()  # the plugin writers that the study names
     previous_folder: Path | None = None
+    origin: tuple[Study, ScreenedNetwork] | None = None  # what further analyses of this run start from
 
     def map(self, area: str | None = None) -> folium.Map:
         """Make the interactive map of all sites, or of one area's.

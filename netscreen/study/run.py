@@ -119,4 +119,5 @@ def _gather(
         report_options=study.report,
         writers=tuple(study.output.writers),
         previous_folder=prepared.previous.latest.folder if prepared.previous else None,
+        origin=(study, network),
     )

@@ -141,7 +141,7 @@ def load_study(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Stu
         name, folder, keys = path.name, path.absolute().parent, _parse(_text_of(path), path.name)
     else:
         raise InputError(f"A study is the path of a TOML file, or a dict, not a {type(study).__name__}.")
-    loaded: Study = _resolved(from_table(Study, keys, file=name), folder)
+    loaded: Study = with_paths_from(from_table(Study, keys, file=name), folder)
     loaded._folder, loaded._file = folder, None if isinstance(study, Mapping) else folder / name
     return loaded
 
@@ -231,12 +231,12 @@ def _hint(reason: str, line: str) -> str:
     return 'Write key = "text in quotes", key = 12.5 or key = [2019, 2023].'
 
 
-def _resolved(value: Any, folder: Path) -> Any:
+def with_paths_from(value: Any, folder: Path) -> Any:
     """Return settings in which the path of every source starts from `folder`."""
     if isinstance(value, list):
-        return [_resolved(item, folder) for item in value]
+        return [with_paths_from(item, folder) for item in value]
     if not isinstance(value, BaseModel):
         return value
-    inner = {key: _resolved(getattr(value, key), folder) for key in value.model_fields_set - {"path"}}
+    inner = {key: with_paths_from(getattr(value, key), folder) for key in value.model_fields_set - {"path"}}
     value = value.model_copy(update=inner)
     return value.relative_to(folder) if isinstance(value, Source) else value
