@@ -96,6 +96,7 @@ def _pairs(match: Match, old: Run, new: Run) -> pd.DataFrame:
     added = pd.DataFrame({"new": np.setdiff1d(new.sites.index, pairs["new"]), "old": -1, "match": "new"})
     gone = pd.DataFrame({"old": np.setdiff1d(old.sites.index, pairs["old"]), "new": -1, "match": "removed"})
     rows = pd.concat([each for each in (pairs, added, gone) if len(each)], ignore_index=True)
+    rows = rows.reindex(columns=pairs.columns)  # also where no site has a counterpart
     was, now = (
         pd.DataFrame(run.sites)
         .reindex(index=rows[side], columns=["site_id", "site_type", "rank", *_PLACE])

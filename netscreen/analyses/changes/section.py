@@ -11,6 +11,7 @@ from netscreen.history.comparison import Comparison
 from netscreen.schema.site_columns import EXCESS
 
 _SHOWN = 10
+_COUNTS = ("crashes_dropped", "crashes_shared", "crashes_added")
 _CAUSES = {
     "crashes": "its crashes",
     "traffic": "its traffic",
@@ -66,7 +67,7 @@ def _matching(found: Comparison) -> str:
 
 def _tables(found: Comparison, wording: Wording | None) -> list[Table]:
     """The sites that entered and left each top list, then all that changed by more than chance."""
-    made = []
+    made, counts = [], [name for name in _COUNTS if found.rows[name].any()]
     for kind, top in found.top.items():
         rows = found.rows[found.rows["site_type"] == kind]
         entered = (
@@ -80,13 +81,15 @@ def _tables(found: Comparison, wording: Wording | None) -> list[Table]:
             .drop_duplicates("previous_site_id")
         )
         for verb, sites in (("entered", entered), ("left", left)):
-            made.append(_table(sites, kind, f"that {verb} the top {top:,}", wording))
+            made.append(_table(sites, kind, f"that {verb} the top {top:,}", counts, wording))
     real = found.real_moves.sort_values("p_change")
-    made.append(_table(real, "site", "whose crashes changed by more than chance", wording))
+    made.append(_table(real, "site", "whose crashes changed by more than chance", counts, wording))
     return [table for table in made if table]
 
 
-def _table(sites: pd.DataFrame, noun: str, which: str, wording: Wording | None) -> Table | None:
+def _table(
+    sites: pd.DataFrame, noun: str, which: str, counts: list[str], wording: Wording | None
+) -> Table | None:
     if sites.empty:
         return None
     rows = sites.head(_SHOWN)
@@ -104,9 +107,7 @@ def _table(sites: pd.DataFrame, noun: str, which: str, wording: Wording | None) 
         "Rank before": cells(rows["previous_rank"]),
         "Rank now": cells(rows["rank"]),
     }
-    for name in ("crashes_dropped", "crashes_shared", "crashes_added"):
-        if rows[name].any():
-            columns[words.spelled(name)] = cells(rows[name])
+    columns |= {words.spelled(name): cells(rows[name]) for name in counts}
     return Table(columns, f"{words.first_of(len(rows), len(sites), noun)} {which}.", text=3)
 
 
