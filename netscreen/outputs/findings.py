@@ -20,6 +20,7 @@ from netscreen.display.wording import Wording
 from netscreen.models import SPF
 from netscreen.models.auto import compared_with
 from netscreen.notes import Note
+from netscreen.outputs.backdrop import Backdrop
 from netscreen.outputs.options import MapOptions, ReportOptions
 from netscreen.schema.columns import Column, Columns, CrashSubset
 from netscreen.schema.names import users_column
@@ -182,6 +183,8 @@ class Findings:
     # What the columns mean that reading added to the user's own, by name.
     added_to_sites: Mapping[str, str] = field(default_factory=dict)
     added_to_crashes: Mapping[str, str] = field(default_factory=dict)
+    backdrop: Backdrop = field(default_factory=Backdrop)
+    sheet_links: Mapping[str, str] = field(default_factory=dict)  # by site id, while sheets are being saved
     area: Area | None = None  # the one that they are cut down to, for its map and its brief
     input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)

@@ -16,6 +16,15 @@ ALONG_A_ROUTE = (
     Column("to_measure", "To milepost", "Where it ends, in the agency's mileposts."),
 )
 PLACE = Columns([SITE_ID, SITE_TYPE, *ALONG_A_ROUTE])
+SITE_NAME = Column(
+    "site_name", "Name", "Where the site is, for people: its road, cross streets or mileposts, and town."
+)
+SITE_LONGITUDE = Column(
+    "site_longitude", "Longitude", "Of the site's middle, in degrees east (WGS 84).", style="coordinate"
+)
+SITE_LATITUDE = Column(
+    "site_latitude", "Latitude", "Of the site's middle, in degrees north (WGS 84).", style="coordinate"
+)
 
 LENGTH = Column("length_km", "Length", "Length of road. Empty for roundabouts and intersections.", "km")
 AADT = Column(

@@ -120,7 +120,9 @@ def _readings(text: str) -> dict[str, date | None]:
     ):
         return _from_digits(number[1] or number[2] or number[3])
     parts, words = re.findall("[0-9]+", text), re.findall(r"[^\W\d_]+", text)
-    named = [month for month in map(month_named, words) if month][-1:]  # "mar" may be a Tuesday before the month
+    named = [month for month in map(month_named, words) if month][
+        -1:
+    ]  # "mar" may be a Tuesday before the month
     if not named and not all(map(_IDLE_WORD.fullmatch, words)):
         return {"": None}  # the numbers around an unknown month, a quarter or a week must not pass for a date
     if len(parts) > 3 - len(named) and len(parts[2 - len(named)]) in (1, 2, 4):

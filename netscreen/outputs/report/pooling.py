@@ -16,7 +16,9 @@ def pooling_steps(findings: Findings) -> list[tuple[str, str]]:
     """The method, and then what each type of site learnt from for each kind of crash."""
     steps = [("Pooled estimates.", _METHOD)] if findings.ranking.pooling else []
     for subset, by_type in findings.ranking.pooling.items():
-        sentences = [_sentence(site_type, by_type[site_type], findings) for site_type in sorted(by_type)[::-1]]
+        sentences = [
+            _sentence(site_type, by_type[site_type], findings) for site_type in sorted(by_type)[::-1]
+        ]
         if sentences:
             steps.append((f"Pooling: {subset.label if subset else 'all crashes'}.", " ".join(sentences)))
     return steps
