@@ -2,15 +2,16 @@
 
 import atexit
 import gc
-import io
 import sys
+from contextlib import ExitStack
 from dataclasses import replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from netscreen import __version__, notes, terminal
+from netscreen import __version__, events, notes, terminal
 from netscreen.errors import InputError
 
 app = typer.Typer(
@@ -21,6 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _CTRL_C = 130  # the status that typer turns a KeyboardInterrupt into
+# About how much of a run's time has passed when each of its steps begins.
+_RUN_FRACTIONS = (0, 0.08, 0.12, 0.16, 0.28, 0.68, 0.72)
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
 StudyFolder = Annotated[
     Path | None,
@@ -35,6 +38,11 @@ AreaNames = Annotated[
 ]
 
 
+class _Progress(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         terminal.say(f"netscreen {__version__}")
@@ -43,11 +51,20 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    progress: Annotated[
+        _Progress, typer.Option(help="json: a line of JSON for each step, note and file, for programs.")
+    ] = _Progress.TEXT,
+    cancel_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Stop, as with Ctrl-C, once this file exists.")
+    ] = None,
 ) -> None:
-    pass
+    if progress is _Progress.JSON:
+        context.ensure_object(ExitStack).enter_context(events.on_standard_output())  # until all is said
+    context.with_resource(events.cancelled_by(cancel_file))
 
 
 @app.command()
@@ -78,10 +95,11 @@ def init(
         with notes.collect() as found:
             written = init(roads, crashes, out)
     for note in found:
-        if note.code == "file_role":
+        if note.code == "file_role" and not events.wanted():
             terminal.say(note.message)
         else:
             notes.tell(note)
+    terminal.show_files([written])
     terminal.say(f"Wrote {written}. Read the lines marked as guesses, then run: netscreen check {written}")
 
 
@@ -93,8 +111,12 @@ def check(study: StudyFile, out: StudyFolder = None) -> None:
         from netscreen.study.check import check
 
         found = check(study)
-    terminal.say(str(found), error=not found.ok)
+    if events.wanted():
+        terminal.show_notes(found.notes)
+    else:
+        terminal.say(str(found), error=not found.ok)
     if layer := found.save(out or study.parent / "results"):
+        terminal.show_files([layer])
         terminal.say(f"The suspect rows are in {layer}.")
     raise typer.Exit(0 if found.ok else 2)
 
@@ -103,7 +125,7 @@ def check(study: StudyFile, out: StudyFolder = None) -> None:
 def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None) -> None:
     """Screen a study's network and write its tables, map and report."""
     out = out or study.parent / "results"
-    with terminal.progress() as step:
+    with terminal.progress(_RUN_FRACTIONS) as step:
         step("Reading the study")
         from netscreen.outputs import check_folder
         from netscreen.study.run import run
@@ -114,10 +136,11 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None) -> No
         results = replace(run(settings, progress=step), origin=None)  # frees memory for the writers
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
-            results.save(out, areas=area or ())
+            files = results.save(out, areas=area or ())
+    terminal.show_files(files)
     terminal.show_results(results, out)
     for note in saving:
-        if note.code == "earlier_results_kept":
+        if note.code == "earlier_results_kept" and not events.wanted():
             terminal.say(note.message)
         notes.tell(note)
 
@@ -146,6 +169,7 @@ def changes(
         if out:
             with replace_files(out, job="changes") as stage:
                 write_csv(found.rows, stage / "changes.csv")
+            terminal.show_files([out / "changes.csv"])
     terminal.show_blocks(section.blocks(found, Wording(found.new.sites), by_id=True))
     terminal.say(
         f"Every site is in {out / 'changes.csv'}." if out else "--out DIR writes a table of every site."
@@ -196,7 +220,7 @@ def fit(
     context: Annotated[list[str] | None, _many("For the formula auto: a kind of road.", "COLUMN")] = None,
 ) -> None:
     """Carry out the model study alone, on a table of sites."""
-    with terminal.progress() as step:
+    with terminal.progress((0, 0.2, 0.8)) as step:
         step("Reading the table")
         from netscreen.outputs import save_model_study
         from netscreen.outputs.folder import check_replaceable
@@ -216,7 +240,8 @@ def fit(
             context=context or (),
         )  # fmt: skip
         step("Writing the tables and the report")
-        save_model_study(study, out, inputs=[table])
+        files = save_model_study(study, out, inputs=[table])
+    terminal.show_files(files)
     summaries = "\n\n".join(spf.summary() for spf in study.spfs.values())
     terminal.say(f"{summaries}\n")
     for note in study.notes:
@@ -257,29 +282,28 @@ def main(arguments: list[str] | None = None) -> None:
     # By default the garbage collector adds over a second to a state's run, much of it in a sweep at exit.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks α and most scripts
-            stream.reconfigure(errors="replace")
-    with notes.collect() as found:
-        status, failure = _dispatch(arguments)
-    terminal.show_warnings(found)
-    if failure:
-        terminal.say(failure, error=True, style="red")
-    sys.exit(status)
+    terminal.survive_code_pages()
+    with ExitStack() as output:
+        with notes.collect() as found:
+            status, failure = _dispatch(arguments, output)
+        terminal.show_notes(found)
+        cancelled = status == _CTRL_C
+        terminal.show_end(1 if cancelled else status, failure, cancelled=cancelled)
+    sys.exit(1 if cancelled else status)
 
 
-def _dispatch(arguments: list[str] | None) -> tuple[int, str]:
+def _dispatch(arguments: list[str] | None, output: ExitStack) -> tuple[int, str]:
     """Return the command's exit status, and what went wrong if it is still to be said."""
     try:
-        app(arguments, prog_name="netscreen")
+        app(arguments, prog_name="netscreen", obj=output)
     except InputError as error:
-        return 2, f"Error: {error}"
+        return 2, str(error)
     except OSError as error:
-        return 1, f"Error: {error}"
+        return 1, str(error)
     except MemoryError:
-        return 1, "Error: Out of memory. Screen one region at a time, with `where` in [roads] and [crashes]."
+        return 1, "Out of memory. Screen one region at a time, with `where` in [roads] and [crashes]."
     except SystemExit as stop:
         if stop.code == _CTRL_C:
-            return 1, "Interrupted. Earlier results are unchanged."
+            return _CTRL_C, "Interrupted. Earlier results are unchanged."
         return int(stop.code or 0), ""
     return 0, ""

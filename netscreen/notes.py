@@ -56,6 +56,11 @@ def collect() -> Iterator[list[Note]]:
         _collected.reset(token)
 
 
+def so_far() -> list[Note]:
+    """What the innermost `collect` has gathered, for a listener who cannot wait for its end."""
+    return list(_collected.get() or ())
+
+
 def tell(note: Note) -> None:
     """Pass a note on to whoever listens. Assumptions are only kept inside `collect`."""
     notes = _collected.get()

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import codecs
+import io
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from netscreen import events, notes
 from netscreen.notes import Note
 from netscreen.schema.site_columns import CAUTION, EXPECTED, OBSERVED, PREDICTED
 
@@ -22,11 +27,50 @@ if TYPE_CHECKING:
     from netscreen.study.results import Results
 
 _TOP = {"segment": 10, "roundabout": 5, "intersection": 5}
+_IN_ASCII = {
+    **dict.fromkeys("−–—‑", "-"),
+    **dict.fromkeys("\u00a0\u2009\u202f", " "),
+    **dict.fromkeys("‘’", "'"),
+    **dict.fromkeys("“”", '"'),
+    **{"α": "alpha", "β": "beta", "θ": "theta", "μ": "mu", "σ": "sigma", "χ": "chi", "ρ": "rho"},
+    **{"π": "pi", "τ": "tau", "Σ": "sum", "Δ": "delta", "₀": "0", "₁": "1"},
+    **{"×": "x", "·": "*", "²": "^2", "³": "^3", "√": "sqrt", "∞": "inf", "±": "+/-", "°": "deg"},
+    **{"≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->", "…": "...", "\u2060": ""},
+}
+
+
+def survive_code_pages() -> None:
+    """Spell out what the output's encoding lacks. On Windows, redirected output has no − and no α."""
+    codecs.register_error("netscreen.spell", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="netscreen.spell")
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    # Any other letter gets its escape, so that two names never come out alike.
+    return "".join(
+        _IN_ASCII.get(c, c.encode("ascii", "backslashreplace").decode()) for c in lacking
+    ), error.end
 
 
 def say(text: str, *, error: bool = False, style: str = "") -> None:
     """Print a line whole, so that a path or a key in it can be copied and searched for."""
-    Console(stderr=error).print(_plain(text, style), soft_wrap=True)
+    if events.wanted():
+        events.emit("text", message=text.strip("\n"))
+    else:
+        Console(stderr=error).print(_plain(text, style), soft_wrap=True)
+
+
+def _show_table(table: Table) -> None:
+    if events.wanted():
+        Console(file=(lines := io.StringIO()), width=160, color_system=None).print(table)
+        say(lines.getvalue())
+    else:
+        Console().print(table)
 
 
 def _plain(text: object, style: str = "") -> Text:
@@ -34,8 +78,20 @@ def _plain(text: object, style: str = "") -> Text:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """Show each step on standard error: beside a spinner on a terminal, and a line each in a log."""
+def progress(fractions: Sequence[float] = (0,)) -> Iterator[Callable[[str], None]]:
+    """Show each step on standard error: beside a spinner on a terminal, and a line each in a log.
+
+    `fractions` tells a program about how much of the time has passed when each step begins.
+    """
+    if events.wanted():
+        steps = count()
+
+        def announce(step: str) -> None:
+            show_notes(notes.so_far())
+            events.emit("step", message=step, fraction=fractions[min(next(steps), len(fractions) - 1)])
+
+        yield announce
+        return
     console = Console(stderr=True)
     if not console.is_terminal:
         yield lambda step: say(f"{step} ...", error=True)
@@ -44,11 +100,28 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda step: status.update(_plain(step))
 
 
-def show_warnings(notes: Iterable[Note]) -> None:
-    """Print the warnings on standard error."""
-    for note in notes:
-        if note.level == "warning":
+def show_notes(found: Iterable[Note]) -> None:
+    """Print the warnings on standard error. A program gets every note."""
+    for note in found:
+        if events.wanted():
+            events.emit_note(note)
+        elif note.level == "warning":
             say(f"Warning: {note.message}", error=True, style="yellow")
+
+
+def show_files(files: Iterable[Path]) -> None:
+    """Tell a program what has been written. From here on, it can cancel no more."""
+    events.stop_watching()
+    for file in files:
+        events.emit("file", path=str(file.absolute()))
+
+
+def show_end(status: int, failure: str, *, cancelled: bool = False) -> None:
+    """Say what went wrong, if anything did. A program is told of the end in any case."""
+    if events.wanted():
+        events.emit("end", status=status, cancelled=cancelled, message=failure)
+    elif failure:
+        say(failure if cancelled else f"Error: {failure}", error=True, style="red")
 
 
 def show_results(results: Results, folder: Path) -> None:
@@ -72,7 +145,7 @@ def show_results(results: Results, folder: Path) -> None:
             continue
         measure = in_miles.get(measure.name, measure)
         say(f"\nTop {kind}s by {measure.name}", style="bold")
-        Console().print(_top_table(top, measure))
+        _show_table(_top_table(top, measure))
         cautions = results.site_column(CAUTION)
         for rank, text in zip(top["rank"], () if cautions is None else cautions[top.index], strict=False):
             if text:
@@ -99,7 +172,7 @@ def show_blocks(blocks: Iterable[Block]) -> None:
             for row in zip(*block.columns.values(), strict=True):
                 table.add_row(*map(_plain, row))
             say(block.caption, style="bold")
-            Console().print(table, "")
+            _show_table(table)
 
 
 def _top_table(top: pd.DataFrame, measure: Column) -> Table:
@@ -107,7 +180,7 @@ def _top_table(top: pd.DataFrame, measure: Column) -> Table:
     table.add_column("rank", justify="right")
     table.add_column("site", overflow="fold")
     forms = {OBSERVED: "{:,.0f}", PREDICTED: "{:,.1f}", EXPECTED: "{:,.1f}"}
-    figures = {count.of(measure.subset).name: form for count, form in forms.items()}
+    figures = {total.of(measure.subset).name: form for total, form in forms.items()}
     figures.setdefault(measure.name, "{:,.2f}")
     for name in figures:
         table.add_column(_plain(name), justify="right", overflow="fold")

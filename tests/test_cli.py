@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import shutil
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import netscreen as ns
+from netscreen import terminal
 from netscreen.cli import main
 
 COMMAND = [sys.executable, "-m", "netscreen"]
@@ -46,7 +48,7 @@ def test_a_run_writes_its_files_and_prints_the_top_sites(study):
     promised = {"sites.csv", "crashes.csv", "results.gpkg", "spf", "summary.json", "map.html", "report.html"}
     assert {*promised, "results.xlsx"} <= {file.name for file in results.iterdir()}
     assert json.loads((results / "summary.json").read_bytes())["title"] == "[bold]서울"
-    assert done.stdout.startswith("[bold]??")
+    assert done.stdout.startswith(r"[bold]\uc11c\uc6b8")
     first = pd.read_csv(results / "sites.csv").query("rank == 1")["site_id"]
     assert len(first) == 2
     assert all(site in done.stdout for site in first)
@@ -69,6 +71,63 @@ def test_ctrl_c_leaves_the_previous_results_whole(study, step):
     assert b"Interrupted" in said
     assert b"Traceback" not in said
     assert contents(path.parent) == before
+
+
+def test_a_program_follows_a_run_and_cancels_it_with_a_file(study, tmp_path):
+    path, _ = study
+    before = contents(path.parent)
+    arguments = [*COMMAND, "--progress", "json", "--cancel-file", tmp_path / "stop", "run", path]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as job:
+        next(line for line in job.stdout if json.loads(line).get("message", "").startswith("Making sites"))
+        (tmp_path / "stop").touch()
+        end = json.loads(job.stdout.readlines()[-1])
+        assert job.stderr.read() == b""
+    assert (job.returncode, end["event"], end["status"], end["cancelled"]) == (1, "end", 1, True)
+    assert contents(path.parent) == before
+
+
+def events_of(capsys, *arguments):
+    status, out, err = command(capsys, "--progress", "json", *arguments)
+    assert out.isascii()
+    found = [json.loads(line) for line in out.splitlines()]
+    assert found[0] == {"event": "start", "version": ns.__version__, "format_version": 1}
+    assert (found[-1]["event"], found[-1]["status"], err) == ("end", status, "")
+    return found
+
+
+def test_a_program_is_told_every_step_note_and_file_of_a_run(study, capsys, tmp_path):
+    found = events_of(capsys, "run", study[0], "--out", tmp_path)
+    steps, notes, files, texts = (
+        [each for each in found if each["event"] == kind] for kind in ("step", "note", "file", "text")
+    )
+    fractions = [step["fraction"] for step in steps]
+    assert fractions == sorted(set(fractions))  # a step without its own would stall the bar
+    assert 0 <= fractions[0] < fractions[-1] < 1
+    written = {str(file) for file in contents(tmp_path) if not file.name.startswith(".")}
+    assert {file["path"] for file in files} == written
+    recorded = json.loads((tmp_path / "summary.json").read_bytes())["notes"]
+    assert [(note["level"], note["code"]) for note in notes] == [(n["level"], n["code"]) for n in recorded]
+    assert found.index(notes[0]) < found.index(steps[-2])  # in time to cancel
+    assert texts[0]["message"].startswith("[bold]서울")
+
+
+def test_a_program_is_told_what_went_wrong(capsys, tmp_path):
+    end = events_of(capsys, "run", tmp_path / "lost.toml")[-1]
+    assert (end["status"], end["cancelled"]) == (2, False)
+    assert "lost.toml" in end["message"]
+    *_, note, end = events_of(capsys, "check", tmp_path / "lost.toml")
+    assert (end["status"], note["level"]) == (2, "error")
+    assert "lost.toml" in note["message"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_redirected_output_keeps_its_signs_and_symbols(encoding, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    terminal.survive_code_pages()
+    terminal.say("ln α = −0.25, Łomża")
+    sys.stdout.seek(0)
+    alpha = "α" if encoding == "cp437" else "alpha"
+    assert sys.stdout.read() == f"ln {alpha} = -0.25, \\u0141om\\u017ca\n"
 
 
 def test_bad_input_exits_with_2_and_one_message(study, capsys):
