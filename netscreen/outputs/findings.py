@@ -178,6 +178,7 @@ class Findings:
     models: dict[str, ModelAccount]  # by the names of their files
     record: RunRecord
     coverage: Mapping[CrashSubset | None, float] = field(default_factory=dict)  # the share of each at a site
+    crash_subsets: Mapping[CrashSubset, pd.Index] = field(default_factory=dict)  # by their `crashes` labels
     stubs: gpd.GeoDataFrame | None = None  # road that belongs to junctions, which a map draws to join them up
     analyses: Sequence[AnalysisResult] = ()
     # What the columns mean that reading added to the user's own, by name.

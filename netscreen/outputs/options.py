@@ -1,6 +1,6 @@
 """The study file's [map], [report] and [output] tables."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -8,11 +8,15 @@ from netscreen.errors import suggest
 from netscreen.section import Section
 
 
-def _check_provider(name: str) -> None:
+def tile_provider(name: str) -> Any:
+    """The xyzservices provider of a name. A family, such as "OpenStreetMap", stands for its first map."""
     from xyzservices import providers
 
+    family = next((each for key, each in providers.items() if key.casefold() == name.casefold()), None)
     try:
-        provider = providers.query_name(name)
+        provider = (
+            next(iter(family.values())) if family and "url" not in family else providers.query_name(name)
+        )
     except ValueError:
         hint = suggest(name, providers.flatten()).rstrip(".?")
         raise ValueError(
@@ -20,6 +24,7 @@ def _check_provider(name: str) -> None:
         ) from None
     if provider.requires_token():
         raise ValueError(f"the tiles '{name}' need a key: give their address, with your key in it")
+    return provider
 
 
 class MapOptions(Section):
@@ -34,7 +39,7 @@ class MapOptions(Section):
     @model_validator(mode="after")
     def _tiles_are_usable(self) -> Self:
         if self.tiles and "{z}" not in self.tiles:
-            _check_provider(self.tiles)
+            tile_provider(self.tiles)
         elif self.tiles and not self.attribution:
             raise ValueError("a tile address needs `attribution`, the credit that its provider asks for")
         return self

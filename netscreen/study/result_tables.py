@@ -16,7 +16,7 @@ from netscreen.inputs.sources import FILE_YEAR
 from netscreen.network.columns import yearly
 from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
-from netscreen.schema.columns import Columns
+from netscreen.schema.columns import Columns, CrashSubset
 from netscreen.schema.frames import floats
 from netscreen.schema.miles import with_miles
 from netscreen.schema.names import rename_clashes
@@ -64,6 +64,17 @@ def crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFr
     ours = prepared.crash_results
     own = rename_clashes(crashes.raw, [*ours, "geometry"])
     return gpd.GeoDataFrame(pd.concat([own, ours], axis=1), geometry=points)
+
+
+def subset_members(crashes: pd.DataFrame, network: ScreenedNetwork) -> dict[CrashSubset, pd.Index]:
+    """The labels of each subset's crashes: those that were screened, and those without a site that belong."""
+    data, recorded, members = network.screening.data, network.recorded, {}
+    for subset in data.subsets.values():
+        members[subset.kind] = crashes.index[network.crashes.index[subset.members]]
+        if recorded and subset.kind in recorded.subsets:
+            without_site = recorded.rows.index[recorded.of(subset.kind) & ~recorded.screened]
+            members[subset.kind] = members[subset.kind].append(without_site)
+    return members
 
 
 def added_in_reading(names: Collection[str], sources: Sequence[Source]) -> dict[str, str]:

@@ -270,7 +270,10 @@ def test_a_network_across_the_date_line_stays_whole():
 def test_tiles_are_optional_and_credited():
     sites, address = findings().sites, "tiles/{z}/{x}/{y}.png"
     assert "L.tileLayer(" not in choropleth(sites).get_root().render()
-    assert "OpenStreetMap" in choropleth(sites, tiles="OpenStreetMap.Mapnik").get_root().render()
+    for name in ("OpenStreetMap.Mapnik", "OpenStreetMap", "openstreetmap"):
+        page = choropleth(sites, tiles=name).get_root().render()
+        assert "tile.openstreetmap.org/{z}/{x}/{y}.png" in page and "openstreetmap.org/copyright" in page
+    assert "arcgisonline" in choropleth(sites, tiles="Esri").get_root().render()
     assert address in choropleth(sites, tiles=address, attribution="Our {% own").get_root().render()
 
 

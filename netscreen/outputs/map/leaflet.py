@@ -10,7 +10,7 @@ from typing import Any
 import folium
 
 from netscreen.outputs.map.page_data import MapData
-from netscreen.outputs.options import MapOptions
+from netscreen.outputs.options import MapOptions, tile_provider
 from netscreen.outputs.pages import asset
 
 _SCRIPTS = (
@@ -70,7 +70,8 @@ class OfflineMap(folium.Map):
         self.default_js, self.default_css, self.glyphicons_css = [], [], ""
         if options.tiles:
             credit = html.escape(options.attribution or "").replace("{", "&#123;")
-            folium.TileLayer(options.tiles, attr=credit or None, name="Base map", opacity=0.6).add_to(self)
+            tiles = options.tiles if "{z}" in options.tiles else tile_provider(options.tiles)
+            folium.TileLayer(tiles, attr=credit or None, name="Base map", opacity=0.6).add_to(self)
         self.add_child(_Screening(data, title))
 
     def render(self, **kwargs: Any) -> Any:

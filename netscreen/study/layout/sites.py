@@ -46,12 +46,20 @@ class Layout:
     excluded: pd.DataFrame  # the intervals of road in them
     length_km: dict[str, float]  # the input's, the segments', and what lies between by reason
     stubs: gpd.GeoDataFrame  # road that belongs to a junction beyond its influence area, under its `site_id`
+    legs: pd.DataFrame  # the intervals of road within that area, likewise
     main_roads: pd.DataFrame | None  # the route that gets the crashes at each junction that is no site
 
     @property
     def catchments(self) -> gpd.GeoDataFrame:
         """What crashes are joined to: the sites, and the stubs that stand for junctions."""
         return stack([self.sites, self.stubs])
+
+    @property
+    def junction_roads(self) -> gpd.GeoDataFrame:
+        """All the road that belongs to junctions, under their `site_id`: what lies between the segments."""
+        axis, legs = self.network.axis, intervals.remove(self.legs, self.excluded)[0]
+        lines = gpd.GeoSeries(axis.shapes(legs) if len(legs) else [], crs=axis.crs)
+        return stack([self.stubs, gpd.GeoDataFrame(legs[["site_id"]], geometry=lines)])
 
 
 def check_segmentation(roads: Roads, settings: Segmentation) -> None:
@@ -99,11 +107,12 @@ def lay_out_sites(
     del roads  # the axis has every vertex too, and they are most of a large study's memory
     excluded = intervals.union(pd.concat([network.axis.inside(areas), unwanted]))
     curves = curve_spans(network)
+    influence = within_influence(network, junctions)
     cut = cut_segments(
         network,
         curves,
         study.segmentation,
-        junctions=within_influence(network, junctions),
+        junctions=influence,
         excluded=excluded,
         codes=variables.categories(study),
         stubs_under_m=stub_length_m(study),
@@ -121,6 +130,8 @@ def lay_out_sites(
     sites = stack([cut.segments, junctions])
     refuse_repeated_ids(sites)
     sites, stubs = with_lasting_ids(sites, stubs, study, previous)
+    legs = influence[influence["leg"]]
+    legs = legs.assign(site_id=sites["site_id"].to_numpy()[len(cut.segments) + legs["area"].to_numpy(int)])
     for feature in study.features:
         if feature.name in loaded or feature.name in junctions:
             warn(
@@ -139,6 +150,7 @@ def lay_out_sites(
         excluded,
         length_km,
         stubs,
+        legs,
         main_roads_of(study, network),
     )
 
