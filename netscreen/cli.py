@@ -86,14 +86,23 @@ def init(
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key in place of a guess, as roads.aadt=ADT. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Try the files' columns against each other, and write a commented study file."""
     with terminal.progress() as step:
         step("Reading the files")
         from netscreen.study.init import init
+        from netscreen.study.init.given import read_settings
 
         with notes.collect() as found:
-            written = init(roads, crashes, out)
+            written = init(roads, crashes, out, keys=read_settings(settings or ()))
     for note in found:
         if note.code == "file_role" and not events.wanted():
             terminal.say(note.message)

@@ -7,15 +7,15 @@ import pandas as pd
 from netscreen.inputs.guessing.clues import named_like
 from netscreen.inputs.guessing.crash_ids import guess_id
 from netscreen.inputs.guessing.files import Part
-from netscreen.inputs.guessing.guess import Guess, merged
+from netscreen.inputs.guessing.guess import Guess, Known, merged
 from netscreen.inputs.guessing.mileposts import best_milepost, extent_of, point_mileposts, post_columns
 from netscreen.inputs.guessing.positions import coordinates_in, guess_positions
 from netscreen.inputs.guessing.roads import Roads
 from netscreen.inputs.guessing.routes import RouteMatch, choose_route, route_ids
-from netscreen.inputs.guessing.severity import read_severity
+from netscreen.inputs.guessing.severity import given_severity
 from netscreen.inputs.guessing.tables import year_from_name
 from netscreen.inputs.guessing.trials import layouts
-from netscreen.inputs.guessing.when import guess_period, guess_when, years_of
+from netscreen.inputs.guessing.when import given_when, guess_period, guess_when, years_of
 from netscreen.inputs.table import Table
 
 
@@ -76,9 +76,15 @@ class Records:
     serious: int | None  # about how many rows are of fatal or serious crashes, if that can be told
 
 
-def guess_records(whole: Table, sample: Table, parts: list[Part]) -> Records:
+def guess_records(whole: Table, sample: Table, parts: list[Part], known: Known) -> Records:
     """Guess the date or year, the period and the severity, in each layout of the files."""
-    found = [guess_when(table) for table in layouts(sample)]
+    for key, column in (("date", known.when), ("severity", known.severity)):
+        if column:
+            whole.column(column, f"crashes.{key}")  # refuses one that no file has
+    found = [
+        given_when(table, known.when) if known.when and table.has(known.when) else guess_when(table)
+        for table in layouts(sample)
+    ]
     when = merged(guess for keys in found for guess in keys)
     years = years_of(whole, when)
     if not all(found) and all(part.year for part in parts):
@@ -87,7 +93,7 @@ def guess_records(whole: Table, sample: Table, parts: list[Part]) -> Records:
         years = years.combine_first(named.set_axis(whole.index))
     elif not when:
         when = [Guess("date", "", "no column looks like a date or a year. Give date, or year", "needed")]
-    severities = [read_severity(table) for table in layouts(whole)]
+    severities = [given_severity(table, known.severity, known.severity_codes) for table in layouts(whole)]
     letters = pd.concat([severity.letters for severity in severities])
     serious = int(letters.isin(["K", "A"]).sum()) if (letters == "A").any() else None
     severity = merged(guess for each in severities for guess in each.keys)

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal
 
 Value = str | float | date | Sequence[str | int | date] | dict[str, str]
+AS_GIVEN = "as given"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,18 @@ class Guess:
     def is_set(self) -> bool:
         """Whether the study will have this key."""
         return self.status in ("guess", "choice")
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the user has said of the columns, and the other guesses must follow."""
+
+    route: str | None = None
+    aadt: str | list[str] | Literal[False] | None = None
+    context: list[str] | None = None
+    when: str | None = None  # the crashes' date or year
+    severity: str | None = None
+    severity_codes: dict[str, str] = field(default_factory=dict)
 
 
 def value_of(key: str, guesses: Iterable[Guess]) -> Value | None:

@@ -24,6 +24,7 @@ from netscreen.inputs.guessing.routes import (
     named_routes,
     numbered_routes,
     possible_routes,
+    route_ids,
     routes_by_area,
 )
 from netscreen.inputs.guessing.traffic import traffic_columns
@@ -38,6 +39,7 @@ class Roads:
     lines: gpd.GeoSeries
     keys: list[Guess]  # the layer and the coordinate system, where the file leaves them open
     crashes: Positions
+    route: str | None = None  # the column of routes, if the user has named it
 
     @property
     def table(self) -> Table:
@@ -52,6 +54,8 @@ class Roads:
     @cached_property
     def possible_routes(self) -> dict[str, pd.Series]:
         """The ids in each column that could name routes, with the county where mileposts restart in each."""
+        if self.route:
+            return {self.route: route_ids(self.table, self.route)}
         plain = possible_routes(self.table)
         if not named_routes(self.table):
             plain |= numbered_routes(self.table)

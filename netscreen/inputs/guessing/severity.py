@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from netscreen.inputs.guessing.clues import is_like, named_like, says
-from netscreen.inputs.guessing.guess import Guess
+from netscreen.inputs.guessing.guess import AS_GIVEN, Guess
 from netscreen.inputs.guessing.trials import first_values, readable, text_columns
 from netscreen.inputs.severity import implausible
 from netscreen.inputs.table import Table
@@ -65,7 +65,26 @@ def read_severity(crashes: Table) -> Severity:
     return Severity([Guess(first.key, first.value, why), *best.keys[1:]], best.letters)
 
 
-def _worded(crashes: Table, column: str) -> Severity | None:
+def given_severity(crashes: Table, column: str | None, codes: dict[str, str]) -> Severity:
+    """Read the severity by what the user has said: its column, the meaning of its codes, or both."""
+    if column is None or not crashes.has(column):  # the files may differ in its name
+        guessed = read_severity(crashes)
+        column = next((str(guess.value) for guess in guessed.keys if guess.key == "severity"), None)
+        if column is None or not codes:
+            return guessed
+        key = Guess("severity", column, "by its name or its words")
+    else:
+        key = Guess("severity", column, AS_GIVEN, "choice")
+    if codes:
+        text = crashes.text(column).dropna()
+        letters = text.astype(object).map(severities_of(list(text.unique())) | codes).dropna()
+        return Severity([key], letters[letters != "unknown"])
+    if worded := _worded(crashes, column, named=True):
+        return Severity([key, *worded.keys[1:]], worded.letters)
+    return Severity([key, *_codes_to_complete(crashes, [column])[1:]], pd.Series(dtype=object))
+
+
+def _worded(crashes: Table, column: str, *, named: bool = False) -> Severity | None:
     seen = first_values(crashes.raw[column])
     if len(seen) > 3 * _MOST_LEVELS or not any(severity_of(value) or _translated(value) for value in seen):
         return None
@@ -75,7 +94,7 @@ def _worded(crashes: Table, column: str) -> Severity | None:
     foreign = {value: letter for value in values if value not in usual and (letter := _translated(value))}
     letters = text.astype(object).map(usual | foreign).dropna()
     # Road classes are A, B and C too, so without a telling name there must be fatal crashes among others.
-    telling = is_like("severity", column) or ((letters == "K").any() and letters.nunique() > 2)
+    telling = named or is_like("severity", column) or ((letters == "K").any() and letters.nunique() > 2)
     yes_or_no = any(says("y|yes", value) for value in values)
     if len(letters) < 0.9 * len(text) or len(text) < 0.2 * len(crashes.raw) or not telling or yes_or_no:
         return None

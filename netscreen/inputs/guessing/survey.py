@@ -7,7 +7,7 @@ import pandas as pd
 
 from netscreen.inputs.guessing.crashes import OnRoutes, crashes_on_routes, guess_records, last_keys
 from netscreen.inputs.guessing.files import Sorted, Unused, open_together, road_layers, sort_files
-from netscreen.inputs.guessing.guess import Guess, columns_of, merged, value_of
+from netscreen.inputs.guessing.guess import AS_GIVEN, Guess, Known, columns_of, merged, value_of
 from netscreen.inputs.guessing.mileposts import (
     distances,
     extent_of,
@@ -79,15 +79,19 @@ class _Mileposts:
         return value_of("measure_unit", self.keys) is not None
 
 
-def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
+def survey_files(roads_path: Path, further_paths: list[Path], known: Known) -> Survey:
     """Sort the files, and guess the keys of each by trying its columns against the others'."""
     layers = road_layers(roads_path)
     files = sort_files(further_paths, roads_path)
     crashes, crash_layers = open_together(files.crashes, "crashes")
     sample = sampled(crashes)
     roads = choose_roads(layers, sample)
+    if known.route:
+        roads = replace(roads, route=roads.table.column(known.route, "roads.route"))
 
     on_routes, route = _routes(roads, files, sample)
+    if roads.route and columns_of("route", [route])[:1] != [roads.route]:
+        route = Guess("route", roads.route, AS_GIVEN, "choice")
     route_columns = columns_of("route", [route])
     routes = route_ids(roads.table, route_columns) if route_columns else pd.Series(dtype=str)
     tables = guess_tables(files, roads, next(iter(route_columns), None))
@@ -98,10 +102,10 @@ def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
     where, streets = guess_filter(roads.table.typed, roads.lines, roads.crashes.points)
     if mileposts.by_distance:  # leaving out a line would shift the mileposts beyond it
         where, streets = [replace(guess, status="offer") for guess in where], roads.lines.index
-    traffic, uncounted = _traffic(roads, routes, streets, tables.inputs)
+    traffic, uncounted = _traffic(roads, routes, streets, tables.inputs, known)
     road_keys = [*roads.keys, route, *traffic, *mileposts.keys, *where]
 
-    records = guess_records(crashes, sample, files.crashes)
+    records = guess_records(crashes, sample, files.crashes, known)
     along = merged(key for each in on_routes for key in each.keys(mileposts.extent))
     positions = [key for key in roads.crashes.keys if key.is_set or not value_of("measure", along)]
     crash_keys = [*crash_layers, *positions, *records.when, *along, *records.severity]
@@ -121,7 +125,7 @@ def survey_files(roads_path: Path, further_paths: list[Path]) -> Survey:
         period=records.period,
         milepost_unit=mileposts.unit,
         label=label,
-        context=setting_first(context, attributes),
+        context=setting_first(context, attributes) if known.context is None else known.context,
         road_class=next(iter(class_columns(described)), None),
         routes_meet=routes_meet(roads.lines[at_grade(described)], routes),
         freeways=guess_freeways(attributes),
@@ -206,12 +210,16 @@ def _calibrated(sections: list[Sections], route_metres: pd.Series, unit: str) ->
 
 
 def _traffic(
-    roads: Roads, routes: pd.Series, streets: pd.Index, tables: list[Input]
+    roads: Roads, routes: pd.Series, streets: pd.Index, tables: list[Input], known: Known
 ) -> tuple[list[Guess], float]:
     """Return the roads' key for traffic, and the share of their length that no file counts."""
     counted = routes.index[routes.isin([route for table in tables for route in table.counted_routes])]
     keys = []
-    if found := guess_aadt(roads.table):
+    if known.aadt is not None:
+        keys = [Guess("aadt", known.aadt, AS_GIVEN, "choice")]
+        if known.aadt:
+            counted = counted.union(roads.table.aadt(known.aadt, "roads.aadt").dropna().index)
+    elif found := guess_aadt(roads.table):
         keys, counted = [found[0]], counted.union(found[1].index)
     elif not any(key.key in ("aadt", "columns.aadt") for table in tables for key in table.keys):
         keys = [without_traffic(roads.table)]

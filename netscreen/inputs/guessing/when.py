@@ -9,7 +9,7 @@ import pandas as pd
 from netscreen.errors import InputError
 from netscreen.inputs.coverage import covered_period
 from netscreen.inputs.guessing.clues import named_like, ruled_out
-from netscreen.inputs.guessing.guess import Guess, columns_of
+from netscreen.inputs.guessing.guess import AS_GIVEN, Guess, columns_of
 from netscreen.inputs.guessing.trials import readable, share_like
 from netscreen.inputs.table import Table
 from netscreen.inputs.values.cells import listed
@@ -17,6 +17,22 @@ from netscreen.inputs.values.cells import listed
 _WRITTEN_DATE = r"[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{2,4}\b.*"
 _YEAR = r"(19[89]|20[0-5])[0-9](\.0)?"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
+
+def given_when(crashes: Table, column: str) -> list[Guess]:
+    """Return the key for a column that the user has named, by whether it holds dates or only years."""
+    if crashes.text(column).dropna().str.fullmatch(r"\d\d?|\d{4}(\.0)?").mean() > 0.5:
+        return [Guess("year", column, AS_GIVEN, "choice")]
+    crashes.years(column, "crashes.date")  # refuses a column that holds neither
+    return [Guess("date", column, AS_GIVEN, "choice"), *_order_needed(crashes, column)]
+
+
+def _order_needed(crashes: Table, column: str) -> list[Guess]:
+    try:
+        crashes.dates(column)
+    except InputError as error:
+        return [Guess("date_order", "dmy", str(error), "needed")]
+    return []
 
 
 def guess_when(crashes: Table) -> list[Guess]:
@@ -35,11 +51,7 @@ def guess_when(crashes: Table) -> list[Guess]:
         why = f"such as {crashes.text(column).dropna().iloc[0]}" + (
             f"; or else {others[0]}" if others else ""
         )
-        try:
-            crashes.dates(column)
-        except InputError as error:
-            return [Guess("date", column, why), Guess("date_order", "dmy", str(error), "needed")]
-        return [Guess("date", column, why)]
+        return [Guess("date", column, why), *_order_needed(crashes, column)]
     yearlike = [name for name in crashes.raw if share_like(_YEAR, crashes.raw[name]) == 1]
     yearlike = [name for name in yearlike if not ruled_out("year", name)]
     for column, years in readable(crashes.years, [*named_like("year", crashes.raw), *yearlike]):

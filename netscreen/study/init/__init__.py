@@ -1,9 +1,10 @@
 """A first study file, guessed from the data."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from netscreen import notes
 from netscreen.errors import InputError
@@ -14,6 +15,7 @@ from netscreen.inputs.guessing.tables import Input
 from netscreen.inputs.values.cells import listed
 from netscreen.network.columns import RESERVED
 from netscreen.schema.names import set_aside_name
+from netscreen.study.init.given import known_from, with_keys
 from netscreen.study.init.methods import METHODS
 from netscreen.study.init.text import Block, study_text
 from netscreen.validation import from_keywords
@@ -21,7 +23,13 @@ from netscreen.validation import from_keywords
 _PathLike = str | os.PathLike[str]
 
 
-def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathLike = "study.toml") -> Path:
+def init(
+    roads: _PathLike,
+    crashes: _PathLike | Sequence[_PathLike],
+    out: _PathLike = "study.toml",
+    *,
+    keys: Mapping[str, Any] | None = None,
+) -> Path:
     """Work out what some files hold, and write a commented study file that screens them.
 
     Where several columns or layers could serve, each is tried against the other files. The study file
@@ -36,6 +44,9 @@ def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathL
         and mile markers. Each file, layer or sheet is told by what it holds.
     out : path, default "study.toml"
         The file to write, or a folder for it. An existing file is never replaced.
+    keys : dict, optional
+        Keys to write in place of guesses, by their dotted names, such as `{"roads.aadt": "AADT_2023"}`.
+        The other guesses follow the route, traffic, context, date and severity that are given.
 
     Returns
     -------
@@ -64,13 +75,15 @@ def init(roads: _PathLike, crashes: _PathLike | Sequence[_PathLike], out: _PathL
             "init takes one file of roads and one or more of crashes. To study DataFrames, give "
             'netscreen.run a dict such as {"roads": roads, "crashes": crashes}.'
         )
+    known = known_from(keys or {})
     with notes.collect():  # trying columns in roles that they do not have raises notes of no use to anyone
-        survey = survey_files(road_files[0], further)
+        survey = survey_files(road_files[0], further, known)
     blocks = [
         _general(survey),
         *(_source(header, source, out.parent) for header, source in _inputs(survey)),
         *(block for method in METHODS for block in method(survey)),
     ]
+    blocks = with_keys(blocks, keys or {})
     _write(out, study_text(_preface(survey, out.name), blocks))
     _report(survey, blocks, out.name)
     return out
