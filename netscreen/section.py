@@ -20,7 +20,9 @@ on_or_off = BeforeValidator(lambda value: {} if value is True else None if value
 class Section(BaseModel):
     """Settings that cannot change once read, and that refuse a key they do not know."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, allow_inf_nan=False, defer_build=True
+    )
 
     @field_validator("*", mode="wrap")
     @classmethod

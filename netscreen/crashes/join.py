@@ -16,6 +16,7 @@ from netscreen.network.proximity import pairs_within
 from netscreen.network.routes.mileposts import Mileposts
 from netscreen.network.routes.network import Network
 from netscreen.notes import assume, warn
+from netscreen.schema.frames import among
 
 _PILE, _OFF_ROAD_M = 20, 10.0
 
@@ -113,7 +114,7 @@ def _fall_back_on_mileposts(
 def _report_piles_off_road(crashes: gpd.GeoDataFrame, sites: pd.DataFrame) -> None:
     """Many crashes at one point beside the road are likely those that a geocoder could not place."""
     segments = sites.loc[sites["site_type"] == "segment", "site_id"]  # a junction's may share its centre
-    off = crashes[crashes["site_id"].isin(segments) & (crashes["distance_m"] > _OFF_ROAD_M)]
+    off = crashes[among(crashes["site_id"], segments) & (crashes["distance_m"] > _OFF_ROAD_M)]
     piled = off[off.groupby([off.geometry.x, off.geometry.y])["status"].transform("size") >= _PILE]
     if len(piled):
         warn(

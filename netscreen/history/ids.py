@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from netscreen.history.places import match_sites
+from netscreen.schema.frames import among
 
 # A stem, a number and perhaps a direction: "A14-" "0012" "i", or "RB" "007".
 _PARTS = r"(?s)^(?P<stem>.*?)(?P<number>[0-9]{1,15})(?P<direction>[id]?)$"
@@ -27,7 +28,7 @@ def lasting_ids(
     ids = sites["site_id"].astype(object).reset_index(drop=True)
     same = match_sites(previous, sites).same
     inherited = previous["site_id"].astype(object).iloc[same["old"]].set_axis(same["new"])
-    inherited = inherited[~given[inherited.index] & ~inherited.isin(ids[given])]
+    inherited = inherited[~given[inherited.index] & ~among(inherited, ids[given])]
 
     fresh = ids[~given & ~ids.index.isin(inherited.index)].str.extract(_PARTS)
     count = fresh["number"].astype("int64").groupby(fresh["stem"]).rank(method="dense").astype("int64")
@@ -42,7 +43,7 @@ def lasting_ids(
 
 def moved_ids(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> list[str]:
     """The ids of both runs that name another place in the new one, in the old one's order."""
-    old = old[old["site_id"].isin(new["site_id"])]
+    old = old[among(old["site_id"], new["site_id"])]
     namesakes = new.iloc[pd.Index(new["site_id"]).get_indexer(old["site_id"])]
     if old.crs == new.crs:  # most runs repeat the last one's sites, and need no overlay
         differ = (shapely.bounds(old.geometry.array) != shapely.bounds(namesakes.geometry.array)).any(axis=1)

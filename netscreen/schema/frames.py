@@ -34,6 +34,13 @@ def positions(sites: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.append(pd.Index(sites["site_id"]).get_indexer(ids), -1)[codes])
 
 
+def among(ids: pd.Series, others: pd.Series) -> np.ndarray:
+    """`isin` for text with thousands of values, which pandas would hand to Arrow one at a time."""
+    codes = pd.factorize(pd.concat([others, ids], ignore_index=True))[0]
+    theirs, own = codes[: len(others)], codes[len(others) :]
+    return np.asarray((own >= 0) & (own <= theirs.max(initial=-1)))
+
+
 def floats(frame: pd.DataFrame, column: str) -> np.ndarray:
     """A column as plain floats. A name that the frame lacks is a mistake in the code, and raises."""
     return np.asarray(frame[column].to_numpy(dtype=float, na_value=np.nan))

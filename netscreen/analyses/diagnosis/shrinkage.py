@@ -8,7 +8,6 @@ chance, nearly all weight goes to the first, and no count makes a pattern: that 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import betainc, betaln, softmax
 
 SPREADS = np.array([0.02, 0.2, 0.45, 0.9, 1.8])  # each about the s.d. of the log odds
@@ -20,6 +19,8 @@ def mixing_weights(log_likelihood: np.ndarray, start: np.ndarray | None = None) 
 
     `DOUBT` made-up places are shared among the priors as `start` says, or else belong to the first.
     """
+    from scipy.optimize import minimize  # slow to import, and many studies do without
+
     count = log_likelihood.shape[1]
     start = np.eye(count)[0] if start is None else start
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))

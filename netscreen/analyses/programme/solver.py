@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which imports scipy.optimize only once it is used: it is slow, and most runs do without
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from netscreen.analyses.programme.quiet import quiet
 
@@ -128,7 +128,7 @@ def _prices_of_limits(problem: Problem) -> np.ndarray:
         seen[unseen[np.argsort(-gain[unseen], kind="stable")[:_AT_A_TURN]]] = True
         gains, rows, room = _swaps(problem, start, np.setdiff1d(np.flatnonzero(seen), start))
         sizes = np.where(np.arange(len(room)) < count, money, 1)
-        relaxed = linprog(
+        relaxed = scipy.optimize.linprog(
             np.append(-gains / unit, np.full(count, _FINE)),
             A_ub=sparse.hstack([sparse.diags_array(1 / sizes) @ rows, -sparse.eye_array(len(room), count)]),
             b_ub=room / sizes,
@@ -169,12 +169,14 @@ def _solve_core(
     deadline, bound = time.monotonic() + seconds, np.inf
     for attempt in range(_EXACT_ATTEMPTS + 2):
         # A last variable, fixed at 1, carries the favourites' value: the gap is then a share of the whole.
-        limits = LinearConstraint(sparse.hstack([rows, sparse.csr_array((len(room), 1))]), ub=room)
+        limits = scipy.optimize.LinearConstraint(
+            sparse.hstack([rows, sparse.csr_array((len(room), 1))]), ub=room
+        )
         with quiet():
-            found = milp(
+            found = scipy.optimize.milp(
                 -scale * np.append(gains, base),
                 integrality=np.ones(len(core) + 1),
-                bounds=Bounds(np.append(np.zeros(len(core)), 1), 1),
+                bounds=scipy.optimize.Bounds(np.append(np.zeros(len(core)), 1), 1),
                 constraints=limits,
                 options={"mip_rel_gap": gap, "time_limit": _left(deadline), "presolve": False},
             )

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import bdtr, bdtrc, betaincinv, gammaincinv, ndtr, stdtrit
 
 from netscreen.display import words
-from netscreen.schema.frames import lengths, optional_floats
+from netscreen.schema.frames import among, lengths, optional_floats
 from netscreen.screening.recorded import RecordedCrashes
 
 LEVEL = 0.95
@@ -125,9 +125,9 @@ def _rolling(values: pd.Series, years: int) -> pd.Series:
 def _traffic(recorded: RecordedCrashes, site_years: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
     """Each year's 100 million vehicle-km on the segments that always have an AADT, and their crashes."""
     travel = optional_floats(site_years, "aadt") * lengths(site_years) * site_years["years"] * 365e-8
-    known = ~site_years["site_id"].isin(site_years["site_id"][~(travel > 0)].unique())
+    known = ~among(site_years["site_id"], site_years["site_id"][~(travel > 0)])
     yearly = travel[known].groupby(site_years["year"][known]).sum().reindex(list(recorded.year_shares))
-    return yearly, np.asarray(recorded.rows["site_id"].isin(site_years["site_id"][known].unique()))
+    return yearly, among(recorded.rows["site_id"], site_years["site_id"][known])
 
 
 def change(before: int, after: int) -> Change:

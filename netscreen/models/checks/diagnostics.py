@@ -9,10 +9,9 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.models.checks.residuals import cure
+from netscreen.models.checks.residuals import cures_along
 from netscreen.models.estimation import fit_family
 from netscreen.models.families.protocol import FAMILIES
-from netscreen.models.formula.variables import quoted
 from netscreen.models.selection.comparison import compare
 from netscreen.models.spf import SPF
 
@@ -34,7 +33,7 @@ def check_spf(spf: SPF, rows: pd.DataFrame, families: Sequence[str] = ()) -> Dia
     with notes.collect():  # a rival's troubles are no fault of the study
         comparison = compare({spf.family: spf} | _rivals(spf, rows, families), rows)
         variables = ["predicted", *varying][:_MOST_CURE_PLOTS]
-        return Diagnostics(comparison, {name: cure(spf, rows, quoted(rows, name)) for name in variables})
+        return Diagnostics(comparison, cures_along(spf, rows, variables))
 
 
 def _rivals(spf: SPF, rows: pd.DataFrame, families: Sequence[str]) -> dict[str, SPF]:

@@ -98,8 +98,16 @@ def cure(
     >>> print(ns.cure(spf, table, "aadt")["outside"].mean() < 0.5)
     True
     """
-    ordered = _ordered(Rows(spf, table, counts=True).usable(), variable)
+    rows = Rows(spf, table, counts=True).usable()
+    ordered = _ordered(rows, rows.data(), variable)
     return _scaled_cure(spf, ordered, simulations, seed) if scaled else _hauer_cure(ordered)
+
+
+def cures_along(spf: SPF, table: pd.DataFrame, variables: list[str]) -> dict[str, pd.DataFrame]:
+    """`cure` along each of several variables, for which the table is read once."""
+    rows = Rows(spf, table, counts=True).usable()
+    data = rows.data()
+    return {name: _hauer_cure(_ordered(rows, data, name)) for name in variables}
 
 
 def _hauer_cure(ordered: _Ordered) -> pd.DataFrame:
@@ -181,8 +189,7 @@ def frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | Non
     return frame
 
 
-def _ordered(rows: Rows, variable: str) -> _Ordered:
-    data = rows.data()
+def _ordered(rows: Rows, data: ModelData, variable: str) -> _Ordered:
     predicted = rows.spf.model.mean(data, rows.spf.estimate)
     values = predicted if variable == "predicted" else rows.variables.numbers(quoted(rows.table, variable))
     if not (known := np.isfinite(values)).any():

@@ -119,8 +119,10 @@ def _may_meet(network: Network, pairs: np.ndarray, *, streets: bool) -> np.ndarr
 def _at_grade(network: Network, crossing: np.ndarray, crossings: bool | None) -> np.ndarray:
     """Which crossings share a vertex, or are taken to meet without one."""
     road = network.road
-    to_vertex = KDTree(network.axis.station[:, None], balanced_tree=False).query(crossing.reshape(-1, 1))[0]
-    noded = (np.reshape(to_vertex, (-1, 2)) < _SAME_VERTEX_M).all(axis=1)
+    first, last = (
+        np.searchsorted(network.axis.station, crossing + side * _SAME_VERTEX_M) for side in (-1, 1)
+    )
+    noded = (first < last).all(axis=1)
     if crossings is None:
         crossings = "highway" not in road and "junction" not in road
         if not noded.all():

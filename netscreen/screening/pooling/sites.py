@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netscreen import notes
-from netscreen.schema.frames import add_columns, count_at, floats, optional_floats, positions
+from netscreen.schema.frames import add_columns, count_at, floats, members, optional_floats, positions
 from netscreen.screening.estimates import Estimates, TableEstimates, gamma_posterior, with_posteriors
 from netscreen.screening.pooling.estimator import FEWEST_CRASHES, FEWEST_SITES, Counts, Pooled, pool
 from netscreen.screening.pooling.layout import lay_out
@@ -116,8 +116,11 @@ def _with_pooled(
     if learnt.any():
         mean, variance, weight = pooled.posterior()
         scale = np.minimum(at_most / mean, 1)
-        moments = (each[learnt] for each in (mean * scale, variance * scale**2, weight))
+        moments = (mean * scale, variance * scale**2, weight)
         posteriors = [(at, one) for at, one in posteriors if not np.isin(at, rows[learnt]).all()]
-        posteriors.append(gamma_posterior(sites, rows[learnt], *moments))
+        # One for each type, or ranking a few junctions would draw every segment thousands of times.
+        for own in members(sites[["site_type"]].iloc[rows], "site_type").values():
+            if learnt[own].all():
+                posteriors.append(gamma_posterior(sites, rows[own], *(each[own] for each in moments)))
         sites = with_posteriors(sites, posteriors)
     return replace(textbook, sites=sites, posteriors=posteriors, lessons=pooled.lessons)

@@ -10,6 +10,7 @@ from netscreen.history.ids import lasting_ids
 from netscreen.history.places import in_crs
 from netscreen.history.previous import Previous
 from netscreen.notes import assume
+from netscreen.schema.frames import among
 from netscreen.study.settings.study_file import Study
 
 _CUT_BY_RULE = ("homogeneous", "fixed")  # the others take their limits from the user
@@ -47,7 +48,7 @@ def with_lasting_ids(
         return sites, stubs
     before = previous.latest.sites
     ids = lasting_ids(sites, before, previous.used, given=_named_by_the_user(sites, study))
-    kept = int(ids.isin(before["site_id"]).sum())
+    kept = int(among(ids, before["site_id"]).sum())
     others = f" The other {len(ids) - kept:,} have new ones." if kept < len(ids) else ""
     assume(
         f"{kept:,} of {words.counted(len(ids), 'site')} keep their ids from the previous run.{others}",
