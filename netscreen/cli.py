@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from netscreen import __version__, events, notes, terminal
+from netscreen.arguments import expanded
 from netscreen.errors import InputError
 
 app = typer.Typer(
@@ -304,6 +305,8 @@ def main(arguments: list[str] | None = None) -> None:
 def _dispatch(arguments: list[str] | None, output: ExitStack) -> tuple[int, str]:
     """Return the command's exit status, and what went wrong if it is still to be said."""
     try:
+        if arguments is None and sys.platform == "win32":
+            arguments = expanded(sys.argv[1:])
         app(arguments, prog_name="netscreen", obj=output)
     except InputError as error:
         return 2, str(error)

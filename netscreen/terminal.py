@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,6 +17,7 @@ from rich.text import Text
 from netscreen import events, notes
 from netscreen.notes import Note
 from netscreen.schema.site_columns import CAUTION, EXPECTED, OBSERVED, PREDICTED
+from netscreen.spelling import SPELL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,34 +27,13 @@ if TYPE_CHECKING:
     from netscreen.study.results import Results
 
 _TOP = {"segment": 10, "roundabout": 5, "intersection": 5}
-_IN_ASCII = {
-    **dict.fromkeys("−–—‑", "-"),
-    **dict.fromkeys("\u00a0\u2009\u202f", " "),
-    **dict.fromkeys("‘’", "'"),
-    **dict.fromkeys("“”", '"'),
-    **{"α": "alpha", "β": "beta", "θ": "theta", "μ": "mu", "σ": "sigma", "χ": "chi", "ρ": "rho"},
-    **{"π": "pi", "τ": "tau", "Σ": "sum", "Δ": "delta", "₀": "0", "₁": "1"},
-    **{"×": "x", "·": "*", "²": "^2", "³": "^3", "√": "sqrt", "∞": "inf", "±": "+/-", "°": "deg"},
-    **{"≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->", "…": "...", "\u2060": ""},
-}
 
 
 def survive_code_pages() -> None:
     """Spell out what the output's encoding lacks. On Windows, redirected output has no − and no α."""
-    codecs.register_error("netscreen.spell", _spelled_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="netscreen.spell")
-
-
-def _spelled_out(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeEncodeError):
-        raise error
-    lacking = error.object[error.start : error.end]
-    # Any other letter gets its escape, so that two names never come out alike.
-    return "".join(
-        _IN_ASCII.get(c, c.encode("ascii", "backslashreplace").decode()) for c in lacking
-    ), error.end
+            stream.reconfigure(errors=SPELL)
 
 
 def say(text: str, *, error: bool = False, style: str = "") -> None:

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import io
 import re
 from pathlib import Path
 
@@ -31,7 +32,9 @@ def anchors(page):
 
 @pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
-def test_examples_run(page, as_a_reader):
+def test_examples_run(page, as_a_reader, monkeypatch):
+    """They print into a file on Windows, whose code page has no α and no minus sign."""
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
     namespace = {"__name__": "example"}
     for code in examples(page):
         exec(compile(code, str(page), "exec"), namespace)

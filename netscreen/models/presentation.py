@@ -6,6 +6,7 @@ import numpy as np
 
 from netscreen.models.equation import equation
 from netscreen.models.record import SPFRecord
+from netscreen.spelling import Printable
 
 FAMILY_NAMES = {
     "poisson": "Poisson",
@@ -18,10 +19,10 @@ FAMILY_NAMES = {
 _HEADINGS = {"count": "Count part", "sd": "Standard deviations", "dispersion": "ln α", "zero": "logit p₀"}
 
 
-class _Page(str):
+class _Page(Printable):
     """Text that a notebook shows as it would be printed."""
 
-    __repr__ = str.__str__
+    __repr__ = Printable.__str__
 
 
 def summary(spf: SPFRecord) -> str:

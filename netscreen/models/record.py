@@ -18,6 +18,7 @@ from netscreen.models.families.protocol import FAMILIES, Estimate, Family
 from netscreen.models.formula.specification import Specification
 from netscreen.models.formula.terms import Formula
 from netscreen.notes import Note
+from netscreen.spelling import Printable
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class SPFRecord:
     @property
     def notes(self) -> list[str]:
         """What a reader should know about it, in sentences."""
-        return [note.message for note in self.coded_notes]
+        return [Printable(note.message) for note in self.coded_notes]
 
     def terms(self, part: str = "count") -> Formula:
         """The terms of a part, to refit or extend."""

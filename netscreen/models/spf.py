@@ -24,6 +24,7 @@ from netscreen.models.formula.specification import (
 from netscreen.models.formula.variables import Variables
 from netscreen.models.record import SPFRecord
 from netscreen.models.to_statsmodels import to_statsmodels
+from netscreen.spelling import Printable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -48,7 +49,7 @@ class SPF(SPFRecord):
         crashes = length_km × years × exp(−7 + 0.8·log(aadt))
         α = 0.4
         """
-        return equation(self)
+        return Printable(equation(self))
 
     def summary(self) -> str:
         """Describe the fit in a page of text.

@@ -111,7 +111,9 @@ def save(spf: SPFRecord, path: Path) -> None:
         )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(_to_dict(spf), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        path.write_text(
+            json.dumps(_to_dict(spf), indent=1, ensure_ascii=False) + "\n", encoding="utf-8", newline="\n"
+        )
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 

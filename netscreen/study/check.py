@@ -27,6 +27,7 @@ from netscreen.inputs import (
 )
 from netscreen.notes import Note
 from netscreen.outputs import WRITERS, replace_files, write_layers
+from netscreen.spelling import for_printing
 from netscreen.study.analyses import plan_analyses
 from netscreen.study.dry_run import dry_run
 from netscreen.study.layout.prepare import Prepared, prepare
@@ -107,7 +108,8 @@ class Check:
             for title, found in kinds.items()
             if found
         ]
-        return "\n\n".join([*blocks, "No error was found." if self.ok else "Mend the errors before a run."])
+        verdict = "No error was found." if self.ok else "Mend the errors before a run."
+        return for_printing("\n\n".join([*blocks, verdict]))
 
 
 @dataclass(frozen=True)

@@ -117,4 +117,4 @@ def plain_data(value: Any) -> Any:
 def write_json(content: Mapping[str, Any], path: Path) -> None:
     """Write JSON that reads the same whatever encoding its reader assumes."""
     text = json.dumps(plain_data({"format_version": 1, **content}), indent=2, allow_nan=False)
-    path.write_text(text + "\n", encoding="utf-8")
+    path.write_text(text + "\n", encoding="utf-8", newline="\n")

@@ -15,6 +15,7 @@ from netscreen.models.formula.parsing import parse_formula
 from netscreen.models.formula.terms import Formula
 from netscreen.models.formula.variables import Variables, quoted
 from netscreen.models.selection.exploration import measured_columns
+from netscreen.spelling import Printable
 from netscreen.study.model_study.result import ModelStudy, Page, slug_of
 from netscreen.study.model_study.steps import (
     Plan,
@@ -152,6 +153,7 @@ def model_study(
             add_effects(page, study.spfs[name], plan, what_if or {}, strict=all_terms_kept)
             add_checks(page, study.spfs[name], seed)
         page.note(told)
+    study.notes[:] = map(Printable, study.notes)
     return study
 
 
