@@ -11,6 +11,7 @@ import pyogrio
 import pytest
 import shapely
 
+from netscreen.errors import InputError
 from netscreen.inputs import Source, read
 from netscreen.inputs.formats.arcs import as_chords
 from tests.inputs.helpers import CRS, X, Y, road_frame, roads_of, warnings_in
@@ -102,3 +103,22 @@ def test_a_folder_may_have_an_exclamation_mark(tmp_path, name):
     roads, _ = roads_of(folder / name)
     assert list(roads["route"]) == ["002", "A1"]
     assert roads.crs == CRS
+
+
+@pytest.mark.parametrize("part", [".shp", ".shx", ".dbf", ".prj", ".cpg"])
+def test_a_shapefiles_parts_may_differ_in_case(tmp_path, part):
+    road_frame(route=["Łódź", "Köln"]).to_file(tmp_path / "roads.shp", encoding="cp1250")
+    (tmp_path / f"roads{part}").rename(tmp_path / f"ROADS{part}")
+    typed = [path for name in ("roads.shp", "ROADS.shp", "Roads.SHP") if (path := tmp_path / name).exists()]
+    for path in typed if part in (".shp", ".shx") else [*typed, tmp_path]:
+        roads, found = roads_of(path)
+        assert (list(roads["route"]), roads.crs) == (["Łódź", "Köln"], CRS)
+        assert "has no .cpg" not in warnings_in(found)
+
+
+def test_a_zipped_shapefile_does_not_lose_its_columns_to_a_difference_in_case(tmp_path):
+    (folder := tmp_path / "roads").mkdir()
+    road_frame().to_file(folder / "roads.shp")
+    (folder / "roads.dbf").rename(folder / "ROADS.dbf")
+    with pytest.raises(InputError, match=r"ROADS\.dbf .* roads\.shp.* Unpack"):
+        roads_of(shutil.make_archive(str(folder), "zip", folder))

@@ -24,6 +24,12 @@ from netscreen import notes
 from netscreen.errors import InputError, suggest
 from netscreen.inputs.faults import NoSuchTableError, SeveralTablesError
 from netscreen.inputs.formats.arcs import as_chords, has_arcs
+from netscreen.inputs.formats.shapefile_parts import (
+    has_misnamed_parts,
+    parts_of,
+    refuse_incomplete,
+    refuse_misnamed_table,
+)
 from netscreen.inputs.formats.shapefile_text import AS_BYTES, declares_encoding, recoded
 from netscreen.inputs.limits import refuse_over
 from netscreen.inputs.sources import Source
@@ -60,6 +66,8 @@ def read_layer(path: Path, wanted: str | None, source: Source, role: str) -> pd.
     """Read a layer through GDAL. `role` is what the layer is for, and picks one among several."""
     with _gdal(path), _openable(path) as opened:
         location, layer = _choose_layer(opened, wanted, role)
+        if path.is_dir() and has_misnamed_parts(shapes_file := path / f"{layer}.shp"):
+            return read_layer(shapes_file, None, source, role)
         about = pyogrio.read_info(location, layer=layer)
         refuse_over("rows", about["features"], path.name)
         unknown = about["driver"] == "ESRI Shapefile" and not (
@@ -97,16 +105,15 @@ def _openable(path: Path) -> Iterator[Path]:
     whole = path.resolve()
     # What comes before a `!` would be taken for an archive. Zip files are opened another way.
     misread = path.suffix.lower() != ".zip" and vsi_path(whole) != str(whole)
-    if not misread and not _has_any_shape_with_m(whole):
+    if not (misread or has_misnamed_parts(whole) or _has_any_shape_with_m(whole)):
         yield path
         return
     with TemporaryDirectory() as folder:
         copy = Path(folder, re.sub("[!;?]", "_", whole.name))
         if whole.is_dir():
             shutil.copytree(whole, copy)
-        for file in whole.parent.iterdir():
-            if file.stem == whole.stem and file.is_file():
-                shutil.copyfile(file, copy.with_suffix(file.suffix))
+        for file in parts_of(whole).values():
+            shutil.copyfile(file, copy.with_suffix(file.suffix))
         if _has_any_shape_with_m(copy):
             with closing(sqlite3.connect(copy)) as database, database:
                 database.execute(
@@ -119,10 +126,8 @@ def _has_any_shape_with_m(path: Path) -> bool:
     """One such layer keeps pyogrio from listing any layer of a GeoPackage."""
     if path.suffix.lower() != ".gpkg":
         return False
-    with (
-        suppress(sqlite3.Error),
-        closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database,
-    ):
+    uri = re.sub("^file://(?!/)", "file:////", path.as_uri())  # SQLite takes a server as part of the path
+    with suppress(sqlite3.Error), closing(sqlite3.connect(f"{uri}?immutable=1", uri=True)) as database:
         return bool(
             database.execute(f"SELECT 1 FROM gpkg_geometry_columns WHERE {_ANY_SHAPE_WITH_M}").fetchall()
         )
@@ -211,14 +216,14 @@ def _locations(path: Path) -> list[str]:
     with path.open("rb") as file:
         _refuse_pointer(file.read(65536), path.name)
     if path.suffix.lower() == ".shp":
-        beside = {file.suffix.lower() for file in path.parent.iterdir() if file.stem == path.stem}
-        if lacking := sorted({".shx", ".dbf"} - beside):
-            raise InputError(f"{path.name} lacks its {' and '.join(lacking)} file. Copy all of its files.")
+        refuse_incomplete(path)
     if not zipfile.is_zipfile(path):
         return [str(path.resolve())]
     inside = set()
     with zipfile.ZipFile(path) as archive:
-        for member in members(archive, path.name):
+        for member in (packed_files := members(archive, path.name)):
+            if member.lower().endswith(".shp"):
+                refuse_misnamed_table(packed_files, member, path.name)
             with archive.open(member) as packed:
                 _refuse_pointer(packed.read(65536), f"{member} in {path.name}")
             if database := re.match(r"(?i).*\.gdb(?=/)", member):

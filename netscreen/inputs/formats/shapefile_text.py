@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from netscreen.inputs.formats.decoding import guess_encoding
+from netscreen.inputs.formats.shapefile_parts import parts_of
 
 AS_BYTES = (
     "ISO-8859-1"  # gives each byte a character of its own, so that the true encoding can be found later
@@ -46,8 +47,8 @@ def _heads(path: Path, layer: str) -> dict[str, bytes]:
                     with archive.open(member) as packed:
                         heads[Path(member).suffix.lower()] = packed.read(32)
         return heads
-    for file in (path if path.is_dir() else path.parent).iterdir():
-        if file.stem == layer and file.suffix.lower() in (".cpg", ".dbf"):
+    for suffix, file in parts_of(path / f"{layer}.shp" if path.is_dir() else path).items():
+        if suffix in (".cpg", ".dbf"):
             with file.open("rb") as opened:
-                heads[file.suffix.lower()] = opened.read(32)
+                heads[suffix] = opened.read(32)
     return heads
