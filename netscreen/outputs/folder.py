@@ -23,6 +23,7 @@ from netscreen.display.file_names import file_names as file_names
 from netscreen.display.file_names import storable as storable
 from netscreen.display.file_names import unique_names as unique_names
 from netscreen.errors import InputError
+from netscreen.outputs.file_system import check_movable, is_too_long, move, remove_if_empty, remove_tree
 from netscreen.outputs.locks import LockBusyError, lock
 from netscreen.outputs.manifest import (
     MANIFEST,
@@ -55,11 +56,29 @@ def check_replaceable(
     folder: str | Path, names: Iterable[str], *, job: str, inputs: Sequence[Path] = ()
 ) -> None:
     """Raise now what `replace_files` would raise later about these files. A missing folder is not made."""
-    folder = Path(folder)
+    folder, names = Path(folder), list(names)
     with _explaining_faults(folder), ExitStack() as stack:
         if folder.is_dir():
             stack.enter_context(_turn(folder))
         refuse_clashes(folder, names, job, inputs)
+        with _naming_locked_files(folder):
+            for name in read_manifest(folder).get(job, {}):
+                if (folder / name).is_file() and not is_input(folder / name, inputs):
+                    check_movable(folder / name)
+        _try_writing(folder, max(names, key=len, default=MANIFEST))
+
+
+def _try_writing(folder: Path, name: str) -> None:
+    """Meet now a lack of rights, a name that the drive forbids, or a path that is too long for it."""
+    whole = folder.resolve()
+    nearest = next((each for each in (whole, *whole.parents) if each.is_dir()), whole)
+    trial = nearest / f"{_WORK}{token_hex(4)}"
+    file = trial / whole.relative_to(nearest) / "new" / name  # as long a path as the run's
+    try:
+        file.parent.mkdir(parents=True)
+        file.touch()
+    finally:
+        remove_tree(trial)
 
 
 @contextmanager
@@ -73,7 +92,7 @@ def replace_files(folder: str | Path, *, job: str, inputs: Sequence[Path] = ()) 
         if folder.is_file():
             raise InputError(f"{folder} is a file, not a folder. Move it, or choose another output folder.")
         if not folder.exists():
-            stack.callback(_remove_if_empty, folder)  # as it is after a failure
+            stack.callback(remove_if_empty, folder)  # as it is after a failure
         # Not mkdtemp: on Windows the files made in it would stay private to this user after the move.
         work = folder / f"{_WORK}{token_hex(4)}"
         with _turn(folder):
@@ -126,7 +145,7 @@ def _swap(
     """Put the new files in place of the earlier ones. Returns the new name of each that had been edited."""
     new, old = work / "new", work / "old"
     refuse_clashes(folder, written, job, inputs)
-    manifest = read_manifest(folder)
+    manifest = read_manifest(folder, spelled_as=written)
     earlier = {name: sum_ for name, sum_ in manifest.get(job, {}).items() if (folder / name).is_file()}
     kept = {name: sum_ for name, sum_ in earlier.items() if is_input(folder / name, inputs)}
     stamps = {name: _stamp(folder / name) for name in earlier if name not in kept}
@@ -140,15 +159,15 @@ def _swap(
     (work / "plan").write_text(json.dumps(arriving), encoding="utf-8")
     # Other programs know nothing of the lock, and may save a file at any moment.
     for name in [*intact, *edited]:
-        _move(folder / name, old / name)
+        move(folder / name, old / name)
         if _stamp(old / name) != stamps[name]:
             raise _saved_meanwhile(folder / name)
     if (folder / MANIFEST).exists():
-        _move(folder / MANIFEST, old / MANIFEST)
+        move(folder / MANIFEST, old / MANIFEST)
     for name in arriving:
         if (folder / name).exists():
             raise _saved_meanwhile(folder / name)
-        _move(new / name, folder / name)
+        move(new / name, folder / name)
     (work / "plan").unlink()
     _prune(folder, intact)
     return edited
@@ -171,13 +190,13 @@ def _undo_unfinished(folder: Path, work: Path) -> None:
     for name, sum_ in arriving.items():
         arrived = not (work / "new" / name).exists() and (folder / name).is_file()
         if arrived and checksum(folder / name) == sum_:
-            _move(folder / name, work / "new" / name)
+            move(folder / name, work / "new" / name)
     for name in files_in(work / "old"):
         if (folder / name).exists():
             spare = _spare_name(folder, name)
-            _move(folder / name, folder / spare)
+            move(folder / name, folder / spare)
             _tell_of_edit(folder, name, spare)
-        _move(work / "old" / name, folder / name)
+        move(work / "old" / name, folder / name)
     (work / "plan").unlink()
     _prune(folder, arriving)
 
@@ -210,7 +229,7 @@ def _is_abandoned(work: Path) -> bool:
 
 def _remove_work(work: Path) -> None:
     if not (work / "plan").exists():  # else it holds earlier results, for the next run to put back
-        shutil.rmtree(work, ignore_errors=True)
+        remove_tree(work)
 
 
 @contextmanager
@@ -218,10 +237,14 @@ def _explaining_faults(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        mend = (
+            "Windows limits a path to 259 characters: choose a folder with a shorter one"
+            if is_too_long(error)
+            else "Check that the folder is writable and the disk has room, or choose another"
+        )
         raise InputError(
             f"The results could not be written to {folder} ({error.strerror or error}). "
-            "Any earlier results are unchanged. Check that the folder is writable and the disk has room, "
-            "or choose another (--out)."
+            f"Any earlier results are unchanged. {mend} (--out)."
         ) from error
 
 
@@ -247,17 +270,7 @@ def _spare_name(folder: Path, name: str) -> str:
     return next(spare for spare in names_beside(name, "edited") if not (folder / spare).exists())
 
 
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
-
-
 def _prune(folder: Path, names: Iterable[str]) -> None:
     """Remove the subfolders that these files have left empty."""
     for parent in sorted({parent for name in names for parent in Path(name).parents[:-1]}, reverse=True):
-        _remove_if_empty(folder / parent)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
+        remove_if_empty(folder / parent)

@@ -38,6 +38,10 @@ def lock(path: Path, *, wait_s: float = 0) -> Iterator[bool]:
             if time.monotonic() >= deadline:
                 raise
             time.sleep(_PAUSE_S)
+        except KeyboardInterrupt:  # the file may have been made, and only its holder may remove it
+            with suppress(LockBusyError, OSError):
+                _release(_take(path)[0], path)
+            raise
     try:
         yield held
     finally:
@@ -58,6 +62,9 @@ def _take(path: Path) -> tuple[int, bool]:
             return descriptor, False
         os.close(descriptor)
         raise LockBusyError(path) from None
+    except KeyboardInterrupt:
+        os.close(descriptor)
+        raise
     return descriptor, True
 
 

@@ -17,17 +17,27 @@ SPF_FOLDER = "spf"
 Manifest = dict[str, dict[str, str]]  # by job, then by file: its checksum
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path, spelled_as: Iterable[str] = ()) -> Manifest:
+    """Read the list. Where the drive ignores case, a file that is in `spelled_as` takes that spelling."""
+    spellings = {name.casefold(): name for name in spelled_as}
+
+    def spelled(name: str) -> str:
+        other = spellings.get(name.casefold(), name)
+        return other if other != name and _same_file(folder / name, folder / other) else name
+
     try:
         jobs = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["jobs"]
-        return {job: {n: sum_ for n, sum_ in files.items() if stays_inside(n)} for job, files in jobs.items()}
+        return {
+            job: {spelled(name): sum_ for name, sum_ in files.items() if stays_inside(name)}
+            for job, files in jobs.items()
+        }
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}  # with no readable list, nothing in the folder counts as ours
 
 
 def write_manifest(manifest: Manifest, folder: Path) -> None:
     content = {"format_version": 1, "jobs": manifest}
-    (folder / MANIFEST).write_text(json.dumps(content, indent=1), encoding="utf-8")
+    (folder / MANIFEST).write_text(json.dumps(content, indent=1), encoding="utf-8", newline="\n")
 
 
 def stays_inside(name: str) -> bool:
@@ -62,7 +72,8 @@ def _same_file(one: Path, other: Path) -> bool:
 
 def refuse_clashes(folder: Path, names: Iterable[str], job: str, inputs: Sequence[Path] = ()) -> None:
     """Raise if writing these files would cost an input, or something that this job did not write."""
-    manifest, names = read_manifest(folder), list(names)
+    names = list(names)
+    manifest = read_manifest(folder, spelled_as=names)
     # An earlier SPF can stay, as what the new results rest on. An earlier table would pass for one of them.
     earlier = [name for name in manifest.get(job, {}) if not name.startswith(f"{SPF_FOLDER}/")]
     for name in [*earlier, *(name for name in names if _owner(name, manifest))]:

@@ -19,6 +19,7 @@ from netscreen.history.previous import EARLIER, baseline_of_draft, checksum, cop
 from netscreen.history.runs import period_in_words, period_of
 from netscreen.history.saved import SUMMARY, read_sites
 from netscreen.notes import Note
+from netscreen.outputs.file_system import remove_tree
 from netscreen.outputs.manifest import read_manifest
 
 
@@ -82,5 +83,5 @@ def _keep(folder: Path, summary: dict[str, Any]) -> Path:
             "replaced. Make room there, or choose another output folder (--out)."
         ) from error
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        remove_tree(draft)
     return copy
