@@ -1,16 +1,21 @@
 """How one study's pages name places and spell figures, in its units and with its road names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from netscreen.display import words
 from netscreen.display.blocks import cells
 from netscreen.display.captions import Caption, Units, as_shown
 from netscreen.schema.columns import Column, CrashSubset, Divisor
+from netscreen.schema.frames import floats
 from netscreen.schema.site_columns import AADT, EXCESS, EXPECTED, LENGTH, OBSERVED, PREDICTED
 
+StretchNames = Callable[[pd.DataFrame], np.ndarray]  # from rows with a place along a route, a name for each
+
+_ALONG = ("route", "part", "from_m", "to_m")
 _SHORT_LABELS = {
     OBSERVED.label: "Observed",
     PREDICTED.label: "Typical",
@@ -26,6 +31,8 @@ class Wording:
     sites: pd.DataFrame
     units: Units = "metric"
     label: str | None = None  # the column of the sites that names their roads for people
+    name: str | None = None  # the column of the sites that names them
+    stretch_namer: StretchNames | None = None
 
     def caption(self, column: Column, *, junction: bool = False) -> Caption:
         """A column in the reader's units."""
@@ -47,12 +54,32 @@ class Wording:
         return self.sites.iloc[pd.Index(self.sites["site_id"]).get_indexer(ids)]
 
     def where(self, rows: pd.DataFrame) -> list[str]:
-        """'A14, km 3.20–4.10', for sites, rows with a `site_id`, or stretches. A junction goes by its id."""
+        """The names of sites, of rows with a `site_id`, or of stretches of road, such as curves."""
+        names = np.full(len(rows), "", object)
         if "site_id" in rows and "site_type" not in rows:
             rows = self.sites_named(rows["site_id"])
+        if self.name is not None and "site_id" in rows:
+            names = self._own_names(rows, self.name)
+        if self.stretch_namer and set(_ALONG) <= set(rows) and (names == "").any():
+            names[names == ""] = self.stretch_namer(rows[names == ""])
+        if (names == "").any():
+            names[names == ""] = self._by_route(rows[names == ""])
+        return list(names)
+
+    def _own_names(self, rows: pd.DataFrame, column: str) -> np.ndarray:
+        """A row with a site's id but other limits, as a curve has, is not that site."""
+        at = pd.Index(self.sites["site_id"]).get_indexer(rows["site_id"])
+        is_site = at >= 0
+        for limit in {"from_m", "to_m"} & set(rows) & set(self.sites):
+            is_site &= ~(np.abs(floats(rows, limit) - floats(self.sites, limit)[at]) > 0.01)
+        return np.where(is_site, self.sites[column].to_numpy(object)[at], "")
+
+    def _by_route(self, rows: pd.DataFrame) -> list[str]:
+        """'A14, km 3.20–4.10', where the roads are not at hand. A junction goes by its id."""
         names = rows.reindex(columns=["route", "site_id", "site_type"]).astype(object).fillna("").to_numpy()
+        labels = self.road_labels(rows) if self.label in rows else [""] * len(rows)
         places, texts = words.places(rows, self.units), []
-        for (route, site, kind), label, place in zip(names, self._labels(rows), places, strict=True):
+        for (route, site, kind), label, place in zip(names, labels, places, strict=True):
             road = (
                 f"{label} ({route})"
                 if route != "" and label not in ("", route, site)
@@ -63,23 +90,6 @@ class Wording:
             else:
                 texts.append(f"{site} on {road}" if road not in ("", site) else str(site or place))
         return texts
-
-    def _labels(self, rows: pd.DataFrame) -> list[str]:
-        """A stretch of road takes the label of the segment at its middle."""
-        if self.label is None or self.label in rows:
-            return list(self.road_labels(rows))
-        if "site_id" in rows:
-            return list(self.road_labels(self.sites_named(rows["site_id"])))
-        if "route" not in rows:  # a place off the roads
-            return [""] * len(rows)
-        segments = self.sites.loc[self.sites["site_type"] == "segment", ["route", "from_m", "to_m"]]
-        labels = []
-        for route, middle in zip(rows["route"], (rows["from_m"] + rows["to_m"]) / 2, strict=True):
-            there = (
-                (segments["route"] == route) & (segments["from_m"] <= middle) & (middle < segments["to_m"])
-            )
-            labels.append(next(iter(self.road_labels(self.sites.loc[segments.index[there]])), ""))
-        return labels
 
     def figures(
         self,

@@ -16,15 +16,15 @@ from netscreen.display import words
 from netscreen.display.brief import Area
 from netscreen.display.captions import Units
 from netscreen.display.results import AnalysisResult, ResultTable
-from netscreen.display.wording import Wording
+from netscreen.display.wording import StretchNames, Wording
 from netscreen.models import SPF
 from netscreen.models.auto import compared_with
 from netscreen.notes import Note
 from netscreen.outputs.backdrop import Backdrop
-from netscreen.outputs.options import MapOptions, ReportOptions
+from netscreen.outputs.options import MapOptions, ReportOptions, SheetOptions
 from netscreen.schema.columns import Column, Columns, CrashSubset
 from netscreen.schema.names import users_column
-from netscreen.schema.site_columns import as_written
+from netscreen.schema.site_columns import SITE_NAME, as_written
 from netscreen.screening.pooling.estimator import Lessons
 
 # Of a CURE plot outside its band. Less is common even for the true model, as the line wanders.
@@ -185,16 +185,18 @@ class Findings:
     added_to_sites: Mapping[str, str] = field(default_factory=dict)
     added_to_crashes: Mapping[str, str] = field(default_factory=dict)
     backdrop: Backdrop = field(default_factory=Backdrop)
+    stretch_namer: StretchNames | None = None
     sheet_links: Mapping[str, str] = field(default_factory=dict)  # by site id, while sheets are being saved
     area: Area | None = None  # the one that they are cut down to, for its map and its brief
     input_files: tuple[Path, ...] = ()  # which saving must leave alone
     map_options: MapOptions = field(default_factory=MapOptions)
     report_options: ReportOptions = field(default_factory=ReportOptions)
+    sheet_options: SheetOptions = field(default_factory=SheetOptions)
 
     @cached_property
     def wording(self) -> Wording:
         """The study's way to name places and spell figures."""
-        return wording_for(self.sites, self.units, self.map_options)
+        return wording_for(self.sites, self.units, self.map_options, self.site_columns, self.stretch_namer)
 
     def site_column(self, column: Column) -> pd.Series | None:
         """The values of a column that may have made way for one of the user's, or be absent."""
@@ -216,7 +218,14 @@ class Findings:
         return ResultTable(name, self.tables[name], told.columns, told.about)
 
 
-def wording_for(sites: pd.DataFrame, units: Units, options: MapOptions) -> Wording:
+def wording_for(
+    sites: pd.DataFrame,
+    units: Units,
+    options: MapOptions,
+    columns: Columns | None = None,
+    namer: StretchNames | None = None,
+) -> Wording:
     """A study's wording, with the column that its `map.label` names."""
     label = options.label and users_column(options.label, sites, table="the sites", key="map.label")
-    return Wording(sites, units, label or None)
+    name = as_written(SITE_NAME, columns) if columns else None
+    return Wording(sites, units, label or None, name.name if name else None, namer)

@@ -1,11 +1,12 @@
-"""The study file's [map], [report] and [output] tables."""
+"""The study file's [map], [report], [sheets] and [output] tables."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from netscreen.errors import suggest
-from netscreen.section import Section
+from netscreen.inputs import Source
+from netscreen.section import Section, one_or_more
 
 
 def tile_provider(name: str) -> Any:
@@ -27,12 +28,24 @@ def tile_provider(name: str) -> Any:
     return provider
 
 
+class ContextSource(Source):
+    """A layer of the user's that helps readers to find their way. It changes no result."""
+
+    path: Any
+    kind: Literal["boundary", "water", "street", "place"]
+    name: str | None = None  # the column of names
+    population: str | None = None  # of places: it says which matter most, and how far a point reaches
+    attribution: str | None = None
+
+
 class MapOptions(Section):
     """What the map shows beside the results."""
 
     label: str | None = None  # a column of the sites that names the road for people, in the report too
     crashes: bool = True
     crash_columns: list[str] = Field(default_factory=list)
+    towns: bool | None = None  # whether to use the gazetteer. Unset, it is used unless `context` has places
+    context: Annotated[list[ContextSource], one_or_more] = Field(default_factory=list)
     tiles: str | None = None
     attribution: str | None = None
 
@@ -50,6 +63,22 @@ class ReportOptions(Section):
 
     top: int = Field(default=20, ge=1, le=1000)
     routes: int = Field(default=4, ge=0, le=50)
+
+
+class SheetOptions(Section):
+    """Which sites get a sheet, and the crashes' columns for its collision diagram: one for each vehicle."""
+
+    top: int = Field(default=10, ge=0, le=200)  # of each type of site
+    from_direction: list[str] = Field(default_factory=list)
+    to_direction: list[str] = Field(default_factory=list)
+    heading: list[str] = Field(default_factory=list)
+    manoeuvre: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_approach(self) -> Self:
+        if self.from_direction and self.heading:
+            raise ValueError("give from_direction (where a vehicle came from) or heading (its way), not both")
+        return self
 
 
 class OutputOptions(Section):

@@ -20,7 +20,7 @@ from netscreen.schema.columns import Columns, CrashSubset
 from netscreen.schema.frames import floats
 from netscreen.schema.miles import with_miles
 from netscreen.schema.names import rename_clashes
-from netscreen.schema.site_columns import OBSERVED
+from netscreen.schema.site_columns import OBSERVED, SITE_NAME, as_written
 from netscreen.study.layout.prepare import Prepared
 
 _FIRST_COLUMNS = (
@@ -50,6 +50,8 @@ def site_table(
     )
     in_miles = {column.repeats: column.name for column in columns.values()}
     first = [each for name in _FIRST_COLUMNS for each in (name, in_miles.get(name)) if each in sites]
+    if name := as_written(SITE_NAME, columns):
+        first.insert(first.index("route"), name.name)
     rest = sites.columns.drop([*first, "geometry"])
     return sites.loc[order.index, [*first, *rest, "geometry"]].reset_index(drop=True), columns
 

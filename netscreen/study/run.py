@@ -18,6 +18,7 @@ from netscreen.study import accounts, result_tables
 from netscreen.study.analyses import plan_analyses, run_analyses
 from netscreen.study.layout.prepare import Prepared, prepare
 from netscreen.study.layout.road_filter import load_study_roads
+from netscreen.study.naming import backdrop_of, find_places
 from netscreen.study.readiness import check_join
 from netscreen.study.record import run_record
 from netscreen.study.results import Results
@@ -71,12 +72,13 @@ def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> 
     prepared, crs = prepare(study, roads, crashes), roads.crs
     del roads
     check_join(study, prepared, crashes)
+    places = find_places(study, prepared)
     step("Fitting the models and ranking the sites")
-    network = screen_prepared(study, prepared, crashes)
+    network = screen_prepared(study, prepared, crashes, places)
     analyses = run_analyses(planned, network)
     step("Gathering the results")
     results = _gather(study, prepared, crashes, network, analyses, crs)
-    results = replace(results, notes=list(found))
+    results = replace(results, backdrop=backdrop_of(places, prepared.context, crs), notes=list(found))
     return replace(results, summary=summarise(results))
 
 
@@ -113,11 +115,13 @@ def _gather(
         coverage=network.recorded.coverages if network.recorded else {},
         stubs=project(prepared.layout.junction_roads, crs),
         analyses=analyses,
+        stretch_namer=network.wording.stretch_namer,
         added_to_sites=result_tables.added_in_reading(sites.columns, [study.roads, *study.attributes]),
         added_to_crashes=result_tables.added_in_reading(crashes.raw.columns, [study.crashes]),
         input_files=study.input_files,
         map_options=study.map,
         report_options=study.report,
+        sheet_options=study.sheets,
         writers=tuple(study.output.writers),
         previous_folder=prepared.previous.latest.folder if prepared.previous else None,
         origin=(study, network),

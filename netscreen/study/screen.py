@@ -15,6 +15,7 @@ from netscreen.inputs import Crashes
 from netscreen.inputs.column_keys import names_of
 from netscreen.network.curves.sites import as_sites
 from netscreen.outputs.findings import wording_for
+from netscreen.places.sites import SitePlaces
 from netscreen.schema.names import find_column, rename_clashes
 from netscreen.screening import doubts
 from netscreen.screening.annotations import annotated
@@ -24,6 +25,7 @@ from netscreen.screening.pipeline import Screening, screen_sites
 from netscreen.screening.recorded import RecordedCrashes
 from netscreen.screening.spf_sources import StudySPFs
 from netscreen.study.layout.prepare import Prepared
+from netscreen.study.naming import find_places, with_places
 from netscreen.study.result_tables import on_the_road
 from netscreen.study.settings.study_file import Study
 
@@ -46,14 +48,15 @@ def crash_rows(crashes: Crashes, assigned: pd.DataFrame, wanted: pd.Series | Non
 
 
 def screen_prepared(
-    study: Study, prepared: Prepared, crashes: Crashes, *, dry: bool = False
+    study: Study, prepared: Prepared, crashes: Crashes, places: SitePlaces | None = None, *, dry: bool = False
 ) -> ScreenedNetwork:
-    """Rank the sites of a prepared study."""
+    """Rank the sites of a prepared study, and name them. Their `places` are found unless they are given."""
+    places = places or find_places(study, prepared)
     rows = crash_rows(crashes, prepared.assigned)
     placed = partial(on_the_road, network=prepared.layout.network)
     joined = prepared.assigned[prepared.assigned["status"] == "assigned"]
     network = screen_study(
-        study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, dry=dry
+        study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, places=places, dry=dry
     )
     recorded = _recorded(study, prepared, crashes, network.screening)
     return replace(
@@ -108,6 +111,7 @@ def screen_study(
     *,
     joined: pd.DataFrame | None = None,
     on_the_road: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
+    places: SitePlaces | None = None,
     dry: bool = False,
 ) -> ScreenedNetwork:
     """Rank a study's sites. `crashes` are as `crash_rows` gives them, `joined` as the join does.
@@ -121,7 +125,8 @@ def screen_study(
     if "cost_rank" in screening.columns:
         doubts.tell_costs(data.crashes, data.options.costs)
     doubts.warn_of_closed_sites(screening)
-    wording = wording_for(screening.sites, study.units, study.map)
+    screening, namer = (with_places(screening, places), places.stretch_namer) if places else (screening, None)
+    wording = wording_for(screening.sites, study.units, study.map, screening.columns, namer)
     return ScreenedNetwork(
         screening, wording, study.folder, on_the_road, crash_rows=crashes, derived=study.derived
     )

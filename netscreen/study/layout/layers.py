@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 import geopandas as gpd
 import numpy as np
+from pyproj import CRS
 
 from netscreen.errors import InputError
 from netscreen.expressions import columns_in
@@ -19,12 +20,14 @@ from netscreen.study.settings.network import Exclusion, Junctions, Roundabouts
 from netscreen.study.settings.study_file import Study
 
 
-def read_layer(source: Source, name: str, roads: gpd.GeoDataFrame) -> tuple[Table, gpd.GeoDataFrame]:
-    """Read a layer, and return its table and those of its rows that have a shape, in the roads' CRS."""
+def read_layer(
+    source: Source, name: str, roads: gpd.GeoDataFrame, crs: CRS | None = None
+) -> tuple[Table, gpd.GeoDataFrame]:
+    """Read a layer, and return its table and those of its rows that have a shape, in `crs` or the roads'."""
     table = read(source, name=name, roads=roads)
     if table.geometry is None:
         raise InputError(f"{table.name} has no geometry. Give a GIS layer, or set {name}.x, y and crs.")
-    frame = project(table.frame, roads.crs)
+    frame = project(table.frame, crs or roads.crs)
     blank = frame.geometry.isna() | frame.geometry.is_empty
     table.warn(blank, "have no geometry", "They are not used.", code="no_geometry")
     return table, frame[~blank]

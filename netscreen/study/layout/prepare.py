@@ -12,6 +12,7 @@ from netscreen.history.previous import Previous, load_previous
 from netscreen.inputs import Crashes, refuse_over, warn_of_unplaced_years
 from netscreen.network.projection import project
 from netscreen.notes import assume, warn
+from netscreen.study.layout.context import Context, read_context
 from netscreen.study.layout.sites import Layout, lay_out_sites
 from netscreen.study.layout.tables import mileposts_for
 from netscreen.study.layout.variables import categories
@@ -26,6 +27,7 @@ class Prepared:
     period: Period
     assigned: gpd.GeoDataFrame  # the tidy crashes, with `site_id`, `distance_m`, `status` and `position_m`
     table: pd.DataFrame
+    context: Context
     previous: Previous | None = None
 
     @property
@@ -45,6 +47,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
     period = make_period(study.period, tidy.loc[tidy["status"] == "", "year"], study.exclude_years)
     previous = load_previous(study.previous, study.folder, period) if study.previous else None
     layout = lay_out_sites(study, roads, dict(zip(period.years, period.shares()[0], strict=True)), previous)
+    context = read_context(study.map, layout.network, roads)
     refuse_over("site-years", len(layout.sites) * len(period.years), "The study", "Shorten the period.")
     assigned = _join(study, layout, project(tidy, layout.sites.crs), period)
     warn_of_unplaced_years(assigned, period.years)
@@ -55,7 +58,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
         )
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
     sites = over_own_years(layout.sites, table, categories(study))
-    return Prepared(replace(layout, sites=sites), period, assigned, table, previous)
+    return Prepared(replace(layout, sites=sites), period, assigned, table, context, previous)
 
 
 def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Period) -> gpd.GeoDataFrame:

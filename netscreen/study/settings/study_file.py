@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, PrivateAttr, field_validator
 from netscreen.errors import InputError
 from netscreen.inputs import YEARS, CrashesSource, RoadsSource, Source, decode
 from netscreen.models.defaults.settings import Models
-from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
+from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions, SheetOptions
 from netscreen.section import Section
 from netscreen.study.input_files import named_files
 from netscreen.study.settings.network import (
@@ -59,6 +59,7 @@ class _OwnKeys(Section):
     analyses: dict[str, dict[str, Any]] = Field(default_factory=dict)  # the keys of plugins, by their names
     map: MapOptions = MapOptions()
     report: ReportOptions = ReportOptions()
+    sheets: SheetOptions = SheetOptions()
     output: OutputOptions = OutputOptions()
 
     _folder: Path | None = PrivateAttr(None)
