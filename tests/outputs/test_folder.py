@@ -115,7 +115,7 @@ with replace_files(sys.argv[1], job="run") as stage:
 
 
 def test_processes_that_save_at_once_or_are_killed_mix_and_lose_nothing():
-    assert not trials(16)
+    assert not trials(4 if sys.platform == "win32" else 16)  # there each process imports everything anew
 
 
 def test_a_folder_that_stays_locked_is_named(tmp_path, monkeypatch):
