@@ -74,7 +74,7 @@ def _specify(
     count = parse_formula(formula)
     if any(factor.text == "auto" for factor in count.factors) and column_of(table, "auto") is None:
         raise InputError(
-            "'auto' is a whole formula, which only `fit` and a study's [model] tables take. "
+            "'auto' is a whole formula, which `fit`, `model_study` and a study's [model] tables take. "
             "Name the terms here."
         )
     designs = {"count": Design(count.terms)}

@@ -74,7 +74,7 @@ def test_fit_takes_the_formula_auto(table):
     with pytest.raises(ns.InputError, match="only for the formula 'auto'"):
         ns.fit(rows, "aadt", context=["system"])
     with pytest.raises(ns.InputError, match="Name the terms here"):
-        ns.model_study(rows, "crashes ~ auto")
+        ns.fit(rows, "crashes ~ auto + noise")
 
 
 def test_it_recovers_a_curve(table, spf):
