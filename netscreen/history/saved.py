@@ -147,7 +147,10 @@ def read_layer(folder: Path, name: str, columns: Sequence[str] | None = None) ->
     """A layer of results.gpkg. One that was too wide for the format goes on in `name_2` and so on."""
     path = folder / GEOPACKAGE
     if not path.is_file():
-        raise InputError(f"{folder} has no {GEOPACKAGE}, which holds the sites' places. Put it back.")
+        raise InputError(
+            f"{folder} has no {GEOPACKAGE}, which holds the sites' places. Put it back, or run that study "
+            "again with geopackage among its output.files."
+        )
     try:
         first = pyogrio.read_dataframe(path, layer=name, columns=columns, use_arrow=True)
         parts, present = [first], _layer_names(folder)

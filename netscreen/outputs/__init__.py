@@ -9,7 +9,7 @@ from netscreen.outputs.one_area import within
 from netscreen.outputs.options import MapOptions, OutputOptions, ReportOptions
 from netscreen.outputs.report import figures
 from netscreen.outputs.tables.geopackage import write_layers
-from netscreen.outputs.writers import WRITERS, Writer, check_folder, save
+from netscreen.outputs.writers import WRITERS, Writer, check_folder, chosen_files, save
 
 __all__ = [
     "WRITERS",
@@ -21,6 +21,7 @@ __all__ = [
     "brief_page",
     "check_folder",
     "choropleth",
+    "chosen_files",
     "figures",
     "replace_files",
     "save",

@@ -82,6 +82,7 @@ class SheetOptions(Section):
 
 
 class OutputOptions(Section):
-    """Plugin writers to run beside the built-in ones."""
+    """The kinds of file to write, if not all, and the plugin writers to run beside them."""
 
+    files: list[str] | None = None
     writers: list[str] = Field(default_factory=list)

@@ -35,7 +35,6 @@ from netscreen.plugins import Registry
 if TYPE_CHECKING:
     from netscreen.models import SPF
 
-_BRIEF = "brief.html"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -96,44 +95,66 @@ _BUILT_IN = {  # the slowest first
     "spf": _BuiltIn(lambda findings, folder: write_spfs(findings.spfs, folder)),
 }
 
+# Pages that release 0.1 did not write. Their names may be a plugin's or the user's, and then ours give way.
+_NEWER_PAGES: dict[str, Callable[[Findings], str]] = {"brief": brief_page}
+
 WRITERS: Registry[Writer] = Registry("writers", "writer", Writer)
 for _name, _writer in _BUILT_IN.items():
     WRITERS.register(_name, _writer)
 
 
-def check_folder(folder: str | Path, *, writers: Iterable[str] = (), inputs: Sequence[Path] = ()) -> None:
+def chosen_files(files: Iterable[str] | None) -> list[str]:
+    """The kinds of file to write: all, or those named and the summary, by which a folder is known."""
+    kinds = [*_BUILT_IN, *_NEWER_PAGES]
+    if files is None:
+        return kinds
+    wanted = {"summary"}
+    for name in [files] if isinstance(files, str) else files:
+        if (kind := name.strip().casefold()) not in kinds:
+            raise InputError(f"'{name}' is no kind of file to write. Choose from {', '.join(sorted(kinds))}.")
+        wanted.add(kind)
+    return [kind for kind in kinds if kind in wanted]
+
+
+def check_folder(
+    folder: str | Path,
+    *,
+    writers: Iterable[str] = (),
+    inputs: Sequence[Path] = (),
+    files: Iterable[str] | None = None,
+) -> None:
     """Raise now what `save` would raise after a long run about the folder, the writers or the input files."""
     for name in writers:
         WRITERS.get(name)
-    names = [name for writer in _BUILT_IN.values() for name in writer.files]
+    names = [name for kind in chosen_files(files) if kind in _BUILT_IN for name in _BUILT_IN[kind].files]
     check_replaceable(folder, names, job="run", inputs=inputs)
 
 
 def save(
-    findings: Findings, folder: str | Path, *, writers: Iterable[str] = (), areas: Iterable[str] = ()
+    findings: Findings,
+    folder: str | Path,
+    *,
+    writers: Iterable[str] = (),
+    areas: Iterable[str] = (),
+    files: Iterable[str] | None = None,
 ) -> list[Path]:
-    """Write every result into a folder, all or nothing, and return the files' paths.
+    """Write the results into a folder, all or nothing, and return the files' paths.
 
     `writers` names plugin writers to run as well. One that fails gets a warning and costs only its own files.
     `areas` names those that get pages of their own, beside any that the study asks for.
+    `files` names the kinds of file to write, if not all.
     """
     plugins = {name: WRITERS.get(name) for name in writers if name not in _BUILT_IN}
     inputs, chosen = findings.input_files, _chosen_areas(findings, areas)
-    check_folder(folder, inputs=inputs)
+    kinds = chosen_files(files)
+    check_folder(folder, inputs=inputs, files=kinds)
     with replace_files(folder, job="run", inputs=inputs) as stage:
-        # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
-        pool = ThreadPoolExecutor(max_workers=2)
-        try:
-            jobs = [pool.submit(copy_context().run, WRITERS.get(n).write, findings, stage) for n in _BUILT_IN]
-            for job in jobs:
-                job.result()
-        finally:
-            pool.shutdown(cancel_futures=True)
-        brief = brief_page(findings)
+        pages = _write_built_in(findings, kinds, stage)
         _write_areas(findings, chosen, stage)
         for name, plugin in plugins.items():  # last, in case one changes the tables it is given
             _run_plugin(name, plugin, findings, stage)
-        (stage / _name_for_brief(stage, Path(folder))).write_bytes(brief.encode())
+        for kind, page in pages.items():
+            (stage / _name_for_page(kind, stage, Path(folder))).write_bytes(page.encode())
         beside = _make_way_for_input_spfs(stage, Path(folder), inputs)
         written = files_in(stage)
     for name, other in beside.items():
@@ -142,6 +163,24 @@ def save(
             code="input_spf_kept",
         )
     return [Path(folder, name) for name in written]
+
+
+def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path) -> dict[str, str]:
+    """Write the files, and return the newer pages, which are named last."""
+    # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
+    pool = ThreadPoolExecutor(max_workers=2)
+    try:
+        jobs = [
+            pool.submit(copy_context().run, WRITERS.get(kind).write, findings, stage)
+            for kind in kinds
+            if kind in _BUILT_IN
+        ]
+        pages = {kind: draw(findings) for kind, draw in _NEWER_PAGES.items() if kind in kinds}
+        for job in jobs:
+            job.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return pages
 
 
 def _chosen_areas(findings: Findings, asked: Iterable[str]) -> list[str]:
@@ -157,18 +196,16 @@ def _write_areas(findings: Findings, chosen: Iterable[str], stage: Path) -> None
         own, folder = within(findings, name), stage / "areas" / stems[name]
         folder.mkdir(parents=True)
         write_map(own, folder)
-        (folder / _BRIEF).write_bytes(brief_page(own).encode())
+        (folder / "brief.html").write_bytes(brief_page(own).encode())
 
 
-def _name_for_brief(stage: Path, folder: Path) -> str:
-    """Release 0.1 wrote no brief, so the name may be a plugin's or the user's. Then ours gives way."""
+def _name_for_page(kind: str, stage: Path, folder: Path) -> str:
     ours, taken = read_manifest(folder).get("run", {}), {file.casefold() for file in files_in(stage)}
-    names = chain([_BRIEF], names_beside(_BRIEF, "netscreen"))
+    usual = f"{kind}.html"
+    names = chain([usual], names_beside(usual, "netscreen"))
     name = next(new for new in names if new not in taken and (new in ours or not (folder / new).exists()))
-    if name != _BRIEF:
-        notes.warn(
-            f"{folder / _BRIEF} is not netscreen's, so this run's brief is {name}.", code="brief_renamed"
-        )
+    if name != usual:
+        notes.warn(f"{folder / usual} is not netscreen's, so this run's is {name}.", code=f"{kind}_renamed")
     return name
 
 

@@ -26,7 +26,7 @@ from netscreen.inputs import (
     read,
 )
 from netscreen.notes import Note
-from netscreen.outputs import WRITERS, replace_files, write_layers
+from netscreen.outputs import WRITERS, chosen_files, replace_files, write_layers
 from netscreen.spelling import for_printing
 from netscreen.study.analyses import plan_analyses
 from netscreen.study.dry_run import dry_run
@@ -178,6 +178,7 @@ def _inspect(study: Study, found: list[Note]) -> dict[str, _Input]:
     further = {name: _attempt(partial(_opened, source, role)) for name, role, source in _further(study)}
     for writer in study.output.writers:
         _attempt(partial(WRITERS.get, writer))
+    _attempt(partial(chosen_files, study.output.files))
     _attempt(partial(plan_analyses, study))
     prepared = None
     if roads is not None and crashes is not None and all(further.values()):

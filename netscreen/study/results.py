@@ -25,6 +25,7 @@ class Results(outputs.Findings):
     """The findings of a run, with the ways to show and save them."""
 
     writers: tuple[str, ...] = ()  # the plugin writers that the study names
+    files: tuple[str, ...] | None = None  # the kinds of file that it names
     previous_folder: Path | None = None
     origin: tuple[Study, ScreenedNetwork] | None = None  # what further analyses of this run start from
 
@@ -82,7 +83,12 @@ class Results(outputs.Findings):
         return outputs.figures(self)
 
     def save(
-        self, folder: str | Path, *, writers: Iterable[str] = (), areas: Iterable[str] = ()
+        self,
+        folder: str | Path,
+        *,
+        writers: Iterable[str] = (),
+        areas: Iterable[str] = (),
+        files: Iterable[str] | None = None,
     ) -> list[Path]:
         """Write every result into a folder, all or nothing.
 
@@ -95,6 +101,9 @@ class Results(outputs.Findings):
             Plugin writers to run beside those that the study names.
         areas : list of str
             Areas that get a map and a brief of their own, in `areas/<name>`, beside those of `areas.pages`.
+        files : list of str, optional
+            Write only these kinds, in place of those of `output.files`: brief, csv, geopackage, map, report,
+            sheets, spf and workbook. summary.json is always written, and with `previous` the GeoPackage too.
 
         Returns
         -------
@@ -108,15 +117,17 @@ class Results(outputs.Findings):
         True
         """
         writers, record = (*self.writers, *writers), self.record
-        outputs.check_folder(folder, writers=writers, inputs=self.input_files)
+        kinds = outputs.chosen_files(self.files if files is None else files)
+        kinds += ["geopackage"] if self.previous_folder else []  # it hands the ids on to the next run
+        outputs.check_folder(folder, writers=writers, inputs=self.input_files, files=kinds)
         period = Period(record.first_day, record.last_day, frozenset(record.excluded_years))
         found = make_way(Path(folder), self.sites, period, self.previous_folder)
         told = [*self.notes, *found]
         results = replace(self, notes=told, summary=self.summary | notes_summary(told)) if found else self
-        files = outputs.save(results, folder, writers=writers, areas=areas)
+        written = outputs.save(results, folder, writers=writers, areas=areas, files=kinds)
         for note in found:
             notes.tell(note)
-        return files
+        return written
 
     def __repr__(self) -> str:
         crashes = f"{self.crashes['status'].eq('assigned').sum():,} crashes"

@@ -123,6 +123,7 @@ def _gather(
         report_options=study.report,
         sheet_options=study.sheets,
         writers=tuple(study.output.writers),
+        files=None if study.output.files is None else tuple(study.output.files),
         previous_folder=prepared.previous.latest.folder if prepared.previous else None,
         origin=(study, network),
     )
