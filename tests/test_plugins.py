@@ -151,9 +151,8 @@ def assert_the_analysis_is_everywhere(results, visit):
     assert list(table(report, "most bad years")["Bad years"]) == list(map(str, rows["bad_years"][:10]))
     page = visit(results / "map.html", f"#site={quote(rows['site_id'][0])}")
     assert f"It had {rows['bad_years'][0]} bad years." in page.inner_text(".ns-panel")
-    page.click(".ns-overlays summary")
     page.get_by_label("Repeat sites").check()
-    assert page.locator(".leaflet-overlay-pane path").count() == len(rows)
+    assert page.locator(".leaflet-netscreen-ground-pane path").count() == len(rows)
 
 
 def test_nothing_in_netscreen_knows_the_example_analysis_and_no_writer_knows_any():

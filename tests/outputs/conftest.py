@@ -27,6 +27,7 @@ def saved_nasty(tmp_path_factory):
     subset = CrashSubset("ksi", NASTY[0])
     nasty = {
         "ranking": replace(made.ranking, subsets=[subset]),
+        "crash_subsets": {subset: made.crash_subsets[made.ranking.subsets[0]]},
         "site_columns": site_columns(subset),
         "record": replace(made.record, settings={"roads": {NASTY[2]: NASTY[1]}}),
         "spfs": {NASTY[0]: made.spfs["segments"]},

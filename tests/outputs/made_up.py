@@ -171,6 +171,7 @@ def _findings(routes):
         sites=sites,
         crashes=crashes,
         crash_facts=facts,
+        crash_subsets={ksi: crashes.index[facts["severity"] == "K"]},
         curves=gpd.GeoDataFrame(
             {"route": [routes[0]], "radius_m": [300.0]}, geometry=[sites.geometry[0]], crs=sites.crs
         ),

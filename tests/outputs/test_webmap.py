@@ -9,7 +9,7 @@ from shapely import LineString
 from netscreen.errors import InputError
 from netscreen.outputs import MapOptions, choropleth, site_map
 from tests.outputs.made_up import NASTY, findings
-from tests.outputs.reading import as_number, map_data
+from tests.outputs.reading import as_number, map_data, plain
 
 LEAFLET = "Object.values(window).find((value) => value instanceof L.Map)"
 
@@ -83,7 +83,7 @@ def test_a_click_on_the_map_selects_the_site_and_makes_a_link(visit, saved):
         facts(page).items() >= {"Site": "S2-3", "AADT": "3,220 vehicles a day", "surface": "gravel"}.items()
     )
     assert numbers(page, "[aria-selected=true] .ns-rank") == [site["rank"]]
-    assert page.url.endswith("#site=S2-3")
+    assert "#site=S2-3&" in page.url
 
 
 def test_links_open_roundabouts_and_unranked_sites(visit, saved):
@@ -149,7 +149,8 @@ def test_text_stays_text(visit, saved_nasty):
     for route in NASTY[:4]:
         page.select_option("[name=route]", route)
         page.locator(".ns-row").first.click()
-        assert page.text_content(".ns-panel h2") == page.locator(".ns-name").first.text_content() == route
+        assert page.text_content(".ns-panel h2") == page.locator(".ns-name").first.text_content()
+        assert route in page.text_content(".ns-panel h2")
     page.select_option("[name=subset]", "ksi")
     assert NASTY[0] in page.text_content(".ns-legend summary")
     assert NASTY[0] in page.text_content(".ns-sentence")
@@ -159,10 +160,7 @@ def test_text_stays_text(visit, saved_nasty):
 def test_a_label_names_the_road_and_the_route_stays_beside_its_mileposts(visit, tmp_path):
     made = findings(map_options=MapOptions(label="SURFACE"))
     page = show(visit, tmp_path, site_map(made), fragment="#site=S2-3")
-    assert (page.text_content(".ns-panel h2"), page.text_content(".ns-place")) == (
-        "gravel",
-        "A3, km 6.00–8.00",
-    )
+    assert plain(page.text_content(".ns-panel h2")) == "gravel (A3), km 6.00–8.00"
     with pytest.raises(InputError, match=r"map\.label.*Did you mean 'surface'"):
         site_map(findings(map_options=MapOptions(label="surfac")))
 

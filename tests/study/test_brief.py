@@ -157,7 +157,6 @@ def test_it_prints_on_two_pages_however_much_is_said_of_each_place(results, visi
 
 def test_the_choropleth_is_drawn_under_the_sites_and_answers_a_click(folder, visit):
     page = visit(folder / "map.html")
-    page.click(".ns-overlays summary")
     page.check("input[name=areas]")
     assert sorted(page.locator(".ns-polygon-name").all_text_contents()) == [EAST, "West"]
     boxes = [path.bounding_box() for path in page.locator(".leaflet-netscreen-ground-pane path").all()]

@@ -1,14 +1,16 @@
 """Geometry made light enough for a page: simplified, in longitude and latitude, as flat arrays."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 
 from netscreen.errors import InputError
 
+TOLERANCE_M = 0.75  # to which roads are simplified
 _METRES_PER_RADIAN = 6_371_000
 
 
@@ -33,9 +35,10 @@ def is_polygon(frame: gpd.GeoDataFrame) -> np.ndarray:
     return np.isin(shapely.get_type_id(frame.geometry.to_numpy()), [kinds.POLYGON, kinds.MULTIPOLYGON])
 
 
-def anchors(frame: gpd.GeoDataFrame) -> Paths:
-    """A point on each shape, where its name can stand."""
-    return paths(gpd.GeoDataFrame(geometry=frame.representative_point()), 0)
+def anchors(frame: gpd.GeoDataFrame, wanted: np.ndarray | None = None) -> Paths:
+    """A point on each shape, or each wanted one, where its name can stand."""
+    shapes = frame.geometry if wanted is None else frame.geometry.where(wanted)
+    return paths(gpd.GeoDataFrame(geometry=shapes.representative_point()), 0)
 
 
 def paths(frame: gpd.GeoDataFrame, tolerance_m: float, *, rings: bool = False) -> Paths:
@@ -62,10 +65,15 @@ def paths(frame: gpd.GeoDataFrame, tolerance_m: float, *, rings: bool = False) -
     if (shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING).any():
         shapes, rows = shapely.get_parts(shapes, return_index=True)
     xy, run = shapely.get_coordinates(shapes, return_index=True)
-    lonlat = np.column_stack(Transformer.from_crs(frame.crs, 4326, always_xy=True).transform(*xy.T))
+    lonlat = np.column_stack(_to_lonlat(frame.crs).transform(*xy.T))
     on_earth = (np.abs(lonlat) <= (360, 90)).all(axis=1)
     runs, sizes = np.unique(run[on_earth], return_counts=True)
     return Paths(lonlat[on_earth], sizes, rows[runs])
+
+
+@lru_cache
+def _to_lonlat(crs: CRS) -> Transformer:
+    return Transformer.from_crs(crs, 4326, always_xy=True)
 
 
 def around(lonlat: np.ndarray, middle: float) -> np.ndarray:

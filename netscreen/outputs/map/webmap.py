@@ -12,6 +12,7 @@ from pandas.api.types import is_numeric_dtype
 from netscreen.display.wording import Wording
 from netscreen.errors import InputError, suggest
 from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.page import whole_page
 from netscreen.outputs.map.page_data import MapData
 from netscreen.outputs.options import MapOptions
 from netscreen.schema.columns import Column
@@ -94,15 +95,23 @@ def _as_named(column: Column) -> Column:
 
 def site_map(findings: Findings) -> folium.Map:
     """The map of a run: every measure and crash subset, with the crashes and the analyses' layers."""
-    ranking = findings.ranking
-    data = MapData(findings.wording, findings.site_columns, ranking.leading, findings.title, ranking)
-    data.add_run(findings)
-    return _page(data, findings.title, findings.map_options)
+    return _page(_run_data(findings), findings.title, findings.map_options)
 
 
 def write_map(findings: Findings, folder: Path) -> None:
-    """Write map.html."""
-    (folder / "map.html").write_bytes(site_map(findings).get_root().render().encode())
+    """Write map.html. Only base tiles need folium."""
+    if findings.map_options.tiles:
+        page = site_map(findings).get_root().render()
+    else:
+        page = whole_page(_run_data(findings), findings.title)
+    (folder / "map.html").write_bytes(page.encode())
+
+
+def _run_data(findings: Findings) -> MapData:
+    ranking = findings.ranking
+    data = MapData(findings.wording, findings.site_columns, ranking.leading, findings.title, ranking)
+    data.add_run(findings)
+    return data
 
 
 def _page(data: MapData, title: str, options: MapOptions) -> folium.Map:

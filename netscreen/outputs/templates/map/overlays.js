@@ -1,74 +1,74 @@
-// The analyses' layers, which the reader switches on. Each is drawn when first wanted.
+// The analyses' layers, which the reader switches on. They lie under the sites, as fills, bands and rings.
 
-const OVERLAY_COLORS = ["#6a3d9a", "#00897b", "#37474f", "#c2185b", "#5b7f1d", "#1f5c99", "#a0522d", "#0097a7"];
+const OVERLAY_COLORS = ["#7e57c2", "#00a693", "#e040a0", "#6fae28", "#8d6e63", "#455a64", "#c9b400", "#00b0e0"];
+const OVERLAY_OPACITY = 0.55;
 const NO_VALUE = "#8b9198";
 const MOST_NAMES = 80;
 
-function overlayShapes(overlay) {
-  const { x, y } = project(overlay.lonlat);
-  const runs = new Map();
-  let v = 0;
-  overlay.sizes.data.forEach((size, run) => {
-    const row = overlay.rows.at(run);
-    if (!runs.has(row)) runs.set(row, []);
-    runs.get(row).push(Array.from({ length: size }, () => toLatLng(x[v], y[v++])));
-  });
-  return runs;
+function overlayColor(data, overlay) {
+  return OVERLAY_COLORS[data.layers.indexOf(overlay) % OVERLAY_COLORS.length];
 }
 
-function overlayLayer(map, overlay, color, renderers, select) {
-  const note = (row) => el("div.crashes", {}, el("h3", {}, [overlay.label, overlay.place.at(row)].filter(Boolean).join(": ")), facts(overlay.columns.map((column) => [column.label, given(column, row)])));
-  const polygonRows = new Set(overlay.polygons?.rows.data);
-  const polygons = new Map();
-  // The first rows matter most, so they are drawn last.
-  const shapes = [...overlayShapes(overlay)].reverse().map(([row, runs]) => {
-    const own = overlay.grades ? (overlay.grades[overlay.classes.at(row)]?.color ?? NO_VALUE) : color;
-    if (polygonRows.has(row)) {
-      const fill = { renderer: renderers.below, fillColor: own, fillOpacity: overlay.polygons.opacity, color: "#fff", weight: 2, interactive: false };
-      return polygons.set(row, L.polygon(runs, fill)).get(row);
+class Overlays {
+  constructor(map, state) {
+    const pane = map.createPane("netscreen-ground");
+    const widen = () => pane.style.setProperty("--band", `${Math.min(Math.max(2 * map.getZoom() - 8, 11), 24)}px`);
+    Object.assign(this, { map, state, made: new Map(), renderer: L.svg({ pane: "netscreen-ground" }) });
+    pane.style.zIndex = 340;
+    map.on("zoomend", widen);
+    widen();
+  }
+
+  // Each layer is made when first wanted.
+  update() {
+    const { data, choices } = this.state;
+    for (const overlay of data.layers) {
+      const wanted = choices.layers.includes(overlay.name);
+      if (wanted && !this.made.has(overlay)) this.made.set(overlay, this.make(overlay));
+      if (wanted) this.made.get(overlay).group.addTo(this.map);
+      else this.made.get(overlay)?.group.remove();
     }
-    const style = { renderer: renderers.above, color: own, opacity: 0.6, bubblingMouseEvents: false };
-    const shape = runs[0].length > 1 ? L.polyline(runs, { ...style, weight: 11 }) : L.circleMarker(runs[0][0], { ...style, radius: 10, weight: 5, fillOpacity: 0 });
-    shape.bindPopup(() => note(row), { minWidth: 210 });
-    return overlay.site ? shape.on("click", () => select(overlay.site.at(row))) : shape;
-  });
-  const layer = L.layerGroup([...shapes, ...polygonNames(overlay)]);
-  // Polygons lie under the sites, so they get only the clicks that hit no site.
-  map.on("groundclick", ({ layerPoint, latlng }) => {
-    if (!map.hasLayer(layer)) return;
-    const hit = [...polygons].findLast(([, shape]) => shape.getElement().isPointInFill(new DOMPoint(layerPoint.x, layerPoint.y)));
-    if (hit) L.popup({ minWidth: 210 }).setLatLng(latlng).setContent(note(hit[0])).openOn(map);
-  });
-  return layer;
+  }
+
+  make(overlay) {
+    const polygonRows = new Set(overlay.polygons?.anchors.rows.data);
+    const shapeOf = (row, runs) => {
+      const color = overlay.grades ? (overlay.grades[overlay.classes.at(row)]?.color ?? NO_VALUE) : overlayColor(this.state.data, overlay);
+      const style = { renderer: this.renderer, interactive: false, color, opacity: OVERLAY_OPACITY };
+      if (polygonRows.has(row)) return L.polygon(runs, { ...style, fillColor: color, fillOpacity: overlay.polygons.opacity, color: "#fff", opacity: 1, weight: 2 });
+      if (runs[0].length > 1) return L.polyline(runs, { ...style, weight: 24, className: "ns-band" });
+      return L.circleMarker(runs[0][0], { ...style, radius: 12, weight: 6, fillOpacity: 0 });
+    };
+    const shapes = overlayRuns(overlay.shapes).map(([row, runs]) => ({ row, shape: shapeOf(row, runs) }));
+    const drawn = shapes.map(({ shape }) => shape).reverse(); // the first rows matter most, so they lie on top
+    return { shapes, group: L.layerGroup([...drawn, ...polygonNames(overlay)]) };
+  }
+
+  // The rows at a point, of all layers that are on. A polygon counts only `onGround`, where no site was hit.
+  pick({ x, y }, onGround) {
+    const point = new DOMPoint(x, y);
+    const isHit = ({ shape }) => {
+      const path = shape.getElement();
+      if (shape instanceof L.Polygon) return onGround && path.isPointInFill(point);
+      return path.isPointInStroke(point) || (shape instanceof L.CircleMarker && path.isPointInFill(point));
+    };
+    const shown = [...this.made].filter(([, { group }]) => this.map.hasLayer(group));
+    return shown.flatMap(([overlay, { shapes }]) => shapes.filter(isHit).map(({ row }) => ({ overlay, row })));
+  }
+}
+
+// By row, its runs of points.
+function overlayRuns({ lonlat, sizes, rows }) {
+  const { x, y } = project(lonlat);
+  let v = 0;
+  const runs = Array.from(sizes.data, (size) => Array.from({ length: size }, () => toLatLng(x[v], y[v++])));
+  return [...grouped(range(runs.length), (run) => rows.at(run))].map(([row, own]) => [row, own.map((run) => runs[run])]);
 }
 
 function polygonNames({ polygons, place }) {
-  if (!polygons || polygons.rows.data.length > MOST_NAMES) return [];
-  const { x, y } = project(polygons.lonlat);
-  return Array.from(polygons.rows.data, (row, k) => {
+  if (!polygons || polygons.anchors.rows.length > MOST_NAMES) return [];
+  return overlayRuns(polygons.anchors).map(([row, [[point]]]) => {
     const icon = L.divIcon({ className: "ns-polygon-name", html: el("span", {}, place.at(row)), iconSize: [0, 0] });
-    return L.marker(toLatLng(x[k], y[k]), { icon, interactive: false, keyboard: false });
+    return L.marker(point, { icon, interactive: false, keyboard: false });
   });
-}
-
-function overlaySwitches(map, data, select) {
-  if (!data.layers.length) return null;
-  map.createPane("netscreen-ground").style.zIndex = 340;
-  // Unlike a canvas, SVG lets clicks beside its shapes through to the sites.
-  const renderers = { above: L.svg(), below: L.svg({ pane: "netscreen-ground" }) };
-  const swatch = (color, label) => el("span.tint", {}, el("i", { style: `background:${color}` }), label);
-  const switches = data.layers.map((overlay, number) => {
-    const color = OVERLAY_COLORS[number % OVERLAY_COLORS.length];
-    const grades = el("div.grades", { hidden: "" }, overlay.gradedBy, (overlay.grades ?? []).map((grade) => swatch(overlay.polygons ? `${grade.color};opacity:${overlay.polygons.opacity}` : grade.color, grade.label)).reverse());
-    let layer;
-    const onchange = ({ target }) => {
-      layer ??= overlayLayer(map, overlay, color, renderers, select);
-      if (target.checked) layer.addTo(map);
-      else layer.remove();
-      grades.hidden = !(target.checked && overlay.grades);
-    };
-    const box = el("input", { type: "checkbox", name: overlay.name, onchange });
-    return [el("label", {}, box, overlay.grades ? overlay.label : swatch(color, overlay.label)), grades];
-  });
-  return el("details.overlays", {}, el("summary", {}, `Layers (${switches.length})`), el("div", {}, switches));
 }

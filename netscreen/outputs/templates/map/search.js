@@ -1,0 +1,142 @@
+// Reads what is typed into the search box: a site, a road, a milepost, a town, or any other words.
+
+const FILLERS = new Set(["and", "at", "in", "near", "on"]);
+const ROUTE_PREFIX = /^(i|us|sr|sh|hwy|highway|route) (?=\d)/; // people say "I-5" where the file says "005"
+const POST = String.raw`\d+(?:\.\d+)?(?:\+\d*\.?\d+)?`; // 12, 12.5 or 012+0.345
+const NEAR_POST = 0.25; // how far off, in the mileposts' unit, a site may be if none lies at the milepost
+
+function folded(text) {
+  return text.normalize("NFKD").replace(/[\u0300-\u036f\u2060]/g, "").toLowerCase();
+}
+
+// Words and numbers with one space between them, so that "I-015" equals "i 15", and "A14" is no part of "A141".
+function keyOf(text) {
+  const parts = folded(text).match(/\d+|[\p{L}\p{M}]+/gu) ?? [];
+  return parts.map((part) => part.replace(/^0+(?=\d)/, "")).join(" ");
+}
+
+// "US-2/US-93" is two roads on one roadway.
+function roadKeys(name) {
+  return [name, ...name.split(/[/;,]/)].map(keyOf).filter(Boolean);
+}
+
+function postNumber(post) {
+  return typeof post === "string" ? post.split("+").reduce((sum, part) => sum + parseFloat(part), 0) : post;
+}
+
+// From the strictest way in which a word can be found in a text, to the loosest.
+const STRICTNESS = [
+  (word) => (text) => text.key.includes(` ${word.key} `),
+  (word) => (text) => text.key.includes(` ${word.key}`),
+  (word) => (text) => text.folded.includes(word.folded),
+];
+
+class Search {
+  constructor(data) {
+    const { site_id, name, label, route, cross_route } = data.sites;
+    const index = (column) => ({
+      codes: column.data,
+      texts: column.labels.map((text) => ({ key: ` ${keyOf(text)} `, folded: folded(text) })),
+    });
+    const others = [label, route, ...data.attributes].filter((column) => column?.labels);
+    this.data = data;
+    [this.ids, this.names] = [index(site_id), index(name)];
+    this.columns = [this.ids, this.names, ...others.map(index)];
+    this.roads = [route, label, cross_route]
+      .filter(Boolean)
+      .map((column) => ({ codes: column.data, texts: column.labels.map(roadKeys) }));
+    this.roadNames = new Set(this.roads.flatMap(({ texts }) => texts.flat()));
+    this.towns = (data.backdrop?.towns.name.labels ?? []).map(keyOf);
+  }
+
+  // The sites that a query means, and the town that it names, or -1.
+  find(query) {
+    const whole = keyOf(query);
+    const all = range(this.data.count);
+    const town = this.data.backdrop?.towns.name.data.indexOf(this.towns.indexOf(whole)) ?? -1;
+    const isNamed = this.having([this.ids, this.names], (text) => text.key === ` ${whole} `);
+    const named = whole && !this.roadNames.has(whole) && town < 0 ? all.filter(isNamed) : [];
+    if (named.length) return { sites: named, town };
+
+    const [rest, span] = this.takeMilepost(query, false);
+    const [words, road] = town < 0 ? this.takeRoad(rest.split(/[\s,]+/).filter(Boolean)) : [[rest], ""];
+    const [left, post] = span || !road ? [words.join(" "), span] : this.takeMilepost(words.join(" "), true);
+    const sites = this.withWords(road ? all.filter(this.onRoad(road)) : all, left);
+    return { sites: post ? this.atMilepost(sites, post) : sites, town };
+  }
+
+  // A test of whether any of these columns has, for a site, a text that passes.
+  having(columns, passes) {
+    const hits = columns.map(({ codes, texts }) => [codes, texts.map(passes)]);
+    return (i) => hits.some(([codes, hit]) => hit[codes[i]]);
+  }
+
+  // The longest run of words that is the name of a road.
+  takeRoad(words) {
+    for (let length = words.length; length > 0; length--) {
+      for (let first = 0; first + length <= words.length; first++) {
+        const key = keyOf(words.slice(first, first + length).join(" "));
+        const road = [key, key.replace(ROUTE_PREFIX, "")].find((each) => this.roadNames.has(each));
+        if (road) return [words.filter((_, k) => k < first || k >= first + length), road];
+      }
+    }
+    return [words, ""];
+  }
+
+  // "A1" is one road, but "Main Street" takes in "North Main Street". A junction lies on all the roads that meet.
+  onRoad(road) {
+    const isRoad = /\d/.test(road) ? (key) => key === road : (key) => ` ${key} `.includes(` ${road} `);
+    const along = this.having(this.roads, (keys) => keys.some(isRoad));
+    const meets = /^\d+$/.test(road) ? () => false : this.having([this.names], ({ key }) => key.includes(` ${road} `));
+    return (i) => along(i) || (!this.data.isLine.data[i] && meets(i));
+  }
+
+  // A milepost or a range of them. A whole number needs "MP" before it, unless it is all that follows a road.
+  takeMilepost(text, afterRoad) {
+    const mark = `(?:mp|rp|milepost|${this.data.imperial ? "mile|mi" : "km"})`;
+    const lead = afterRoad ? "^(?:at )?" : String.raw`(?:^|[\s,])(?:${mark}\.?\s*|(?=\d+[.+]\d))`;
+    const pattern = String.raw`${lead}(${POST})(?:\s*(?:-|–|to)\s*(${POST}))?${afterRoad ? "$" : String.raw`(?=$|[\s,])`}`;
+    const found = folded(text).match(new RegExp(pattern));
+    if (!found) return [text, null];
+    const posts = [found[1], found[2] ?? found[1]].map(postNumber).sort((a, b) => a - b);
+    return [found.input.replace(found[0], " "), posts];
+  }
+
+  // The agency's mileposts where a site has them, else its distance along the route: what its name gives.
+  limits(i) {
+    const { from_measure, to_measure, from_m, to_m } = this.data.sites;
+    const posts = [from_measure, to_measure].map((column) => postNumber(column?.at(i)));
+    const along = [from_m, to_m].map((column) => column?.at(i) / (this.data.imperial ? 1609.344 : 1000));
+    return (posts.every(Number.isFinite) ? posts : along).sort((a, b) => a - b);
+  }
+
+  atMilepost(sites, [from, to]) {
+    const rounding = Math.min(0.006, (to - from) / 2); // a site's own limits must not bring in its neighbours
+    const gaps = sites.map((i) => {
+      const [start, end] = this.limits(i);
+      return Math.max(start - (to - rounding), from + rounding - end, 0);
+    });
+    const least = gaps.reduce((best, gap) => (gap < best ? gap : best), NEAR_POST);
+    return sites.filter((_, k) => gaps[k] <= least);
+  }
+
+  // A town's name means the sites in it, and not a street named after it. Otherwise every word must be found.
+  withWords(sites, text) {
+    const words = text.split(/\s+/).filter(Boolean).map((word) => ({ key: keyOf(word), folded: folded(word) }));
+    const telling = words.filter(({ key }) => key && !FILLERS.has(key));
+    const phrase = telling.map(({ key }) => key).join(" ");
+    if (!phrase) return sites;
+    const town = [keyOf(text), phrase].find((each) => this.towns.includes(each));
+    const attempts = [
+      () => [town ? this.having([this.names], ({ key }) => key.endsWith(` ${town} `)) : () => false],
+      () => [this.having(this.columns, STRICTNESS[0]({ key: phrase }))],
+      ...STRICTNESS.map((finds) => () => telling.map((word) => this.having(this.columns, finds(word)))),
+    ];
+    for (const attempt of attempts) {
+      const tests = attempt();
+      const found = sites.filter((i) => tests.every((test) => test(i)));
+      if (found.length) return found;
+    }
+    return [];
+  }
+}
