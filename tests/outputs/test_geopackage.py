@@ -64,7 +64,8 @@ def test_each_site_matches_exactly_one_rule_of_each_qgis_style(tmp_path, units):
     write_geopackage(findings(units=units), tmp_path)
     with closing(sqlite3.connect(tmp_path / "results.gpkg")) as database:
         styles = database.execute(
-            "SELECT f_table_name, styleName, useAsDefault, styleQML FROM layer_styles"
+            "SELECT f_table_name, styleName, useAsDefault, styleQML FROM layer_styles "
+            "WHERE f_table_name IN ('segments', 'roundabouts')"
         ).fetchall()
         assert [style[:3] for style in styles] == [
             ("segments", "excess_per_km_year", 1),
@@ -80,6 +81,27 @@ def test_each_site_matches_exactly_one_rule_of_each_qgis_style(tmp_path, units):
                 assert database.execute(
                     f"SELECT {tests[0]} FROM {layer} ORDER BY {name} DESC"
                 ).fetchone() == (1,)
+
+
+def styles_of(folder):
+    with closing(sqlite3.connect(folder / "results.gpkg")) as database:
+        found = database.execute("SELECT f_table_name, styleQML FROM layer_styles WHERE useAsDefault")
+        return {layer: ElementTree.fromstring(qml) for layer, qml in found}
+
+
+def test_fields_have_distinct_names_in_the_units_that_they_are_stored_in(tmp_path):
+    made = findings(units="imperial")
+    write_geopackage(findings(units="imperial", sites=made.sites.assign(Type="the user's")), tmp_path)
+    styles = styles_of(tmp_path)
+    assert set(styles) == {"segments", "roundabouts", "curves", "crashes"}
+    aliases = {alias.get("field"): alias.get("name") for alias in styles["segments"].iter("alias")}
+    assert aliases["excess_per_km_year"] == "Excess crashes per km per year"
+    assert aliases["length_km"] == "Length (km)"
+    assert aliases["site_type"] == "Type [site_type]"
+    assert "Type" not in aliases
+    assert len(set(aliases.values())) == len(aliases)
+    tip = styles["segments"].findtext("mapTip")
+    assert re.search(r'per mile per year[^%]*"excess_per_km_year" \* 1\.609344,', tip)
 
 
 def dump(path):

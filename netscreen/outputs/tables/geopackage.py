@@ -22,6 +22,7 @@ from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import unique_names
 from netscreen.outputs.tables.csv_files import to_arrow
 from netscreen.outputs.tables.qgis import layer_styles
+from netscreen.outputs.tables.qgis_layers import described_layers
 
 _BATCH = 10_000  # rows: the geometry of a whole large network, as WKB, would double the memory of a run
 _MOST_FIELDS = 1998  # SQLite's 2,000 columns, less the id and the geometry
@@ -37,18 +38,16 @@ class _Draft:
     path: Path
     rows: dict[str, int] = field(default_factory=dict)  # by table, those of the spatial indexes too
     triggers: set[str] = field(default_factory=set)
+    titles: dict[str, str] = field(default_factory=dict)  # by layer, for a GIS's list
 
 
 def write_geopackage(findings: Findings, folder: Path) -> None:
-    """Write results.gpkg. The four main layers are there even when empty, for GIS projects that use them."""
-    path, sites = folder / "results.gpkg", findings.sites
-    kinds = dict.fromkeys(["segment", "roundabout", *sites["site_type"].unique()])
-    site_layers = {f"{kind}s": sites[sites["site_type"] == kind] for kind in kinds}
-    others = {name: table for name, table in findings.tables.items() if isinstance(table, gpd.GeoDataFrame)}
-    layers = site_layers | {"curves": findings.curves, "crashes": findings.crashes} | others
-    with _new_geopackage(path) as draft:
-        columns = _write_layers(layers, draft)
-        styles = layer_styles(site_layers, columns, findings)
+    """Write results.gpkg, with a title and QGIS styles for each layer."""
+    layers = described_layers(findings)
+    with _new_geopackage(folder / "results.gpkg") as draft:
+        draft.titles.update({name: layer.title for name, layer in layers.items()})
+        columns = _write_layers({name: layer.rows for name, layer in layers.items()}, draft)
+        styles = layer_styles(layers, columns, findings)
         if len(styles):
             pyogrio.write_arrow(
                 to_arrow(styles), draft.path, layer="layer_styles", driver="GPKG", layer_options={"FID": "id"}
@@ -169,7 +168,7 @@ def _write_layer(
         geometry_name=geom,
         geometry_type=kind,
         crs=geometry.crs.to_wkt() if geometry.crs else None,
-        layer_options={"FID": fid, "GEOMETRY_NAME": geom},
+        layer_options={"FID": fid, "GEOMETRY_NAME": geom, "DESCRIPTION": draft.titles.get(name, "")},
         dataset_options={"VERSION": "1.2"},  # older GIS releases warn about later versions
     )
     draft.rows[name] = len(shapes)
