@@ -110,7 +110,10 @@ def init(
         else:
             notes.tell(note)
     terminal.show_files([written])
-    terminal.say(f"Wrote {written}. Read the lines marked as guesses, then run: netscreen check {written}")
+    advice = (
+        "" if events.wanted() else f" Read the lines marked as guesses, then run: netscreen check {written}"
+    )
+    terminal.say(f"Wrote {written}.{advice}")
 
 
 @app.command()
@@ -285,6 +288,42 @@ def plugins() -> None:
                 terminal.say(f"  {name:<32} {registry.origin(name)}")
             except InputError as error:
                 terminal.say(f"  {name:<32} broken: {error}", style="red")
+
+
+qgis = typer.Typer(help="Add netscreen to QGIS's Processing Toolbox.", no_args_is_help=True)
+app.add_typer(qgis, name="qgis")
+
+
+@qgis.command("install")
+def install_plugin(
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A QGIS profile, or its path; the one that QGIS starts with by default."
+        ),
+    ] = None,
+) -> None:
+    """Put the plugin into your QGIS profile, tied to this Python, and switch it on."""
+    from netscreen import qgis_install
+
+    for folder in map(qgis_install.install, qgis_install.find_profiles(profile)):
+        terminal.say(f"Installed the plugin in {folder}.")
+    qgis_install.warn_unless_it_starts()
+    terminal.say("Start QGIS, or restart it. netscreen is in the Processing Toolbox.")
+
+
+@qgis.command("zip")
+def zip_plugin(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
+        "netscreen_qgis.zip"
+    ),
+) -> None:
+    """Write the plugin as a zip file, for QGIS's plugin manager."""
+    from netscreen import qgis_install
+
+    written = qgis_install.write_zip(out)
+    terminal.show_files([written])
+    terminal.say(f"Wrote {written}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")
 
 
 def main(arguments: list[str] | None = None) -> None:

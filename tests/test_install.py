@@ -41,6 +41,7 @@ def test_the_demo_runs_from_an_installed_copy(package, tmp_path):
         shutil.copy(ROOT / name, source)
     subprocess.run([*PIP, "install", *ALONE, "--target", target, package(source, tmp_path)], check=True)
     assert (target / "netscreen" / "py.typed").exists()
+    assert (target / "netscreen" / "qgis_plugin" / "metadata.txt").exists()
 
     script = "import netscreen.cli as cli; print(cli.__file__); cli.main(['demo'])"
     environment = os.environ | {"PYTHONPATH": str(target), "PYTHONIOENCODING": "utf-8"}
@@ -63,11 +64,16 @@ def test_every_import_is_declared_and_every_dependency_is_locked():
     imported = set()
     for file in (ROOT / "netscreen").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
+            if isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level):
                 modules = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
                 imported |= {module.partition(".")[0] for module in modules}
     owners = packages_distributions()
-    for module in imported - {"netscreen", *sys.stdlib_module_names}:
+    for module in imported - {
+        "netscreen",
+        "qgis",
+        "processing",
+        *sys.stdlib_module_names,
+    }:  # QGIS brings its own
         assert names(owners.get(module, [module])) & declared, module
 
     lock = (ROOT / "requirements.lock").read_text(encoding="utf-8")

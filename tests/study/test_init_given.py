@@ -81,6 +81,11 @@ def test_any_other_key_replaces_its_line_or_is_added(study):
     assert (found["programme"], found["report"]) == ({"budget": 500_000}, {"top": 5})
 
 
+def test_a_formula_takes_the_place_of_the_guessed_context(study):
+    models = study("model.roundabouts.formula=crashes ~ log(aadt)", "model.segments.context=zone")["model"]
+    assert models["roundabouts"] == {"formula": "crashes ~ log(aadt)"}
+
+
 @pytest.mark.parametrize(
     ("setting", "said"),
     [

@@ -70,10 +70,17 @@ def with_keys(blocks: list[Block], keys: Mapping[str, Any]) -> list[Block]:
             blocks.append(Block(header, []))
         place = [block.header for block in blocks].index(header)
         lines = [given if guess.key == key else guess for guess in blocks[place].keys]
+        if table.startswith("model.") and key in ("formula", "spf") and value != "auto":
+            lines = [replace(line, status="offer") if _is_for_auto(line) else line for line in lines]
         blocks[place] = replace(
             blocks[place], keys=lines if given in lines else [*lines, given], offered=False
         )
     return blocks
+
+
+def _is_for_auto(guess: Guess) -> bool:
+    """A guess that a formula or an SPF of the user's leaves no room for."""
+    return guess.key in ("formula", "context") and guess.why != AS_GIVEN
 
 
 def _table_and_key(name: str) -> tuple[str, str]:
