@@ -81,8 +81,10 @@ from .study.init import init as init
 from .study.model_study import ModelStudy as ModelStudy
 from .study.model_study import model_study as model_study
 from .study.registries import register as register
+from .study.rescreen import rescreen as rescreen
 from .study.results import Results as Results
 from .study.run import run as run
+from .study.scenarios import run_scenarios as run_scenarios
 from .study.settings.study_file import Study as Study
 from .study.settings.study_file import load_study as load_study
 from .study.steps.crashes import assign as assign
@@ -101,4 +103,3 @@ from .study.steps.sites import find_roundabouts as find_roundabouts
 from .study.steps.sites import segment as segment
 
 __version__: str
-from .study.scenarios import run_scenarios as run_scenarios

@@ -1,8 +1,9 @@
 """Which analyses a study has, and running or checking them one after another."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -11,6 +12,7 @@ from netscreen.analyses.protocol import Analysis, ScreenedNetwork
 from netscreen.analyses.registry import ANALYSES, BUILT_IN
 from netscreen.display.results import AnalysisResult, MapLayer, TopRows, maps_of
 from netscreen.errors import Faults, InputError, suggest
+from netscreen.study.meanwhile import meanwhile
 from netscreen.study.settings.study_file import Study
 from netscreen.validation import from_table
 
@@ -58,15 +60,21 @@ def run_analyses(
     """Run each analysis, or with `check` its quicker check if it has one. All faults are raised together."""
     results: dict[str, AnalysisResult] = {}
     faults = Faults()
-    for each in planned:
-        given = replace(network, earlier=dict(results))
-        with faults.held(), _naming_a_plugin(each.name):
-            if check and (quicker := getattr(each.analysis, "check", None)):
-                quicker(given, each.settings)
-                continue
-            result = each.analysis.run(given, each.settings)
-            _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
-            results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
+    with ExitStack() as threads:
+        begun = {
+            each.name: threads.enter_context(meanwhile(partial(each.analysis.run, network, each.settings)))
+            for each in planned
+            if not check and each.name in BUILT_IN and getattr(each.analysis, "MEANWHILE", False)
+        }
+        for each in planned:
+            given = replace(network, earlier=dict(results))
+            with faults.held(), _naming_a_plugin(each.name):
+                if check and (quicker := getattr(each.analysis, "check", None)):
+                    quicker(given, each.settings)
+                    continue
+                result = begun[each.name]() if each.name in begun else each.analysis.run(given, each.settings)
+                _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
+                results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
     faults.release()
     return list(results.values())
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 from pyproj import CRS
 
 from netscreen.analyses.protocol import ScreenedNetwork
@@ -34,14 +33,12 @@ _FIRST_COLUMNS = (
 
 
 def site_table(
-    sites: gpd.GeoDataFrame, columns: Columns, *, imperial: bool
+    sites: gpd.GeoDataFrame, columns: Columns, shapes: gpd.GeoSeries, *, imperial: bool
 ) -> tuple[gpd.GeoDataFrame, Columns]:
-    """The sites as users get them: best first within each type, and junctions as points."""
+    """The sites as users get them: best first within each type, and with the `shapes` of their ids."""
     by_year = [name for years in yearly(sites.columns).values() for name in years.values()]  # in site_years
     sites = sites.drop(columns=[*by_year, "ring_drawn"], errors="ignore")
-    shapes, junction = np.array(sites.geometry.array), (sites["site_type"] != "segment").to_numpy()
-    shapes[junction] = shapely.centroid(shapes[junction])
-    sites = sites.set_geometry(gpd.GeoSeries(shapes, index=sites.index, crs=sites.crs))
+    sites = sites.set_geometry(shapes.reindex(sites["site_id"]).set_axis(sites.index))
     sites, columns = with_miles(sites, columns) if imperial else (sites, columns)
     order = (
         sites[["rank", "site_id"]]
@@ -92,10 +89,10 @@ def added_in_reading(names: Collection[str], sources: Sequence[Source]) -> dict[
     return meanings
 
 
-def curve_table(prepared: Prepared, network: ScreenedNetwork) -> gpd.GeoDataFrame:
+def curve_table(drawn: gpd.GeoDataFrame, network: ScreenedNetwork) -> gpd.GeoDataFrame:
     """The curves with their crashes: with the approaches, without them, and by subset."""
     if (curves := network.curves) is None:
-        return prepared.layout.curves
+        return drawn.copy()
     table, rows = curves.table, curves.holding(network.crashes)
     start, end = (np.append(floats(table, name), np.nan)[rows] for name in ("from_m", "to_m"))
     position = floats(network.crashes, "position_m")
@@ -106,7 +103,7 @@ def curve_table(prepared: Prepared, network: ScreenedNetwork) -> gpd.GeoDataFram
     for subset in network.screening.data.subsets.values():
         if "segment" in (subset.settings.site_types or ["segment"]):
             counts[OBSERVED.of(subset.kind).name] = curves.count(rows[subset.members])
-    table = table.assign(**counts)
+    table = table.assign(**counts).set_geometry(drawn.geometry.set_axis(table.index))
     return table[[*table.columns.drop("geometry"), "geometry"]]
 
 

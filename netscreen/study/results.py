@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from netscreen import notes, outputs
 from netscreen.crashes.period import Period
+from netscreen.errors import InputError
 from netscreen.outputs.summary import notes_summary
 from netscreen.study.replacing import make_way
 
@@ -16,8 +17,7 @@ if TYPE_CHECKING:
     import folium
     from matplotlib.figure import Figure
 
-    from netscreen.analyses.protocol import ScreenedNetwork
-    from netscreen.study.settings.study_file import Study
+    from netscreen.study.groundwork import Origin
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -27,7 +27,7 @@ class Results(outputs.Findings):
     writers: tuple[str, ...] = ()  # the plugin writers that the study names
     files: tuple[str, ...] | None = None  # the kinds of file that it names
     previous_folder: Path | None = None
-    origin: tuple[Study, ScreenedNetwork] | None = None  # what further analyses of this run start from
+    origin: Origin | None = None
 
     def map(self, area: str | None = None) -> folium.Map:
         """Make the interactive map of all sites, or of one area's.
@@ -132,3 +132,10 @@ class Results(outputs.Findings):
     def __repr__(self) -> str:
         crashes = f"{self.crashes['status'].eq('assigned').sum():,} crashes"
         return f"<Results {self.title!r}: {len(self.sites):,} sites, {crashes}>"
+
+
+def origin_of(results: object, function: str) -> Origin:
+    """What a run was made from, which saved results no longer have."""
+    if not isinstance(results, Results) or results.origin is None:
+        raise InputError(f"{function} needs the results as netscreen.run returns them. Run the study first.")
+    return results.origin

@@ -1,24 +1,26 @@
 """The main job: chain the steps from a study to its results."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
-from pyproj import CRS
 
 from netscreen import notes
-from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult
-from netscreen.inputs import Crashes, load_crashes
-from netscreen.network.projection import project
+from netscreen.inputs import load_crashes
+from netscreen.outputs.findings import ModelAccount
 from netscreen.outputs.summary import summarise
 from netscreen.study import accounts, result_tables
-from netscreen.study.analyses import plan_analyses, run_analyses
-from netscreen.study.layout.prepare import Prepared, prepare
+from netscreen.study.analyses import Planned, plan_analyses, run_analyses
+from netscreen.study.groundwork import Groundwork, Origin, Shapes, shapes_in
+from netscreen.study.layout.prepare import prepare
 from netscreen.study.layout.road_filter import load_study_roads
-from netscreen.study.naming import backdrop_of, find_places
+from netscreen.study.meanwhile import meanwhile
+from netscreen.study.naming import find_places
 from netscreen.study.readiness import check_join
 from netscreen.study.record import run_record
 from netscreen.study.results import Results
@@ -53,71 +55,85 @@ def run(
     ['segment', ...1...]
     """
     step = progress or (lambda _: None)
+    with heard_and_told():
+        study = load_study(study)
+        planned = plan_analyses(study)
+        step("Reading the roads")
+        roads = load_study_roads(study)
+        step("Reading the crashes")
+        crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
+        step("Making sites and joining the crashes to them")
+        prepared, crs = prepare(study, roads, crashes), roads.crs
+        del roads
+        check_join(study, prepared, crashes)
+        places = find_places(study, prepared)
+        ground = Groundwork(prepared, crashes, places, run_record(study, prepared), notes.so_far())
+        with meanwhile(partial(shapes_in, crs, ground)) as shapes:
+            return screen_and_analyse(study, planned, ground, shapes, step)
+
+
+@contextmanager
+def heard_and_told() -> Iterator[None]:
+    """Gather a run's notes, and pass them on at its end: also before an error, which one may explain."""
     found: list[notes.Note] = []
     try:
         with notes.collect() as found:
-            return _run(load_study(study), step, found)
-    finally:  # also before an error, which a warning may explain
+            yield
+    finally:
         for note in found:
             notes.tell(note)
 
 
-def _run(study: Study, step: Callable[[str], None], found: list[notes.Note]) -> Results:
-    planned = plan_analyses(study)
-    step("Reading the roads")
-    roads = load_study_roads(study)
-    step("Reading the crashes")
-    crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
-    step("Making sites and joining the crashes to them")
-    prepared, crs = prepare(study, roads, crashes), roads.crs
-    del roads
-    check_join(study, prepared, crashes)
-    places = find_places(study, prepared)
+def screen_and_analyse(
+    study: Study,
+    planned: list[Planned],
+    ground: Groundwork,
+    shapes: Callable[[], Shapes],
+    step: Callable[[str], None] = lambda _: None,
+) -> Results:
+    """The second half of a run. `shapes` is called last, so they may still be on their way."""
     step("Fitting the models and ranking the sites")
-    network = screen_prepared(study, prepared, crashes, places)
-    analyses = run_analyses(planned, network)
-    step("Gathering the results")
-    results = _gather(study, prepared, crashes, network, analyses, crs)
-    results = replace(results, backdrop=backdrop_of(places, prepared.context, crs), notes=list(found))
+    network = screen_prepared(study, ground.prepared, ground.crashes, ground.places)
+    with meanwhile(partial(accounts.model_accounts, network.screening, study.model)) as checked_models:
+        analyses = run_analyses(planned, network)
+        step("Gathering the results")
+        models = checked_models()
+    results = _gather(Origin(study, ground, shapes(), network), analyses, models)
+    results = replace(results, notes=notes.so_far())
     return replace(results, summary=summarise(results))
 
 
-def _gather(
-    study: Study,
-    prepared: Prepared,
-    crashes: Crashes,
-    network: ScreenedNetwork,
-    analyses: list[AnalysisResult],
-    crs: CRS,
-) -> Results:
+def _gather(origin: Origin, analyses: list[AnalysisResult], models: dict[str, ModelAccount]) -> Results:
     """Put everything as users get it: in order, in their units and in their coordinate system."""
-    screening, assigned, imperial = network.screening, prepared.assigned, study.units == "imperial"
-    sites, site_columns = result_tables.site_table(screening.sites, screening.columns, imperial=imperial)
-    sites = project(sites, crs)
+    study, ground, shapes, network = origin
+    screening, prepared, imperial = network.screening, ground.prepared, study.units == "imperial"
+    sites, site_columns = result_tables.site_table(
+        screening.sites, screening.columns, shapes.sites, imperial=imperial
+    )
     analyses = [result_tables.finished(each, network, sites, imperial=imperial) for each in analyses]
-    models = accounts.model_accounts(screening, study.model)
     return Results(
         title=study.title,
         units=study.units,
         sites=sites,
-        crashes=result_tables.crash_table(crashes, prepared, crs),
-        curves=project(result_tables.curve_table(prepared, network), crs),
+        crashes=shapes.crashes,
+        curves=result_tables.curve_table(shapes.curves, network),
         site_years=accounts.site_years_table(screening, prepared.table),
         spfs={name: model.spf for name, model in models.items() if model.spf is not None},
         notes=[],
         tables={table.name: table.rows for result in analyses for table in result.tables},
         site_columns=site_columns,
-        crash_facts=pd.DataFrame(assigned.filter(["year", "severity", "location"])),
-        crash_subsets=result_tables.subset_members(assigned, network),
+        crash_facts=pd.DataFrame(prepared.assigned.filter(["year", "severity", "location"])),
+        crash_subsets=result_tables.subset_members(prepared.assigned, network),
         ranking=accounts.ranking_method(screening),
         models=models,
-        record=run_record(study, prepared),
+        record=ground.record,
         coverage=network.recorded.coverages if network.recorded else {},
-        stubs=project(prepared.layout.junction_roads, crs),
+        stubs=shapes.stubs,
+        backdrop=shapes.backdrop,
         analyses=analyses,
         stretch_namer=network.wording.stretch_namer,
         added_to_sites=result_tables.added_in_reading(sites.columns, [study.roads, *study.attributes]),
-        added_to_crashes=result_tables.added_in_reading(crashes.raw.columns, [study.crashes]),
+        added_to_crashes=result_tables.added_in_reading(ground.crashes.raw.columns, [study.crashes]),
         input_files=study.input_files,
         map_options=study.map,
         report_options=study.report,
@@ -125,5 +141,5 @@ def _gather(
         writers=tuple(study.output.writers),
         files=None if study.output.files is None else tuple(study.output.files),
         previous_folder=prepared.previous.latest.folder if prepared.previous else None,
-        origin=(study, network),
+        origin=origin,
     )

@@ -8,11 +8,10 @@ from netscreen import notes
 from netscreen.analyses import scenarios as analysis
 from netscreen.analyses.scenarios.section import TITLE
 from netscreen.analyses.scenarios.tables import SITES, TOTALS
-from netscreen.errors import InputError
 from netscreen.outputs.summary import summarise
 from netscreen.study import result_tables
 from netscreen.study.record import with_settings
-from netscreen.study.results import Results
+from netscreen.study.results import Results, origin_of
 from netscreen.study.settings.study_file import with_paths_from
 from netscreen.validation import from_table
 
@@ -50,9 +49,8 @@ def run_scenarios(results: Results, scenarios: Mapping[str, Any] | Sequence[Mapp
     >>> bool(0.1 < busier.tables["scenario_totals"]["change_share"].item() < 0.2)
     True
     """
-    if not isinstance(results, Results) or results.origin is None:
-        raise InputError("Scenarios need the results as netscreen.run returns them. Run the study first.")
-    study, network = results.origin
+    origin = origin_of(results, "run_scenarios")
+    study, network = origin.study, origin.network
     keys = with_paths_from(from_table(analysis.Settings, {"scenarios": scenarios}), study.folder)
     study = study.model_copy(update=dict(keys))
     earlier = {result.title: result for result in results.analyses}
@@ -69,5 +67,6 @@ def run_scenarios(results: Results, scenarios: Mapping[str, Any] | Sequence[Mapp
         notes=[note for note in results.notes if not note.code.startswith("scenario_")] + heard,
         record=with_settings(results.record, study),
         input_files=study.input_files,
+        origin=origin._replace(study=study),
     )
     return replace(results, summary=summarise(results))

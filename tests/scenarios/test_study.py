@@ -156,13 +156,13 @@ def test_areas_add_up_to_the_whole(results):
 
 
 def test_a_script_gets_what_the_study_file_does_and_leaves_the_run_alone(study, results):
-    before = results.origin[1].site_years.copy()
+    before = results.origin.network.site_years.copy()
     with notes.collect():
         again = ns.run_scenarios(ns.run_scenarios(results, {"name": "Other", "cmf": 0.5}), study["scenarios"])
     for name in ("scenarios", "scenario_totals"):
         pd.testing.assert_frame_equal(again.tables[name], results.tables[name])
     assert again.summary["scenarios"] == results.summary["scenarios"]
-    pd.testing.assert_frame_equal(results.origin[1].site_years, before)
+    pd.testing.assert_frame_equal(results.origin.network.site_years, before)
 
 
 def test_the_results_show_them(results, tmp_path):

@@ -12,6 +12,7 @@ from netscreen.screening.pipeline import Screening
 from netscreen.section import Section
 
 HOME = "screening"
+MEANWHILE = True  # it is slow and reads no other analysis, so it runs beside them
 _TITLE = "Back-test"
 _FEWEST_YEARS = 3
 

@@ -96,8 +96,13 @@ def with_attributes(
         control_points=study.control_points,
         years=years,
         codes=codes,
-        may_be_blank=[*study.model.segments.context, *_only_for_junctions(study)],
+        may_be_blank=may_be_blank(study),
     )
+
+
+def may_be_blank(study: Study) -> list[str]:
+    """The columns whose gaps leave no site unranked."""
+    return [*study.model.segments.context, *_only_for_junctions(study)]
 
 
 def _only_for_junctions(study: Study) -> list[str]:

@@ -48,6 +48,7 @@ class Layout:
     stubs: gpd.GeoDataFrame  # road that belongs to a junction beyond its influence area, under its `site_id`
     legs: pd.DataFrame  # the intervals of road within that area, likewise
     main_roads: pd.DataFrame | None  # the route that gets the crashes at each junction that is no site
+    road_as_read: pd.DataFrame  # the road's own columns, before divided roads were counted once
 
     @property
     def catchments(self) -> gpd.GeoDataFrame:
@@ -97,7 +98,7 @@ def lay_out_sites(
 
     network = replace(chain_roads(roads, study.roads, outlines), years=tuple(years))
     network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
-    network = variables.on_the_road(network, study, features)
+    network, road_as_read = variables.on_the_road(network, study, features)
     unwanted = road_filter.unwanted_road(network, study, loaded)
     network = as_streets(count_once(network, study.roads), study)
     check_traffic(network, study.roads)
@@ -152,6 +153,7 @@ def lay_out_sites(
         stubs,
         legs,
         main_roads_of(study, network),
+        road_as_read,
     )
 
 

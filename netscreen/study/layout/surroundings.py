@@ -20,12 +20,7 @@ _SITE_TYPES = ("segment", "roundabout", "intersection")
 def with_surroundings(sites: gpd.GeoDataFrame, network: Network, study: Study) -> gpd.GeoDataFrame:
     """Add the variables if an automatic formula may use them, or if the study or a saved SPF names one."""
     theirs = [*sites.columns, *study.derived, *(feature.name for feature in study.features)]
-    named = {
-        found.name
-        for word in _words_read(study)
-        if (found := surrounding_named(word)) and not columns_like(word, theirs)
-    }
-    if not named and not _chooses_terms(study):
+    if (named := surroundings_wanted(study, [*sites.columns])) is None:
         return sites
     derived = surroundings(network, sites, named)
     columns = {name: column_for(name, theirs) for name in derived}
@@ -36,6 +31,17 @@ def with_surroundings(sites: gpd.GeoDataFrame, network: Network, study: Study) -
             code="surroundings_renamed",
         )
     return add_columns(sites, {column: derived[name] for name, column in columns.items()})
+
+
+def surroundings_wanted(study: Study, columns: list[str]) -> set[str] | None:
+    """Those that a study names, beside the usual ones; or None if it needs none. `columns` are the user's."""
+    theirs = [*columns, *study.derived, *(feature.name for feature in study.features)]
+    named = {
+        found.name
+        for word in _words_read(study)
+        if (found := surrounding_named(word)) and not columns_like(word, theirs)
+    }
+    return named if named or _chooses_terms(study) else None
 
 
 def _chooses_terms(study: Study) -> bool:

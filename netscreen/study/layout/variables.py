@@ -43,8 +43,13 @@ def read_feature(feature: Feature, roads: gpd.GeoDataFrame) -> FeatureLayer:
     return FeatureLayer(feature, table.name, layer, values)
 
 
-def on_the_road(network: Network, study: Study, found: Iterable[FeatureLayer]) -> Network:
-    """Give the road what must be known before it is cut: the AADT, `split_on`, and what counts vehicles."""
+def on_the_road(
+    network: Network, study: Study, found: Iterable[FeatureLayer]
+) -> tuple[Network, pd.DataFrame]:
+    """Give the road what must be known before it is cut: the AADT, `split_on`, and what counts vehicles.
+
+    Returns the road without the other derived columns too.
+    """
     known = [*network.road, *(feature.name for feature in study.features), *study.derived]
     needed = _needed_for(["aadt", *study.segmentation.split_on], study.derived, known)
     early = {name: text for name, text in study.derived.items() if name in needed}
@@ -66,8 +71,12 @@ def on_the_road(network: Network, study: Study, found: Iterable[FeatureLayer]) -
         road[traffic] = road[traffic].where(road[traffic] > 0).astype(float)
     # Derived columns are computed again on the sites, so only the road's own can be volumes.
     own = network.road.assign(aadt=road["aadt"])
-    volumes = volumes_in(_in_the_model(study), study.derived, own) if study.roads.volumes is None else []
-    return replace(network, road=road, volumes=tuple(volumes))
+    return replace(network, road=road, volumes=tuple(volumes_of(study, own))), own
+
+
+def volumes_of(study: Study, road: pd.DataFrame) -> list[str]:
+    """The road's columns that the study treats as counts of vehicles, unless it lists those itself."""
+    return volumes_in(_in_the_model(study), study.derived, road) if study.roads.volumes is None else []
 
 
 def on_the_sites(sites: gpd.GeoDataFrame, study: Study, found: Iterable[FeatureLayer]) -> gpd.GeoDataFrame:
