@@ -38,6 +38,15 @@ AreaNames = Annotated[
     ),
 ]
 
+FileKinds = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KINDS",
+        help="Write only these, with commas between: brief, csv, geopackage, map, report, sheets, spf, "
+        "workbook.",
+    ),
+]
+
 
 class _Progress(StrEnum):
     TEXT = "text"
@@ -135,7 +144,7 @@ def check(study: StudyFile, out: StudyFolder = None) -> None:
 
 
 @app.command()
-def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None) -> None:
+def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files: FileKinds = None) -> None:
     """Screen a study's network and write its tables, map and report."""
     out = out or study.parent / "results"
     with terminal.progress(_RUN_FRACTIONS) as step:
@@ -145,13 +154,14 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None) -> No
         from netscreen.study.settings.study_file import load_study
 
         settings = load_study(study)
-        check_folder(out, writers=settings.output.writers, inputs=settings.input_files)
+        kinds = files.replace(",", " ").split() if files else settings.output.files
+        check_folder(out, writers=settings.output.writers, inputs=settings.input_files, files=kinds)
         results = replace(run(settings, progress=step), origin=None)  # frees memory for the writers
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
-            files = results.save(out, areas=area or ())
-    terminal.show_files(files)
-    terminal.show_results(results, out)
+            written = results.save(out, areas=area or (), files=kinds)
+    terminal.show_files(written)
+    terminal.show_results(results, out, written)
     for note in saving:
         if note.code == "earlier_results_kept" and not events.wanted():
             terminal.say(note.message)

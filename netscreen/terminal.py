@@ -103,7 +103,7 @@ def show_end(status: int, failure: str, *, cancelled: bool = False) -> None:
         say(failure if cancelled else f"Error: {failure}", error=True, style="red")
 
 
-def show_results(results: Results, folder: Path) -> None:
+def show_results(results: Results, folder: Path, files: Iterable[Path]) -> None:
     """Print what became of the crashes, the top sites of each type, and where the files are."""
     from netscreen.display import words  # it needs pandas, which `--help` must not wait for
 
@@ -129,11 +129,10 @@ def show_results(results: Results, folder: Path) -> None:
         for rank, text in zip(top["rank"], () if cautions is None else cautions[top.index], strict=False):
             if text:
                 say(f"Caution for rank {rank}: {text}", style="yellow")
-    assumed = sum(note.level == "assumption" for note in results.notes)
-    say(
-        f"\nResults are in {folder}. Open map.html, brief.html, and report.html"
-        + (f" with its {assumed} assumptions." if assumed > 1 else ".")
-    )
+    pages = [file.name for file in files if file.suffix == ".html" and file.parent == folder]
+    say(f"\nResults are in {folder}." + (f" Open {words.listed(pages)}." if pages else ""))
+    if (assumed := sum(note.level == "assumption" for note in results.notes)) > 1:
+        say(f"The run made {assumed} assumptions. The report and summary.json list them.")
 
 
 def show_blocks(blocks: Iterable[Block]) -> None:

@@ -193,7 +193,7 @@ def _write_areas(findings: Findings, chosen: Iterable[str], stage: Path) -> None
     """Write areas/<name>/map.html and brief.html."""
     stems = file_names(areas_of(findings))
     for name in chosen:
-        own, folder = within(findings, name), stage / "areas" / stems[name]
+        own, folder = within(findings, name), stage / f"areas/{stems[name]}"
         folder.mkdir(parents=True)
         write_map(own, folder)
         (folder / "brief.html").write_bytes(brief_page(own).encode())

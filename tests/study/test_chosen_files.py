@@ -1,6 +1,7 @@
 import pytest
 
 import netscreen as ns
+from netscreen.cli import main
 from tests.study.small import small_study
 
 
@@ -39,3 +40,15 @@ def test_results_without_a_geopackage_say_how_to_get_one(results, tmp_path):
     results.save(tmp_path)
     with pytest.raises(ns.InputError, match=r"geopackage among its output\.files"):
         ns.load_results(tmp_path)
+
+
+def test_the_flag_overrides_the_study(results, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("netscreen.study.run.run", lambda *_, **__: results)
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'roads.path = "r.gpkg"\ncrashes.path = "c.csv"\noutput.files = ["map"]', encoding="utf-8"
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main(["run", str(study), "--files", "brief, spf"])
+    assert [file.name for file in (tmp_path / "results").glob("*.html")] == ["brief.html"]
+    assert "Open brief.html." in " ".join(capsys.readouterr().out.split())
