@@ -6,10 +6,10 @@ Called alone, a step raises Python warnings. Inside `collect`, as in a run, its 
 import sys
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from netscreen.errors import DataWarning
@@ -59,6 +59,12 @@ def collect() -> Iterator[list[Note]]:
 def so_far() -> list[Note]:
     """What the innermost `collect` has gathered, for a listener who cannot wait for its end."""
     return list(_collected.get() or ())
+
+
+def reword(change: Callable[[str], str]) -> None:
+    """Rewrite the messages that the innermost `collect` has gathered."""
+    gathered = _collected.get() or []
+    gathered[:] = [replace(note, message=change(note.message)) for note in gathered]
 
 
 def tell(note: Note) -> None:

@@ -19,6 +19,7 @@ WINDOW_TOTALS = (LENGTH, *COUNTS, EXPECTED.per(Divisor.KM_YEAR), EXCESS.per(Divi
 WINDOW_COLUMNS = (ROW_RANK, DIRECTION, *WINDOW_TOTALS)
 SHOWN = ("length_km", "observed", "predicted", "expected", "excess_per_km_year")
 TITLE = "Worst stretches"
+NONE_STANDS_OUT = "No stretch of road has more crashes than chance would explain, so none is listed."
 _FORMS_OF_EXPECTED = (
     "expected",
     "expected_low",
@@ -38,6 +39,7 @@ class Search:
     by: Literal["excess", "expected"]
     about: CrashSubset | None  # None for all crashes
     remark: str  # says which crashes count, where a reader could be in doubt
+    tells_apart: bool  # if not, the SPF allows no excess, and a window's own crashes count for nothing
 
     def titled(self, title: str) -> str:
         """A title that names the subset, if there is one."""
@@ -57,7 +59,7 @@ def search_in(screening: Screening) -> Search | None:
         return None
     any_excess = (floats(sites, "excess_per_km_year") > 0).any()
     by_excess = any_excess and screening.rank_by.quantity not in _FORMS_OF_EXPECTED
-    return Search(sites, crashes, "excess" if by_excess else "expected", about, remark)
+    return Search(sites, crashes, "excess" if by_excess else "expected", about, remark, bool(any_excess))
 
 
 def subject_of_the_road(screening: Screening) -> CrashSubset | None:

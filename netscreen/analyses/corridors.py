@@ -28,10 +28,10 @@ from netscreen.schema.frames import (
     with_direction,
 )
 from netscreen.schema.names import find_column
-from netscreen.schema.site_columns import DIRECTION, EXPECTED, LENGTH, OBSERVED
+from netscreen.schema.site_columns import COUNTS, DIRECTION, EXPECTED, LENGTH, OBSERVED
 from netscreen.screening.options import Share
 from netscreen.screening.pipeline import Screening
-from netscreen.screening.recorded import WELL_COVERED
+from netscreen.screening.recorded import WELL_COVERED, left_out
 from netscreen.section import Section, on_or_off
 
 HOME = "screening"
@@ -77,41 +77,53 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     rows = high_injury_network(sites, harm=harm.name, share=wanted.share, max_gap_m=wanted.max_gap_m)
     km, harm_share = float(rows["length_km"].sum()), float(rows["harm_share"].sum())
     length_share = km / float(np.nansum(lengths(sites)))
+    name = "high-injury network" if _counts_injuries(harm, network.screening) else "high-crash network"
     sentence = (
-        f"{network.wording.distance(km)} of road in {words.counted(len(rows), 'corridor')} make up "
-        f"{words.percent(length_share)} of the length and hold {words.percent(harm_share)} of the segments' "
+        f"{network.wording.distance(km)} of road in {words.counted(len(rows), 'corridor')}, "
+        f"{words.percent(length_share)} of the length, hold {words.percent(harm_share)} of the segments' "
         f"{network.wording.caption(harm).phrase}."
     )
     if network.screening.subject and harm.subset is None:
         sentence += " That counts all crashes, not only those that rank the sites."
     inside = np.isin(np.arange(len(sites)), segments_in(rows, sites))
-    road, shares = (
-        HighInjuryRoad(network.wording, inside, harm, network.recorded),
-        _recorded_shares(inside, network),
-    )
-    if network.recorded and min(network.recorded.coverages.values()) < WELL_COVERED:
-        kinds = [
-            f"{words.percent(share)} of the “{subset.label}” ones"
-            for subset, share in shares.items()
-            if subset
-        ]
+    road = HighInjuryRoad(network.wording, inside, harm, network.recorded, name)
+    shares = _recorded_shares(inside, network)
+    coverages = network.recorded.coverages if network.recorded else {}
+    if min(coverages.values(), default=1) < WELL_COVERED:
+        least = sorted(filter(None, shares), key=lambda subset: (subset != harm.subset, coverages[subset]))
+        kinds = [f"{words.percent(shares[subset])} of the “{subset.label}” ones" for subset in least[:4]]
         whole = f"{words.percent(shares[None])} of all recorded crashes, on the screened roads or not"
-        sentence += f" They had {whole}{': ' if kinds else ''}{words.listed(kinds[:4])}."
-    caption = f"{words.first_of(min(len(rows), 10), len(rows), 'corridor')}, by their share of that harm."
+        sentence += f" They had {whole}{': ' if kinds else ''}{words.listed(kinds)}."
+        sentence += left_out(coverages, harm.subset)
+    caption = (
+        f"{words.first_of(min(len(rows), 10), len(rows), 'corridor')}, by their share of the segments' "
+        f"{network.wording.caption(harm).phrase}."
+    )
     caption += f" They count only the subset “{about.label}”." if about else ""
+    caption += left_out(coverages, harm.subset)
     facts: dict[str, object] = {"harm": harm.name, "share": wanted.share, "harm_share": harm_share}
     facts |= {"length_km": km, "length_share": length_share, "corridors": len(rows)}
     facts["recorded_shares"] = {subset.name if subset else "all": share for subset, share in shares.items()}
     return AnalysisResult(
-        _TITLE,
-        tables=[ResultTable("corridors", rows, saying_which(_COLUMNS, about), "the high-injury network")],
+        f"The {name}",
+        tables=[ResultTable("corridors", rows, saying_which(_COLUMNS, about), f"the {name}")],
         facts={"high_injury": facts},
-        findings=[(f"{_TITLE}.", sentence)],
-        blocks=[sentence, TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
-        layers=[MapLayer("corridors", "High-injury network", ("rank", *_SHOWN))],
+        findings=[(f"The {name}.", sentence)],
+        blocks=[TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
+        layers=[MapLayer("corridors", words.capital(name), ("rank", *_SHOWN))],
         brief=road.brief(),
         brief_for=road.brief,
     )
+
+
+def _counts_injuries(harm: Column, screening: Screening) -> bool:
+    """Whether the harm tells injuries from other crashes. A plain count does only if all are injuries."""
+    crashes = screening.data.crashes
+    if harm.subset:
+        crashes = screening.subsets[harm.subset.name].crashes
+    known = crashes["severity"].dropna() if crashes is not None and "severity" in crashes else pd.Series()
+    is_a_count = harm.quantity in (column.quantity for column in COUNTS)
+    return not known.empty and not (is_a_count and known.eq("O").any())
 
 
 def _recorded_shares(inside: np.ndarray, network: ScreenedNetwork) -> dict[CrashSubset | None, float]:

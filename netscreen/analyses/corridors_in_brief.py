@@ -22,6 +22,7 @@ class HighInjuryRoad:
     inside: np.ndarray
     harm: Column
     recorded: RecordedCrashes | None
+    name: str  # "high-injury network", unless no injuries were counted
 
     def brief(self, area: Area | None = None) -> Brief:
         """How little road holds how much, with the share of all recorded crashes that this comes to."""
@@ -29,32 +30,26 @@ class HighInjuryRoad:
         ids, km = sites["site_id"], np.nan_to_num(lengths(sites))
         share = area.share_of(ids) if area else np.ones(len(sites))
         road, harm = km * share, np.nan_to_num(floats(sites, self.harm.name)) * (km > 0) * share
-        lead, ours = "The high-injury network.", road[self.inside].sum()
+        lead, ours = f"The {self.name}.", road[self.inside].sum()
         if not ours:
             return Brief([(lead, f"None of it lies in {area.name}.")] if area else ())
         whose = f"the screened road in {area.name}" if area else "the screened road"
-        held, aside = (
-            harm[self.inside].sum() / (harm.sum() or np.nan),
-            ", junctions aside" * bool(share[km == 0].any()),
-        )
+        held = harm[self.inside].sum() / (harm.sum() or np.nan)
+        aside = ", junctions aside" * bool(share[km == 0].any())
         text = (
             f"{self.wording.distance(ours)}, or {words.percent(ours / road.sum())} of {whose}, holds "
             f"{words.percent(held)} of its {self._harm()}{aside}."
         )
         text += self._of_the_recorded(ids[self.inside], area)
         if area:
-            text += f" It is {words.percent(ours / km[self.inside].sum())} of the whole high-injury network."
-        return Brief([(lead, text)], drawn={"High-injury network": list(ids[self.inside])})
+            text += f" It is {words.percent(ours / km[self.inside].sum())} of the whole {self.name}."
+        return Brief([(lead, text)], drawn={words.capital(self.name): list(ids[self.inside])})
 
     def _harm(self) -> str:
         if self.harm.users_own:
             return "harm, as the study measures it"
-        crashes = f"“{self.harm.subset.label}” crashes" if self.harm.subset else "crashes of all kinds"
-        return (
-            f"{crashes} in the long run"
-            if self.harm.quantity == EXPECTED.quantity
-            else f"harm from {crashes}"
-        )
+        crashes = words.crashes(self.harm.subset)
+        return crashes if self.harm.quantity == EXPECTED.quantity else f"harm from {crashes}"
 
     def _of_the_recorded(self, ids: pd.Series, area: Area | None) -> str:
         if self.recorded is None:
@@ -62,8 +57,8 @@ class HighInjuryRoad:
         recorded = self.recorded.only(area.crashes) if area else self.recorded
         subset = self.harm.subset if self.harm.subset in recorded.subsets else None
         there = (np.asarray(recorded.rows["site_id"].isin(ids)) & recorded.screened)[recorded.of(subset)]
-        if not len(there):
+        if not len(there) or recorded.screened.all():  # it would repeat the last sentence
             return ""
-        crashes = f"“{subset.label}” crashes" if subset else "crashes"
+        crashes = words.crashes(subset)
         where = f"in {area.name}" if area else "on any road"
         return f" It had {words.percent(there.mean())} of all the {crashes} recorded {where}."

@@ -63,7 +63,6 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     missed = recorded.rows[recorded.of(subset) & ~recorded.screened]
     places, noun = _gatherings(missed, network), f"“{subset.label}” crashes" if subset else "crashes"
     blocks: list[str | TopRows] = [
-        sentence,
         TopRows(
             "coverage", ["label", "recorded", "screened", "share"], "The crashes on the screened roads.", 50
         ),

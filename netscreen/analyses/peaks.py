@@ -18,7 +18,7 @@ from netscreen.analyses.along_the_road import (
 )
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
-from netscreen.display.results import AnalysisResult, MapLayer, ResultTable, TopRows
+from netscreen.display.results import AnalysisResult, InAppendix, MapLayer, ResultTable, TopRows
 from netscreen.errors import InputError
 from netscreen.schema.columns import Column
 from netscreen.schema.frames import (
@@ -56,12 +56,13 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     if settings.peaks is None or (search := search_in(network.screening)) is None:
         return AnalysisResult(TITLE)
     rows = peak_search(search.sites, search.crashes, by=search.by, **settings.peaks.model_dump())
+    rows = rows if search.tells_apart else rows.iloc[:0]  # every window would pass, whatever its crashes
     about = "the shortest windows whose estimate is precise enough"
     caption = f"{words.first_of(min(len(rows), 10), len(rows), 'peak')}: {about}.{search.remark}"
     return AnalysisResult(
         TITLE,
         tables=[ResultTable("peaks", rows, saying_which(_COLUMNS, search.about), about)],
-        blocks=[TopRows("peaks", SHOWN, caption)] if len(rows) else (),
+        blocks=[InAppendix("Peaks", [TopRows("peaks", SHOWN, caption)])] if len(rows) else (),
         layers=[MapLayer("peaks", search.titled("Peaks"), ("rank", *SHOWN))],
     )
 

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import PositiveFloat, model_validator
 
 from netscreen.analyses.along_the_road import (
+    NONE_STANDS_OUT,
     SHOWN,
     TITLE,
     WINDOW_COLUMNS,
@@ -65,15 +66,16 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     rows = worst_stretches(search.sites, search.crashes, by=search.by, **settings.windows.model_dump())
     about, shown = "the worst sliding windows, merged where they overlap", (*SHOWN, "peak_per_km_year")
     first = words.first_of(min(len(rows), 10), len(rows), "stretch")
+    caption = f"{first}: {about}. They find a problem even where it straddles two segments.{search.remark}"
     blocks: list[str | TopRows] = [
-        "A problem can straddle two segments. Windows moved along the road find it wherever the cuts fall.",
-        TopRows("stretches", shown, f"{first}: {about}, in the order of their worst.{search.remark}"),
+        TopRows("stretches", shown, caption) if search.tells_apart else NONE_STANDS_OUT
     ]
     return AnalysisResult(
         TITLE,
         tables=[ResultTable("stretches", rows, saying_which(_COLUMNS, search.about), about)],
         blocks=blocks if len(rows) else (),
-        layers=[MapLayer("stretches", search.titled("Worst stretches"), ("rank", *shown))],
+        layers=[MapLayer("stretches", search.titled("Worst stretches"), ("rank", *shown))]
+        * search.tells_apart,
     )
 
 

@@ -41,6 +41,10 @@ class Table:
     text: int = 1
     total: bool = False  # whether the last row is a sum
     kind: str = "table"
+    # The site of each row. Its id and links stand under its name, in the column "Site".
+    site_ids: Sequence[str] = ()
+    located: bool = False  # whether its coordinates, and the links to other maps, stand there too
+    remarks: Sequence[str] = ()  # a line across the page under each row, or ""
 
 
 @dataclass(frozen=True)
@@ -74,10 +78,12 @@ Block = Text | Items | Table | Listing | Drawing | Pictures
 
 @dataclass(frozen=True)
 class Section:
-    """A titled part of the report. One without blocks is left out."""
+    """A titled part of the report, or of its appendix. One without blocks is left out."""
 
     title: str
     blocks: list[Block] = field(default_factory=list)
+    appendix: bool = False
+    more: str = ""  # the title of the appendix that it points to
 
 
 def cells(values: Any, factor: float = 1, *, aligned: bool = False) -> list[str]:

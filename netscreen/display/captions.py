@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from netscreen.display.messages import in_units
 from netscreen.display.words import lowered
 from netscreen.schema.columns import Column, Divisor
 from netscreen.units import KM_PER_MILE, METRES
@@ -79,7 +80,12 @@ def as_shown(column: Column, units: Units, *, junction: bool = False) -> Caption
     if column.site_units:
         column = replace(column, unit=column.site_units[junction])
     caption = as_stored(column)
-    return _imperial(caption) if units == "imperial" else caption
+    if units != "imperial" or column.users_own:
+        return caption
+    label, title, description = (
+        in_units(text, units) for text in (caption.label, caption.title, caption.description)
+    )
+    return _imperial(replace(caption, label=label, title=title, description=description))
 
 
 def _imperial(caption: Caption) -> Caption:

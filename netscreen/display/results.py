@@ -101,6 +101,14 @@ class MapLayer:
     named_by: str | None = None
 
 
+@dataclass(frozen=True)
+class InAppendix:
+    """Blocks of a section that few readers need. The report folds them away, under a title of their own."""
+
+    title: str
+    blocks: Sequence[str | TopRows | Block]
+
+
 def rows_drawn(layer: MapLayer, rows: pd.DataFrame) -> pd.DataFrame:
     """Those of its table's rows that a layer shows."""
     for name, value in (layer.only or {}).items():
@@ -142,7 +150,7 @@ class AnalysisResult:
     tables: Sequence[ResultTable] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
     findings: Sequence[tuple[str, str]] = ()
-    blocks: Sequence[str | TopRows | MapLayer | Block] = ()
+    blocks: Sequence[str | TopRows | MapLayer | InAppendix | Block] = ()
     layers: Sequence[MapLayer] = ()
     panel: Mapping[str, Sequence[str]] = field(default_factory=dict)
     brief: Brief = field(default_factory=Brief)

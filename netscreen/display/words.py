@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from netscreen.schema.columns import CrashSubset
 from netscreen.units import METRES
 
 MISSING = "–"
@@ -56,6 +57,8 @@ LENGTHS = {
     "overlaps": "Drawn over another section, and counted once",
     "repeated_lines": "Drawn twice, and counted once",
     "excluded_areas": "In an excluded area",
+    "filtered": "Left out by roads.where",
+    "filtered_or_excluded": "Left out by roads.where, or in an excluded area",
     "slivers": "Leftovers too short to screen",
 }
 LOCATIONS = {
@@ -106,6 +109,25 @@ def counted(count: float, noun: str) -> str:
     """'1 crash', '2,000 crashes'."""
     plural = noun + ("es" if noun.endswith(("sh", "ch")) else "s")
     return f"{number(count)} {noun if count == 1 else plural}"
+
+
+def crashes(subset: CrashSubset | None) -> str:
+    """The crashes that a figure counts."""
+    return f"“{subset.label}” crashes" if subset else "crashes"
+
+
+def group_name(group: str, site_type: str) -> str:
+    """A group of sites as it reads inside a sentence: 'segments_rural' is 'segments (rural)'."""
+    sites = f"{site_type}s"
+    if not group.startswith(f"{sites}_"):
+        return group
+    rest = group.removeprefix(f"{sites}_").replace("_", " ").strip()
+    return f"{sites} without a traffic count" if rest == "uncounted" else f"{sites} ({rest})"
+
+
+def shortened(text: str, most: int) -> str:
+    """Text of at most so many letters, with a sign where it was cut."""
+    return text if len(text) <= most else f"{text[: most - 1].rstrip()}…"
 
 
 def listed(items: Sequence[str]) -> str:
@@ -165,10 +187,10 @@ def intervals(low: Iterable[Any], high: Iterable[Any], places: int) -> list[str]
 
 
 def first_of(shown: int, total: int, noun: str) -> str:
-    """'The first 10 of 45 peaks', or 'The 9 peaks'."""
-    return (
-        f"The first {shown:,} of {counted(total, noun)}" if shown < total else f"The {counted(total, noun)}"
-    )
+    """'The first 10 of 45 peaks', 'The 9 peaks' or 'The only peak'."""
+    if shown < total:
+        return f"The first{f' {shown:,}' * (shown != 1)} of {counted(total, noun)}"
+    return f"The only {noun}" if total == 1 else f"The {counted(total, noun)}"
 
 
 def places(frame: pd.DataFrame, units: str) -> list[str]:

@@ -174,6 +174,7 @@ def _tables(folder: Path) -> dict[str, pd.DataFrame]:
         file.stem: read_layer(folder, file.stem) if file.stem in layers else _read_csv(file)
         for file in files
         if "." not in file.stem  # such as peaks.edited.csv
+        and file.stem != "site_years"  # it is large, and no analysis's
     }
 
 

@@ -75,15 +75,18 @@ def _from_layers(
     return pd.concat([_moved(shapes, target, table) for shapes in placed]).reindex(table.index)
 
 
-def shapes_of(table: Table) -> list[tuple[str, gpd.GeoSeries]]:
-    """Return the name and the shapes, as written, of each file that holds shapes."""
+def shapes_of(table: Table, *, left_out: bool = False) -> list[tuple[str, gpd.GeoSeries]]:
+    """Return the name and the shapes, as written, of each file that holds shapes.
+
+    With `left_out`, they are those of the rows that the table's filter drops.
+    """
     layers, start = [], 0
     for sheet in table.sheets:
         shapes = _stored(sheet.frame, names_of(table.source.coordinates))
         if shapes is not None:
             refuse_over("vertices", shapely.get_num_coordinates(shapes.to_numpy()).sum(), sheet.name)
             shapes = shapes.set_axis(shapes.index + start)
-            layers.append((sheet.name, shapes[shapes.index.isin(table.index)]))
+            layers.append((sheet.name, shapes[shapes.index.isin(table.index) != left_out]))
         start += len(sheet.frame)
     return layers
 

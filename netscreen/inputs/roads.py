@@ -13,7 +13,7 @@ from netscreen.errors import InputError
 from netscreen.inputs import one_way
 from netscreen.inputs.column_keys import ColumnKey
 from netscreen.inputs.faults import Faults
-from netscreen.inputs.positions import find_geometry
+from netscreen.inputs.positions import find_geometry, shapes_of
 from netscreen.inputs.reading import open_table
 from netscreen.inputs.roads_source import RoadsSource
 from netscreen.inputs.table import Table
@@ -33,7 +33,24 @@ def load_roads(source: RoadsSource) -> gpd.GeoDataFrame:
     and `junction`. M values go to `vertex_measures`, and `oneway_reversed` marks any lines whose traffic runs
     against their drawing. A column that has such a name but not that role is kept as `input_<name>`.
     """
-    table, faults = open_table(source, "roads"), Faults()
+    return _roads_of(open_table(source, "roads"), source)
+
+
+def load_roads_and_rest(source: RoadsSource) -> tuple[gpd.GeoDataFrame, gpd.GeoSeries]:
+    """As `load_roads`, and also the lines of the rows that `where` leaves out."""
+    table = open_table(source, "roads")
+    roads = _roads_of(table, source)
+    layers = [shapes for _, shapes in shapes_of(table, left_out=True)] if source.where else []
+    rest = [gpd.GeoSeries([], crs=roads.crs)]
+    for shapes in layers:
+        lines = shapes[np.isin(shapely.get_type_id(shapes.array), _LINES)]
+        own_crs = lines.crs if len(layers) > 1 else None  # or the one that reading settled on
+        rest.append(lines.set_crs(own_crs or roads.crs, allow_override=True).to_crs(roads.crs))
+    return roads, pd.concat(rest)
+
+
+def _roads_of(table: Table, source: RoadsSource) -> gpd.GeoDataFrame:
+    faults = Faults()
     readers: dict[str, _Reader] = {
         "route": table.categories,
         "aadt": table.aadt,

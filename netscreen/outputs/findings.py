@@ -126,6 +126,10 @@ class RunRecord:
     settings: dict[str, Any]  # to be listed, never to be read
     versions: dict[str, str]
     inputs: Sequence[InputFile] = ()
+    filtered_km: float = 0.0  # of the rows that roads.where left out, which `input_km` does not count
+    filter_excludes: bool = False  # whether it read a table instead, so that its road counts as excluded
+    placed_by_milepost: int = 0  # of the assigned crashes
+    crashes_name_routes: bool = True
 
     @property
     def period(self) -> str:

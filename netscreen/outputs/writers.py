@@ -29,6 +29,7 @@ from netscreen.outputs.one_area import areas_of, within
 from netscreen.outputs.report import write_report
 from netscreen.outputs.tables.csv_files import write_csv, write_json, write_tables
 from netscreen.outputs.tables.geopackage import write_geopackage
+from netscreen.outputs.tables.site_years import write_site_years
 from netscreen.outputs.tables.workbook import write_workbook
 from netscreen.plugins import Registry
 
@@ -67,6 +68,7 @@ def _write_csv_files(findings: Findings, folder: Path) -> None:
     write_csv(findings.sites, folder / "sites.csv")
     write_csv(findings.crashes, folder / "crashes.csv")
     write_tables(findings.tables, folder / "tables")
+    write_site_years(findings, folder)
 
 
 def _write_summary(findings: Findings, folder: Path) -> None:

@@ -8,9 +8,23 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from netscreen.display import words
 from netscreen.schema.columns import CrashSubset
 
 WELL_COVERED = 0.95  # below this share on the screened roads, a share must say what it leaves out
+
+
+def left_out(coverages: Mapping[CrashSubset | None, float], *subsets: CrashSubset | None) -> str:
+    """The sentence to append to a claim about these kinds of crash, or "" if they are well covered."""
+    known = [subset for subset in dict.fromkeys(subsets) if subset in coverages]
+    known = known or [None] * (None in coverages)  # a kind with no figure of its own goes by all crashes'
+    if all(coverages[subset] >= WELL_COVERED for subset in known):
+        return ""
+    shares = [
+        f"{words.percent(coverages[subset])} of the {'' if at else 'recorded '}{words.crashes(subset)}"
+        for at, subset in enumerate(known)
+    ]
+    return f" The screened roads have only {words.listed(shares)}."
 
 
 @dataclass(frozen=True, repr=False, eq=False)

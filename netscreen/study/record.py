@@ -14,14 +14,17 @@ from pydantic import BaseModel
 from netscreen.inputs import Source
 from netscreen.outputs.findings import InputFile, RunRecord
 from netscreen.study.layout.prepare import Prepared
+from netscreen.study.layout.road_filter import LeftOut
 from netscreen.study.settings.study_file import Study
 
 _PACKAGES = ("netscreen", "geopandas", "shapely", "pyproj", "pyogrio", "pandas", "numpy", "scipy", "folium")
 
 
-def run_record(study: Study, prepared: Prepared) -> RunRecord:
+def run_record(study: Study, prepared: Prepared, left_out: LeftOut) -> RunRecord:
     """Note down the period, the length, the settings, the inputs and the versions."""
     period, length_km = prepared.period, dict(prepared.layout.length_km)
+    assigned = prepared.assigned
+    by_milepost = (assigned["status"] == "assigned") & (assigned.get("located_by", "") == "milepost")
     return RunRecord(
         first_day=period.first,
         last_day=period.last,
@@ -34,6 +37,10 @@ def run_record(study: Study, prepared: Prepared) -> RunRecord:
         settings=_settings(study),
         versions={"python": platform.python_version(), **{name: _version(name) for name in _PACKAGES}},
         inputs=[_fingerprint(file, study.folder) for file in dict.fromkeys(_files(study))],
+        filtered_km=left_out.km,
+        filter_excludes=left_out.excluded,
+        placed_by_milepost=int(by_milepost.sum()),
+        crashes_name_routes="route" in assigned,
     )
 
 

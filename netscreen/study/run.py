@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from netscreen import notes
+from netscreen.display.messages import for_readers
 from netscreen.display.results import AnalysisResult
 from netscreen.inputs import load_crashes
 from netscreen.outputs.findings import ModelAccount
@@ -18,7 +19,7 @@ from netscreen.study import accounts, result_tables
 from netscreen.study.analyses import Planned, plan_analyses, run_analyses
 from netscreen.study.groundwork import Groundwork, Origin, Shapes, shapes_in
 from netscreen.study.layout.prepare import prepare
-from netscreen.study.layout.road_filter import load_study_roads
+from netscreen.study.layout.road_filter import load_filtered_roads
 from netscreen.study.meanwhile import meanwhile
 from netscreen.study.naming import find_places
 from netscreen.study.readiness import check_join
@@ -59,7 +60,7 @@ def run(
         study = load_study(study)
         planned = plan_analyses(study)
         step("Reading the roads")
-        roads = load_study_roads(study)
+        roads, left_out = load_filtered_roads(study)
         step("Reading the crashes")
         crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
         step("Making sites and joining the crashes to them")
@@ -67,7 +68,8 @@ def run(
         del roads
         check_join(study, prepared, crashes)
         places = find_places(study, prepared)
-        ground = Groundwork(prepared, crashes, places, run_record(study, prepared), notes.so_far())
+        record = run_record(study, prepared, left_out)
+        ground = Groundwork(prepared, crashes, places, record, notes.so_far())
         with meanwhile(partial(shapes_in, crs, ground)) as shapes:
             return screen_and_analyse(study, planned, ground, shapes, step)
 
@@ -99,6 +101,7 @@ def screen_and_analyse(
         step("Gathering the results")
         models = checked_models()
     results = _gather(Origin(study, ground, shapes(), network), analyses, models)
+    notes.reword(partial(for_readers, units=study.units))
     results = replace(results, notes=notes.so_far())
     return replace(results, summary=summarise(results))
 

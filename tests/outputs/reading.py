@@ -1,13 +1,29 @@
 """Read the pages back, as a person would."""
 
 import base64
+import html
 import re
 import zlib
 
 import pandas as pd
 
+_UNFOLD = "document.querySelectorAll('details').forEach((part) => { part.open = true; })"
+# A row's remark, and the line of links under a site's name, are no cells of their own.
 _TABLES = """() => [...document.querySelectorAll("table")].map((table) => [
-  table.caption.innerText, [...table.rows].map((row) => [...row.cells].map((cell) => cell.innerText))])"""
+  table.caption.innerText, [...table.querySelectorAll("tr:not(.remark)")].map((row) => [...row.cells].map(
+    (cell) => cell.matches("td:has(small)") ? cell.firstChild.data : cell.innerText))])"""
+
+
+def unfolded(page):
+    """The report with its appendix open."""
+    page.evaluate(_UNFOLD)
+    return page
+
+
+def text_of(page):
+    """The words of a page's HTML, without a browser."""
+    body = re.sub(r"<(style|svg).*?</\1>", "", page, flags=re.DOTALL)
+    return plain(html.unescape(re.sub(r"<[^>]+>", " ", body)))
 
 
 def plain(text):
@@ -21,9 +37,10 @@ def as_number(text):
 
 def table(page, caption):
     """The report's first table whose caption holds these words, as text."""
-    heading, *rows = next(rows for title, rows in page.evaluate(_TABLES) if caption in plain(title))
+    tables = unfolded(page).evaluate(_TABLES)
+    heading, *rows = next(rows for title, rows in tables if caption in plain(title))
     return pd.DataFrame([map(plain, row) for row in rows], columns=list(map(plain, heading)))
 
 
-def map_data(html):
-    return zlib.decompress(base64.b64decode(re.search(r'netscreen\(map_.*"(.+)"\);', html)[1]))
+def map_data(page):
+    return zlib.decompress(base64.b64decode(re.search(r'netscreen\(map_.*"(.+)"\);', page)[1]))

@@ -16,7 +16,7 @@ from netscreen.outputs import MapOptions, ReportOptions, figures
 from netscreen.outputs.report import write_report
 from netscreen.outputs.report.statistics import readable
 from tests.outputs.made_up import NASTY, backtested, findings
-from tests.outputs.reading import as_number, plain, table
+from tests.outputs.reading import as_number, plain, table, unfolded
 
 
 @pytest.fixture
@@ -46,27 +46,25 @@ def agrees(cells, values):
 def test_the_findings_come_first_and_from_the_results(report):
     page = report()
     assert page.locator("h2").first.text_content() == "1Findings"
-    # Site 28 has 28 crashes at AADT 1,000: 10 typical, and 0.25 × 10 + 0.75 × 28 expected.
+    # Site 28 has 28 crashes at AADT 1,000: 10 typical.
     # All sites have 0 + 1 + ... + 32 = 528.
     for sentence in (
-        "screens 30 segments and 3 roundabouts from the crashes of 2021–2023",
-        "60 km of road 33 sites screened 528 crashes at those sites",
-        "Ranked by excess crashes per km per year, it is A6, km 6.00–8.00.",
-        "It had 28 crashes where 10.0 would be typical; allowing for chance, 23.5 are expected",
+        "60 km of road, screened as 30 segments and 3 roundabouts 528 crashes at those sites",
+        "The segments to look at first, by excess crashes per km per year.",
+        "1 A6, km 6.00–8.00 S5-3 28 10.0",
         "Ranked on 2021–2022 alone, the study's top 5% of the length went on to have 14% of",
         "plain counts had 11%",
-        "20% less squared error",
         "Of the 530 rows of crash data, 528 (99.6%) belong to a site.",
-        "1 site with 0 crashes could not be ranked. The run gave 1 warning",
+        "1 site with 0 crashes could not be ranked. Read the warning",
     ):
         assert sentence in found(page)
 
 
 def test_a_back_test_that_went_badly_is_reported_as_such(report):
     scores = findings().tables["backtest"].assign(mse=[8.0, 10.0], excess_top_5=[3.0, -2.0])
-    text = found(report(**backtested(scores)))
-    assert "2 crashes fewer than typical" in text
-    assert "25% more squared error" in text
+    page = report(**backtested(scores))
+    assert "2 crashes fewer than typical" in found(page)
+    assert "25% more squared error" in page.text_content("#appendix")
 
 
 def test_a_poor_fit_is_among_the_findings(report):
@@ -75,24 +73,22 @@ def test_a_poor_fit_is_among_the_findings(report):
         page = report(
             models={"segments": replace(model, cures={"aadt": model.cures["aadt"].assign(outside=outside)})}
         )
-        assert ("mostly outside their band for segments along AADT" in found(page)) == outside
+        assert ("too high or too low for segments along AADT" in found(page)) == outside
 
 
 def test_a_ranking_by_a_subset_gives_that_subsets_counts(report):
     sites = findings().sites.assign(rank=findings().sites["ksi_rank"])
     page = report({"segment": "ksi_excess_per_km_year"}, sites=sites)
     # Site 29: 3 such crashes, and 4% of 13.7 typical.
-    assert (
-        "(Fatal and serious) per km per year, it is A6, km 8.00–10.00. It had 3 such crashes where 0.55"
-        in found(page)
-    )
+    assert "(Fatal and serious) per km per year." in found(page)
+    assert "1 A6, km 8.00–10.00 S5-4 3 0.55" in found(page)
     assert table(page, "ranked segments, by").loc[0, "Observed"] == "3"
 
 
 def test_a_poisson_model_claims_no_excess(report):
     sites = findings().sites
     text = found(report(sites=sites.assign(expected=sites["predicted"], excess=0 * sites["predicted"])))
-    assert "puts all such differences down to chance" in text
+    assert "puts all differences between like segments and roundabouts down to chance" in text
     assert "flagged" not in text
 
 
@@ -103,16 +99,14 @@ def test_without_a_model_it_reports_counts(report):
     )
     ranked_by = {"segment": "observed_per_km_year", "roundabout": "observed_per_year"}
     page = report(ranked_by, sites=sites, spfs={}, models={}, analyses=(), tables={})
-    assert "It had 28 crashes." in found(page)
-    assert not re.search(
-        r"\b(nan|None|[Tt]ypical)\b", page.inner_text("main").replace("Assumptions\nNone", "")
-    )
+    assert "The segments and roundabouts are ranked by what was recorded" in found(page)
+    assert not re.search(r"\b(nan|None|[Tt]ypical|intervals?|SPFs?)\b", unfolded(page).inner_text("main"))
 
 
 def test_the_options_set_the_length_and_the_names(report):
     page = report(report_options=ReportOptions(top=3, routes=1), map_options=MapOptions(label="surface"))
     assert table(page, "first 3 of 29 ranked segments").loc[0, "Site"] == "asphalt (A6), km 6.00–8.00"
-    assert page.get_by_text("Distance along the route (km)").count() == 1
+    assert page.locator("figure", has_text="Distance along the route (km)").count() == 1
 
 
 def test_text_stays_text(visit, saved_nasty):
@@ -193,17 +187,15 @@ def test_a_real_runs_tables_agree_with_its_files_in_miles(visit, real):
         assert [heading for heading, name in columns.items() if not agrees(shown[heading], rows[name])] == []
 
     top = segments.nsmallest(20, "rank")
-    start = top["from_m"].iloc[0] / 1609.344
-    assert f"{top['route'].iloc[0]}, mile {start:.2f}–" in found(page)
+    assert plain(top["site_name"].iloc[0]) in found(page)
     assert f"{segments['length_mi'].sum():.0f} mi of road" in found(page)
     assert (
         f"had {top['observed'].sum():,} crashes, {top['observed'].sum() / segments['observed'].sum():.0%}"
         in found(page)
     )
-    assert f"{top['excess_per_year'].sum():.1f} more crashes a year" in found(page)
+    assert f"{top['excess_per_year'].sum():.1f} a year more than is typical" in found(page)
     assert f"{sites['flagged'].sum()} sites are flagged" in found(page)
-    first_page = page.locator("#section-1, #section-2, #section-3, #section-4").all_text_contents()
-    assert not re.search(r"\bkm\b", " ".join(first_page))
+    assert not re.findall(r".{20}\d k?m\b.{20}|.{20}\bkm\b.{20}", plain(page.text_content("main")))
 
 
 def test_a_real_run_accounts_for_everything(visit, real, sample):
@@ -215,16 +207,34 @@ def test_a_real_run_accounts_for_everything(visit, real, sample):
     assert total == pytest.approx(summary["length_km"]["input"] / 1.609344, abs=0.05)
     digest = hashlib.sha256((sample / "crashes.csv").read_bytes()).hexdigest()
     assert digest in list(table(page, "Checksums")["SHA-256"])
-    assert page.locator(".equation").count() == len(list(real.glob("spf/*.json")))
+    assert page.locator(".equation", has_text="Σ").count() == len(list(real.glob("spf/*.json")))
     text = plain(page.inner_text("main"))
-    assert [note for note in summary["warnings"] + summary["assumptions"] if plain(note) not in text] == []
+    notes = [plain(note)[-40:] for note in summary["warnings"] + summary["assumptions"]]
+    assert [note for note in notes if note not in text] == []
     assert not re.search(r"\bnan\b|<NA>|e[-−]1\d", re.sub(r"\w{64}", "", text))
 
 
 @pytest.mark.parametrize(
     ("medium", "width"), [("screen", 360), ("print", 665)]
 )  # a phone, and A4 within margins
-def test_nothing_runs_off_the_page(visit, real, medium, width):
-    page = visit(real / "report.html", size=(width, 800))
+def test_nothing_runs_off_the_page_or_shrinks_out_of_sight(visit, real, medium, width):
+    page = unfolded(visit(real / "report.html", size=(width, 800)))
     page.emulate_media(media=medium)
     assert page.evaluate("document.documentElement.scrollWidth") == width
+    cut_off = (
+        "(boxes) => boxes.filter((box) => box.scrollWidth > box.clientWidth + 1).map((box) => box.innerText)"
+    )
+    assert page.locator(".table, .chart").evaluate_all(cut_off) == []
+    scales = "(plots) => plots.map((plot) => plot.clientWidth / plot.viewBox.baseVal.width)"
+    assert min(page.locator(".chart:not(.map) > svg:visible").evaluate_all(scales)) > 0.9
+
+
+def test_the_appendix_is_folded_until_it_is_linked_to_or_printed(visit, real):
+    page = visit(real / "report.html")
+    whole = unfolded(visit(real / "report.html")).inner_text("main")
+    assert len(page.inner_text("main").split()) < 0.45 * len(whole.split())
+    assert not page.get_by_text("Checksums of the input").is_visible()
+    page.click(".more a:has-text('Crashes by year')")
+    page.get_by_text("Crashes by year, as recorded").wait_for()
+    page.emulate_media(media="print")
+    assert page.get_by_text("Checksums of the input").evaluate("(text) => text.checkVisibility()")

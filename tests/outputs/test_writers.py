@@ -22,6 +22,7 @@ FILES = [
     "spf/segments.json",
     "summary.json",
     "tables/backtest.csv",
+    "tables/site_years.csv",
 ]
 
 

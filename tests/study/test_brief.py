@@ -1,9 +1,9 @@
 """brief.html, the choropleth, and the pages of one area."""
 
-import html
 import json
 import pickle
 import re
+from contextlib import ExitStack
 from dataclasses import replace
 
 import pandas as pd
@@ -18,7 +18,7 @@ from netscreen.display.charts.plotting import figure
 from netscreen.outputs import within
 from netscreen.outputs.map.layer_maps import layer_map
 from tests import made_up
-from tests.outputs.reading import plain
+from tests.outputs.reading import plain, text_of
 from tests.study.small import small_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
@@ -62,11 +62,6 @@ def west():
     return crashes[crashes.geometry.x < made_up.ORIGIN[0] + 4250]
 
 
-def text_of(page):
-    body = re.sub(r"<(style|svg).*?</\1>", "", page, flags=re.DOTALL)
-    return plain(" ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split()))
-
-
 def saying(results, brief, **more):
     return replace(results, analyses=[*results.analyses, ns.AnalysisResult("More", brief=brief, **more)])
 
@@ -85,9 +80,11 @@ def test_the_brief_is_plain_and_has_the_top_places(results):
     text, top = text_of(results.brief()), results.sites.head(8)
     assert not re.search(JARGON, text, re.IGNORECASE)
     assert "The trend." in text and "The high-injury network." in text
-    assert re.findall(r"(\d) (\w), km \S+ (\d+) crash", text) == [
-        (str(site.rank), site.route, str(site.observed)) for site in top.itertuples()
-    ]
+    for site in top.itertuples():
+        assert f"{site.rank} {plain(site.site_name)} {site.site_id} {site.site_latitude:.5f}," in text
+        assert re.search(rf"{site.site_id} \D*[\d., ]+\D+{site.observed} crashes", text)
+    assert f"Visit the 8 places on the next page. They had {top['observed'].sum()} crashes" in text
+    assert "given no budget" in text
 
 
 def test_an_areas_brief_has_its_own_figures(results, west):
@@ -96,7 +93,7 @@ def test_an_areas_brief_has_its_own_figures(results, west):
     assert f"12.8 km of road screened {west['on_a_road'].sum()} crashes there" in text.replace("12.7", "12.8")
     assert f"have {west['on_a_road'].mean():.0%} of the crashes that can be placed in West" in text
     assert f"({serious[2020]} to {serious[2023]})" in text
-    assert max(map(float, re.findall(r"\w, km (\d+\.\d+)", text))) <= 4
+    assert max(map(float, re.findall(r"\w, (\d+\.\d+)–", text))) <= 4
     assert "By area." not in text and not re.search(JARGON, text, re.IGNORECASE)
 
 
@@ -199,8 +196,8 @@ def test_the_command_line_writes_one_areas_pages_and_keeps_a_users_own_brief(tmp
     mine = tmp_path / "results/brief.html"
     mine.parent.mkdir()
     mine.write_text("mine")
-    with notes.collect() as said:
-        assert cli._dispatch(["run", str(tmp_path / "study.toml"), "--area", "West"]) == (0, "")
+    with notes.collect() as said, ExitStack() as output:
+        assert cli._dispatch(["run", str(tmp_path / "study.toml"), "--area", "West"], output) == (0, "")
     assert [path.parent.name for path in tmp_path.glob("results/areas/*/brief.html")] == ["West"]
     assert mine.read_text() == "mine" and (tmp_path / "results/brief.netscreen.html").exists()
     assert "brief_renamed" in [note.code for note in said]

@@ -57,7 +57,7 @@ def test_each_group_is_ranked_and_listed_on_its_own(serious, visit):
         best = sites.sort_values("ksi_excess_per_km_year", ascending=False)
         assert list(best["group_rank"]) == list(range(1, len(sites) + 1))
         shown = table(
-            report, f"{'Other segments' if group == 'segments' else 'Segments rural'}: {len(sites)} "
+            report, f"{'Other segments' if group == 'segments' else 'Segments (rural)'}: {len(sites)}, "
         )
         assert list(shown["Rank in the study"]) == [str(rank) for rank in best["rank"][:5]]
 
@@ -68,7 +68,7 @@ def test_the_headlines_are_about_the_subset_or_say_that_they_are_not(serious, vi
     top, first_page = sites.nsmallest(10, "rank"), plain(report.inner_text("#section-1"))
     assert f"{sites['ksi_observed'].sum()} “Fatal and serious” crashes at those sites" in first_page
     assert f"had {top['ksi_observed'].sum()} such crashes" in first_page
-    assert f"{top['ksi_excess_per_year'].sum():.1f} more “Fatal and serious” crashes a year" in first_page
+    assert f"{top['ksi_excess_per_year'].sum():.1f} a year more than is typical" in first_page
     assert "That counts all crashes" in first_page
     shown = table(report, "ranked segments, by")
     assert list(shown["Observed"]) == list(map(str, top["ksi_observed"]))

@@ -179,9 +179,14 @@ def _shares(rows: pd.DataFrame, network: ScreenedNetwork) -> Iterator[Table]:
     """What each area has of the whole, beside how much of its crashes that can speak for."""
     wording, subject = network.wording, network.screening.subject
     columns = wording.figures(rows, [c.HIGH_INJURY_KM, c.HIGH_INJURY_SHARE, c.PROGRAMME_SHARE])
+    name = network.earlier["corridors"].title.removeprefix("The ").split()[0]  # high-injury or high-crash
+    columns = {
+        heading.replace("high-injury", name).replace("High-injury", words.capital(name)): texts
+        for heading, texts in columns.items()
+    }
     caption = "Each area's share of the whole." * bool(columns)
     if columns and subject:
-        caption += " The high-injury network and the programme count the crashes that their sections name."
+        caption += f" The {name} network and the programme count the crashes that their sections name."
     poor = bool(rows["coverage"].min() < WELL_COVERED)
     if rows["coverage"].max() > 0 and (columns or poor):
         columns |= wording.figures(rows, [c.COVERAGE])
@@ -217,4 +222,6 @@ def _top_sites(top: pd.DataFrame, areas: pd.DataFrame, network: ScreenedNetwork)
     }
     counts = [count.of(subject) for count in (c.OBSERVED, c.PREDICTED, c.EXPECTED)]
     caption = f"The first {kind}s of the areas, with their {_crashes(subject)}. area_top_sites.csv has more."
-    return Table(columns | wording.figures(rows, counts, about=subject), caption, 2)
+    return Table(
+        columns | wording.figures(rows, counts, about=subject), caption, 2, site_ids=list(rows["site_id"])
+    )

@@ -1,5 +1,7 @@
 """The back-test: a study repeated on its earlier years alone, and scored on the later."""
 
+from dataclasses import replace
+
 from pydantic import PositiveInt
 
 from netscreen import notes
@@ -9,6 +11,7 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.errors import InputError
 from netscreen.screening.pipeline import Screening
+from netscreen.screening.recorded import left_out
 from netscreen.section import Section
 
 HOME = "screening"
@@ -33,7 +36,8 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     if years is None or (test := _backtest(network.screening, *years)) is None:
         text = "There was no back-test: it was turned off, or lacked a model or enough years or crashes."
         return AnalysisResult(_TITLE, facts={"backtest": None}, blocks=[text], checks_the_method=True)
-    return result_of(test)
+    coverages = network.recorded.coverages if network.recorded else {}
+    return result_of(replace(test, left_out=left_out(coverages, test.subset)))
 
 
 def result_of(test: Backtest) -> AnalysisResult:

@@ -31,6 +31,7 @@ class Backtest:
     fit_years: list[int]
     test_years: list[int]
     subset: CrashSubset | None = None
+    left_out: str = ""  # says how many of those crashes the screened roads lack, if that matters
 
 
 def _extent(kind: str) -> str:
@@ -42,42 +43,41 @@ def _beyond(scores: pd.Series) -> str:
     return f"{words.counted(abs(excess), 'crash')} {'more' if excess >= 0 else 'fewer'} than typical"
 
 
+def _of_the_first_type(test: Backtest) -> tuple[str, pd.DataFrame]:
+    kind = site_types(test.scores)[0]
+    return kind, test.scores[test.scores["site_type"] == kind].set_index("method")
+
+
 def verdict(test: Backtest) -> str:
     """The study's method beside the plain count, whichever did better."""
-    scores, earlier, later = test.scores, words.years(test.fit_years), words.years(test.test_years)
-    kind = site_types(scores)[0]
-    own = scores[scores["site_type"] == kind].set_index("method")
+    earlier, later = words.years(test.fit_years), words.years(test.test_years)
+    kind, own = _of_the_first_type(test)
     chosen, count = own.loc["chosen"], own.loc["count"]
     about = f" ({test.subset.label})" if test.subset else ""
-    text = (
+    return (
         f"Ranked on {earlier} alone, the study's top 5% of the {_extent(kind)} went on to have "
         f"{words.percent(chosen['top_5'])} of the {kind} crashes{about} of {later}: {_beyond(chosen)}. "
-        f"The top 5% by plain counts had {words.percent(count['top_5'])}: {_beyond(count)}."
+        f"The top 5% by plain counts had {words.percent(count['top_5'])}: {_beyond(count)}.{test.left_out}"
     )
-    if "pooled" in own.index:
-        shares = {method: words.percent(share) for method, share in own["top_5"].items()}
-        text += (
-            f" Ranked by expected crashes, the top 5% had {shares['pooled']} with the pooled estimate and "
-            f"{shares['eb']} with the textbook one"
-        )
-        text += f"; by the count of all crashes, {shares['count_all']}." if "count_all" in shares else "."
-    if count["mse"] > 0:
-        change = chosen["mse"] / count["mse"] - 1
-        text += (
-            f" In forecasting each {kind}'s crashes, the study's estimates had {words.percent(abs(change))} "
-            f"{'less' if change < 0 else 'more'} squared error than the counts."
-        )
-    return text
+
+
+def _forecasts(test: Backtest) -> str:
+    kind, own = _of_the_first_type(test)
+    if not own["mse"]["count"] > 0:
+        return ""
+    change = own["mse"]["chosen"] / own["mse"]["count"] - 1
+    return (
+        f" In forecasting each {kind}'s crashes, the study's estimates had {words.percent(abs(change))} "
+        f"{'less' if change < 0 else 'more'} squared error than the counts."
+    )
 
 
 def blocks(test: Backtest) -> list[Block]:
     """Every method's scores."""
     scores, earlier, later = test.scores, words.years(test.fit_years), words.years(test.test_years)
     about = f" It counts only the subset “{test.subset.label}”." if test.subset else ""
-    parts: list[Block] = [
-        Text(f"The screening was repeated with the data of {earlier} alone, and scored on {later}.{about}"),
-        Text(verdict(test)),
-    ]
+    intro = f"The screening was repeated with the data of {earlier} alone, and scored on {later}."
+    parts: list[Block] = [Text(f"{intro}{about}{_forecasts(test)}{test.left_out}")]
     for kind in site_types(scores):
         own = scores[scores["site_type"] == kind]
         columns = {"Method": [_METHODS.get(method, method) for method in own["method"]]}

@@ -9,13 +9,14 @@ from netscreen.analyses.diagnosis.tables import Diagnosed, RoadPatterns, result_
 from netscreen.display import words
 from netscreen.display.blocks import Block, Table, Text, cells
 from netscreen.display.brief import Brief
-from netscreen.display.results import AnalysisResult, MapLayer
+from netscreen.display.results import AnalysisResult, InAppendix, MapLayer
 from netscreen.display.wording import Wording
 from netscreen.schema.frames import along_routes, first_ranked, site_types
 
 TITLE = "Crash patterns"
 _TOP = 10  # places of each kind in the report
-_MOST_SAID = 3  # patterns of one place in the report
+_MORE = "More crash patterns"
+_MOST_SAID = 2  # patterns of one place in the report
 
 
 def described(found: Diagnosed, settings: Diagnosis, wording: Wording) -> AnalysisResult:
@@ -28,12 +29,13 @@ def described(found: Diagnosed, settings: Diagnosis, wording: Wording) -> Analys
     if trends is not None:
         layers.append(MapLayer("site_trends", f"Rising or falling{of}", ["sentence"], "change_per_year"))
         facts |= {way: int((trends["trend"] == way).sum()) for way in ("rising", "falling")}
-        blocks += _trend_blocks(trends, wording, "" if found.compared else found.remark)
+        said = _trend_blocks(trends, wording, "" if found.compared else found.remark)
+        blocks += [InAppendix(_MORE, said)] if found.compared else said
     return AnalysisResult(
         TITLE + of,
         tables=result_tables(found),
         facts={"diagnosis": facts},
-        findings=[(f"{TITLE}.", _headline(found, wording))] if found.compared else (),
+        findings=[(f"{TITLE}.", _headline(found))] if found.compared else (),
         blocks=blocks,
         layers=layers,
         panel=_panel(found, wording.sites),
@@ -87,44 +89,36 @@ def _sentences(rows: pd.DataFrame, by: str) -> dict[str, list[str]]:
     return said
 
 
-def _headline(found: Diagnosed, wording: Wording) -> str:
+def _headline(found: Diagnosed) -> str:
     patterns = found.patterns
     if patterns.empty:
         return f"No site has clearly more of one kind of crash than sites like it.{found.remark}"
     count = patterns["site_id"].nunique()
-    sites = wording.sites_named(patterns["site_id"]).set_axis(patterns.index)
-    order = sites[["rank"]].assign(
-        ordinary=found.is_ordinary(patterns), junction=sites["site_type"] != "segment"
-    )
-    first = patterns.loc[order.sort_values(["ordinary", "junction", "rank"]).index[:1]]
     return (
         f"{words.counted(count, 'site')} {'has' if count == 1 else 'have'} more of some kind of crash than "
-        f"sites like {'it' if count == 1 else 'them'}. At {wording.where(first)[0]}, "
-        f"{first['sentence'].iloc[0]}{found.remark}"
+        f"sites like {'it' if count == 1 else 'them'}.{found.remark}"
     )
 
 
-def _pattern_blocks(found: Diagnosed, settings: Diagnosis, wording: Wording) -> list[Block]:
-    blocks: list[Block] = [
-        Text(
-            f"Each site's crashes are compared with similar sites' by {words.listed(found.compared)}. "
-            f"A pattern is a kind of crash whose odds there are, with a probability of at least "
-            f"{words.percent(settings.probability)}, more than {settings.odds_ratio:g} times the typical "
-            "ones. That allows for chance and for the number of comparisons. A pattern says what to look for "
-            f"on a visit, not what the cause is.{found.remark}"
-        )
-    ]
-    if found.patterns.empty:
-        blocks.append(Text("No site has one. With few crashes at each site, only a strong pattern can show."))
-    said = _sentences(found.telling_first(found.patterns), "site_id")
-    for kind in site_types(wording.sites):
-        ranked = first_ranked(wording.sites, kind, len(wording.sites))
-        blocks += _by_rank(ranked, "site_id", said, kind, wording)
+def _pattern_blocks(found: Diagnosed, settings: Diagnosis, wording: Wording) -> list[Block | InAppendix]:
+    """The best-ranked sites that have a pattern. The method, and the other lists, are for the appendix."""
+    method = (
+        f"Each site's crashes are compared with similar sites' by {words.listed(found.compared)}. "
+        f"A pattern is a kind of crash whose odds there are, with a probability of at least "
+        f"{words.percent(settings.probability)}, more than {settings.odds_ratio:g} times the typical "
+        "ones. That allows for chance and for the number of comparisons. With few crashes at a site, only "
+        f"a strong pattern can show.{found.remark}"
+    )
+    said, tables = _sentences(found.telling_first(found.patterns), "site_id"), []
+    having = wording.sites_named(list(said))
+    for kind in site_types(having):
+        tables += _by_rank(first_ranked(having, kind, len(having)), "site_id", said, kind, wording)
+    more = [Text(method), *tables[1:]]
     for road in found.roads:
-        blocks += _by_rank(
-            road.places, "rank", _sentences(found.telling_first(road.patterns), "rank"), road.noun, wording
-        )
-    return [*blocks, *_commonest(found.patterns)]
+        along = _sentences(found.telling_first(road.patterns), "rank")
+        more += _by_rank(road.places, "rank", along, road.noun, wording)
+    lead = Text(f"A pattern says what to look for on a visit, not what the cause is.{found.remark}")
+    return [*([lead, tables[0]] if tables else []), InAppendix(_MORE, [*more, *_commonest(found.patterns)])]
 
 
 def _by_rank(
@@ -140,7 +134,13 @@ def _by_rank(
         more = len(said[place]) - _MOST_SAID
         texts.append(" ".join(said[place][:_MOST_SAID]) + (f" And {more} more." if more > 0 else ""))
     caption = f"{words.first_of(len(rows), len(having), noun)} with a pattern, by rank."
-    return [Table({"Rank": cells(rows["rank"]), "Where": wording.where(rows), "Patterns": texts}, caption, 3)]
+    ids = list(rows["site_id"]) if key == "site_id" else []
+    columns = {
+        "Rank": cells(rows["rank"]),
+        "Site" if ids else "Where": wording.where(rows),
+        "Patterns": texts,
+    }
+    return [Table(columns, caption, 3, site_ids=ids)]
 
 
 def _commonest(patterns: pd.DataFrame) -> list[Block]:
@@ -166,16 +166,18 @@ def _trend_blocks(trends: pd.DataFrame, wording: Wording, remark: str) -> list[B
     heading = Text("Rising and falling", "heading")
     if trends.empty:
         return [heading, Text(f"No site's crashes clearly rise or fall beyond the network's trend.{remark}")]
+    ways = {"rising": len(rising), "falling": len(falling)}
+    moves = [f"{way} at {words.counted(count, 'site')}" for way, count in ways.items() if count]
     lead = (
-        f"Crashes are rising at {words.counted(len(rising), 'site')} and falling at {len(falling):,}, beyond "
-        "the network's trend. Ask first what changed there: "
+        f"Crashes are {words.listed(moves)}, beyond the network's trend. Ask first what changed there: "
         f"traffic, road works, a new junction, or how crashes are reported and located.{remark}"
     )
     tables = [
         Table(
-            {"Where": wording.where(rows.head(_TOP // 2)), "Trend": list(rows["sentence"].head(_TOP // 2))},
-            f"{words.first_of(min(len(rows), _TOP // 2), len(rows), 'site')} where they {verb}, most first.",
+            {"Site": wording.where(rows.head(_TOP // 2)), "Trend": list(rows["sentence"].head(_TOP // 2))},
+            f"{words.first_of(min(len(rows), _TOP // 2), len(rows), 'site')} where they {verb}.",
             2,
+            site_ids=list(rows["site_id"].head(_TOP // 2)),
         )
         for verb, rows in (("rise", rising), ("fall", falling))
         if len(rows)

@@ -12,6 +12,7 @@ import pandas as pd
 from netscreen.analyses import benefit_cost
 from netscreen.analyses.programme import library, section
 from netscreen.analyses.programme.appraisal import Appraiser
+from netscreen.analyses.programme.brief import WITHOUT_A_BUDGET
 from netscreen.analyses.programme.candidates import candidates
 from netscreen.analyses.programme.choosing import choose_programme
 from netscreen.analyses.programme.kinds import CrashKind, SiteKinds, crash_kinds
@@ -28,6 +29,8 @@ from netscreen.errors import InputError
 from netscreen.schema.frames import floats, ratio
 from netscreen.screening.data import closed_by_now
 from netscreen.screening.pipeline import Screening
+from netscreen.screening.recorded import left_out
+from netscreen.screening.shares import SEVERE_SUBSET
 
 HOME = ""
 
@@ -43,11 +46,13 @@ def check(network: ScreenedNetwork, settings: Settings) -> None:
 def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     """Suggest countermeasures and, if there is a budget, choose among those that have a cost."""
     if (keys := settings.programme) is None:
-        return AnalysisResult(section.TITLE)
+        return AnalysisResult(section.TITLE, brief=WITHOUT_A_BUDGET)
     basis, plans = _prepare(network, keys)
     appraiser, signs = Appraiser(plans, basis, keys), signs_of(_patterns(network), basis)
     chosen = None if keys.budget is None else choose_programme(appraiser, keys, signs, network.on_the_road)
-    return section.result(appraiser, *candidates(appraiser, signs), chosen, network.wording)
+    coverages = network.recorded.coverages if network.recorded else {}
+    unseen = left_out(coverages, None, SEVERE_SUBSET)
+    return section.result(appraiser, *candidates(appraiser, signs), chosen, network.wording, unseen)
 
 
 def basis_and_entries(network: ScreenedNetwork, keys: Programme) -> tuple[Basis, list[library.Entry]]:

@@ -12,21 +12,26 @@ from netscreen.display import words
 from netscreen.display.brief import Area, Brief
 
 _LEAD = "What the budget buys."
+WITHOUT_A_BUDGET = Brief(
+    [("What a budget would buy.", "The study was given no budget and no costs of works, so it cannot say.")],
+    topic="action",
+)
 
 
 def briefs(
-    candidates: pd.DataFrame, chosen: Chosen | None, currency: str
+    candidates: pd.DataFrame, chosen: Chosen | None, currency: str, left_out: str
 ) -> tuple[Brief, Callable[[Area], Brief] | None]:
     """The network's brief, and what makes an area's."""
     sure = candidates[(candidates["to_confirm"] == "") & ~(candidates["net_benefit"] < 0)]
     best = sure.drop_duplicates("site_id").set_index("site_id")["countermeasure"]
     places = {site: f"Worth considering: {words.lowered(name)}." for site, name in best.items()}
     if chosen is None:
-        return Brief(topic="action", places=places), None
+        text = "The study was given no budget, so it only suggests what to consider at each place."
+        return Brief([("What a budget would buy.", text)], topic="action", places=places), None
     rows = chosen.sites
     for site, name, cost in zip(rows["site_id"], rows["countermeasure"], rows["cost"], strict=True):
         places[site] = f"Planned: {name}, for {sum_of(cost, currency)}."
-    text = chosen.why_empty or _bought(rows, np.ones(len(rows)), currency)
+    text = chosen.why_empty or _bought(rows, np.ones(len(rows)), currency) + left_out
     drawn = {"In the programme": list(rows["site_id"])} if len(rows) else {}
     whole = Brief([(_LEAD, text)], topic="action", drawn=drawn, places=places)
     return whole, partial(_of_area, rows, currency)

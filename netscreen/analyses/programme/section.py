@@ -15,11 +15,12 @@ from netscreen.analyses.programme.panel import panel_lines
 from netscreen.display import words
 from netscreen.display.blocks import Block, Drawing, Table, Text, cells
 from netscreen.display.charts.chart import BLUE, RED, Chart, Mark, Panel
-from netscreen.display.results import AnalysisResult, MapLayer, ResultTable, TopRows
+from netscreen.display.results import AnalysisResult, InAppendix, MapLayer, ResultTable, TopRows
 from netscreen.display.wording import Wording
 from netscreen.schema.frames import floats, lengths
 
 TITLE = "Countermeasures"
+_MORE = "The grounds of the countermeasures"
 _CANDIDATES_DRAWN = 1000
 _SHOWN = ("countermeasure", "length_km", "cost", "benefit", "benefit_cost_ratio", "serious_crashes_saved")
 _ON_A_PAGE = ("countermeasure", "cost", "benefit_cost_ratio", "serious_crashes_saved")
@@ -28,9 +29,14 @@ _Blocks = Iterator[str | TopRows | Block]
 
 
 def result(
-    appraiser: Appraiser, options: Options, candidates: pd.DataFrame, chosen: Chosen | None, wording: Wording
+    appraiser: Appraiser,
+    options: Options,
+    candidates: pd.DataFrame,
+    chosen: Chosen | None,
+    wording: Wording,
+    left_out: str = "",
 ) -> AnalysisResult:
-    """Everything that the analysis shows."""
+    """Everything that the analysis shows. `left_out` says how many crashes the screened roads lack."""
     currency = appraiser.basis.costs.currency
     tables = {
         "candidates": (candidates, "each countermeasure worth considering at each site, alone"),
@@ -39,6 +45,7 @@ def result(
     layers = [MapLayer("candidates", "Leading candidates", _OF_A_CANDIDATE, count=_CANDIDATES_DRAWN)]
     findings = [("What could be built.", _candidates_in_brief(candidates))]
     blocks = list(_candidate_blocks(candidates, currency))
+    more: list[str | TopRows | Block] = []
     facts: dict[str, object] = {"candidates": len(candidates), "currency": currency}
     if chosen is not None:
         tables = {
@@ -51,17 +58,18 @@ def result(
             MapLayer(name, label, [column for column in ("rank", *_SHOWN) if column in tables[name][0]])
             for name, label in (("projects", "Programme"), ("next_in_line", "Next in line"))
         ]
-        findings = [("What the budget buys.", _in_brief(chosen, appraiser))]
-        blocks = [*_programme_blocks(chosen, appraiser, wording), Text("Candidates", "heading"), *blocks]
+        findings = [("What the budget buys.", _in_brief(chosen, appraiser) + left_out)]
+        more = [*_beyond_the_programme(chosen, currency), Text("Candidates", "heading"), *blocks]
+        blocks = list(_programme_blocks(chosen, appraiser, wording))
         facts |= {"budget": chosen.keys.budget, "objective": chosen.keys.objective, "gap": chosen.gap}
         facts |= {"projects": len(chosen.projects), "sites": len(chosen.sites), **chosen.total.to_dict()}
-    brief, brief_for = briefs(candidates, chosen, currency)
+    brief, brief_for = briefs(candidates, chosen, currency, left_out)
     return AnalysisResult(
         TITLE if chosen is None else "The programme",
         tables=[ResultTable(name, rows, columns_of(rows), about) for name, (rows, about) in tables.items()],
         facts={"programme": facts},
         findings=findings,
-        blocks=[*blocks, *grounds.blocks(appraiser, options, chosen)],
+        blocks=[*blocks, InAppendix(_MORE, [*more, *grounds.blocks(appraiser, options, chosen)])],
         layers=[layer for layer in layers if len(tables[layer.table][0])],
         panel=panel_lines(candidates, chosen, currency),
         brief=brief,
@@ -94,9 +102,7 @@ def _in_brief(chosen: Chosen, appraiser: Appraiser) -> str:
 
 def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) -> _Blocks:
     currency, count = appraiser.basis.costs.currency, len(chosen.projects)
-    yield _in_brief(chosen, appraiser)
     if count:
-        yield _how_chosen(chosen)
         yield _by_countermeasure(chosen, appraiser, wording)
         yield TopRows(
             "projects",
@@ -112,11 +118,15 @@ def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) ->
             f"where {words.percent(doubtful['benefit'].sum() / chosen.total['benefit'])} of the benefit "
             f"lies. The most is at {wording.where(first)[0]}. {first['caution'].item()}"
         )
+    if len(chosen.curve) > 1 and chosen.curve["sites"].any():
+        yield _curve(chosen, currency)
+
+
+def _beyond_the_programme(chosen: Chosen, currency: str) -> _Blocks:
+    if len(chosen.projects):
+        yield _how_chosen(chosen)
     if chosen.spent:
         yield _limits(chosen, currency)
-    if len(chosen.curve) > 1 and chosen.curve["sites"].any():
-        yield Text("With another budget", "heading")
-        yield _curve(chosen, currency)
     if len(chosen.waiting):
         yield TopRows("next_in_line", _ON_A_PAGE, "Next in line: the best of the sites that got nothing.")
 

@@ -15,6 +15,7 @@ from netscreen.analyses.systemic.options import Systemic
 from netscreen.analyses.systemic.scoring import Scored, ranked_by, read_factors, score, too_little
 from netscreen.analyses.systemic.section import Account
 from netscreen.display.results import AnalysisResult, MapLayer, ResultTable
+from netscreen.screening.recorded import left_out
 from netscreen.section import Section, on_or_off
 
 HOME = ""
@@ -44,9 +45,10 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         notes.warn(f"There is no systemic screening. {reason}", code="systemic_too_few_crashes")
         return AnalysisResult(_TITLE, facts={"systemic": None}, blocks=[reason])
     scored = score(focus.pool, wanted)
-    account = Account(
-        focus, scored, on_later_years(focus, network.site_years, wanted), wanted, network.wording
-    )
+    later = on_later_years(focus, network.site_years, wanted)
+    coverages = network.recorded.coverages if network.recorded else {}
+    named = (subset for subset in coverages if subset and subset.label.casefold() in focus.name.casefold())
+    account = Account(focus, scored, later, wanted, network.wording, left_out(coverages, *named))
     sites = _with_shapes(scored, focus)
     theirs = [focus.pool.columns[name] for name in scored.factors if name in focus.pool.columns]
     columns = [*theirs, *(OF_CURVES.values() if focus.pool.kind == "curve" else ()), *SCORES.values()]

@@ -12,8 +12,8 @@ from netscreen.analyses.systemic.later_years import LaterYears
 from netscreen.analyses.systemic.options import Systemic
 from netscreen.analyses.systemic.scoring import Scored
 from netscreen.display import words
-from netscreen.display.blocks import Block, Items, Table, Text, cells
-from netscreen.display.results import TopRows
+from netscreen.display.blocks import Block, Items, Table, cells
+from netscreen.display.results import InAppendix, TopRows
 from netscreen.display.wording import Wording
 from netscreen.schema.frames import floats, optional_floats
 
@@ -30,6 +30,7 @@ class Account:
     later: LaterYears | None
     options: Systemic
     wording: Wording
+    left_out: str = ""  # says how many crashes the screened roads lack, if that matters
 
     @property
     def _sites(self) -> str:
@@ -61,7 +62,7 @@ class Account:
             f"Among {self._sites}, more {self.focus.name} go with {words.listed(named)}. {self._the_list()}"
         )
 
-    def blocks(self) -> list[str | TopRows | Block]:
+    def blocks(self) -> list[str | TopRows | InAppendix | Block]:
         """The report's section."""
         shown = ["risk_factors"] * bool(len(self._risks)) + [
             "radius_m",
@@ -80,11 +81,9 @@ class Account:
         return [
             self._scope(),
             *self._risk_factors(),
-            *self._not_scored(),
-            Text("The list", "heading"),
-            self._the_list(),
             TopRows("systemic", shown, caption),
             *self._tested(),
+            InAppendix("Risk factors", [*self._scoring(), *self._not_scored()]),
         ]
 
     def _scope(self) -> str:
@@ -125,10 +124,12 @@ class Account:
                 f"and have {words.percent(row.crash_share)} of the crashes. That is "
                 f"{words.fixed(row.adjusted_ratio)} times the rate of other sites that are alike in all else."
             )
-        blocks: list[str | Block] = [Items(sentences) if sentences else self._no_risk_factor()]
-        if table["scored"].any():
-            blocks.append(self._bands(table[table["scored"]], size))
-        return blocks
+        return [Items(sentences)] if sentences else []
+
+    def _scoring(self) -> list[Block]:
+        table = self.scored.risk_factors
+        size = "length" if "length_km" in table else "sites"
+        return [self._bands(table[table["scored"]], size)] if table["scored"].any() else []
 
     def _bands(self, rows: pd.DataFrame, size: str) -> Table:
         labels = rows["factor"].map(lambda name: self.scored.factors[name].label)
@@ -180,7 +181,9 @@ class Account:
             f"{words.percent(listed[quantity].sum() / sites[quantity].sum())} of the {quantity} crashes"
         )
         spared = int((listed["observed"] == 0).sum())
-        return f"{text}. {spared:,} of these sites had none in the period." if spared else f"{text}."
+        return (
+            f"{text}." + f" {spared:,} of these sites had none in the period." * bool(spared) + self.left_out
+        )
 
     def _tested(self) -> list[str]:
         if (later := self.later) is None:
@@ -202,13 +205,13 @@ class Account:
     def panel(self) -> dict[str, list[str]]:
         """A line for each site, and in a segment's panel one for each of its curves."""
         rows, kind = self.scored.sites.head(_MOST_IN_PANELS), self.focus.pool.kind
-        places = words.places(rows, self.wording.units)
+        places = self.wording.where(rows) if kind == "curve" else [""] * len(rows)
         figures = zip(
             rows["rank"], rows["listed"], rows["risk_factors"], floats(rows, "relative_risk"), strict=True
         )
         lines: dict[str, list[str]] = {}
         for site, place, (rank, listed, risks, risk) in zip(rows["site_id"], places, figures, strict=True):
-            line = f"The curve at {place} ranks" if kind == "curve" else "Ranks"
+            line = f"The curve on {place} ranks" if kind == "curve" else "Ranks"
             line += f" {rank:,} of {len(self.scored.sites):,} for {self.focus.name}"
             line += ", and is on the list." if listed else "."
             line += f" Risk factors: {risks} (relative risk {words.fixed(risk)})." if risks else ""

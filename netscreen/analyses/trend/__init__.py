@@ -65,7 +65,7 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         tables=[ResultTable("trend", rows, _COLUMNS, "crashes by year, severity and subset")],
         facts={"trend": {"from": whole[0], "to": whole[-1], "changes": facts} if headline else None},
         findings=[("The trend.", headline)] if headline else [],
-        blocks=[*filter(None, [headline]), *section.blocks(recorded, rows, settings.trend.rolling_years)],
+        blocks=section.blocks(recorded, rows, settings.trend.rolling_years),
         brief=brief(recorded, network.screening.subject),
         brief_for=partial(brief, recorded, network.screening.subject),
     )

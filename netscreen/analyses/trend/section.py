@@ -8,8 +8,9 @@ from netscreen.analyses.trend.counts import Change, Kind
 from netscreen.display import words
 from netscreen.display.blocks import Block, Drawing, Table, Text, cells
 from netscreen.display.charts.chart import BLUE, PAGE_WIDTH, SOFT, Chart, Mark, Panel
+from netscreen.display.results import InAppendix
 from netscreen.schema.columns import CrashSubset
-from netscreen.screening.recorded import RecordedCrashes
+from netscreen.screening.recorded import WELL_COVERED, RecordedCrashes
 
 _MOST_CHARTS = 4
 
@@ -44,7 +45,7 @@ def headline(recorded: RecordedCrashes, subject: CrashSubset | None) -> str:
             " The serious and the less severe moved apart by more than chance, as they also do when the "
             "recording of injuries changes."
         )
-    if not recorded.screened.all():
+    if recorded.screened.mean() < WELL_COVERED:
         text += " These are all recorded crashes, on the screened roads or not."
     if part := [str(year) for year in recorded.year_shares if year not in whole]:
         text += f" {words.listed(part)} {'are part years' if part[1:] else 'is a part year'}, and left out."
@@ -52,16 +53,17 @@ def headline(recorded: RecordedCrashes, subject: CrashSubset | None) -> str:
 
 
 def _clause(kind: Kind, change: Change) -> str:
-    crashes, figures = f"{words.lowered(kind.label)} crashes", f"{change.before:,} to {change.after:,}"
+    crashes = "crashes" if kind.name == "all" else f"{words.lowered(kind.label)} crashes"
+    figures = f"{change.before:,} to {change.after:,}"
     if change.before == change.after:
-        return f"{crashes} stayed at {change.after:,}"
+        return f"{crashes} numbered {change.after:,} in both years"
     moved = "rose" if change.after > change.before else "fell"
     size = f"by {words.percent(abs(change.share), 0)} ({figures})" if change.before else f"from {figures}"
     chance = "more than chance would explain" if change.beyond_chance else "which chance could explain"
     return f"{crashes} {moved} {size}, {chance}"
 
 
-def blocks(recorded: RecordedCrashes, rows: pd.DataFrame, rolling_years: int) -> list[Block]:
+def blocks(recorded: RecordedCrashes, rows: pd.DataFrame, rolling_years: int) -> list[Block | InAppendix]:
     """The charts of the main kinds, and every kind's counts and change."""
     whole, series = counts.whole_years(recorded), dict(list(rows.groupby("kind", sort=False)))
     charts = {
@@ -76,8 +78,11 @@ def blocks(recorded: RecordedCrashes, rows: pd.DataFrame, rolling_years: int) ->
     columns = {"Kind": [each["label"].iloc[0] for each in series.values()]}
     for year in years:
         columns[_year(year, recorded.year_shares[year])] = cells(rows["crashes"][rows["year"] == year])
-    parts: list[Block] = [Drawing(charts, caption), Table(columns, "Crashes by year, as recorded.")]
-    return [*parts, *_changes(recorded)] if len(whole) > 1 else parts
+    tables = [
+        Table(columns, "Crashes by year, as recorded."),
+        *(_changes(recorded) if len(whole) > 1 else ()),
+    ]
+    return [Drawing(charts, caption), InAppendix("Crashes by year", tables)]
 
 
 def _changes(recorded: RecordedCrashes) -> list[Block]:
@@ -87,7 +92,7 @@ def _changes(recorded: RecordedCrashes) -> list[Block]:
     columns = {
         "Kind": [kind.label for kind in kinds],
         f"{whole[0]} to {whole[-1]}": [_signed(each.share) for each in changes],
-        "Range": [f"{_signed(each.low)} to {_signed(each.high)}" for each in changes],
+        "Range": [_between(each.low, each.high) for each in changes],
         "More than chance": ["yes" if each.beyond_chance else "no" for each in changes],
     }
     note = "Two years can also differ by their weather, or by how crashes were reported."
@@ -99,6 +104,12 @@ def _changes(recorded: RecordedCrashes) -> list[Block]:
         note += " The steady change is fitted to all the whole years, and its range allows for their scatter."
     caption = f"The change between whole years, with {words.percent(counts.LEVEL)} ranges."
     return [Table(columns, caption), Text(note, "note")]
+
+
+def _between(low: float, high: float) -> str:
+    if not np.isfinite(high):  # there was no such crash in the first year
+        return f"{_signed(low)} or more" if np.isfinite(low) else words.MISSING
+    return f"{_signed(low)} to {_signed(high)}"
 
 
 def _signed(share: float, places: int = 0) -> str:

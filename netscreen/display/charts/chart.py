@@ -11,6 +11,7 @@ import numpy as np
 
 INK, SOFT, RULE, GREY, BLUE, RED = "#1d2530", "#59626e", "#e3e5e8", "#b9bec5", "#2c6fad", "#c93a25"
 PAGE_WIDTH = 680
+LETTER_WIDTH = 6.2  # on an axis, in a wide font
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class Chart:
     width: int = PAGE_WIDTH
     keys: dict[str, list[Mark]] = field(default_factory=dict)  # titled legends, in place of the marks' labels
     x_names: tuple[str, ...] = ()  # categories at x = 0, 1, 2, ...
+    x_ticks: dict[float, str] = field(
+        default_factory=dict
+    )  # in order; as many are shown as there is room for
 
     def legends(self) -> dict[str, list[Mark]]:
         """The marks to explain, by the title of their legend."""
@@ -73,6 +77,16 @@ def steps(starts: np.ndarray, ends: np.ndarray, values: np.ndarray) -> tuple[np.
         np.column_stack([values, values, np.where(gap, np.nan, values)]),
     )
     return x.ravel(), y.ravel()
+
+
+def spaced(labels: dict[float, str], pixels_per_unit: float) -> dict[float, str]:
+    """Those of an axis's labels that keep clear of each other."""
+    kept: dict[float, str] = {}
+    room = max(map(len, labels.values()), default=0) * LETTER_WIDTH + 18
+    for x, text in labels.items():
+        if not kept or (x - next(reversed(kept))) * pixels_per_unit >= room:
+            kept[x] = text
+    return kept
 
 
 def ticks(low: float, high: float, most: int) -> np.ndarray:

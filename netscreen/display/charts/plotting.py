@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from netscreen.display.charts.chart import INK, RULE, SOFT, Chart, Label, Mark
+from netscreen.display.charts.chart import INK, RULE, SOFT, Chart, Label, Mark, spaced
 
 _POINTS, _PIXELS_PER_INCH = 0.75, 96
 
@@ -39,6 +39,9 @@ def figure(chart: Chart) -> Figure:
     grid[-1].set_xlabel(_literal(chart.x_label), fontsize=8.5)
     if chart.x_names:
         grid[-1].set_xticks(range(len(chart.x_names)), [_literal(name) for name in chart.x_names])
+    elif chart.x_ticks:
+        shown = spaced(chart.x_ticks, 0.85 * chart.width / np.ptp(grid[-1].get_xlim()))
+        grid[-1].set_xticks(list(shown), [_literal(text) for text in shown.values()])
     corners: tuple[Any, ...] = ("outside lower left", "outside lower right")
     for corner, (title, marks) in zip(corners, legends.items(), strict=False):
         result.legend(

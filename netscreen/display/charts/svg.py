@@ -3,14 +3,27 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from textwrap import wrap
 
 import numpy as np
 from markupsafe import Markup, escape
 
-from netscreen.display.charts.chart import INK, RULE, SOFT, Chart, Label, Mark, Panel, ticks
-from netscreen.display.words import number
+from netscreen.display.charts.chart import (
+    INK,
+    LETTER_WIDTH,
+    RULE,
+    SOFT,
+    Chart,
+    Label,
+    Mark,
+    Panel,
+    spaced,
+    ticks,
+)
+from netscreen.display.words import number, shortened
 
 _LEFT, _RIGHT, _ABOVE, _BELOW = 46, 14, 28, 38
+_MOST_LINES, _MOST_UPRIGHT = 3, 24  # of a category's name: lines if it is wrapped, and else letters
 _Place = Callable[[np.ndarray], np.ndarray]
 
 
@@ -57,16 +70,48 @@ def _plots(chart: Chart) -> tuple[list[str], int]:
             )
             body.append(_text(_LEFT - 6, y, number(round(level, 9), digits=6, trim=True), "end"))
         body += _contents(panel, to_x, to_y)
-    places = np.arange(len(chart.x_names)) if chart.x_names else ticks(low, high, chart.width // 65)
-    for position, (value, x) in enumerate(zip(places, to_x(places), strict=True)):
+    if chart.x_names:
+        names = list(map(str, chart.x_names))
+        axis, depth = _categories(names, to_x(np.arange(len(names))), right - _LEFT, bottom)
+    else:
+        axis, depth = _numbers(chart, low, high, to_x, bottom), 0
+    x_label = shortened(chart.x_label, int(chart.width / LETTER_WIDTH))
+    middle = min((_LEFT + right) / 2, chart.width - len(x_label) * LETTER_WIDTH / 2)
+    return [*body, *axis, _text(middle, bottom + depth + 29, x_label, color=INK)], bottom + depth + _BELOW
+
+
+def _tick(x: float, bottom: int) -> str:
+    return f'<path d="M{x:.1f} {bottom}v4" stroke="{SOFT}" stroke-width=".7"/>'
+
+
+def _numbers(chart: Chart, low: float, high: float, to_x: _Place, bottom: int) -> list[str]:
+    right = chart.width - _RIGHT
+    labels = spaced(chart.x_ticks, (right - _LEFT) / ((high - low) or 1)) or {
+        value: number(round(value, 9), digits=6, trim=True) for value in ticks(low, high, chart.width // 65)
+    }
+    drawn = []
+    for x, text in zip(to_x(np.array(list(labels))), labels.values(), strict=True):
         if _LEFT - 0.5 <= x <= right + 0.5:
-            name = chart.x_names[position] if chart.x_names else number(round(value, 9), digits=6, trim=True)
-            body += [
-                f'<path d="M{x:.1f} {bottom}v4" stroke="{SOFT}" stroke-width=".7"/>',
-                _text(x, bottom + 13, name),
-            ]
-    body.append(_text((_LEFT + right) / 2, bottom + 29, chart.x_label, color=INK))
-    return body, bottom + _BELOW
+            middle = min(x, chart.width - len(text) * LETTER_WIDTH / 2)
+            drawn += [_tick(x, bottom), _text(middle, bottom + 13, text)]
+    return drawn
+
+
+def _categories(names: list[str], xs: np.ndarray, width: int, bottom: int) -> tuple[list[str], int]:
+    """The names, wrapped or else upright so that none runs into the next, and the depth that this adds."""
+    drawn = [_tick(x, bottom) for x in xs]
+    letters = int(width / max(sum(map(bool, names)), 1) / LETTER_WIDTH)
+    wrapped = [wrap(name, max(letters, 1), break_long_words=False) for name in names]
+    if all(len(lines) <= _MOST_LINES and all(len(line) <= letters for line in lines) for lines in wrapped):
+        for x, lines in zip(xs, wrapped, strict=True):
+            drawn += [_text(x, bottom + 13 + 11 * at, line) for at, line in enumerate(lines)]
+        return drawn, 11 * max(max(map(len, wrapped)) - 1, 0)
+    names = [shortened(name, _MOST_UPRIGHT) for name in names]
+    for x, name in zip(xs, names, strict=True):
+        drawn.append(
+            f'<g transform="rotate(-90 {x:.1f} {bottom + 7})">{_text(x, bottom + 7, name, "end")}</g>'
+        )
+    return drawn, int(max(map(len, names)) * LETTER_WIDTH)
 
 
 def _contents(panel: Panel, to_x: _Place, to_y: _Place) -> list[str]:

@@ -6,13 +6,15 @@ from markupsafe import Markup
 from netscreen.display import words
 from netscreen.display.charts.chart import Chart
 from netscreen.display.charts.svg import svg
-from netscreen.outputs.brief.places import TopPlaces, crashes_of, top_places
+from netscreen.outputs.brief.places import TopPlaces, top_places
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.layer_maps import LayerSheet
 from netscreen.outputs.pages import asset, render
-from netscreen.schema.frames import lengths
-from netscreen.schema.site_columns import OBSERVED
+from netscreen.outputs.top_places import too_few
+from netscreen.schema.frames import lengths, optional_floats
+from netscreen.schema.site_columns import EXCESS, OBSERVED
 from netscreen.screening.recorded import WELL_COVERED
+from netscreen.screening.shares import SEVERE_SUBSET
 
 _MAP_HEIGHT = 430
 
@@ -30,6 +32,7 @@ def brief_page(findings: Findings) -> str:
         actions=[each for each in briefs if each.topic == "action" and each.sentences],
         map=_map(findings, lists),
         lists=lists,
+        start=_start(findings, lists),
         limits=_limits(findings),
         css=Markup(asset("report.css", "brief.css")),
         svg=svg,
@@ -43,7 +46,13 @@ def _tiles(findings: Findings) -> list[tuple[str, str]]:
     tiles = [(findings.wording.distance(np.nansum(km)), "of road screened")] * bool(np.nansum(km))
     if junctions := int((sites["site_type"] != "segment").sum()):
         tiles.append((words.number(junctions), f"junction{'s' * (junctions > 1)} screened"))
-    return [*tiles, (words.number(observed), f"{crashes_of(subject)} there")]
+    tiles.append(
+        (words.number(observed), f"{words.crashes(subject).removesuffix('es' * bool(observed == 1))} there")
+    )
+    if subject is None and SEVERE_SUBSET in findings.ranking.subsets:
+        serious = area.observed.get(SEVERE_SUBSET) if area else sites[OBSERVED.of(SEVERE_SUBSET).name].sum()
+        tiles += [(words.number(serious), "of them fatal or serious")] * (serious is not None)
+    return tiles
 
 
 def _scope(findings: Findings) -> str:
@@ -52,9 +61,9 @@ def _scope(findings: Findings) -> str:
     if area:
         said.append(f"This brief is about {area.name}. Its roads are judged against the whole network's.")
     if subject:
-        said.append(f"The places are ranked by {crashes_of(subject)}.")
+        said.append(f"The places are ranked by {words.crashes(subject)}.")
     coverage, where = findings.coverage, f"that can be placed in {area.name}" if area else "recorded"
-    if None in coverage:
+    if None in coverage and min(coverage.values()) < 1:
         least = sorted(filter(None, coverage), key=lambda subset: (subset != subject, coverage[subset]))
         kinds = [each for each in least[:2] if each == subject or coverage[each] < WELL_COVERED]
         shares = [f"{words.percent(coverage[None])} of the crashes {where}"]
@@ -62,6 +71,23 @@ def _scope(findings: Findings) -> str:
         rest = " The map and the top places leave out the rest." * (min(coverage.values()) < WELL_COVERED)
         said.append(f"The screened roads have {words.listed(shares)}.{rest}")
     return " ".join(said)
+
+
+def _start(findings: Findings, lists: list[TopPlaces]) -> str:
+    """What the listed places come to, and what is at stake there."""
+    rows = [place.row for each in lists for place in each.places]
+    if not rows:
+        return ""
+    sites, subject = findings.sites.iloc[rows], findings.ranking.subject
+    observed = np.nansum(optional_floats(sites, OBSERVED.of(subject).name))
+    which = f"the {len(rows)} places" if rows[1:] else "the place"
+    text = f"Visit {which} on the next page. {'They' if rows[1:] else 'It'} had "
+    text += words.counted(observed, "such crash" if subject else "crash")
+    excess = np.nansum(optional_floats(sites, EXCESS.of(subject).name) / optional_floats(sites, "years"))
+    if excess >= 1:
+        about = words.number(float(f"{excess:.2g}"), trim=True)
+        text += f": about {about} a year more than is typical, allowing for luck"
+    return f"{text}. {too_few(findings)}".strip()
 
 
 def _map(findings: Findings, lists: list[TopPlaces]) -> Chart:
@@ -73,10 +99,9 @@ def _map(findings: Findings, lists: list[TopPlaces]) -> Chart:
 
 
 def _limits(findings: Findings) -> str:
-    text = (
-        "A place on the list is a reason to visit, not proof of a fault in the road. “Typical” is what "
-        "similar roads across the whole network have in the same time."
-    )
+    text = "A place on the list is a reason to visit, not proof of a fault in the road."
+    if findings.spfs:
+        text += " “Typical” is what similar roads across the whole network have in the same time."
     uncounted = [model.group for model in findings.models.values() if model.without_traffic]
     if findings.sites["group"].isin(uncounted).any():
         text += " Where traffic was not counted, a place may rank high merely because it is busy."

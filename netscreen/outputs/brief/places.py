@@ -7,23 +7,25 @@ from textwrap import shorten, wrap
 import pandas as pd
 
 from netscreen.display import words
+from netscreen.outputs import top_places as top
 from netscreen.outputs.findings import Findings
 from netscreen.schema.columns import Column, CrashSubset, Divisor
-from netscreen.schema.frames import first_ranked, site_types
-from netscreen.schema.site_columns import CAUTION, EXCESS, OBSERVED, P_EXCESS, PREDICTED
+from netscreen.schema.frames import site_types
+from netscreen.schema.site_columns import OBSERVED, PREDICTED
 
 _COUNTS = {1: (8,), 2: (5, 3), 3: (4, 2, 2)}  # by the number of types of site: what a page holds
 _MOST_LETTERS = 200
 # The second page on Letter paper, in a wide font: its lines, and the letters in a line of each column.
-_LINES, _ACROSS, _PLACE, _SURE, _REMARKS = 53, 75, 28, 21, 48
+_LINES, _ACROSS, _PLACE, _SURE, _REMARKS = 54, 88, 29, 23, 43
 _NOUNS = {"segment": "Sections of road"}
 _RANKED_BY = {
-    "excess": "how many more {} they have than is typical, allowing for luck",
-    "expected": "how many {} they are likely to have in the long run",
-    "observed": "their number of {}",
-    "excess_cost": "how much more their {} cost than is typical, allowing for luck",
-    "expected_cost": "what their {} are likely to cost in the long run",
+    "excess": "how many more {} they have{} than is typical",
+    "expected": "how many {} they are likely to have{}",
+    "observed": "how many {} they had{}",
+    "excess_cost": "how much more their {} cost{} than is typical",
+    "expected_cost": "what their {} are likely to cost{}",
 }
+_PLAINER = {"Its AADT": "Its traffic count", "its AADT": "its traffic count", "interpolated": "estimated"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Place:
 
     row: int  # among the sites
     name: str
+    pointers: top.Pointers | None
     crashes: str
     sureness: str
     standing: str
@@ -43,14 +46,14 @@ class Place:
     @property
     def lines(self) -> float:
         """About how high it is in print."""
+        found = [self.pointers.site_id, self.pointers.coordinates] if self.pointers else []
+        remarks = [*self.problems, *self.actions, self.caution and f"Check first: {self.caution}"]
         cells = (
-            _lines([self.name, self.crashes], _PLACE),
+            _lines([self.name], _PLACE) + _lines([" ".join(found)], _PLACE + 8),
             _lines([f"{self.sureness}. {self.standing}"], _SURE),
-            _lines(
-                [*self.problems, *self.actions, self.caution and f"Check first: {self.caution}"], _REMARKS
-            ),
+            _lines([self.crashes, *remarks], _REMARKS),
         )
-        return max(cells) + 0.6
+        return max(cells) + 0.7
 
 
 @dataclass(frozen=True)
@@ -62,20 +65,14 @@ class TopPlaces:
     places: list[Place]
 
 
-def crashes_of(subset: CrashSubset | None) -> str:
-    """The crashes that a figure counts."""
-    return f"“{subset.label}” crashes" if subset else "crashes"
-
-
 def top_places(findings: Findings) -> list[TopPlaces]:
     """Each type of site has a ranking of its own. So the first is numbered, and the others get letters."""
-    sites = findings.sites[["site_type", "rank"]].reset_index(drop=True)
-    kinds, lists = site_types(sites.dropna()), []
+    kinds, lists = site_types(findings.sites[["site_type", "rank"]].dropna()), []
+    locate = top.Locator(findings)
     for kind, count in zip(kinds, _COUNTS.get(len(kinds), ()), strict=True):
-        rows, column = first_ranked(sites, kind, count).index, findings.ranking.of(kind)
-        named = zip(rows, findings.wording.where(findings.sites.iloc[rows]), strict=True)
-        places = [_place(row, _short(name), column.subset, findings) for row, name in named]
-        lists.append(TopPlaces(_NOUNS.get(kind, f"{kind.capitalize()}s"), _order(column), places))
+        if places := _places(top.leading(findings, kind, count), kind, locate, findings):
+            title = _NOUNS.get(kind, f"{kind.capitalize()}s")
+            lists.append(TopPlaces(title, _order(findings.ranking.of(kind), findings), places))
     _fit_the_page(lists, findings)
     letters = iter(ascii_uppercase)
     for each in lists:
@@ -88,7 +85,7 @@ def _fit_the_page(lists: list[TopPlaces], findings: Findings) -> None:
     """Where there is much to say, list fewer places."""
     actions = (result.brief for result in findings.analyses if result.brief.topic == "action")
     below = _lines([" ".join(pair) for brief in actions for pair in brief.sentences], _ACROSS)
-    room = _LINES - below - 2 * len(lists)
+    room = _LINES - 1.25 * below - 2 * len(lists)
     while sum(place.lines for each in lists for place in each.places) > room:
         longest = max(reversed(lists), key=lambda each: len(each.places) - (each is lists[0]), default=None)
         if longest is None or len(longest.places) == 1:
@@ -100,53 +97,74 @@ def _lines(texts: list[str], letters: int) -> int:
     return sum(len(wrap(text, letters)) for text in texts)
 
 
-def _order(column: Column) -> str:
+def _order(column: Column, findings: Findings) -> str:
     words_for = None if column.users_own else _RANKED_BY.get(column.quantity)
     if words_for is None:
         return "by the measure that the study chose"
-    for_length = ", for their length" * (column.divisor is Divisor.KM_YEAR)
-    return f"by {words_for.format(crashes_of(column.subset))}{for_length}"
+    each = f" per {'mile' if findings.units == 'imperial' else 'km'}" * (column.divisor is Divisor.KM_YEAR)
+    return f"by {words_for.format(words.crashes(column.subset), each)}"
 
 
-def _place(row: int, name: str, subset: CrashSubset | None, findings: Findings) -> Place:
-    site, cautions = findings.sites.iloc[row], findings.site_column(CAUTION)
+def _places(sites: pd.DataFrame, kind: str, locate: top.Locator, findings: Findings) -> list[Place]:
+    measure = findings.ranking.of(kind)
+    tied = top.sharing_its_value(sites, top.ranked_values(findings, kind, measure), measure) - 1
+    rows = pd.Index(findings.sites["site_id"]).get_indexer(sites["site_id"])
+    names, cautions = findings.wording.where(sites), top.cautions_of(sites, findings)
+    places = []
+    for at, (_, site) in enumerate(sites.iterrows()):
+        problems, actions = (top.said_of(site["site_id"], findings, topic) for topic in ("problem", "action"))
+        place = Place(
+            int(rows[at]),
+            _short(names[at]),
+            locate(site["site_id"]),
+            _crashes(site, measure.subset, findings),
+            top.sureness(site, findings),
+            _standing(site, tied[at], bool(findings.area)),
+            [*map(_short, problems)],
+            _short(_plainly(cautions[at])),
+            [*map(_short, actions)],
+        )
+        places.append(place)
+    return places
+
+
+def _crashes(site: pd.Series, subset: CrashSubset | None, findings: Findings) -> str:
     observed, typical = (site.get(count.of(subset).name) for count in (OBSERVED, PREDICTED))
-    crashes = words.counted(observed, "such crash" if subset else "crash")
+    text = words.counted(observed, "such crash" if subset else "crash")
     if pd.notna(typical):
-        about = "under 1" if typical < 1 else f"about {words.fixed(typical, 0)}"
-        crashes += f", where {about} is typical"
+        text += f", where {'under 1' if typical < 1 else f'about {words.fixed(typical, 0)}'} is typical"
     if findings.area and (share := findings.area.shares[site["site_id"]]) < 1:
-        crashes += f", on the whole section. {words.percent(share)} of it is in {findings.area.name}"
+        text += f", on the whole section. {words.percent(share)} of it is in {findings.area.name}"
+    if subset is None and (serious := serious_crashes(findings, [site["site_id"]])):
+        text += f". {words.number(serious)} {'was' if serious == 1 else 'were'} fatal or serious"
+    return f"{text}."
 
-    def said(topic: str) -> list[str]:
-        briefs = (result.brief for result in findings.analyses if result.brief.topic == topic)
-        return [_short(each.places[site["site_id"]]) for each in briefs if site["site_id"] in each.places]
 
-    caution = "" if cautions is None else _short(cautions.iloc[row])
-    sureness, standing = _sureness(site, subset, findings.ranking.sure), _standing(site, bool(findings.area))
-    return Place(row, name, f"{crashes}.", sureness, standing, said("problem"), caution, said("action"))
+def serious_crashes(findings: Findings, site_ids: list[str]) -> int:
+    """How many of these sites' crashes were fatal or serious."""
+    if "severity" not in findings.crash_facts:
+        return 0
+    crashes = findings.crashes
+    there = crashes["site_id"].isin(site_ids) & (crashes["status"] == "assigned")
+    return int(findings.crash_facts["severity"][there].isin(["K", "A"]).sum())
+
+
+def _plainly(caution: str) -> str:
+    for term, plain in _PLAINER.items():
+        caution = caution.replace(term, plain)
+    return words.lowered(caution)
 
 
 def _short(text: str) -> str:
     return text if len(text) <= _MOST_LETTERS else shorten(text, _MOST_LETTERS, placeholder=" …")
 
 
-def _sureness(site: pd.Series, subset: CrashSubset | None, sure: float) -> str:
-    chance, excess = (site.get(column.of(subset).name) for column in (P_EXCESS, EXCESS))
-    if pd.isna(chance):
-        return "Unknown: it could not be compared"
-    if excess <= 0:
-        return "No sign that it is worse than typical"
-    if chance >= sure:
-        return f"{'Almost certainly' if chance >= 0.99 else 'Very likely'} worse than typical"
-    return "Likely worse than typical" if chance >= 0.75 else "Could be bad luck"
-
-
-def _standing(site: pd.Series, in_an_area: bool) -> str:
+def _standing(site: pd.Series, tied_with: int, in_an_area: bool) -> str:
     """Its rank's range. An area's list has an order of its own, so there the network's rank is named."""
     low, high = site.get("rank_low"), site.get("rank_high")
     known = bool(pd.notna(low) and low < high)
     limits = f"{words.number(low)} to {words.number(high)}"
+    tie = f" Tied with {words.counted(tied_with, 'other')}." * bool(tied_with > 0)
     if in_an_area:
-        return f"No. {words.number(site['rank'])} in the network{f'; could be {limits}' * known}."
-    return f"Could rank from {limits}." * known
+        return f"No. {words.number(site['rank'])} in the network{f'; could be {limits}' * known}.{tie}"
+    return (f"Could rank from {limits}." * known + tie).strip()

@@ -10,37 +10,41 @@ from netscreen.display.blocks import Drawing, Section
 from netscreen.display.charts.chart import Chart
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.static_map import Sheet
-from netscreen.outputs.report import analyses, headlines, models, rankings, record, strips
+from netscreen.outputs.report import analyses, headlines, kinds, method, models, rankings, record, strips
 from netscreen.outputs.report.page import write_page
+from netscreen.outputs.top_places import Locator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def _sections(findings: Findings) -> list[Section]:
+    """What a client needs, and then the appendix: further lists, and what a reviewer needs."""
     sheet = Sheet(findings.wording, findings.ranking)
-    return [
+    sections = [
         headlines.section(findings),
         rankings.top_sites(findings, sheet),
         rankings.by_group(findings),
         strips.section(findings),
         rankings.concentration(findings, sheet),
-        rankings.subsets(findings),
         *analyses.sections(findings, of_the_method=False),
+        *kinds.sections(findings),
+        record.warnings(findings),
         record.accounts(findings),
+        method.section(findings),
         models.section(findings),
+        models.of_subsets(findings),
         *analyses.sections(findings, of_the_method=True),
-        record.method(findings),
-        record.cautions(findings),
+        record.assumptions(findings),
         record.provenance(findings),
-        models.appendix(findings),
     ]
+    return sorted(sections, key=lambda section: section.appendix)
 
 
 def write_report(findings: Findings, folder: Path) -> None:
     """Write report.html."""
     kicker = f"Road-safety network screening · {findings.record.period}"
-    write_page(folder / "report.html", findings.title, kicker, _sections(findings))
+    write_page(folder / "report.html", findings.title, kicker, _sections(findings), Locator(findings))
 
 
 def figures(findings: Findings) -> dict[str, Figure]:

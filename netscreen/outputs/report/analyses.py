@@ -1,7 +1,9 @@
 """The analyses' sections, from their descriptions of what to show."""
 
+from collections.abc import Iterable
+
 from netscreen.display.blocks import Block, Drawing, Section, Table, Text, cells
-from netscreen.display.results import MapLayer, TopRows
+from netscreen.display.results import InAppendix, MapLayer, TopRows
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.layer_maps import layer_map
 
@@ -9,11 +11,32 @@ from netscreen.outputs.map.layer_maps import layer_map
 def sections(findings: Findings, *, of_the_method: bool) -> list[Section]:
     """The sections of results, or those that check the method. Analyses with one title share a section."""
     titled: dict[str, list[Block]] = {}
+    folded: dict[str, list[Block]] = {}
+    more: dict[str, str] = {}
     for result in findings.analyses:
-        if result.checks_the_method == of_the_method:
-            for block in result.blocks:
-                titled.setdefault(result.title, []).extend(_shown(block, findings))
-    return [Section(title, blocks) for title, blocks in titled.items()]
+        if result.checks_the_method != of_the_method:
+            continue
+        said = [Text(sentence) for _, sentence in result.findings]  # on the first page
+        for block in result.blocks:
+            if isinstance(block, InAppendix):
+                if shown := _all_shown(block.blocks, findings):
+                    folded.setdefault(block.title, []).extend(shown)
+                    more.setdefault(result.title, block.title)
+            else:
+                shown = [each for each in _shown(block, findings) if not _among(each, said)]
+                titled.setdefault(result.title, []).extend(shown)
+    return [
+        *(Section(title, blocks, of_the_method, more.get(title, "")) for title, blocks in titled.items()),
+        *(Section(title, blocks, appendix=True) for title, blocks in folded.items()),
+    ]
+
+
+def _among(block: Block, texts: list[Text]) -> bool:
+    return isinstance(block, Text) and block in texts
+
+
+def _all_shown(blocks: Iterable[str | TopRows | Block], findings: Findings) -> list[Block]:
+    return [each for block in blocks for each in _shown(block, findings)]
 
 
 def _shown(block: str | TopRows | MapLayer | Block, findings: Findings) -> list[Block]:
@@ -38,4 +61,5 @@ def _top_rows(block: TopRows, findings: Findings) -> Table:
     columns |= wording.figures(rows, texts)
     worded = len(columns)
     columns |= wording.figures(rows, [column for column in shown if column not in texts], about=block.about)
-    return Table(columns, block.caption, worded)
+    ids = list(rows["site_id"]) if "site_id" in rows else []
+    return Table(columns, block.caption, worded, site_ids=ids)

@@ -22,13 +22,16 @@ Describe = Callable[[str], Caption]  # a column's name and unit, as the reader s
 
 
 def chosen_terms(
-    name: str, title: str, model: ModelAccount, describe: Describe, *, drawn: bool
+    name: str, title: str, model: ModelAccount, describe: Describe, *, drawn: bool, explain: bool = True
 ) -> list[Block]:
-    """The blocks that go before the equation; none if the terms were not chosen from the data."""
+    """The blocks that go before the equation; none if the terms were not chosen from the data.
+
+    `explain` adds what holds for every such model, and is needed only once.
+    """
     spf = model.spf
     if spf is None or not spf.selection:
         return []
-    blocks: list[Block] = [Text(_comparison(spf, model))]
+    blocks: list[Block] = [Text(_comparison(spf, model) + _how_chosen(model) * explain)]
     if not drawn:
         return blocks
     if charts := {f"term_{name}_{at}": chart for at, chart in enumerate(_charts(spf, describe))}:
@@ -43,16 +46,19 @@ def chosen_terms(
 def _comparison(spf: SPF, model: ModelAccount) -> str:
     alike = alike_in(spf)
     others = f"others that are alike in {words.listed(alike)}" if alike else "all the others"
+    return f"Each {model.site_type} is compared with {others}."
+
+
+def _how_chosen(model: ModelAccount) -> str:
     how = (
-        "It starts from the SPF for all crashes, and differs from it only where that predicted held-out "
-        "stretches of road better."
+        "An automatic SPF for a kind of crash starts from that for all crashes, and differs from it only "
+        "where that predicted held-out stretches of road better."
         if model.subset
-        else "A term was kept only if it predicted held-out stretches of road better."
+        else "An automatic SPF keeps a term only if it predicted held-out stretches of road better."
     )
     return (
-        f"Each {model.site_type} is compared with {others}. What these explain counts as typical, not as "
-        f"excess. {how} The coefficients are drawn towards no effect, and their intervals do not allow for "
-        "the search."
+        f" What these explain counts as typical, not as excess. {how} Its coefficients are drawn towards no "
+        "effect, and their intervals do not allow for the search."
     )
 
 
@@ -84,7 +90,8 @@ def _alone(spf: SPF, factor: Factor, describe: Describe) -> Chart:
 def _with_traffic(spf: SPF, term: Term, describe: Describe, *, like: Chart) -> Chart:
     """How the effect of doubling the traffic differs with the kind of road."""
     kind, design = term[1], spf.specification.designs["count"]
-    own = [(each.labels[1], spf.params[each.name]) for each in design.columns if each.term == term]
+    params = spf.params
+    own = [(each.labels[1], params[each.name]) for each in design.columns if each.term == term]
     name = kind.columns[0]
     column = describe(name)
     label, names = column.heading, tuple(str(level) for level, _ in own if level)

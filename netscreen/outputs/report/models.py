@@ -12,34 +12,34 @@ from netscreen.display.captions import Caption
 from netscreen.display.charts.chart import Chart
 from netscreen.models.checks.charts import cure_chart
 from netscreen.outputs.findings import Findings, ModelAccount
+from netscreen.outputs.report import arithmetic
 from netscreen.outputs.report.chosen_terms import chosen_terms
-from netscreen.outputs.report.statistics import NOTATION, comparison, equation_and_table, kind_of
+from netscreen.outputs.report.statistics import coefficients, comparison, kind_of
 
 _METHODS = {
     "fitted": "Fitted to {}.",
     "calibrated": "A given SPF, calibrated to {}.",
     "given": "A given SPF, applied as it is to {}.",
-    "share": "Too few for a model of their own: taken as a share of the model for all crashes, from {}.",
-    "count": "No SPF: ranked by count, from {}.",
+    "share": "Taken as a share of the estimate for all crashes, from {}.",
+    "count": "Ranked by count, from {}.",
 }
 
 
 def section(findings: Findings) -> Section:
-    """The models for all crashes."""
-    intro = (
-        "A safety performance function (SPF) gives the typical number of crashes at a site from its traffic "
-        "and design. Its coefficients describe associations in these data, not the effect of changing a "
-        f"road. {NOTATION}"
-    )
-    if findings.units == "imperial":
-        intro += " They take the columns of sites.csv as they are there: lengths in km, and curvature per km."
+    """The models for all crashes, and how the top site's figures follow from them."""
     blocks = _models(findings, of_subsets=False)
-    return Section("Models", [Text(intro), *blocks] if blocks else [])
+    if findings.spfs:
+        intro = (
+            "An SPF's coefficients describe associations in these data, not the effect of changing a road. "
+            f"{arithmetic.NOTATION}"
+        )
+        blocks = [Text(intro), *arithmetic.worked_example(findings), *blocks]
+    return Section("Models", blocks, appendix=True)
 
 
-def appendix(findings: Findings) -> Section:
+def of_subsets(findings: Findings) -> Section:
     """The models for the subsets of the crashes."""
-    return Section("Models for the kinds of crash", _models(findings, of_subsets=True))
+    return Section("Models for the kinds of crash", _models(findings, of_subsets=True), appendix=True)
 
 
 def _models(findings: Findings, *, of_subsets: bool) -> list[Block]:
@@ -50,15 +50,24 @@ def _models(findings: Findings, *, of_subsets: bool) -> list[Block]:
         return subsets.index(chosen[name].subset), chosen[name].site_type != "segment"
 
     blocks: list[Block] = []
+    without_spf, explained = [], False
     for name in sorted(chosen, key=order):
         model = chosen[name]
-        title = words.capital(model.group) + (f" ({model.subset.label})" if model.subset else "")
+        title = words.capital(words.group_name(model.group, model.site_type))
+        title += f": {model.subset.label}" if model.subset else ""
+        if model.spf is None:
+            without_spf.append((f"{title}.", _origin(model)))
+            continue
         blocks += [Text(title, "heading"), Text(_origin(model))]
         is_subject = model.subset in (None, findings.ranking.rank_by.subset)
-        blocks += chosen_terms(name, title, model, partial(_variable, findings=findings), drawn=is_subject)
-        blocks += equation_and_table(model.spf, f"{title}: the coefficients.") if model.spf else []
-        blocks += [Items(model.notes, "notes")] if model.notes else []
+        describe = partial(_variable, findings=findings)
+        blocks += chosen_terms(name, title, model, describe, drawn=is_subject, explain=not explained)
+        explained |= bool(model.spf.selection)
+        blocks += arithmetic.equations(model, findings)
+        blocks.append(coefficients(model.spf, f"{title}: the coefficients."))
         blocks += _diagnostics(name, title, model, findings)
+    if without_spf:
+        blocks += [Text("Without an SPF of their own", "heading"), Items(without_spf, "findings")]
     return blocks
 
 
@@ -75,25 +84,26 @@ def _variable(name: str, findings: Findings) -> Caption:
 def misfits(findings: Findings) -> str:
     """A caution about the models whose residuals mostly lie outside their band, or "" if none does."""
     found = []
-    for group, model in findings.models.items():
+    for model in findings.models.values():
         if poor := model.misfits:
-            found.append(
-                f"for {group} along {words.listed([_variable(name, findings).phrase for name in poor])}"
-            )
+            along = words.listed([_variable(name, findings).phrase for name in poor])
+            found.append(f"for {words.group_name(model.group, model.site_type)} along {along}")
     if not found:
         return ""
     return (
-        f"The cumulative residuals lie mostly outside their band {'; '.join(found)}. In those ranges part of "
-        "a site's excess is the model's error, so compare it with sites like it (see “Models”)."
+        f"It runs too high or too low {'; '.join(found)}. There, part of a site's excess is the model's "
+        "error, so compare it with sites like it (see “Models” in the appendix)."
     )
 
 
 def _diagnostics(group: str, title: str, model: ModelAccount, findings: Findings) -> list[Block]:
     blocks: list[Block] = []
     if model.comparison is not None:
-        blocks += comparison(
-            model.comparison, f"{title}: the model beside its rivals. A lower AIC or BIC is better."
-        )
+        rivals = len(model.comparison) > 1
+        caption = "the model beside its rivals. A lower AIC or BIC is better." if rivals else "the fit."
+        if model.spf and model.spf.dispersion not in (None, "1"):
+            caption += " Each site has an α of its own, and this is their geometric mean."
+        blocks += comparison(model.comparison, f"{title}: {caption}")
     if cures := model.cures:
         charts = {
             f"cure_{group}_{name}": _cure(name, frame, _variable(name, findings))

@@ -5,17 +5,20 @@ from netscreen.outputs.findings import Findings
 from netscreen.screening.pooling.estimator import Lessons
 
 _METHOD = (
-    "Before a site's count is weighed, the prediction and α in that formula are adjusted by evidence that "
-    "leaves the count out: the crashes nearby on the same route and, for a subset, the site's other crashes. "
-    "The data set how much each tells, and how the years are weighted. Excess is still measured against the "
-    "SPF, and the column expected_alone has the textbook estimate."
+    "Before a site's count is weighed, its prediction and α are adjusted by evidence that leaves the count "
+    "out: the crashes nearby on the same route and, for a subset, the site's other crashes. The data set how "
+    "much each tells, and how the years are weighted. Excess is still measured against the SPF."
 )
 
 
 def pooling_steps(findings: Findings) -> list[tuple[str, str]]:
     """The method, and then what each type of site learnt from for each kind of crash."""
-    steps = [("Pooled estimates.", _METHOD)] if findings.ranking.pooling else []
-    for subset, by_type in findings.ranking.pooling.items():
+    pooling = findings.ranking.pooling
+    if not any(lessons.any for by_type in pooling.values() for lessons in by_type.values()):
+        nothing = "The data had nothing to pool, so the estimates are the textbook ones."
+        return [("Pooled estimates.", nothing)] if pooling else []
+    steps = [("Pooled estimates.", _METHOD)]
+    for subset, by_type in pooling.items():
         sentences = [
             _sentence(site_type, by_type[site_type], findings) for site_type in sorted(by_type)[::-1]
         ]

@@ -1,15 +1,31 @@
-"""What the report's lists of sites share: their marks, and the cautions under them."""
+"""What the report's lists of sites share: their marks, and the notes under them."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
 
 from netscreen.display import words
 from netscreen.display.blocks import Block, Items
 from netscreen.outputs.findings import Findings
-from netscreen.schema.columns import CrashSubset
-from netscreen.schema.frames import optional_floats
-from netscreen.schema.site_columns import CAUTION, EXCESS, P_EXCESS
+from netscreen.outputs.top_places import cautions_of
+from netscreen.schema.columns import Column, CrashSubset
+from netscreen.schema.frames import optional_floats, site_types
+from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, P_EXCESS, PREDICTED
 
 WORSE, DOUBTFUL = "▲", "†"
+
+
+def on_the_first_page(findings: Findings) -> dict[str, int]:
+    """How many sites of each type the findings name."""
+    kinds = site_types(findings.sites[["site_type", "rank"]].dropna())
+    others = 3 if len(kinds) == 2 else 2
+    return {kind: min(others if at else 5, findings.report_options.top) for at, kind in enumerate(kinds)}
+
+
+def counts_of(subset: CrashSubset | None) -> list[Column]:
+    """Observed, predicted and expected."""
+    return [count.of(subset) for count in (OBSERVED, PREDICTED, EXPECTED)]
 
 
 def model_alone(sites: pd.DataFrame, subset: CrashSubset | None) -> bool:
@@ -18,34 +34,33 @@ def model_alone(sites: pd.DataFrame, subset: CrashSubset | None) -> bool:
     return bool(excess.notna().any() and not (excess.abs() > 1e-9).any())
 
 
-def surely_worse(sites: pd.DataFrame, findings: Findings) -> pd.Series:
+def surely_worse(sites: pd.DataFrame, findings: Findings) -> np.ndarray:
     """Which sites are worse than typical by their own probability, for the study's subject."""
-    chance = optional_floats(sites, P_EXCESS.of(findings.ranking.subject).name)
-    return pd.Series(chance >= findings.ranking.sure, index=sites.index)
+    chance, excess = (
+        optional_floats(sites, column.of(findings.ranking.subject).name) for column in (P_EXCESS, EXCESS)
+    )
+    return np.asarray((chance >= findings.ranking.sure) & (excess > 0))
 
 
 def marked(top: pd.DataFrame, findings: Findings, *, worse: bool = False) -> list[str]:
     """The sites' places, marked if they have a caution and, with `worse`, if they are worse than typical."""
-    marks = zip(surely_worse(top, findings) & worse, _cautions_of(top, findings) != "", strict=True)
+    marks = zip(surely_worse(top, findings) & worse, cautions_of(top, findings), strict=True)
     return [
         place + words.unbroken(f" {WORSE}") * bool(is_worse) + words.unbroken(f" {DOUBTFUL}") * bool(doubtful)
         for place, (is_worse, doubtful) in zip(findings.wording.where(top), marks, strict=True)
     ]
 
 
-def cautions(top: pd.DataFrame, findings: Findings, rank: str = "rank") -> list[Block]:
-    """The cautions of a list's sites, by their rank. Sites with the same words share a line."""
-    ranks: dict[str, list[str]] = {}
-    for place, text in zip(top[rank], _cautions_of(top, findings), strict=True):
+def notes(top: pd.DataFrame, findings: Findings, ranks: pd.Series, ties: Sequence[str] = ()) -> list[Block]:
+    """A list's ties, and the cautions that the first page does not give. Equal words share a line."""
+    first = top["rank"] <= top["site_type"].map(on_the_first_page(findings)).astype(float)
+    having: dict[str, list[str]] = {}
+    for rank, text, told in zip(ranks, cautions_of(top, findings), first.fillna(False), strict=True):
         if text:
-            ranks.setdefault(text, []).append(words.number(place))
-    lines = [
+            having.setdefault("See the first page." if told else text, []).append(words.number(rank))
+    lines = [f"{' '.join(ties)} The order within a tie means nothing."] if ties else []
+    lines += [
         f"{'Ranks' if places[1:] else 'Rank'} {words.listed(places)} {DOUBTFUL} {text}"
-        for text, places in ranks.items()
+        for text, places in having.items()
     ]
     return [Items(lines, "notes")] if lines else []
-
-
-def _cautions_of(sites: pd.DataFrame, findings: Findings) -> pd.Series:
-    texts = findings.site_column(CAUTION)
-    return pd.Series("", index=sites.index) if texts is None else texts[sites.index]

@@ -73,7 +73,12 @@ def kind_of(spf: SPF) -> str:
 
 
 def equation_and_table(spf: SPF, caption: str) -> list[Block]:
-    """The SPF as an equation, and its coefficients with as many decimals as their standard errors warrant."""
+    """The SPF as an equation, and its coefficients."""
+    return [Text(readable(spf.equation()), "equation"), coefficients(spf, caption)]
+
+
+def coefficients(spf: SPF, caption: str) -> Table:
+    """The coefficients, with as many decimals as their standard errors warrant."""
     tidy = spf.tidy()
     terms = [
         _PARTS.get(part, f"{part}: ") + readable(term)
@@ -93,7 +98,7 @@ def equation_and_table(spf: SPF, caption: str) -> list[Block]:
             "z": [words.fixed(value, 2) for value in tidy["z"]],
             "p": p_values(tidy["p_value"]),
         }
-    return [Text(readable(spf.equation()), "equation"), Table(columns, caption)]
+    return Table(columns, caption)
 
 
 def comparison(frame: pd.DataFrame, caption: str) -> list[Block]:

@@ -4,10 +4,12 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from netscreen.display import words
 from netscreen.display.blocks import Block, Drawing, Section, Text
-from netscreen.display.charts.chart import BLUE, GREY, RED, SOFT, Chart, Label, Mark, Panel, steps
+from netscreen.display.charts.chart import BLUE, GREY, RED, SOFT, Chart, Label, Mark, Panel, steps, ticks
+from netscreen.outputs import top_places
 from netscreen.outputs.findings import Findings
 from netscreen.schema.columns import Column, Divisor
 from netscreen.schema.frames import first_ranked, optional_floats
@@ -19,27 +21,31 @@ from netscreen.schema.site_columns import (
     OBSERVED,
     PREDICTED,
     RANK,
+    SITE_LATITUDE,
+    SITE_LONGITUDE,
 )
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 5, 50  # more would be too thin to read
+_MOST_POSTS = 12
 
 
 def section(findings: Findings) -> Section:
     """A chart for each of the routes that hold the highest-ranked segments."""
     sites, options = findings.sites, findings.report_options
-    segments = sites.loc[
-        (sites["site_type"] == "segment") & sites["route"].notna(), ["site_type", "route", "rank"]
-    ]
+    on_a_route = (sites["site_type"] == "segment") & sites["route"].notna()
+    segments = sites.loc[on_a_route, ["site_type", "route", "rank"]]
     ranked = first_ranked(segments, "segment", len(segments))
+    last = len(top_places.leading(findings, "segment", options.top))
     # Several high ranks on one route outweigh a slightly higher one, and a mere spur makes a poor chart.
-    weights = (1 / ranked["rank"]).where(ranked["rank"] <= options.top, 0).astype(float)
+    weights = (1 / ranked["rank"]).where(ranked["rank"] <= last, 0).astype(float)
     routes = weights.groupby(ranked["route"], sort=False, observed=True).agg(["sum", "size"])
     routes["long"] = (routes["size"] >= _FEWEST_SEGMENTS) & (routes["sum"] > 0)
+    routes = routes[routes["sum"] > 0] if last < options.top else routes  # the others had no crash
     worst = routes.sort_values(["long", "sum"], ascending=False, kind="stable").index[: options.routes]
     blocks: list[Block] = []
     for number, route in enumerate(worst, 1):
-        line = pd.DataFrame(sites[(sites["site_type"] == "segment") & (sites["route"] == route)])
-        chart = _strip(_around_its_worst(line), findings)
+        line = pd.DataFrame(sites)[on_a_route & (sites["route"] == route)]
+        chart = _strip(_around_its_worst(line), last, findings)
         blocks.append(Drawing({f"route_{number}": chart}, chart.caption))
     intro = (
         "Each chart follows one of the routes with the highest-ranked segments, around its worst. Numbers "
@@ -47,7 +53,7 @@ def section(findings: Findings) -> Section:
     )
     if sites["expected"].notna().any():
         intro += " Where the expected line runs above the typical one, the road has an excess of crashes."
-    return Section("Along the worst routes", [Text(intro), *blocks] if blocks else [])
+    return Section("Along the worst routes", [Text(intro), *blocks] if blocks else [], appendix=True)
 
 
 def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
@@ -62,7 +68,7 @@ def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
     return line.iloc[start : start + _MOST_SEGMENTS]
 
 
-def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
+def _strip(segments: pd.DataFrame, last_rank: int, findings: Findings) -> Chart:
     wording, rate = (
         findings.wording,
         {
@@ -72,6 +78,8 @@ def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
     )
     length = wording.caption(LENGTH)
     starts, ends = (segments[name].to_numpy(float) / 1000 * length.factor for name in ("from_m", "to_m"))
+    if wording.stretch_namer:  # no name then gives a distance along our own line
+        starts, ends = starts - starts[0], ends - starts[0]
 
     def values(column: Column) -> np.ndarray:
         return np.asarray(optional_floats(segments, column.name) * wording.caption(column).factor)
@@ -90,7 +98,7 @@ def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
     )
     peaks, ranks = np.fmax(values(rate[OBSERVED]), values(rate[EXPECTED])), values(RANK)
     labels: list[Label] = []
-    for i in np.argsort(ranks)[: max(int((ranks <= findings.report_options.top).sum()), 1)]:
+    for i in np.argsort(ranks)[: max(int((ranks <= last_rank).sum()), 1)]:
         x, y = (starts[i] + ends[i]) / 2, peaks[i] + 0.09 * np.nanmax(peaks)
         if all(
             abs(x - other.x) > 0.03 * (ends[-1] - starts[0]) or abs(y - other.y) > 0.15 * np.nanmax(peaks)
@@ -103,7 +111,47 @@ def _strip(segments: pd.DataFrame, findings: Findings) -> Chart:
         if drawn := marks(("area", column, color, "")):
             panels.append(Panel(wording.caption(column).heading, drawn, 40))
     ends_at = {"from_m": 0, "from_measure": 0, "to_m": -1, "to_measure": -1}
-    whole = first_ranked(segments, "segment", 1).assign(
+    whole = first_ranked(segments, "segment", 1).filter(["route", "part", "direction"])
+    whole = whole.assign(
         **{name: segments[name].iloc[at] for name, at in ends_at.items() if name in segments}
     )
-    return Chart(f"{findings.wording.where(whole)[0]}.", f"Distance along the route ({length.unit})", panels)
+    caption = f"{findings.wording.where(whole)[0]}."
+    if posts := _mileposts(segments, starts, ends):
+        return Chart(caption, "Milepost", panels, x_ticks=posts)
+    along = f"this stretch{_heading(segments, findings)}" if wording.stretch_namer else "the route"
+    return Chart(caption, f"Distance along {along} ({length.unit})", panels)
+
+
+def _heading(segments: pd.DataFrame, findings: Findings) -> str:
+    """Which way the chart runs from left to right."""
+    lon, lat = (findings.site_column(column) for column in (SITE_LONGITUDE, SITE_LATITUDE))
+    if lon is None or lat is None:
+        return ""
+    first, last = segments.index[[0, -1]]
+    east = ((lon[last] - lon[first] + 180) % 360 - 180) * np.cos(np.radians(lat[first]))
+    north = lat[last] - lat[first]
+    if not np.hypot(east, north) > 0:
+        return ""
+    if abs(east) > abs(north):
+        return f", going {'east' if east > 0 else 'west'}"
+    return f", going {'north' if north > 0 else 'south'}"
+
+
+def _mileposts(segments: pd.DataFrame, starts: np.ndarray, ends: np.ndarray) -> dict[float, str]:
+    """Where on the axis the agency's mileposts lie. They may skip, or run against the line."""
+    if "from_measure" not in segments or segments["from_measure"].isna().all():
+        return {}
+    first, last = segments["from_measure"], segments["to_measure"]
+    if not is_numeric_dtype(first):  # reference posts, between which nothing can be interpolated
+        posts = zip([*starts, ends[-1]], [*first, last.iloc[-1]], strict=True)
+        return {x: str(post) for x, post in posts if pd.notna(post)}
+    first, last = (each.to_numpy(float, na_value=np.nan) for each in (first, last))
+    found = {}
+    for post in ticks(np.nanmin([first, last]), np.nanmax([first, last]), _MOST_POSTS):
+        with np.errstate(all="ignore"):
+            share = (post - first) / (last - first)
+        for at in np.flatnonzero((share >= 0) & (share <= 1))[:1]:
+            found[starts[at] + share[at] * (ends[at] - starts[at])] = words.number(
+                round(post, 9), trim=True, digits=6
+            )
+    return dict(sorted(found.items()))

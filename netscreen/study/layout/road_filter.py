@@ -4,31 +4,55 @@ Such a `roads.where` cannot choose rows of the file. It waits until the tables a
 stretches of road as an exclusion does, so that the mileposts beyond them stay where they are.
 """
 
+from typing import NamedTuple
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.inputs import code_column, load_roads
+from netscreen.inputs.roads import load_roads_and_rest
 from netscreen.network import intervals
 from netscreen.network.columns import attributes_of
 from netscreen.network.junctions.influence import within_influence
+from netscreen.network.projection import metric_crs, project
 from netscreen.network.routes.network import Network
 from netscreen.schema.names import columns_like
 from netscreen.study.settings.study_file import Study
 
 
+class LeftOut(NamedTuple):
+    """What `roads.where` took away, for the account of the roads' length."""
+
+    km: float = 0.0  # of the rows that it dropped
+    excluded: bool = False  # whether it had to wait, and so takes road out as an exclusion does
+
+
 def load_study_roads(study: Study) -> gpd.GeoDataFrame:
     """Read a study's roads: all of them, if their filter must wait for a table."""
+    return load_filtered_roads(study)[0]
+
+
+def load_filtered_roads(study: Study) -> tuple[gpd.GeoDataFrame, LeftOut]:
+    """As `load_study_roads`, and also what their filter takes away."""
     if _brought(study):
         with notes.collect() as found:
             roads = load_roads(study.roads.model_copy(update={"where": None}))
         if _must_wait(study, roads):
             for note in found:
                 notes.tell(note)
-            return roads
-    return load_roads(study.roads)
+            return roads, LeftOut(excluded=True)
+    roads, rest = load_roads_and_rest(study.roads)
+    with np.errstate(invalid="ignore"):
+        dropped = gpd.GeoDataFrame(geometry=rest[np.isfinite(shapely.length(rest.array))])
+    if dropped.empty:
+        return roads, LeftOut()
+    with notes.collect():  # the faults of road that is not wanted need no warning
+        metres = project(dropped, metric_crs(dropped)).length
+    return roads, LeftOut(float(metres[np.isfinite(metres)].sum()) / 1000)
 
 
 def unwanted_road(network: Network, study: Study, roads: pd.DataFrame) -> pd.DataFrame:
