@@ -88,7 +88,7 @@ def _group_name(package: Path, loaded: list[QgsMapLayer], project: QgsProject) -
 
 
 class _Arrange(QgsProcessingLayerPostProcessorInterface):
-    """Switches off and folds up the layers that would hide the sites."""
+    """Gives a layer its style, which Processing leaves unread. All but the sites start switched off."""
 
     def __init__(self, *, shown: bool) -> None:
         super().__init__()
@@ -97,6 +97,7 @@ class _Arrange(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
+        layer.loadDefaultStyle()
         if node := context.project().layerTreeRoot().findLayer(layer.id()):
             node.setItemVisibilityChecked(self._shown)
             node.setExpanded(self._shown)

@@ -67,6 +67,7 @@ def test_results_arrive_styled_and_named_and_the_report_opens(study, project, lo
     for layer in (node.layer() for node in nodes):
         renderer, context = layer.renderer().clone(), QgsRenderContext()
         context.setExpressionContext(layer.createExpressionContext())
+        assert renderer.type() == "RuleRenderer", layer.name()
         renderer.startRender(context, layer.fields())
         for feature in layer.getFeatures():
             context.expressionContext().setFeature(feature)
