@@ -69,10 +69,13 @@ def one_route(km: int) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
     return roads, crashes.assign(CORRIDOR="SPIRAL", CRASH_YEAR=rng.integers(2019, 2024, len(at)))
 
 
-def write_study(roads: gpd.GeoDataFrame, crashes: pd.DataFrame, folder: Path) -> Path:
+def write_study(
+    roads: gpd.GeoDataFrame, crashes: pd.DataFrame, folder: Path, text: str | None = None
+) -> Path:
+    """Save the files, with a study of this text or else with Montana's."""
     folder.mkdir(parents=True, exist_ok=True)
     roads.to_parquet(folder / "sections.parquet")
     crashes.to_csv(folder / "crashes.csv", index=False)
-    text = STUDY.read_text(encoding="utf-8").replace("../../../shared/data/montana/", "")
+    text = text or STUDY.read_text(encoding="utf-8").replace("../../../shared/data/montana/", "")
     (folder / "study.toml").write_text(text, encoding="utf-8")
     return folder / "study.toml"

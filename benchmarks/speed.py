@@ -1,16 +1,18 @@
-"""Measure netscreen beside its peers, and print the tables of docs/performance.md.
+"""Measure netscreen beside its peers, and print the tables of docs/methods/performance.md.
 
-    python benchmarks/speed.py [montana] [scale] [fits] [--repeat N]
+    python benchmarks/speed.py [montana] [scale] [washington] [fits] [--repeat N]
 
 Every job is a fresh process, run alone. Its memory is its peak resident size, sampled every 20 ms.
 """
 
 import argparse
+import compileall
 import json
 import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -44,8 +46,13 @@ def measure(*arguments: object) -> Measured:
         return Measured(seconds, peak / 1e9, output.read().decode(errors="replace"))
 
 
+def middle(runs: Iterable[Measured]) -> Measured:
+    ordered = sorted(runs)
+    return ordered[len(ordered) // 2]
+
+
 def median(repeat: int, *arguments: object) -> Measured:
-    return sorted(measure(*arguments) for _ in range(repeat))[repeat // 2]
+    return middle(measure(*arguments) for _ in range(repeat))
 
 
 def row(*cells: object) -> None:
@@ -58,45 +65,88 @@ def header(*names: str) -> None:
     row(*["---"] * len(names))
 
 
-def screen(study: Path, out: Path, repeat: int) -> tuple[Measured, str, str]:
-    """Time a whole run, and then the opening of its map."""
-    run = median(repeat, "-m", "netscreen", "run", study, "--out", out)
-    size = f"{(out / 'map.html').stat().st_size / 1e6:.1f} MB"
+def screen(study: Path, out: Path, *flags: str) -> Measured:
+    """A whole run, into an empty folder."""
+    shutil.rmtree(out, ignore_errors=True)
+    return measure("-m", "netscreen", "run", study, "--out", out, *flags)
+
+
+def map_of(out: Path) -> tuple[str, str]:
+    """The map's size, and how long it takes to open."""
+    if not (page := out / "map.html").exists():
+        return "", ""
+    size = f"{page.stat().st_size / 1e6:.1f} MB"
     if not shutil.which("chromium"):
-        return run, size, "needs chromium"
-    opened = json.loads(measure(HERE / "map_load.py", out / "map.html").output)
-    return run, size, f"{opened['seconds']:.1f} s"
+        return size, "needs chromium"
+    return size, f"{json.loads(measure(HERE / 'map_load.py', page).output)['seconds']:.1f} s"
+
+
+def first_study(folder: Path) -> Path:
+    """The study that `init` writes for Montana, beside copies of its files."""
+    files = [folder / "sections.parquet", folder / "crashes.csv"]
+    for file in files:
+        shutil.copy(networks.MONTANA / file.name, file)
+    (study := folder / "first.toml").unlink(missing_ok=True)
+    measure("-m", "netscreen", "init", *files, "--out", study)
+    return study
 
 
 def montana(folder: Path, repeat: int) -> None:
-    header("job", "time", "memory", "map", "map usable after")
-    run, *page = screen(networks.STUDY, folder / "montana", repeat)
-    row("`netscreen run`", f"{run.seconds:.1f} s", f"{run.gb:.2f} GB", *page)
-    peer = median(repeat, HERE / "usual_script.py", networks.MONTANA, folder / "usual.html")
-    size = (folder / "usual.html").stat().st_size / 1e6
-    row("the usual script", f"{peer.seconds:.1f} s", f"{peer.gb:.2f} GB", f"{size:.1f} MB", "")
-    row("ratio", f"{run.seconds / peer.seconds:.2f}", f"{run.gb / peer.gb:.2f}", "", "")
-    for name, arguments in {
-        "`netscreen --help`": ("-m", "netscreen", "--help"),
-        "`import geopandas`": ("-c", "import geopandas"),
-    }.items():
-        start = median(repeat, *arguments)
-        row(name, f"{start.seconds:.2f} s", f"{start.gb:.2f} GB", "", "")
+    studies = {"release 0.1's keys": networks.STUDY, "as `init` writes it": first_study(folder)}
+    jobs = {name: (study, folder / str(number)) for number, (name, study) in enumerate(studies.items())}
+    jobs["the same, with `--files csv`"] = (studies["as `init` writes it"], folder / "csv", "--files", "csv")
+    runs, peers = {name: [] for name in jobs}, []
+    for _ in range(repeat):  # in turn, so that a slow spell of the machine falls on all alike
+        peers.append(measure(HERE / "usual_script.py", networks.MONTANA, folder / "usual.html"))
+        for name, job in jobs.items():
+            runs[name].append(screen(*job))
+
+    header("job", "time", "of the usual script's", "memory", "map", "map usable after")
+    peer, size = middle(peers), (folder / "usual.html").stat().st_size / 1e6
+    row("the usual script", f"{peer.seconds:.1f} s", "", f"{peer.gb:.2f} GB", f"{size:.1f} MB", "")
+    for name, job in jobs.items():
+        run = middle(runs[name])
+        row(
+            name,
+            f"{run.seconds:.1f} s",
+            f"{run.seconds / peer.seconds:.2f}",
+            f"{run.gb:.2f} GB",
+            *map_of(job[1]),
+        )
+    start = median(repeat, "-m", "netscreen", "--help")
+    row("`netscreen --help`", f"{start.seconds:.2f} s", "", f"{start.gb:.2f} GB", "", "")
+
+    header(
+        "study", "`ns.rescreen`", "of a run's time", "without its back-test and diagnosis", "of a run's time"
+    )
+    for name, study in studies.items():
+        times = json.loads(measure(HERE / "rescreening.py", study, repeat).output)
+        whole = middle(runs[name]).seconds
+        row(name, *(cell for each in times for cell in (f"{each:.1f} s", f"{each / whole:.2f}")))
 
 
 def scale(folder: Path, repeat: int) -> None:
-    header("network", "time", "ratio", "memory", "map", "map usable after")
-    for name, make, size in (
-        ("Montana × {:,}", networks.copies, 1),
-        ("one route of {:,} km", networks.one_route, 1_600),
-        ("Montana with {:,} crashes", networks.many_crashes, 100_000),
+    header("network", "time", "times the smaller", "memory", "map", "map usable after")
+    text, out = first_study(folder).read_text(encoding="utf-8"), folder / "results"
+    for name, make, size, keys in (
+        ("Montana × {:,}, as `init` writes it", networks.copies, 1, text),
+        ("one route of {:,} km", networks.one_route, 1_600, None),
+        ("Montana with {:,} crashes", networks.many_crashes, 100_000, None),
     ):
         times = []
         for amount, runs in ((size, repeat), (10 * size, 1)):
-            run, *page = screen(networks.write_study(*make(amount), folder), folder / "results", runs)
+            study = networks.write_study(*make(amount), folder, keys)
+            run = middle(screen(study, out) for _ in range(runs))
             times.append(run.seconds)
             ratio = f"{run.seconds / times[0]:.1f}"
-            row(name.format(amount), f"{run.seconds:.1f} s", ratio, f"{run.gb:.2f} GB", *page)
+            row(name.format(amount), f"{run.seconds:.1f} s", ratio, f"{run.gb:.2f} GB", *map_of(out))
+
+
+def washington(folder: Path, repeat: int) -> None:
+    header("job", "time", "memory", "map", "map usable after")
+    study, out = HERE / "studies" / "washington_programme.toml", folder / "washington"
+    run = middle(screen(study, out) for _ in range(repeat))
+    row("Washington's programme", f"{run.seconds:.1f} s", f"{run.gb:.2f} GB", *map_of(out))
 
 
 def fits(folder: Path, repeat: int) -> None:
@@ -115,13 +165,14 @@ def fits(folder: Path, repeat: int) -> None:
 
 
 def main() -> None:
-    groups = {group.__name__: group for group in (montana, scale, fits)}
+    groups = {group.__name__: group for group in (montana, scale, washington, fits)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("groups", nargs="*", help="all by default")
     parser.add_argument("--repeat", type=int, default=3, help="take the median of this many runs")
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(groups):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(groups)}")
+    compileall.compile_dir(HERE.parent / "netscreen", quiet=1)  # as installing it would
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.groups or groups:
             if name == "fits" or networks.MONTANA.is_dir():

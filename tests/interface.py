@@ -109,12 +109,13 @@ def python_names():
                         yield from arguments(f"ns.{name}.{member}", method)
 
 
-def commands():
-    for name, command in get_command(app).commands.items():
-        yield f"netscreen {name}"
-        for place, parameter in enumerate(command.params):
-            flag = parameter.opts[0]
-            yield f"netscreen {name} {flag if flag.startswith('--') else f'{place}: {parameter.name}'}"
+def commands(command, called):
+    for place, parameter in enumerate(command.params):
+        flag = parameter.opts[0]
+        yield f"{called} {flag if flag.startswith('--') else f'{place}: {parameter.name}'}"
+    for name, inner in getattr(command, "commands", {}).items():
+        yield f"{called} {name}"
+        yield from commands(inner, f"{called} {name}")
 
 
 def study_keys():
@@ -128,7 +129,7 @@ def built_in_plugins():
 
 
 def current():
-    return {*python_names(), *commands(), *study_keys(), *built_in_plugins()}
+    return {*python_names(), *commands(get_command(app), "netscreen"), *study_keys(), *built_in_plugins()}
 
 
 def released():

@@ -1,5 +1,7 @@
 """A new analyst's way: `init`, then `run` with no line edited, judged by what the files themselves say."""
 
+import re
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -54,10 +56,14 @@ def test_cambridgeshire(cambridgeshire, tmp_path):
     assert len(of_those) / beyond.length.sum() < 0.25 * len(by_a_road) / roads.length.sum()
 
 
-def test_the_sample(sample, tmp_path):
+def test_the_sample_as_the_tutorial_takes_it(sample, tmp_path):
     study = ns.init(sample / "roads.gpkg", sample / "crashes.csv", tmp_path)
+    tutorial = (sample.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    with study.open("a", encoding="utf-8") as file:
+        file.write(re.search(r"```toml(\n\[programme\].*?)```", tutorial, re.DOTALL)[1])
     assert ns.check(study).ok
     results = ns.run(study)
+    assert 970_000 < results.tables["programme"]["cost"].sum() <= 1_000_000
     assert (results.sites["site_type"] == "roundabout").sum() == 62
     assert ns.load_study(study).intersections is None  # its roads meet only at roundabouts
     assert (results.crashes["status"] == "assigned").mean() > 0.98

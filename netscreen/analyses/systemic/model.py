@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from netscreen.analyses.systemic.bands import UNKNOWN, Factor
 from netscreen.models.families.newton import maximise
@@ -146,7 +146,9 @@ def _best_alpha(y: np.ndarray, mean: np.ndarray) -> float:
         ways = (special.gammaln(y[y > 0] + size) - special.gammaln(size)).sum()
         return float((y + size) @ np.log1p(mean / size) - y.sum() * log_alpha - ways)
 
-    found = optimize.minimize_scalar(loss, bounds=np.log(_ALPHA_RANGE), options={"xatol": 0.01})
+    from scipy.optimize import minimize_scalar  # slow to import, and most runs do without
+
+    found = minimize_scalar(loss, bounds=np.log(_ALPHA_RANGE), options={"xatol": 0.01})
     return float(np.exp(found.x))
 
 
