@@ -86,6 +86,8 @@ class Pages:
         if not row["sites_changed"]:
             return f"No site changes: {words.amount(before)} {self._noun} are expected a year."
         ends = " to ".join(map(_crashes, (low, high) if change > 0 else (-high, -low)))
+        if low < 0 < high:
+            ends = f"{_crashes(-low)} fewer to {_crashes(high)} more"
         text = (
             f"Changes at {words.counted(row['sites_changed'], 'site')} would mean {_crashes(abs(change))} "
             f"{'more' if change > 0 else 'fewer'} {self._noun} a year ({self._interval} {ends}), from "
