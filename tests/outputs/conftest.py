@@ -8,7 +8,9 @@ import netscreen as ns
 from netscreen.notes import Note
 from netscreen.outputs import save
 from netscreen.outputs.folder import storable
+from netscreen.outputs.map.webmap import write_map
 from netscreen.schema.columns import CrashSubset
+from tests.outputs.county import county
 from tests.outputs.made_up import NASTY, findings, site_columns
 
 
@@ -17,6 +19,13 @@ def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     save(findings(), folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def county_map(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("county")
+    write_map(county(), folder)
+    return folder / "map.html"
 
 
 @pytest.fixture(scope="session")

@@ -2,10 +2,12 @@
 
 import base64
 import html
+import io
 import re
 import zlib
 
 import pandas as pd
+from pypdf import PdfReader
 
 _UNFOLD = "document.querySelectorAll('details').forEach((part) => { part.open = true; })"
 # A row's remark, and the line of links under a site's name, are no cells of their own.
@@ -40,6 +42,10 @@ def table(page, caption):
     tables = unfolded(page).evaluate(_TABLES)
     heading, *rows = next(rows for title, rows in tables if caption in plain(title))
     return pd.DataFrame([map(plain, row) for row in rows], columns=list(map(plain, heading)))
+
+
+def pdf_pages(pdf):
+    return PdfReader(io.BytesIO(pdf)).pages
 
 
 def map_data(page):

@@ -8,26 +8,9 @@ from shapely import LineString
 
 from netscreen.errors import InputError
 from netscreen.outputs import MapOptions, choropleth, site_map
+from tests.outputs.county import LEAFLET, click_map, facts, numbers
 from tests.outputs.made_up import NASTY, findings
 from tests.outputs.reading import as_number, map_data, plain
-
-LEAFLET = "Object.values(window).find((value) => value instanceof L.Map)"
-
-
-def numbers(page, selector):
-    return [as_number(text) for text in page.locator(selector).all_inner_texts()]
-
-
-def facts(page):
-    return dict(
-        zip(*(page.locator(f".ns-panel {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True)
-    )
-
-
-def click_map(page, point):
-    lon, lat = gpd.GeoSeries([point], crs=32631).to_crs(4326).get_coordinates().iloc[0]
-    spot = page.evaluate(f"{LEAFLET}.latLngToContainerPoint([{lat}, {lon}])")
-    page.locator(".leaflet-container").click(position=spot)
 
 
 def show(visit, folder, made, **options):
@@ -163,15 +146,6 @@ def test_a_label_names_the_road_and_the_route_stays_beside_its_mileposts(visit, 
     assert plain(page.text_content(".ns-panel h2")) == "gravel (A3), km 6.00–8.00"
     with pytest.raises(InputError, match=r"map\.label.*Did you mean 'surface'"):
         site_map(findings(map_options=MapOptions(label="surfac")))
-
-
-def test_crashes_on_one_spot_can_all_be_reached(visit, tmp_path):
-    made = findings()
-    crashes, spot = made.crashes.copy(), made.sites.set_index("site_id").geometry["S2-3"].interpolate(1000)
-    crashes.loc[crashes["site_id"] == "S2-3", "geometry"] = spot
-    page = show(visit, tmp_path, site_map(findings(crashes=crashes)), fragment="#site=S2-3")
-    click_map(page, spot)
-    assert page.inner_text(".ns-crashes > p") == "13 crashes here"
 
 
 def test_a_real_run_shows_the_values_in_sites_csv(visit, real):

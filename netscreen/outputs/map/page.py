@@ -15,8 +15,8 @@ _SCRIPTS = (
     "ranking", "search", "state", "address",  # what the reader has chosen
     "canvas", "backdrop", "sites", "crashes", "space", "pins", "names", "drawing", "overlays",  # the map
     "camera", "locator", "popups", "pointer",
-    "controls", "list", "legend", "figures", "history", "panel", "download", "layout",  # the page around it
-    "app",
+    "controls", "list", "legend", "figures", "history", "panel", "download",  # the page around it
+    "layout", "print", "app",
 )  # fmt: skip
 _STYLES = ("sidebar", "panel", "stage", "layouts")
 

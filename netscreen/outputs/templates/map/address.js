@@ -2,7 +2,7 @@
 
 const HAS_ADDRESS = ["file:", "http:", "https:"].includes(window.location.protocol); // a notebook's frame has none
 
-// `view` is "zoom/latitude/longitude", or "" for the view that the map opens with.
+// `view` is a zoom, latitude and longitude, or null for the view that the map opens with.
 function linkFor(state, view) {
   const { data, choices, defaults } = state;
   const link = new URLSearchParams();
@@ -14,7 +14,7 @@ function linkFor(state, view) {
   if (choices.type !== usualType) link.set("type", choices.type);
   for (const layer of choices.layers) link.append("layer", layer);
   if (!choices.crashes) link.set("crashes", "off");
-  if (view) link.set("map", view);
+  if (view) link.set("map", view.map((value) => Number(value.toFixed(6))).join("/"));
   return `#${link.toString().replaceAll("%2F", "/")}`;
 }
 

@@ -35,9 +35,10 @@ class App {
       () => drawing.layer.redraw(),
     ];
     page.finder.append(list.node);
-    page.addMapControls(locator(map, drawing.sites.shapes), data.imperial, () => camera.frame(range(data.count)));
+    page.addMapControls(locator(map, drawing.sites.shapes), data.imperial, () => camera.frameAll());
     page.key.addEventListener("toggle", () => drawing.layer.redraw(), true);
 
+    map.invalidateSize({ animate: false }); // on a phone, the head has just taken some of its room
     this.followAddress();
     drawing.layer.addTo(map).draw();
     showTips(map, state, drawing);
@@ -45,7 +46,7 @@ class App {
     keepPopupsClear(map, page);
     followResizing(page, camera);
     followPrinting(page, camera, drawing, list);
-    map.on("moveend", () => this.record(false));
+    map.on("moveend home", () => this.record(false));
     window.addEventListener("hashchange", () => this.followAddress());
     window.addEventListener("keydown", (event) => event.key === "Escape" && this.escape(event), true);
     page.app.dataset.ready = "true";
@@ -94,7 +95,7 @@ class App {
   record(isStep) {
     const { page, state, camera } = this;
     const isPlain = camera.isHome && state.selected < 0 && !state.filters.length;
-    if (page.layout !== "paper") writeAddress(linkFor(state, isPlain ? "" : camera.view), isStep);
+    if (page.layout !== "paper") writeAddress(linkFor(state, isPlain ? null : camera.view), isStep);
   }
 
   followAddress() {

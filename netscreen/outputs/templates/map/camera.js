@@ -6,17 +6,20 @@ const PLACINGS = [[0.5, 0.5], [0.5, 0.3], [0.5, 0.15], [0.5, 0], [1, 0.5], [1, 0
 class Camera {
   constructor(map, page, { shapes, data }) {
     Object.assign(this, { map, page, shapes, data });
-    this.given = page.hasMoved() && [map.getCenter(), map.getZoom()]; // by a script, after the map was made
+    this.given = page.hasMoved() && this.view; // by a script, after the map was made
   }
 
-  // "zoom/latitude/longitude"
+  // Zoom, latitude and longitude.
   get view() {
     const { lat, lng } = this.map.getCenter();
-    return [this.map.getZoom(), lat, lng].map((value) => Number(value.toFixed(6))).join("/");
+    return [this.map.getZoom(), lat, lng];
   }
 
+  // To within the pixel that Leaflet rounds to.
   get isHome() {
-    return this.view === this.homeView;
+    const { map } = this;
+    const [zoom, ...centre] = this.homeView ?? [];
+    return zoom === map.getZoom() && map.project(centre).distanceTo(map.project(map.getCenter())) < 2;
   }
 
   look([zoom, lat, lng]) {
@@ -25,9 +28,14 @@ class Camera {
 
   // The view that the map opens with.
   home() {
-    if (this.given) this.map.setView(...this.given, { animate: false });
-    else this.frame(range(this.data.count));
+    if (this.given) this.look(this.given);
+    else this.frameAll();
     this.homeView = this.view;
+    this.map.fire("home");
+  }
+
+  frameAll() {
+    this.frame(range(this.data.count));
   }
 
   // Shows what the filters leave, or else the town that was searched for.

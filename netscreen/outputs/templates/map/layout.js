@@ -24,7 +24,8 @@ class Page {
     container.setAttribute("aria-label", "Map. Arrow keys pan, plus and minus zoom.");
     map.attributionControl.setPrefix("netscreen · Leaflet");
     this.arrange();
-    map.fitBounds(bounds, { padding: [24, 24], maxZoom: 17, animate: false });
+    L.DomEvent.off(window, "resize", map._onResize, map); // followResizing does its job
+    map.invalidateSize().fitBounds(bounds, { padding: [24, 24], maxZoom: 17, animate: false });
     const [centre, zoom] = [map.getCenter(), map.getZoom()];
     this.hasMoved = () => !map.getCenter().equals(centre) || map.getZoom() !== zoom;
   }
@@ -41,7 +42,6 @@ class Page {
   arrange(layout = layoutFor(window.innerWidth, window.innerHeight)) {
     this.app.dataset.layout = layout;
     this.app.toggleAttribute("data-compact", this.isCompact);
-    this.map.invalidateSize({ animate: false });
   }
 
   showPanel(shown) {
@@ -62,9 +62,13 @@ class Page {
     return L.bounds([own.left - frame.left, own.top - frame.top], [own.right - frame.left, own.bottom - frame.top]);
   }
 
+  controls() {
+    return [...this.map.getContainer().querySelectorAll(".leaflet-control")];
+  }
+
   // The boxes of whatever may lie over the map.
   covers() {
-    return [this.panel, ...this.map.getContainer().querySelectorAll(".leaflet-control")].map((node) => this.boxOf(node));
+    return [this.panel, ...this.controls()].map((node) => this.boxOf(node));
   }
 
   // The size of the part of the map that the panel leaves open.
@@ -77,7 +81,6 @@ class Page {
     const { map, key } = this;
     const label = "Show the whole network";
     const whole = el("a.whole", { href: "#", role: "button", title: label, "aria-label": label }, el("i"));
-    this.locator = locator;
     L.DomEvent.on(whole, "click", L.DomEvent.stop).on(whole, "click", showAll).disableClickPropagation(whole);
     map.zoomControl.getContainer().append(whole);
     L.DomEvent.disableClickPropagation(key).disableScrollPropagation(key);
@@ -87,44 +90,15 @@ class Page {
   }
 }
 
-// A phone that is turned still shows the whole network if it did before.
+// A map that changes its size, as on a phone that is turned, still shows the whole network if it did before.
 function followResizing(page, camera) {
-  window.addEventListener("resize", () => {
-    if (page.layout === "paper") return;
-    const wasHome = camera.isHome;
-    page.arrange();
-    if (wasHome) camera.home();
-  });
-}
-
-// The map has a fixed size on paper, and is drawn afresh for it with the part of the world that the screen showed.
-function followPrinting(page, camera, { layer }, list) {
   const { map } = page;
-  const legend = page.key.querySelector("details");
-  let restore = null;
-
-  function moveTo(layout, look) {
-    layer.onPaper = list.onPaper = layout === "paper";
-    page.arrange(layout);
-    look();
-    list.render();
-    layer.draw();
-  }
-
-  window.addEventListener("beforeprint", () => {
-    if (restore) return;
-    const [view, wasHome, wasOpen, scrolled] = [camera.view, camera.isHome, legend.open, list.node.scrollTop];
-    const seen = L.latLngBounds([[0, 0], page.openSize()].map((corner) => map.containerPointToLatLng(corner)));
-    legend.open = true;
-    moveTo("paper", () => (wasHome ? camera.home() : map.fitBounds(seen, { animate: false })));
-    restore = () => {
-      legend.open = wasOpen;
-      moveTo(undefined, () => (wasHome ? camera.home() : camera.look(view.split("/").map(Number))));
-      list.node.scrollTop = scrolled;
-    };
-  });
-  window.addEventListener("afterprint", () => {
-    restore?.();
-    restore = null;
-  });
+  const container = map.getContainer();
+  new ResizeObserver(() => {
+    if (page.layout === "paper" || map.getSize().equals([container.clientWidth, container.clientHeight])) return;
+    const wasHome = camera.isHome;
+    map.invalidateSize({ animate: false });
+    if (wasHome) camera.home();
+  }).observe(container);
+  window.addEventListener("resize", () => page.layout === "paper" || page.arrange());
 }

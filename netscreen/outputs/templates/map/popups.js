@@ -10,7 +10,7 @@ function openPopup(map, latlng, content) {
   L.popup({ maxHeight, maxWidth, minWidth: Math.min(210, maxWidth), autoPan: false }).setLatLng(latlng).setContent(content).openOn(map);
 }
 
-// Leaflet keeps a popup on the map, but knows nothing of the panel. The legend and the locator give way instead.
+// Leaflet keeps a popup on the map, but knows nothing of the panel. The legend and the like give way instead.
 function keepPopupsClear(map, page) {
   map.on("popupopen", ({ popup }) => {
     const { min, max } = page.boxOf(popup.getElement());
@@ -20,9 +20,9 @@ function keepPopupsClear(map, page) {
     const pan = [shift(min.x, max.x, left, open.x), shift(min.y, max.y, 0, open.y)];
     if (pan.some(Boolean)) map.stop().panBy(pan, { animate: false });
     const box = page.boxOf(popup.getElement());
-    for (const node of [page.key, page.locator]) node.classList.toggle("ns-aside", box.overlaps(page.boxOf(node)));
+    for (const node of page.controls()) node.classList.toggle("ns-aside", box.overlaps(page.boxOf(node)));
   });
-  map.on("popupclose", () => [page.key, page.locator].forEach((node) => node.classList.remove("ns-aside")));
+  map.on("popupclose", () => page.controls().forEach((node) => node.classList.remove("ns-aside")));
 }
 
 function overlayNote(hits) {

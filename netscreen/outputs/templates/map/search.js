@@ -95,27 +95,24 @@ class Search {
   takeMilepost(text, afterRoad) {
     const mark = `(?:mp|rp|milepost|${this.data.imperial ? "mile|mi" : "km"})`;
     const lead = afterRoad ? "^(?:at )?" : String.raw`(?:^|[\s,])(?:${mark}\.?\s*|(?=\d+[.+]\d))`;
-    const pattern = String.raw`${lead}(${POST})(?:\s*(?:-|–|to)\s*(${POST}))?${afterRoad ? "$" : String.raw`(?=$|[\s,])`}`;
-    const found = folded(text).match(new RegExp(pattern));
+    const end = afterRoad ? "$" : String.raw`(?=$|[\s,])(?!\s*(?:km|mi) \w+ of)`; // "1.2 km east of" is part of a name
+    const found = folded(text).match(new RegExp(String.raw`${lead}(${POST})(?:\s*(?:-|–|to)\s*(${POST}))?${end}`));
     if (!found) return [text, null];
     const posts = [found[1], found[2] ?? found[1]].map(postNumber).sort((a, b) => a - b);
     return [found.input.replace(found[0], " "), posts];
   }
 
-  // The agency's mileposts where a site has them, else its distance along the route: what its name gives.
-  limits(i) {
+  // For each site, the agency's mileposts. Only where none of them has any, their distances along the route.
+  limits(sites) {
     const { from_measure, to_measure, from_m, to_m } = this.data.sites;
-    const posts = [from_measure, to_measure].map((column) => postNumber(column?.at(i)));
-    const along = [from_m, to_m].map((column) => column?.at(i) / (this.data.imperial ? 1609.344 : 1000));
-    return (posts.every(Number.isFinite) ? posts : along).sort((a, b) => a - b);
+    const metres = this.data.imperial ? 1609.344 : 1000;
+    const posts = sites.map((i) => [from_measure, to_measure].map((column) => postNumber(column?.at(i))));
+    return posts.some(([first]) => Number.isFinite(first)) ? posts : sites.map((i) => [from_m?.at(i) / metres, to_m?.at(i) / metres]);
   }
 
   atMilepost(sites, [from, to]) {
     const rounding = Math.min(0.006, (to - from) / 2); // a site's own limits must not bring in its neighbours
-    const gaps = sites.map((i) => {
-      const [start, end] = this.limits(i);
-      return Math.max(start - (to - rounding), from + rounding - end, 0);
-    });
+    const gaps = this.limits(sites).map((ends) => Math.max(Math.min(...ends) - to + rounding, from + rounding - Math.max(...ends), 0));
     const least = gaps.reduce((best, gap) => (gap < best ? gap : best), NEAR_POST);
     return sites.filter((_, k) => gaps[k] <= least);
   }

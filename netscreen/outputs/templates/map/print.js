@@ -1,0 +1,33 @@
+// The map has a fixed size on paper, and is drawn afresh for it with the part of the world that the screen showed.
+
+function followPrinting(page, camera, { layer }, list) {
+  const { map } = page;
+  const legend = page.key.querySelector("details");
+  let restore = null;
+
+  function moveTo(layout, look) {
+    layer.onPaper = list.onPaper = layout === "paper";
+    page.arrange(layout);
+    map.invalidateSize({ animate: false });
+    look();
+    list.render();
+    layer.draw();
+  }
+
+  window.addEventListener("beforeprint", () => {
+    if (restore) return;
+    const [view, wasHome, wasOpen, scrolled] = [camera.view, camera.isHome, legend.open, list.node.scrollTop];
+    const seen = L.latLngBounds([[0, 0], page.openSize()].map((corner) => map.containerPointToLatLng(corner)));
+    legend.open = true;
+    moveTo("paper", () => (wasHome ? camera.frameAll() : map.fitBounds(seen, { animate: false })));
+    restore = () => {
+      legend.open = wasOpen;
+      moveTo(undefined, () => camera.look(view));
+      list.node.scrollTop = scrolled;
+    };
+  });
+  window.addEventListener("afterprint", () => {
+    restore?.();
+    restore = null;
+  });
+}
