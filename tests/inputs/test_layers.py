@@ -105,10 +105,15 @@ def test_a_folder_may_have_an_exclamation_mark(tmp_path, name):
     assert roads.crs == CRS
 
 
+def in_capitals(path):
+    """By way of another name, since Wine passes over a change of case alone."""
+    path.rename(path.with_stem("other")).rename(path.with_stem(path.stem.upper()))
+
+
 @pytest.mark.parametrize("part", [".shp", ".shx", ".dbf", ".prj", ".cpg"])
 def test_a_shapefiles_parts_may_differ_in_case(tmp_path, part):
     road_frame(route=["Łódź", "Köln"]).to_file(tmp_path / "roads.shp", encoding="cp1250")
-    (tmp_path / f"roads{part}").rename(tmp_path / f"ROADS{part}")
+    in_capitals(tmp_path / f"roads{part}")
     typed = [path for name in ("roads.shp", "ROADS.shp", "Roads.SHP") if (path := tmp_path / name).exists()]
     for path in typed if part in (".shp", ".shx") else [*typed, tmp_path]:
         roads, found = roads_of(path)
@@ -119,6 +124,6 @@ def test_a_shapefiles_parts_may_differ_in_case(tmp_path, part):
 def test_a_zipped_shapefile_does_not_lose_its_columns_to_a_difference_in_case(tmp_path):
     (folder := tmp_path / "roads").mkdir()
     road_frame().to_file(folder / "roads.shp")
-    (folder / "roads.dbf").rename(folder / "ROADS.dbf")
+    in_capitals(folder / "roads.dbf")
     with pytest.raises(InputError, match=r"ROADS\.dbf .* roads\.shp.* Unpack"):
         roads_of(shutil.make_archive(str(folder), "zip", folder))

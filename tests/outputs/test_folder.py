@@ -3,7 +3,7 @@ import json
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -165,12 +165,12 @@ def spelled(path, way):
     other = path.parents[1] / "other"
     if way == "roundabout way":
         return path.parent / "spf" / ".." / path.name
-    try:
+    with suppress(OSError):
         if way == "hard link":
             other.hardlink_to(path)
         else:
             other.symlink_to(path if way == "link" else path.parent)
-    except OSError:
+    if not other.exists():  # Wine makes none, and does not say so
         pytest.skip("needs the right to make links")
     return other / path.name if way == "linked folder" else other
 
