@@ -104,13 +104,14 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     facts: dict[str, object] = {"harm": harm.name, "share": wanted.share, "harm_share": harm_share}
     facts |= {"length_km": km, "length_share": length_share, "corridors": len(rows)}
     facts["recorded_shares"] = {subset.name if subset else "all": share for subset, share in shares.items()}
+    layer = MapLayer("corridors", words.capital(name), ("rank", *_SHOWN))
     return AnalysisResult(
         f"The {name}",
         tables=[ResultTable("corridors", rows, saying_which(_COLUMNS, about), f"the {name}")],
         facts={"high_injury": facts},
         findings=[(f"The {name}.", sentence)],
-        blocks=[TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
-        layers=[MapLayer("corridors", words.capital(name), ("rank", *_SHOWN))],
+        blocks=[layer, TopRows("corridors", _SHOWN, caption)] if len(rows) else (),
+        layers=[layer],
         brief=road.brief(),
         brief_for=road.brief,
     )

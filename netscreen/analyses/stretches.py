@@ -67,15 +67,15 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     about, shown = "the worst sliding windows, merged where they overlap", (*SHOWN, "peak_per_km_year")
     first = words.first_of(min(len(rows), 10), len(rows), "stretch")
     caption = f"{first}: {about}. They find a problem even where it straddles two segments.{search.remark}"
-    blocks: list[str | TopRows] = [
-        TopRows("stretches", shown, caption) if search.tells_apart else NONE_STANDS_OUT
-    ]
+    layer = MapLayer("stretches", search.titled("Worst stretches"), ("rank", *shown))
+    blocks: list[str | TopRows | MapLayer] = (
+        [layer, TopRows("stretches", shown, caption)] if search.tells_apart else [NONE_STANDS_OUT]
+    )
     return AnalysisResult(
         TITLE,
         tables=[ResultTable("stretches", rows, saying_which(_COLUMNS, search.about), about)],
         blocks=blocks if len(rows) else (),
-        layers=[MapLayer("stretches", search.titled("Worst stretches"), ("rank", *shown))]
-        * search.tells_apart,
+        layers=[layer] * search.tells_apart,
     )
 
 

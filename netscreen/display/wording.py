@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,11 @@ class Wording:
 
     def sites_named(self, ids: Sequence[object] | pd.Series) -> pd.DataFrame:
         """The sites with these ids, in that order."""
-        return self.sites.iloc[pd.Index(self.sites["site_id"]).get_indexer(ids)]
+        return self.sites.iloc[self._ids.get_indexer(ids)]
+
+    @cached_property
+    def _ids(self) -> pd.Index:
+        return pd.Index(self.sites["site_id"], dtype=object)
 
     def where(self, rows: pd.DataFrame) -> list[str]:
         """The names of sites, of rows with a `site_id`, or of stretches of road, such as curves."""
@@ -68,11 +73,11 @@ class Wording:
 
     def _own_names(self, rows: pd.DataFrame, column: str) -> np.ndarray:
         """A row with a site's id but other limits, as a curve has, is not that site."""
-        at = pd.Index(self.sites["site_id"]).get_indexer(rows["site_id"])
+        at = self._ids.get_indexer(rows["site_id"])
         is_site = at >= 0
         for limit in {"from_m", "to_m"} & set(rows) & set(self.sites):
             is_site &= ~(np.abs(floats(rows, limit) - floats(self.sites, limit)[at]) > 0.01)
-        return np.where(is_site, self.sites[column].to_numpy(object)[at], "")
+        return np.where(is_site, self.sites[column].iloc[at].to_numpy(object), "")
 
     def _by_route(self, rows: pd.DataFrame) -> list[str]:
         """'A14, km 3.20–4.10', where the roads are not at hand. A junction goes by its id."""

@@ -48,4 +48,7 @@ class Backdrop:
     # `name`, `longitude`, `latitude` and `population` (NaN if unknown), the most important first.
     towns: pd.DataFrame = field(default_factory=_no_towns)
     layers: tuple[ContextLayer, ...] = ()  # in the order of drawing
+    rings: gpd.GeoDataFrame | None = (
+        None  # the `site_id` and the line of each roundabout, whose site is a point
+    )
     credits: tuple[str, ...] = ()  # which every map must show

@@ -190,6 +190,7 @@ class Findings:
     added_to_crashes: Mapping[str, str] = field(default_factory=dict)
     backdrop: Backdrop = field(default_factory=Backdrop)
     stretch_namer: StretchNames | None = None
+    movements: pd.DataFrame | None = None  # of the crashes' vehicles, for collision diagrams
     sheet_links: Mapping[str, str] = field(default_factory=dict)  # by site id, while sheets are being saved
     area: Area | None = None  # the one that they are cut down to, for its map and its brief
     input_files: tuple[Path, ...] = ()  # which saving must leave alone

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -27,6 +27,7 @@ from netscreen.outputs.manifest import MANIFEST, SPF_FOLDER, is_input, read_mani
 from netscreen.outputs.map.webmap import write_map
 from netscreen.outputs.one_area import areas_of, within
 from netscreen.outputs.report import write_report
+from netscreen.outputs.sheets import sheet_links, sheets_page
 from netscreen.outputs.tables.csv_files import write_csv, write_json, write_tables
 from netscreen.outputs.tables.geopackage import write_geopackage
 from netscreen.outputs.tables.site_years import write_site_years
@@ -98,7 +99,8 @@ _BUILT_IN = {  # the slowest first
 }
 
 # Pages that release 0.1 did not write. Their names may be a plugin's or the user's, and then ours give way.
-_NEWER_PAGES: dict[str, Callable[[Findings], str]] = {"brief": brief_page}
+_NEWER_PAGES: dict[str, Callable[[Findings], str]] = {"brief": brief_page, "sheets": sheets_page}
+_LINKED = ("map", "report", *_NEWER_PAGES)
 
 WRITERS: Registry[Writer] = Registry("writers", "writer", Writer)
 for _name, _writer in _BUILT_IN.items():
@@ -151,12 +153,16 @@ def save(
     kinds = chosen_files(files)
     check_folder(folder, inputs=inputs, files=kinds)
     with replace_files(folder, job="run", inputs=inputs) as stage:
-        pages = _write_built_in(findings, kinds, stage)
+        sheets = _name_for_page("sheets", stage, Path(folder))
+        pages = _write_built_in(findings, kinds, stage, sheets)
         _write_areas(findings, chosen, stage)
         for name, plugin in plugins.items():  # last, in case one changes the tables it is given
             _run_plugin(name, plugin, findings, stage)
+        if "sheets" in pages and (moved := _name_for_page("sheets", stage, Path(folder))) != sheets:
+            # A plugin has taken the name that the other pages link to.
+            pages = _write_built_in(findings, [kind for kind in kinds if kind in _LINKED], stage, moved)
         for kind, page in pages.items():
-            (stage / _name_for_page(kind, stage, Path(folder))).write_bytes(page.encode())
+            _write_page(kind, page, stage, Path(folder))
         beside = _make_way_for_input_spfs(stage, Path(folder), inputs)
         written = files_in(stage)
     for name, other in beside.items():
@@ -167,8 +173,10 @@ def save(
     return [Path(folder, name) for name in written]
 
 
-def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path) -> dict[str, str]:
-    """Write the files, and return the newer pages, which are named last."""
+def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path, sheets: str) -> dict[str, str]:
+    """Write the files, and return the newer pages, which are named last. `sheets` is that file's name."""
+    if "sheets" in kinds:
+        findings = replace(findings, sheet_links=sheet_links(findings, sheets))
     # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
     pool = ThreadPoolExecutor(max_workers=2)
     try:
@@ -182,7 +190,7 @@ def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path) -> di
             job.result()
     finally:
         pool.shutdown(cancel_futures=True)
-    return pages
+    return {kind: page for kind, page in pages.items() if page}
 
 
 def _chosen_areas(findings: Findings, asked: Iterable[str]) -> list[str]:
@@ -205,10 +213,14 @@ def _name_for_page(kind: str, stage: Path, folder: Path) -> str:
     ours, taken = read_manifest(folder).get("run", {}), {file.casefold() for file in files_in(stage)}
     usual = f"{kind}.html"
     names = chain([usual], names_beside(usual, "netscreen"))
-    name = next(new for new in names if new not in taken and (new in ours or not (folder / new).exists()))
+    return next(new for new in names if new not in taken and (new in ours or not (folder / new).exists()))
+
+
+def _write_page(kind: str, page: str, stage: Path, folder: Path) -> None:
+    name, usual = _name_for_page(kind, stage, folder), f"{kind}.html"
     if name != usual:
         notes.warn(f"{folder / usual} is not netscreen's, so this run's is {name}.", code=f"{kind}_renamed")
-    return name
+    (stage / name).write_bytes(page.encode())
 
 
 def _make_way_for_input_spfs(stage: Path, folder: Path, inputs: Sequence[Path]) -> dict[str, str]:

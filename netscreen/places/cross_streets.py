@@ -15,6 +15,7 @@ from netscreen.places.streets import Streets, in_short
 _SAME_PLACE_M = 30.0
 _GAP_M = 12.0  # between two layers that were drawn apart
 _LEAST_SINE = 0.5  # a street at a smaller angle is the road itself, or runs beside it
+_OWN_M = 120.0
 _CHUNK_M = 500.0
 _CODE = r"(?=.*[0-9]{3})[^ ]{7,}"
 # What names a place where several things meet: the highest.
@@ -52,6 +53,12 @@ def find_cross_streets(
         found.append(_minor_streets(network.axis, streets, minor))
     places = pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
     places = pd.concat([places, _seen_from_the_host(network, streets, places)]).sort_values("station")
+    # A street that turns a corner, or goes on under another route's number, does not cross itself.
+    at = places["station"].to_numpy(float)
+    own = [streets.street_at(at + step, _OWN_M / 2) for step in (-_OWN_M / 2, 0, _OWN_M / 2)]
+    places = places[
+        (places["kind"] == _JUNCTION) | (places["name"].to_numpy(object) != own).all(axis=0)
+    ].copy()
     places["place"] = (places["station"].diff() > _SAME_PLACE_M).cumsum()
     places = places.sort_values(["place", "kind", "aadt", "name"], ascending=[True, False, False, True])
     places = places[places["name"] == places.groupby("place")["name"].transform("first")]
@@ -79,7 +86,7 @@ def _other_roads(network: Network, streets: Streets, meetings: np.ndarray) -> pd
         "kind": np.where(street != "", _STREET, _ROUTE),
         "aadt": network.road["aadt"].to_numpy(float)[intervals.nearest(network.road, there)],
     }
-    return pd.DataFrame(found)[other & (name != "") & (name != own_street)]
+    return pd.DataFrame(found)[other & (name != "")]
 
 
 def _seen_from_the_host(network: Network, streets: Streets, places: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +94,7 @@ def _seen_from_the_host(network: Network, streets: Streets, places: pd.DataFrame
     twin = intervals.holding(network.twins, places["station"].to_numpy(float))
     host = network.twins["host"].to_numpy(float)[twin[twin >= 0]]
     moved = places[twin >= 0].assign(station=host)
-    return moved[(moved["name"] != streets.street_at(host)) & (moved["name"] != streets.route_at(host))]
+    return moved[moved["name"] != streets.route_at(host)]
 
 
 def _minor_streets(axis: Axis, streets: Streets, minor: gpd.GeoDataFrame) -> pd.DataFrame:
@@ -109,4 +116,4 @@ def _minor_streets(axis: Axis, streets: Streets, minor: gpd.GeoDataFrame) -> pd.
     across = np.abs(dx * north - dy * east) > _LEAST_SINE * np.hypot(dx, dy)
     name = minor["name"].to_numpy(object)[row[line]]
     found = pd.DataFrame({"station": station, "name": name, "kind": _MINOR_STREET})
-    return found[across & (name != streets.street_at(station)) & (name != streets.route_at(station))]
+    return found[across & (name != streets.route_at(station))]

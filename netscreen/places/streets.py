@@ -66,7 +66,9 @@ class Streets:
         covered = np.bincount(pair, shared, len(pairs)).round(1)
         owner, code = np.divmod(pairs, max(len(streets), 1))
         order = np.lexsort((-code, covered, owner))  # so that the longest is written last
-        order = order[covered[order] >= least_share * (end - start)[owner[order]]]
+        named = np.bincount(owner, covered, len(start))[owner]
+        # Lines often lack their name in places, so it need only cover most of what has one.
+        order = order[(covered >= least_share * np.maximum(named, 0.3 * (end - start)[owner]))[order]]
         found = np.full(len(start), "", object)
         found[owner[order]] = streets[code[order]]
         return found

@@ -70,11 +70,14 @@ class StretchNamer:
 
     def _names(self, rows: pd.DataFrame, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         middle = (start + end) / 2
-        road = in_full(self.streets.street_over(start, end), self.streets.route_at(middle))
+        street = self.streets.street_over(start, end)
+        road = in_full(street, self.streets.route_at(middle))
         road = joined(np.where(road != "", road, UNNAMED), " ", self._directions(rows, middle))
         posts = mileposts(rows if "from_measure" in rows else self.network.place(start, end))
         town = self.towns.describe(self.network.axis.points(middle), self.units)
-        return joined(joined(road + self._whereabouts(start, end, posts != ""), ", ", posts), ", ", town)
+        return joined(
+            joined(road + self._whereabouts(start, end, street, posts != ""), ", ", posts), ", ", town
+        )
 
     def _directions(self, rows: pd.DataFrame, middle: np.ndarray) -> np.ndarray:
         """'eastbound', where each direction is a site of its own. A label that we do not know stays."""
@@ -92,7 +95,9 @@ class StretchNamer:
         told = np.where(pd.isna(known), other, known)
         return np.where(np.isnan(sense), told, compass(way * sense[:, None], 4) + "bound")
 
-    def _whereabouts(self, start: np.ndarray, end: np.ndarray, posted: np.ndarray) -> np.ndarray:
+    def _whereabouts(
+        self, start: np.ndarray, end: np.ndarray, street: np.ndarray, posted: np.ndarray
+    ) -> np.ndarray:
         """The cross streets. Without mileposts, also how far the stretch is from the nearest."""
         crossing, length = self.cross_streets, end - start
         line = self.network.axis.line_at((start + end) / 2)
@@ -102,6 +107,7 @@ class StretchNamer:
 
         bounded = np.maximum(to_first, to_last) <= np.maximum(_AT_M, _AT_SHARE * length)
         bounded &= crossing.name[first] != crossing.name[last]
+        bounded &= (crossing.name[first] != street) & (crossing.name[last] != street)
         at = (gap <= np.where(posted, _AT_M, -length / 5)) & (length <= _SPOT_M)
         near = posted & (gap <= _NEAR_M) & (length <= 4 * _NEAR_M)
         ends = " from " + crossing.name[first] + " to " + crossing.name[last]

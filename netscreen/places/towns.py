@@ -34,8 +34,8 @@ class Towns:
 
     @property
     def radius_m(self) -> np.ndarray:
-        """That of a circle of the outline's area, or else of the area that so many people usually take."""
-        usual = np.fmax(1000 * np.sqrt(self.population / _PEOPLE_PER_KM2 / np.pi), _LEAST_RADIUS_M)
+        """That of a circle of the outline's area, or else the usual one."""
+        usual = usual_radius_m(self.population)
         return np.where(
             shapely.is_missing(self.outlines), usual, np.sqrt(shapely.area(self.outlines) / np.pi)
         )
@@ -76,6 +76,11 @@ class Towns:
 
 
 NO_TOWNS = Towns(np.zeros(0, object), np.zeros((0, 2)), np.zeros(0), np.zeros(0, object))
+
+
+def usual_radius_m(population: np.ndarray) -> np.ndarray:
+    """That of the circle that so many people usually take."""
+    return np.asarray(np.fmax(1000 * np.sqrt(population / _PEOPLE_PER_KM2 / np.pi), _LEAST_RADIUS_M))
 
 
 def _neighbours(towns: np.ndarray, xy: np.ndarray) -> np.ndarray:

@@ -60,5 +60,5 @@ def shapes_in(crs: CRS, ground: Groundwork) -> Shapes:
         project(layout.curves, crs),
         crash_table(ground.crashes, ground.prepared, crs),
         project(layout.junction_roads, crs),
-        backdrop_of(ground.places, ground.prepared.context, crs),
+        backdrop_of(ground.places, ground.prepared, crs),
     )

@@ -51,8 +51,11 @@ def with_places(screening: Screening, places: SitePlaces) -> Screening:
     return replace(screening, sites=sites, columns=screening.columns.including(named))
 
 
-def backdrop_of(places: SitePlaces, context: Context, crs: CRS) -> Backdrop:
+def backdrop_of(places: SitePlaces, prepared: Prepared, crs: CRS) -> Backdrop:
     """The towns and the context layers, for maps of sites in `crs`."""
+    context, sites = prepared.context, prepared.sites
+    rings = sites.loc[sites["site_type"] == "roundabout", ["site_id", "geometry"]]
+    rings = project(rings.set_geometry(rings.boundary), crs)
     known, metric = places.stretch_namer.towns, places.stretch_namer.network.axis.crs
     layers = [
         ContextLayer(kind, project(shapes[["name", "geometry"]], crs))
@@ -60,7 +63,9 @@ def backdrop_of(places: SitePlaces, context: Context, crs: CRS) -> Backdrop:
         if (shapes := context.of_kind(kind)) is not None
     ]
     credits = [known.credit, *(source.attribution for source, _ in context.layers)]
-    return Backdrop(known.in_degrees(metric), tuple(layers), tuple(dict.fromkeys(filter(None, credits))))
+    return Backdrop(
+        known.in_degrees(metric), tuple(layers), rings, tuple(dict.fromkeys(filter(None, credits)))
+    )
 
 
 def _unasked_label(network: Network) -> str | None:

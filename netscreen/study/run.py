@@ -133,6 +133,7 @@ def _gather(origin: Origin, analyses: list[AnalysisResult], models: dict[str, Mo
         coverage=network.recorded.coverages if network.recorded else {},
         stubs=shapes.stubs,
         backdrop=shapes.backdrop,
+        movements=prepared.movements,
         analyses=analyses,
         stretch_namer=network.wording.stretch_namer,
         added_to_sites=result_tables.added_in_reading(sites.columns, [study.roads, *study.attributes]),

@@ -18,6 +18,7 @@ FILES = [
     "report.html",
     "results.gpkg",
     "results.xlsx",
+    "sheets.html",
     "sites.csv",
     "spf/segments.json",
     "summary.json",

@@ -166,7 +166,7 @@ def test_the_choropleth_is_drawn_under_the_sites_and_answers_a_click(folder, vis
 
 def test_the_report_and_an_areas_map(folder, results, visit):
     report = visit(folder / "report.html")
-    assert report.locator("svg path[fill-rule=evenodd]").count() == 2
+    assert report.locator("svg:visible path[fill-rule=evenodd]").count() == 2
     assert report.locator("td", has_text=EAST).count() > 0
     (layer,) = (each.layers[0] for each in results.analyses if each.areas)
     assert len(figure(layer_map(layer, results)).axes[0].patches) == 2

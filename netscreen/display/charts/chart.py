@@ -11,7 +11,19 @@ import numpy as np
 
 INK, SOFT, RULE, GREY, BLUE, RED = "#1d2530", "#59626e", "#e3e5e8", "#b9bec5", "#2c6fad", "#c93a25"
 PAGE_WIDTH = 680
+PHONE_WIDTH = 350  # within the margins of a screen of 390 pixels
 LETTER_WIDTH = 6.2  # on an axis, in a wide font
+
+
+LabelStyle = Literal["plain", "plate", "badge", "town", "title", "note"]
+FONT_SIZES: dict[LabelStyle, float] = {
+    "plain": 10,
+    "plate": 9,
+    "badge": 9.5,
+    "town": 11,
+    "title": 9.5,
+    "note": 9,
+}
 
 
 @dataclass(frozen=True)
@@ -31,12 +43,12 @@ class Mark:
 
 @dataclass(frozen=True)
 class Label:
-    """Text centred on a point: plain, on a white plate, or white on a dark badge."""
+    """Text centred on a point: plain, on a plate or a badge, a town's name, an inset's title or a note."""
 
     x: float
     y: float
     text: str
-    style: Literal["plain", "plate", "badge"] = "plain"
+    style: LabelStyle = "plain"
 
 
 @dataclass(frozen=True)
@@ -62,11 +74,25 @@ class Chart:
     x_ticks: dict[float, str] = field(
         default_factory=dict
     )  # in order; as many are shown as there is room for
+    narrow: "Chart | None" = None  # a map as it is laid out for a phone
 
     def legends(self) -> dict[str, list[Mark]]:
         """The marks to explain, by the title of their legend."""
         labelled = [mark for panel in self.panels for mark in panel.marks if mark.label]
         return self.keys or ({"": labelled} if labelled else {})
+
+
+def label_size(text: str, style: LabelStyle) -> tuple[float, float]:
+    """About how wide and high a label is. East Asian letters are twice as wide as others."""
+    ems = sum(map(_ems, text)) * (1 if style in ("plain", "plate", "note") else 1.12)  # the rest are bold
+    width, height = FONT_SIZES[style] * ems + 6, FONT_SIZES[style] + 3
+    return (max(width, 16), 16) if style == "badge" else (width, height)
+
+
+def _ems(letter: str) -> float:
+    if ord(letter) >= 0x2E80 or letter in "mwMW":
+        return 1
+    return 0.33 if letter in " .,:ijl()/-'Iftr" else 0.68 if letter.isupper() else 0.61
 
 
 def steps(starts: np.ndarray, ends: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from netscreen.display.charts.chart import INK, RULE, SOFT, Chart, Label, Mark, spaced
+from netscreen.display.charts.chart import FONT_SIZES, INK, RULE, SOFT, Chart, Label, Mark, spaced
 
 _POINTS, _PIXELS_PER_INCH = 0.75, 96
 
@@ -99,14 +99,21 @@ def _draw(axes: Axes, mark: Mark) -> Artist:
 
 def _write(axes: Axes, label: Label) -> None:
     boxes = {
-        "plain": None,
+        "title": {"boxstyle": "square,pad=0.15", "facecolor": "white", "edgecolor": INK, "linewidth": 0.5},
         "plate": {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": RULE, "linewidth": 0.5},
         "badge": {"boxstyle": "circle,pad=0.2", "facecolor": INK, "edgecolor": "none"},
     }
-    color = "white" if label.style == "badge" else SOFT
+    color = "white" if label.style == "badge" else INK if label.style in ("town", "title") else SOFT
     axes.update_datalim([(label.x, label.y)])
     axes.autoscale_view()
-    text = _literal(label.text)
+    text, size = _literal(label.text), 0.9 * _POINTS * FONT_SIZES[label.style]
     axes.text(
-        label.x, label.y, text, ha="center", va="center", fontsize=6.5, color=color, bbox=boxes[label.style]
+        label.x,
+        label.y,
+        text,
+        ha="center",
+        va="center",
+        fontsize=size,
+        color=color,
+        bbox=boxes.get(label.style),
     )

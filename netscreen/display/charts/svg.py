@@ -9,6 +9,7 @@ import numpy as np
 from markupsafe import Markup, escape
 
 from netscreen.display.charts.chart import (
+    FONT_SIZES,
     INK,
     LETTER_WIDTH,
     RULE,
@@ -17,6 +18,7 @@ from netscreen.display.charts.chart import (
     Label,
     Mark,
     Panel,
+    label_size,
     spaced,
     ticks,
 )
@@ -24,6 +26,11 @@ from netscreen.display.words import number, shortened
 
 _LEFT, _RIGHT, _ABOVE, _BELOW = 46, 14, 28, 38
 _MOST_LINES, _MOST_UPRIGHT = 3, 24  # of a category's name: lines if it is wrapped, and else letters
+_BOXES = {
+    "badge": f'rx="8" fill="{INK}" stroke="#fff"',
+    "plate": 'rx="2" fill="#fff" stroke="#a9adb2" stroke-width=".5"',
+    "title": f'fill="#fff" stroke="{INK}" stroke-width=".7"',
+}
 _Place = Callable[[np.ndarray], np.ndarray]
 
 
@@ -157,16 +164,17 @@ def _mark(mark: Mark, to_x: _Place, to_y: _Place) -> str:
 def _label(label: Label, x: float, y: float) -> str:
     if label.style == "plain":
         return _text(x, y, label.text)
-    badge = label.style == "badge"
-    width, height = (max(15, 6 * len(label.text) + 4), 15) if badge else (label_width(label.text), 12)
-    box = f'x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.0f}" height="{height}"'
-    text = _text(x, y, label.text, color="#fff" if badge else SOFT)
-    return f'<g class="{label.style}"><rect {box} rx="{7.5 if badge else 2}"/>{text}</g>'
-
-
-def label_width(text: str) -> float:
-    """About how wide a route's name is on its plate. East Asian letters are twice as wide as others."""
-    return 6 + sum(9 if ord(letter) > 0x1100 else 5.3 for letter in text)
+    style = label.style
+    lettering = f'font-size="{FONT_SIZES[style]:g}"' + ' font-weight="600"' * (style not in ("note", "plate"))
+    text = _text(
+        x, y, label.text, color="#fff" if style == "badge" else INK if style in ("town", "title") else SOFT
+    )
+    if style in ("town", "note"):  # a halo keeps it readable across the roads
+        halo = 'stroke="#fff" stroke-width="2.6" stroke-linejoin="round" paint-order="stroke"'
+        return f'<g class="{style}" {lettering} {halo}>{text}</g>'
+    width, height = label_size(label.text, style)
+    box = f'x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.0f}" height="{height:g}"'
+    return f'<g class="{style}" {lettering}><rect {box} {_BOXES[style]}/>{text}</g>'
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle", color: str = SOFT) -> str:

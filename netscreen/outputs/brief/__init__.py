@@ -94,7 +94,7 @@ def _map(findings: Findings, lists: list[TopPlaces]) -> Chart:
     ids, outline = findings.sites["site_id"], findings.area.outline if findings.area else None
     drawn = (pair for result in findings.analyses for pair in result.brief.drawn.items())
     picked = {label: np.asarray(ids.isin(chosen)) for label, chosen in drawn if len(chosen)}
-    sheet = LayerSheet(findings.wording, findings.ranking, beyond=outline, most_height=_MAP_HEIGHT)
+    sheet = LayerSheet(findings, beyond=outline, most_height=_MAP_HEIGHT)
     return sheet.picking_out(picked, {place.row: place.pin for each in lists for place in each.places})
 
 

@@ -2,22 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from netscreen.display.charts.chart import BLUE, GREY, RED, SOFT, Chart, Label, Mark, Panel
-from netscreen.display.charts.svg import label_width
+from netscreen.display import words
+from netscreen.display.charts.chart import GREY, RED, SOFT, Chart, Mark
 from netscreen.display.results import MapLayer, rows_drawn
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.classes import UNRANKED, scale_for, tint
-from netscreen.outputs.map.shapes import anchors, is_line, is_polygon, paths
-from netscreen.outputs.map.static_map import Sheet
+from netscreen.outputs.map.paper.ground import Layer, Pane, along
+from netscreen.outputs.map.paper.insets import pins_at
+from netscreen.outputs.map.shapes import is_polygon
+from netscreen.outputs.map.static_map import PINS, Sheet
 from netscreen.schema.frames import floats
 
 _PICKED = (RED, "#6fa8dc", "#8fcfa8", "#c3a5dd")
 _MOST_NAMES = 80
+_LINES_HEIGHT = 440  # of a map that has no areas to name
+_NOTHING = np.zeros(0)
 
 
 class LayerSheet(Sheet):
@@ -25,32 +30,34 @@ class LayerSheet(Sheet):
 
     def picking_out(self, picked: Mapping[str, np.ndarray], pins: Mapping[int, str]) -> Chart:
         """Mark some sets of sites, each as a halo around the last so that all show, and pin a few by row."""
-        marks, keys = [], []
-        for number, (label, chosen) in enumerate(picked.items()):
-            color, width = _PICKED[number % len(_PICKED)], 2.8 + 5 * number
-            keys.append(Mark("line", *self._trace(chosen & self._lines), color, label, width))
-            marks[:0] = [
-                keys[-1],
-                Mark("dots", *self._middles[chosen & ~self._lines].T, color, width=2 + width),
-            ]
-        marks[:0] = self._ground(GREY)
-        if self._beyond is not None:
-            outline = self._runs(self._beyond)
-            marks[:0] = [Mark("shape", *outline, "#ffffff"), Mark("line", *outline, SOFT, width=0.7)]
-        space = self._space(self._xy[np.any([*picked.values(), ~self._lines], axis=0)[self._rows]])
-        bar, bar_label = self._scale_bar()
-        leaders, badges = self._pins(space, pins)
-        labels = [bar_label, *self._route_names(space), *badges]
-        return Chart(
-            "A map of the screened roads.",
-            "",
-            [Panel("", [*marks, leaders, bar], self._height, labels)],
-            keys={"": keys},
-        )
+        keys = [
+            Mark("line", _NOTHING, _NOTHING, _PICKED[number % len(_PICKED)], label, 2.8 + 5 * number)
+            for number, label in enumerate(picked)
+        ]
+        pinned = np.isin(np.arange(len(self._types)), list(pins))
 
-    def graded(self, rows: gpd.GeoDataFrame, layer: MapLayer, findings: Findings) -> Chart:
-        """A layer's rows in the web map's colours, with their names."""
-        classes, colors, title, about = np.zeros(len(rows), int), {0: (BLUE, layer.label)}, "", ""
+        def paint(pane: Pane) -> tuple[list[Mark], np.ndarray]:
+            marks = []
+            for key, chosen in reversed([*zip(keys, picked.values(), strict=True)]):
+                marks.append(Mark("line", *pane.lines(chosen), key.color, width=key.width))
+                marks.append(Mark("dots", *pane.dots(chosen), key.color, width=2 + key.width))
+            if not pane.whole:  # else a number would point at a bare road
+                marks[:0] = [Mark("line", *pane.lines(pinned), SOFT, width=2.4)]
+            marks.append(Mark("dots", *pane.dots(pinned), "#ffffff", width=4.5 if pane.whole else 6))
+            under, edge = [], []
+            if self._beyond is not None:
+                outline = pane.runs(self._beyond)
+                under = [Mark("shape", *pane.frame.fill(outline), "#ffffff")]
+                edge = [Mark("line", *pane.frame.line(outline), SOFT, width=0.7)]
+            prominent = pane.covered(np.any([*picked.values(), pinned], axis=0))
+            return [*under, *pane.backdrop(), *edge, *self._roads(pane, GREY), *marks], prominent
+
+        return self._draw(paint, self._pins(pins), "A map of the screened roads.", {"": keys})
+
+    def graded(self, rows: gpd.GeoDataFrame, layer: MapLayer) -> Chart:
+        """A layer's rows in the web map's colours, with their names or their ranks."""
+        findings, ground = self._findings, self._ground
+        classes, colors, title, about = np.zeros(len(rows), int), {0: (RED, layer.label)}, "", ""
         if layer.color_by:
             column = findings.described(layer.table).described.describe(layer.color_by)
             caption = findings.wording.caption(column)
@@ -59,56 +66,66 @@ class LayerSheet(Sheet):
             classes = scale.classify(values)
             colors = {-1: (UNRANKED, "no value")}
             colors |= {index: (grade.color, grade.label) for index, grade in enumerate(scale.grades)}
-        polygons, lines = is_polygon(rows), is_line(rows)
-        points = ~polygons & ~lines & ~rows.geometry.isna().to_numpy()
-        fills, others, keys = [], [], []
-        for index, (color, label) in colors.items():
-            own = classes == index
-            shapes = [
-                Mark("shape", *self._runs(rows.iloc[[at]]), tint(color))
-                for at in np.flatnonzero(own & polygons)
-            ]
-            drawn = [Mark("line", *self._runs(rows[own & lines]), color, width=2.4)] * bool(
-                (own & lines).any()
-            )
-            drawn += [Mark("dots", *self._runs(rows[own & points]), color, width=7)] * bool(
-                (own & points).any()
-            )
-            fills, others = fills + shapes, others + drawn
-            keys += [replace(mark, label=label) for mark in (shapes + drawn)[:1]]
-        borders = Mark("line", *self._runs(rows[polygons]), "#ffffff", width=1.4)
-        bar, bar_label = self._scale_bar()
-        marks = [*fills, borders, *self._ground(SOFT if fills else GREY, 0.5), *others, bar]
-        labels = [bar_label, *(self._names(rows, layer.named_by) if layer.named_by else ())]
-        panel = Panel("", marks, self._height, labels)
-        return Chart(f"{layer.label}. {about}North is up.", "", [panel], keys={title: keys[::-1]})
+        shapes = ground.layer(rows)
+        dimension = shapely.get_dimensions(shapes.shapes)
+        groups = [
+            (_key(each, *colors[index]), chosen)
+            for index in colors
+            for each in (2, 1, 0)
+            if (chosen := (classes == index) & (dimension == each)).any()
+        ]
+        names = None
+        ranked = "rank" in rows and not layer.named_by
+        top = np.flatnonzero(floats(rows, "rank") <= PINS)[:PINS] if ranked else np.zeros(0, int)
+        pins = pins_at(ground, shapes.shapes[top], [words.number(rows["rank"].iloc[row]) for row in top])
+        if layer.named_by:
+            named = rows.head(_MOST_NAMES)
+            names = pins_at(ground, shapes.shapes[:_MOST_NAMES], list(named[layer.named_by].astype(str)))
+        keys = {key.label: key for key, _ in reversed(groups)}
+        caption_text = f"{layer.label}. {about}{'Numbers are ranks. ' * bool(len(top))}North is up."
+        paint = partial(self._paint_layer, shapes, groups)
+        return self._draw(paint, replace(pins, names=names), caption_text, {title: list(keys.values())})
 
-    def _ground(self, color: str, width: float = 0.9) -> list[Mark]:
-        junctions = Mark("dots", *self._middles[~self._lines].T, color, width=3 * width)
-        return [Mark("line", *self._trace(self._lines), color, width=width), junctions]
+    def _paint_layer(
+        self, layer: Layer, groups: list[tuple[Mark, np.ndarray]], pane: Pane
+    ) -> tuple[list[Mark], np.ndarray]:
+        runs, frame = pane.runs(layer), pane.frame
+        fills, others, prominent = [], [], [np.zeros((0, 2))]
+        for key, chosen in groups:
+            if key.kind == "shape":  # one by one, as two that overlap would cancel out
+                rows = (np.arange(len(layer)) == row for row in np.flatnonzero(chosen))
+                fills += [Mark("shape", *frame.fill(runs.of(row)), key.color) for row in rows]
+            elif key.kind == "line":
+                others.append(Mark("line", *frame.line(runs.of(chosen)), key.color, width=key.width))
+                prominent.append(along(others[-1].x, others[-1].y))
+            else:
+                pixels = frame.place(runs.of(chosen).xy)
+                prominent.append(pixels[frame.holds(pixels, 3)])
+                others.append(Mark("dots", *prominent[-1].T, key.color, width=key.width))
+        areas = runs.of(shapely.get_dimensions(layer.shapes) == 2)
+        borders = Mark("line", *frame.line(areas), "#ffffff", width=1.4)
+        roads = self._roads(pane, SOFT, 0.5) if fills else self._roads(pane, GREY)
+        return [*fills, borders, *pane.backdrop(), *roads, *others], np.vstack(prominent)
 
-    def _runs(self, rows: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Lines, or the rings of polygons, as one broken line on the page."""
-        drawn = paths(rows, 400 * self._km_per_pixel, rings=True)
-        xy = np.insert(self._on_page(drawn.lonlat), np.cumsum(drawn.sizes), np.nan, axis=0)
-        return xy[:, 0], xy[:, 1]
+    def _roads(self, pane: Pane, color: str, width: float = 0.9) -> list[Mark]:
+        width *= 1 if pane.whole else 1.6
+        lines = Mark("line", *pane.lines(self._ground.is_line), color, width=width)
+        return [lines, *self._between(pane, color, width)]
 
-    def _names(self, rows: gpd.GeoDataFrame, column: str) -> list[Label]:
-        """As many as there is room for, those of the first rows first."""
-        space, spots, labels = self._space(np.empty((0, 2))), anchors(rows.head(_MOST_NAMES)), []
-        for row, (x, y) in zip(spots.rows, self._on_page(spots.lonlat), strict=True):
-            text = str(rows[column].iloc[row])
-            if box := space.claim(
-                ((x, y + lift, label_width(text), 12) for lift in (0, 14, -14)), hiding=True
-            ):
-                labels.append(Label(*box[:2], text, "plate"))
-        return labels
+
+def _key(dimension: int, color: str, label: str) -> Mark:
+    if dimension == 2:
+        return Mark("shape", _NOTHING, _NOTHING, tint(color), label)
+    return Mark("line" if dimension else "dots", _NOTHING, _NOTHING, color, label, 2.8 if dimension else 7)
 
 
 def layer_map(layer: MapLayer, findings: Findings) -> Chart:
     """The map of one layer. It takes in the roads, and the polygons that they touch."""
     rows: gpd.GeoDataFrame = rows_drawn(layer, findings.tables[layer.table])
+    rows = rows[~(rows.geometry.isna() | rows.geometry.is_empty)]
     polygons = rows[is_polygon(rows)]
+    if polygons.empty:
+        return LayerSheet(findings, most_height=_LINES_HEIGHT).graded(rows, layer)
     touched = shapely.STRtree(findings.sites.geometry.array).query(polygons.geometry.array, "intersects")[0]
     beyond = polygons.iloc[np.unique(touched)] if len(touched) else None
-    return LayerSheet(findings.wording, findings.ranking, beyond=beyond).graded(rows, layer, findings)
+    return LayerSheet(findings, beyond=beyond).graded(rows, layer)

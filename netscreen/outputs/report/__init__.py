@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def _sections(findings: Findings) -> list[Section]:
     """What a client needs, and then the appendix: further lists, and what a reviewer needs."""
-    sheet = Sheet(findings.wording, findings.ranking)
+    sheet = Sheet(findings)
     sections = [
         headlines.section(findings),
         rankings.top_sites(findings, sheet),

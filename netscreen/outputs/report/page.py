@@ -10,12 +10,11 @@ from markupsafe import Markup
 
 from netscreen.display import words
 from netscreen.display.blocks import Section, Table
-from netscreen.display.charts.chart import PAGE_WIDTH, Chart
+from netscreen.display.charts.chart import PAGE_WIDTH, PHONE_WIDTH, Chart
 from netscreen.display.charts.svg import svg
 from netscreen.outputs.pages import asset, render
 from netscreen.outputs.top_places import Pointers
 
-_PHONE_WIDTH = 350  # within the margins of a screen of 390 pixels
 _WORDY = 24  # letters, beyond which a column's cells wrap
 _MOST_ON_A_PHONE = 34  # letters across; the rows of a wider table are stacked there
 
@@ -72,7 +71,7 @@ def write_page(
 
 def _for_a_phone(chart: Chart) -> Chart | None:
     """A wide plot is drawn again, as its lettering would shrink with it."""
-    return replace(chart, width=_PHONE_WIDTH) if chart.x_label and chart.width > _PHONE_WIDTH else None
+    return replace(chart, width=PHONE_WIDTH) if chart.x_label and chart.width > PHONE_WIDTH else chart.narrow
 
 
 def _layout(table: Table) -> _Layout:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from netscreen.inputs.guessing.crash_kinds import columns_to_diagnose, holds_only_codes
 from netscreen.inputs.guessing.guess import Guess, columns_of
+from netscreen.inputs.guessing.movements import guess_movements
 from netscreen.inputs.guessing.survey import Survey
 from netscreen.study.init.programme import programme_stub
 from netscreen.study.init.text import Block
@@ -97,6 +98,13 @@ def _map(survey: Survey) -> list[Block]:
     return [Block("[map]", survey.label)] if survey.label else []
 
 
+def _sheets(survey: Survey) -> list[Block]:
+    keys = guess_movements(survey.crash_sample.raw)
+    return [Block("[sheets]", keys, "how the vehicles moved, for each top site's collision diagram")] * bool(
+        keys
+    )
+
+
 METHODS: list[Callable[[Survey], list[Block]]] = [
     _segmentation,
     _junctions,
@@ -106,4 +114,5 @@ METHODS: list[Callable[[Survey], list[Block]]] = [
     _systemic,
     programme_stub,
     _map,
+    _sheets,
 ]

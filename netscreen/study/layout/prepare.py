@@ -10,6 +10,7 @@ from netscreen.crashes.period import Period, make_period
 from netscreen.crashes.site_years import count_by_year, over_own_years
 from netscreen.history.previous import Previous, load_previous
 from netscreen.inputs import Crashes, refuse_over, warn_of_unplaced_years
+from netscreen.inputs.movements import read_movements
 from netscreen.network.projection import project
 from netscreen.notes import assume, warn
 from netscreen.study.layout.context import Context, read_context
@@ -28,6 +29,7 @@ class Prepared:
     assigned: gpd.GeoDataFrame  # the tidy crashes, with `site_id`, `distance_m`, `status` and `position_m`
     table: pd.DataFrame
     context: Context
+    movements: pd.DataFrame | None  # of the crashes' vehicles
     previous: Previous | None = None
 
     @property
@@ -46,6 +48,14 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
     tidy = crashes.tidy
     period = make_period(study.period, tidy.loc[tidy["status"] == "", "year"], study.exclude_years)
     previous = load_previous(study.previous, study.folder, period) if study.previous else None
+    sheets = study.sheets
+    movements = read_movements(
+        crashes,
+        came_from=sheets.from_direction,
+        heading=sheets.heading,
+        went_to=sheets.to_direction,
+        doing=sheets.manoeuvre,
+    )
     layout = lay_out_sites(study, roads, dict(zip(period.years, period.shares()[0], strict=True)), previous)
     context = read_context(study.map, layout.network, roads)
     refuse_over("site-years", len(layout.sites) * len(period.years), "The study", "Shorten the period.")
@@ -58,7 +68,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
         )
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
     sites = over_own_years(layout.sites, table, categories(study))
-    return Prepared(replace(layout, sites=sites), period, assigned, table, context, previous)
+    return Prepared(replace(layout, sites=sites), period, assigned, table, context, movements, previous)
 
 
 def _join(study: Study, layout: Layout, crashes: gpd.GeoDataFrame, period: Period) -> gpd.GeoDataFrame:

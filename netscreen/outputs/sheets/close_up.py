@@ -1,0 +1,152 @@
+"""The map of one site, with its crashes and those around it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from netscreen.display.charts.chart import GREY, INK, RED, Chart, Mark, Panel
+from netscreen.outputs.findings import Findings
+from netscreen.outputs.map.paper.frames import Frame
+from netscreen.outputs.map.paper.ground import Pane, ground_of
+from netscreen.outputs.map.paper.lettering import Lettering
+
+SITE_COLOR = "#f3cf8a"
+# By severity, the worst last so that it lies on top: the legend's words, the colour and the size.
+CRASH_STYLES = {
+    "": ("Crash", "#6fa8dc", 6.0),
+    "O": ("No injury", "#ffffff", 6.0),
+    "BC": ("Other injury", "#6fa8dc", 6.5),
+    "A": ("Serious", "#d8492f", 8.0),
+    "K": ("Fatal", INK, 9.5),
+}
+_OTHER_COLOR = "#8b9198"
+_MARGIN, _LEAST_M = 34, 170.0
+_WIDER = 5  # the surroundings show at least so many times the close-up
+_WIDER_M = (2500.0, 20_000.0)  # and take in a town, if one lies within such a width
+_ONE_SPOT, _MOST_COUNTS = 5.0, 14  # pixels within which dots hide each other; how many such spots get a count
+
+
+@dataclass(frozen=True, eq=False)
+class CloseUp:
+    """The picture, and the pane that it shows."""
+
+    chart: Chart
+    pane: Pane
+    unplaced: int  # of the site's crashes: those that are not on it
+    stacked: bool  # whether it has counts of crashes at one spot
+
+
+class CloseUps:
+    """Draws the sites of some findings."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._ground, crashes = ground_of(findings), findings.crashes
+        self._ids = findings.sites["site_id"].to_numpy(object)
+        self._xy = shapely.bounds(crashes.geometry.to_crs(findings.sites.crs).array)[:, :2]
+        self._recorded = crashes["status"].isin(["assigned", "too_far"]).to_numpy(bool)
+        severity = findings.crash_facts.reindex(columns=["severity"])["severity"].astype(object)
+        self._style = (
+            severity.map({"K": "K", "A": "A", "B": "BC", "C": "BC", "O": "O"}).fillna("").to_numpy(object)
+        )
+        self._graded = bool((self._style != "").any())
+
+    def draw(self, row: int, crashes: np.ndarray, size: tuple[int, int]) -> CloseUp:
+        """`row` is the site's position, and `crashes` are its crashes'."""
+        ground, mercator = self._ground, self._ground.mercator
+        placed = crashes[np.isfinite(self._xy[crashes, 0])]
+        own = mercator.runs(ground.between.shapes, 1, np.flatnonzero(ground.between_ids == self._ids[row]))
+        site = np.vstack([mercator.runs(ground.sites.shapes, 1, np.array([row])).xy, own.xy])
+        spots = mercator.of_points(self._xy[placed])
+        # One crash with wild coordinates, placed by its milepost, must not shrink the site to a dot.
+        reach = np.ptp(site, axis=0).max() / 2 + 150
+        near = (np.abs(spots - (site.min(axis=0) + site.max(axis=0)) / 2) < reach).all(axis=1)
+        pane = ground.pane(Frame.showing(np.vstack([site, spots[near]]), (0, 0, *size), _MARGIN, _LEAST_M))
+        pixels = pane.frame.place(spots)
+        shown = pane.frame.holds(pixels, 3)
+        pixels, style = pixels[shown], self._style[placed][shown]
+
+        dots = [
+            Mark(
+                "dots",
+                *pixels[style == key].T,
+                color,
+                "Severity unknown" if self._graded and not key else label,
+                width,
+            )
+            for key, (label, color, width) in CRASH_STYLES.items()
+            if (style == key).any()
+        ]
+        others = self._others(pane, crashes)
+        roads = self.roads(pane, row)
+        lettering = Lettering(pane.frame, pixels)
+        lettering.scale_bar(ground.units)
+        lettering.in_a_corner("↑ North", "note", top=True, right=True)
+        stacked = _count_stacks(lettering, pixels)
+        pane.name_roads(lettering, 6)
+        marks = [*pane.backdrop(), *roads, *others, *dots, *lettering.marks]
+        keys = {"": [roads[1], *dots[::-1], *others]}
+        panel = Panel("", [mark for mark in marks if len(mark.x)], size[1], lettering.labels)
+        chart = Chart("The site and its crashes. North is up.", "", [panel], size[0], keys)
+        return CloseUp(chart, pane, len(crashes) - len(pixels), stacked)
+
+    def surroundings(self, row: int, close: Pane) -> Chart:
+        """A wider view, to find the way there."""
+        ground, near = self._ground, close.frame
+        to_town = np.abs(near.place(ground.towns[0]) - near.size / 2).max(axis=1).min(initial=np.inf)
+        across_m = np.clip(2.5 * to_town * near.metres_per_pixel if np.isfinite(to_town) else 0, *_WIDER_M)
+        zoom = max(_WIDER, across_m / (near.metres_per_pixel * near.size[0]))
+        pane = ground.pane(replace(near, scale=near.scale / zoom))
+        roads = Mark(
+            "line",
+            *np.hstack([pane.lines(ground.is_line), pane.frame.line(pane.runs(ground.between))]),
+            GREY,
+            width=1.8,
+        )
+        middle, size = near.size / 2, np.maximum(near.size / zoom, 12)
+        window = Mark("line", *replace(near, corner=middle - size / 2, size=size).outline(), RED, width=1.6)
+        lettering = Lettering(pane.frame, np.zeros((0, 2)))
+        lettering.scale_bar(ground.units)
+        lettering.reserve(middle, size)
+        pane.name_towns(lettering)
+        pane.name_roads(lettering)
+        marks = [*pane.backdrop(), roads, window, *lettering.marks]
+        size_x, size_y = near.size.astype(int)
+        return Chart("The roads around the site.", "", [Panel("", marks, size_y, lettering.labels)], size_x)
+
+    def roads(self, pane: Pane, row: int) -> list[Mark]:
+        """The roads around a site, and then its own."""
+        ground, between = self._ground, pane.runs(self._ground.between)
+        width = float(np.clip(8 / pane.frame.metres_per_pixel, 3, 9))
+        everything = (pane.lines(ground.is_line), pane.frame.line(between))
+        own = (
+            pane.lines(np.arange(len(self._ids)) == row),
+            pane.frame.line(between.of(ground.between_ids == self._ids[row])),
+        )
+        return [
+            Mark("line", *np.hstack(everything), GREY, width=width),
+            Mark("line", *np.hstack(own), SITE_COLOR, "This site", width + 2),
+        ]
+
+    def _others(self, pane: Pane, own: np.ndarray) -> list[Mark]:
+        (x, y), (west, south, east, north) = self._xy.T, pane.box
+        near = self._recorded & (west <= x) & (x <= east) & (south <= y) & (y <= north)
+        near[own] = False
+        pixels = pane.frame.place(self._ground.mercator.of_points(self._xy[near]))
+        pixels = pixels[pane.frame.holds(pixels, 2)]
+        return [Mark("dots", *pixels.T, _OTHER_COLOR, "Crash not at this site", 3.2)] * bool(len(pixels))
+
+
+def _count_stacks(lettering: Lettering, pixels: np.ndarray) -> bool:
+    """Crashes are often recorded at one point, where fifty would look like one."""
+    points, crashes = np.unique(pixels.round() @ np.array([1, 1j]), return_counts=True)
+    close = np.abs(points[:, None] - points) < _ONE_SPOT
+    spots, counts = [], []
+    while len(spots) < _MOST_COUNTS and (sizes := close @ crashes).max(initial=0) > 2:
+        stack = close[sizes.argmax()].copy()
+        middle = np.average(points[stack], weights=crashes[stack])
+        spots.append((middle.real, middle.imag))
+        counts.append(f"×{sizes.max()}")
+        close[:, stack], close[stack] = False, False
+    lettering.pins(np.reshape(spots, (-1, 2)), counts, "town")
+    return bool(spots)
