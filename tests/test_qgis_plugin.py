@@ -170,6 +170,7 @@ def test_an_abandoned_study_gives_way_to_the_earlier_one_unless_its_results_arri
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["1", "qgis_layers", "study.toml"]
     assert "/1/" in path_in("study.toml")
     study = begin()
-    (tmp_path / ".netscreen.json").touch()
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results" / ".netscreen.json").touch()
     study.abandon()
     assert ("/2/" in path_in("study.toml"), "/1/" in path_in("study.earlier.toml")) == (True, True)

@@ -189,7 +189,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def run_study(self, study: Path, feedback: QgsProcessingFeedback, start: float = 0) -> Parameters:
         """Run a study into the output folder. An output that the study lacks is None."""
         outcome = self.call(["run", str(study), "--out", str(self.folder)], feedback, start)
-        package = outcome.file(loading.RESULTS)
+        package = outcome.file(loading.PACKAGE)
         if package is None:
             feedback.pushWarning("The study's [output] leaves out the GeoPackage, so there are no layers.")
         sources = loading.sources_in(package) if package else {}

@@ -19,7 +19,7 @@ from qgis.core import (
 )
 
 from .algorithm import Algorithm, Parameters
-from .studies import set_arguments, settings_in
+from .studies import RESULTS, set_arguments, settings_in
 
 _STUDY_FILES = "Study files (*.toml)"
 
@@ -70,7 +70,7 @@ class _OfAStudy(Algorithm):
 
     def output_folder(self, parameters: Parameters, context: QgsProcessingContext) -> Path:
         chosen = parameters.get("OUTPUT") and self.parameterAsFileOutput(parameters, "OUTPUT", context)
-        return Path(chosen or self.study(parameters, context).with_name("results"))
+        return Path(chosen or self.study(parameters, context).with_name(RESULTS))
 
 
 class Check(_OfAStudy):

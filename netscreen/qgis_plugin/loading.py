@@ -21,7 +21,7 @@ from qgis.core import (
 from .parking import is_from, source_parts
 from .studies import free_name
 
-RESULTS = "results.gpkg"
+PACKAGE = "results.gpkg"
 _SITES = ("roundabouts", "intersections", "segments")  # on top, in this order, and the only ones shown
 _waiting: list[_Arrange] = []  # QGIS does not keep their Python halves alive
 
@@ -68,7 +68,7 @@ def _title(sublayer: QgsProviderSublayerDetails, package: Path, context: QgsProc
     layer = sublayer.toLayer(options)
     if layer.featureCount() == 0:
         return None
-    if package.name != RESULTS:
+    if package.name != PACKAGE:
         return f"Suspect {sublayer.name()}"
     return str(layer.dataProvider().layerMetadata().abstract() or sublayer.name())
 
@@ -80,7 +80,7 @@ def _group_name(package: Path, loaded: list[QgsMapLayer], project: QgsProject) -
         if node.parent().name():
             return str(node.parent().name())
     title = "Suspect rows"
-    if package.name == RESULTS:
+    if package.name == PACKAGE:
         title = "Network screening"
         with suppress(OSError, ValueError, KeyError):
             title = json.loads(package.with_name("summary.json").read_bytes())["title"]

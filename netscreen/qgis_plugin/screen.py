@@ -103,14 +103,14 @@ class Screen(Algorithm):
         self.add(field, f"{tip} If empty, it is guessed.", advanced=advanced)
 
     def output_folder(self, parameters: Parameters, context: QgsProcessingContext) -> Path:
-        return Path(self.parameterAsFileOutput(parameters, "OUTPUT", context))
+        return Path(self.parameterAsFileOutput(parameters, "OUTPUT", context), studies.RESULTS)
 
     def work(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> Parameters:
         try:
             codes = studies.severity_codes(self.parameterAsString(parameters, "SEVERITY_CODES", context))
-            study = studies.NewStudy(self.folder)
+            study = studies.NewStudy(self.folder.parent)
         except ValueError as error:
             raise QgsProcessingException(str(error)) from None
         try:
@@ -134,7 +134,7 @@ class Screen(Algorithm):
             feedback.pushWarning(
                 "The folder is temporary. To keep the study and its results, choose another."
             )
-        return {**outputs, "STUDY": str(study.file)}
+        return {**outputs, "OUTPUT": str(self.folder.parent), "STUDY": str(study.file)}
 
     def _write_study(
         self,

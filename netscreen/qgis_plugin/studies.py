@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-STUDY = "study.toml"
+STUDY, RESULTS = "study.toml", "results"  # as the commands name them
 _COPIES = "qgis_layers"  # the subfolder, and so the sign that a study is one of these
 _MANIFEST = ".netscreen.json"
 
@@ -103,5 +103,5 @@ class NewStudy:
             self.copies.parent.rmdir()
 
     def _results_stamp(self) -> int | None:
-        manifest = self.file.with_name(_MANIFEST)
+        manifest = self.file.parent / RESULTS / _MANIFEST
         return manifest.stat().st_mtime_ns if manifest.exists() else None

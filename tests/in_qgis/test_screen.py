@@ -36,8 +36,8 @@ def test_it_gives_what_init_and_run_give(roads, crashes, tmp_path):
     assert screen(tmp_path / "qgis", roads, crashes, **picked)
     netscreen("init", SAMPLE / "roads.gpkg", SAMPLE / "crashes.csv", "--out", tmp_path)
     netscreen("run", tmp_path / "study.toml")
-    assert estimates(tmp_path / "qgis") == pytest.approx(estimates(tmp_path / "results"))
-    assert json.loads((tmp_path / "qgis" / "summary.json").read_bytes())["estimator"] == "pooled"
+    assert estimates(tmp_path / "qgis" / "results") == pytest.approx(estimates(tmp_path / "results"))
+    assert json.loads((tmp_path / "qgis" / "results" / "summary.json").read_bytes())["estimator"] == "pooled"
 
 
 def test_selections_filters_and_memory_layers_are_saved_with_the_study(
@@ -57,19 +57,19 @@ def test_selections_filters_and_memory_layers_are_saved_with_the_study(
     more = {"AADT": "Zähl ung", "RANK_BY": 1, "UNITS": 2, "TITLE": 'The "east"'}
     assert screen(tmp_path / "a", selected, crashes, log, KEYS=QUICK, **more), log.errors
 
-    summary = json.loads((tmp_path / "a" / "summary.json").read_bytes())
+    summary = json.loads((tmp_path / "a" / "results" / "summary.json").read_bytes())
     assert (summary["title"], summary["rank_by"]) == ('The "east"', "ksi_excess_per_km_year")
-    sites = rows_of(tmp_path / "a" / "sites.csv")
+    sites = rows_of(tmp_path / "a" / "results" / "sites.csv")
     assert left_out not in {row["route"] for row in sites}
     assert "length_mi" in sites[0]
     later = [row for row in rows_of(SAMPLE / "crashes.csv") if row["date"] >= "2022"]
-    assert len(rows_of(tmp_path / "a" / "crashes.csv")) == len(later)
+    assert len(rows_of(tmp_path / "a" / "results" / "crashes.csv")) == len(later)
 
     memory.rollBack()
     project.clear()
     shutil.move(tmp_path / "a", tmp_path / "moved")
-    netscreen("run", tmp_path / "moved" / "study.toml")
-    assert estimates(tmp_path / "moved" / "results") == estimates(tmp_path / "moved")
+    netscreen("run", tmp_path / "moved" / "study.toml", "--out", tmp_path / "again")
+    assert estimates(tmp_path / "moved" / "results") == estimates(tmp_path / "again")
 
 
 def test_a_second_study_keeps_the_first_and_cancel_keeps_everything(roads, crashes, tmp_path, project):

@@ -97,7 +97,7 @@ def test_fields_have_distinct_names_in_the_units_that_they_are_stored_in(tmp_pat
     aliases = {alias.get("field"): alias.get("name") for alias in styles["segments"].iter("alias")}
     assert aliases["excess_per_km_year"] == "Excess crashes per km per year"
     assert aliases["length_km"] == "Length (km)"
-    assert aliases["site_type"] == "Type [site_type]"
+    assert aliases["site_type"] == "Site type"
     assert "Type" not in aliases
     assert len(set(aliases.values())) == len(aliases)
     tip = styles["segments"].findtext("mapTip")

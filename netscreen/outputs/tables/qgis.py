@@ -13,13 +13,19 @@ from netscreen.outputs.map.classes import FILL, UNRANKED, Grade, scale_for
 from netscreen.outputs.map.shapes import is_line, is_polygon
 from netscreen.outputs.map.views import Shading, view
 from netscreen.outputs.pages import render
-from netscreen.outputs.tables.qgis_fields import display_expression, field_settings, map_tip, quoted
+from netscreen.outputs.tables.qgis_fields import (
+    display_expression,
+    field_settings,
+    map_tip,
+    quoted,
+    table_columns,
+)
 from netscreen.outputs.tables.qgis_layers import DescribedLayer
 from netscreen.schema.columns import Divisor
 from netscreen.schema.frames import floats
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED
 
-_NUMBERED = 10  # the top sites, as on the web map
+_NUMBERED = {"segment": 10, "roundabout": 5, "intersection": 5}  # the top sites
 _GEOMETRY_TYPES = {"point": 0, "line": 1, "polygon": 2}  # as QGIS numbers them
 _NO_VALUE = Grade("", UNRANKED, 1, -1)
 _PLAIN = Grade("", "#0f8b8d", 4, 0)
@@ -57,11 +63,13 @@ def layer_styles(
     for name, layer in layers.items():
         if layer.rows.empty:
             continue
+        fields = field_settings(layer)
         shared = {
-            "fields": field_settings(layer),
+            "fields": fields,
+            "columns": table_columns(layer, fields),
             "display": display_expression(layer),
             "tip": map_tip(layer, findings.units),
-            "numbered": _NUMBERED if layer.site_type else 0,
+            "numbered": _NUMBERED.get(layer.site_type, 0),
         }
         for position, style in enumerate(_site_styles(layer, findings) or [_style(name, layer, findings)]):
             shapes = {_GEOMETRY_TYPES[rule.shape] for rule in style.rules}

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from markupsafe import escape
 
+from netscreen.display import words
 from netscreen.display.captions import Caption, Units, as_shown, as_stored
 from netscreen.outputs.tables.qgis_layers import DescribedLayer
 from netscreen.schema.columns import Column
 from netscreen.schema.frames import floats
 
 _DECIMALS = ((1000, 0), (1, 2), (0.1, 3))  # by the size of the usual value
+_PIXELS_A_LETTER, _MOST_LETTERS = 7, 45
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,15 @@ class FieldSetting:
     name: str
     alias: str
     decimals: int | None  # shown, not stored
+
+
+@dataclass(frozen=True)
+class TableColumn:
+    """A field's place in the attribute table."""
+
+    name: str
+    width: int
+    hidden: bool
 
 
 def quoted(name: str) -> str:
@@ -34,26 +45,37 @@ def field_settings(layer: DescribedLayer) -> list[FieldSetting]:
     ours = [column for column in layer.columns.among(layer.rows).values() if not column.users_own]
     aliases = {column.name: _heading(column, as_stored(column)) for column in ours}
     uses = Counter(aliases.get(name, str(name)).casefold() for name in layer.rows)
-    return [
-        FieldSetting(
-            column.name,
-            alias if uses[(alias := aliases[column.name]).casefold()] == 1 else f"{alias} [{column.name}]",
-            _decimals(column, layer.rows),
-        )
-        for column in ours
-    ]
+    for name, alias in aliases.items():
+        if uses[alias.casefold()] > 1:
+            spelled = words.capital(words.spelled(name))
+            aliases[name] = f"{alias} [{name}]" if uses[spelled.casefold()] else spelled
+    return [FieldSetting(each.name, aliases[each.name], _decimals(each, layer.rows)) for each in ours]
+
+
+def table_columns(layer: DescribedLayer, fields: list[FieldSetting]) -> list[TableColumn]:
+    """The attribute table starts with what the tip shows, and hides those of ours that are wholly empty."""
+    aliases = {field.name: field.alias for field in fields}
+    first = [column.name for column in (*layer.named_by, *layer.in_tip)] if layer.site_type else []
+    columns = []
+    for name in dict.fromkeys([*first, *layer.rows.columns.drop(layer.rows.geometry.name)]):
+        cells, letters = layer.rows[name], len(aliases.get(name, str(name)))
+        if name in aliases and cells.dtype.kind == "O":
+            letters = max([letters, *(len(str(cell)) for cell in cells.head(20))])
+        width = _PIXELS_A_LETTER * (min(letters, _MOST_LETTERS) + 3)
+        columns.append(TableColumn(name, width, hidden=name in aliases and bool(cells.isna().all())))
+    return columns
 
 
 def _heading(column: Column, caption: Caption) -> str:
     return f"{caption.label} {caption.unit}".strip() if column.style == "crashes" else caption.heading
 
 
-def _decimals(column: Column, rows: pd.DataFrame, factor: float = 1) -> int | None:
+def _decimals(column: Column, rows: pd.DataFrame) -> int | None:
     if rows[column.name].dtype.kind != "f":
         return None
     if column.style == "coordinate":
         return 5
-    values = floats(rows, column.name) * factor
+    values = floats(rows, column.name)
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if (sizes % 1 == 0).all():
         return 0
@@ -84,8 +106,8 @@ def _tip_line(column: Column, layer: DescribedLayer, units: Units) -> str:
         start, value = f'<td colspan="2" width="300"><i>{label}:</i> ', _as_text(field)
     else:
         start = f'<td>{label}&nbsp;&nbsp;</td><td align="right">'
-        places = _decimals(column, layer.rows, caption.factor) or 0
-        value = f"format_number({field} * {caption.factor:.12g}, {places})"
+        places = "if(@v = round(@v) OR abs(@v) >= 1000, 0, if(abs(@v) >= 10, 1, if(abs(@v) >= 0.1, 2, 3)))"
+        value = f"with_variable('v', {field} * {caption.factor:.12g}, format_number(@v, {places}))"
     return f"[% if(coalesce(to_string({field}), '') = '', '', '<tr>{start}' || {value} || '</td></tr>') %]"
 
 

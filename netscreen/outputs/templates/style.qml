@@ -1,5 +1,5 @@
 <!DOCTYPE qgis PUBLIC 'http://mrcc.com/qgis.dtd' 'SYSTEM'>
-<qgis version="3.28.0" styleCategories="LayerConfiguration|Symbology|Labeling|Fields|Forms|MapTips" labelsEnabled="{{ 1 if numbered else 0 }}">
+<qgis version="3.28.0" styleCategories="LayerConfiguration|Symbology|Labeling|Fields|Forms|MapTips|AttributeTable" labelsEnabled="{{ 1 if numbered else 0 }}">
   <renderer-v2 type="RuleRenderer" symbollevels="1" forceraster="0" enableorderby="0">
     <rules key="root">
       {% for rule in rules %}
@@ -42,7 +42,7 @@
       <text-style fieldName="if(&quot;rank&quot; &lt;= {{ numbered }}, &quot;rank&quot;, NULL)" isExpression="1" fontSize="10" fontSizeUnit="Point" fontWeight="75" forcedBold="1" textColor="{{ '115,10,43,255' if shapes == [1] else '29,37,48,255' }}" textOpacity="1">
         <text-buffer bufferDraw="1" bufferSize="0.9" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="1" bufferJoinStyle="128"/>
       </text-style>
-      <placement placement="{{ 4 if shapes == [1] else 0 }}" dist="2" distUnits="MM" priority="5"/>
+      <placement placement="{{ 4 if shapes == [1] else 0 }}" dist="2" distUnits="MM" priority="5" overlapHandling="AllowOverlapIfRequired"/>
       <rendering drawLabels="1" obstacle="0"/>
     </settings>
   </labeling>
@@ -57,6 +57,13 @@
     <alias field="{{ field.name }}" name="{{ field.alias }}"/>
     {% endfor %}
   </aliases>
+  <attributetableconfig>
+    <columns>
+      {% for column in columns %}
+      <column type="field" name="{{ column.name }}" width="{{ column.width }}" hidden="{{ column.hidden | int }}"/>
+      {% endfor %}
+    </columns>
+  </attributetableconfig>
   <previewExpression>{{ display }}</previewExpression>
   <mapTip enabled="1">{{ tip }}</mapTip>
   {% if shapes | length == 1 %}
