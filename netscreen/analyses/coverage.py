@@ -9,6 +9,7 @@ from netscreen import notes
 from netscreen.analyses.along_the_road import ROW_RANK
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
+from netscreen.display.messages import in_units
 from netscreen.display.results import AnalysisResult, MapLayer, ResultTable, TopRows
 from netscreen.schema.columns import Column, CrashSubset
 from netscreen.screening.recorded import WELL_COVERED, RecordedCrashes
@@ -68,8 +69,9 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         ),
     ]
     if len(places):
+        reach = in_units(f"{_RADIUS_M} m", network.wording.units)
         caption = (
-            f"Where {noun} without a site gather, within {network.wording.distance(_RADIUS_M / 1000)}. These "
+            f"Where {noun} without a site gather, within {reach}. These "
             "places were picked for their counts, which chance has raised."
         )
         tables.append(ResultTable("uncovered", places, _PLACES, f"where {noun} without a site gather"))

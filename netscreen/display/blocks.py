@@ -83,7 +83,7 @@ class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
     appendix: bool = False
-    more: str = ""  # the title of the appendix that it points to
+    more: Sequence[str] = ()  # the titles of the parts of the appendix that it points to
 
 
 def cells(values: Any, factor: float = 1, *, aligned: bool = False) -> list[str]:

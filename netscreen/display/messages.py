@@ -16,11 +16,12 @@ _IMPERIAL = {"km": "mi", "m": "ft"}
 _OPEN_PLURAL = re.compile(rf"{_NUMBER}((?: [a-z]+){{1,2}})\(s\)")
 _NOUNS = "crash|site|segment|roundabout|intersection|row|line|route|point|year|value"
 _VERBS = {"are": "is", "were": "was", "have": "has"}
-_VERBS |= {verb: f"{verb}s" for verb in ("lie", "lack", "name", "repeat", "share")}
+_VERBS |= {verb: f"{verb}s" for verb in ("lie", "lack", "name", "repeat", "share", "make", "count")}
 _ONE = re.compile(
     rf"(?<![\w.,=+-])(?<!of )1 ((?:ranked |treated )?(?:{_NOUNS}))(?:e?s)?\b"
     rf"((?: \([^()]*\)| with [\d,]+ \w+| of \S+)?)(?: ({'|'.join(_VERBS)})\b)?"
 )
+_THEY = re.compile(rf"((?:^|: )1 (?:{_NOUNS}) (?:(?!\. ).)*\. )They (cannot|{'|'.join(_VERBS)})\b")
 
 
 def for_readers(message: str, units: str) -> str:
@@ -42,7 +43,8 @@ def agreeing(text: str) -> str:
     def singular(found: re.Match[str]) -> str:
         return f"1 {found[1]}{_ONE.sub(singular, found[2])}{f' {_VERBS[found[3]]}' if found[3] else ''}"
 
-    return _outside_quotes(text, lambda part: _ONE.sub(singular, _OPEN_PLURAL.sub(plural, part)))
+    text = _outside_quotes(text, lambda part: _ONE.sub(singular, _OPEN_PLURAL.sub(plural, part)))
+    return _THEY.sub(lambda found: f"{found[1]}It {_VERBS.get(found[2], found[2])}", text)
 
 
 def _converted(found: re.Match[str]) -> str:

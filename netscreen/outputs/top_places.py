@@ -22,6 +22,32 @@ from netscreen.schema.site_columns import (
 
 _ALMOST_CERTAIN, _LIKELY = 0.99, 0.75
 _FEW_CRASHES = 100
+_LEAST_SHARE = 0.02
+_SENTENCES = {
+    "": "Not compared: it could be bad luck",
+    "no sign": "No sign that it is worse than typical",
+    "could be luck": "Could be bad luck",
+}
+
+
+def types_in_order(findings: Findings) -> list[str]:
+    """The types of site that have ranks, that with the most crashes first: in a city, its intersections."""
+    return list(_crashes_by_type(findings).index)
+
+
+def first_few(findings: Findings, alone: int) -> dict[str, int]:
+    """How many sites of each type a short list names. A type with next to no crashes has no place in it."""
+    crashes = _crashes_by_type(findings)
+    kinds = list(crashes.index[crashes >= _LEAST_SHARE * crashes.sum()])
+    return dict(zip(kinds, {1: (alone,), 2: (5, 3)}.get(len(kinds), (5, 2, 2)), strict=False))
+
+
+def _crashes_by_type(findings: Findings) -> pd.Series:
+    sites = findings.sites
+    ranked = sites["rank"].notna().to_numpy()
+    crashes = pd.Series(optional_floats(sites, OBSERVED.of(findings.ranking.subject).name)[ranked])
+    totals = crashes.groupby(sites["site_type"].array[ranked], sort=False, observed=True).sum()
+    return totals.sort_values(ascending=False, kind="stable")
 
 
 def leading(findings: Findings, kind: str, count: int) -> pd.DataFrame:
@@ -50,17 +76,23 @@ def ranked_values(findings: Findings, kind: str, measure: Column) -> np.ndarray:
     return np.where(ranked, optional_floats(sites, measure.name), np.nan)
 
 
-def sureness(site: pd.Series, findings: Findings) -> str:
-    """Whether a site is worse than typical, in plain words."""
+def worse_than_typical(site: pd.Series, findings: Findings) -> str:
+    """How sure it is that a site is, in a word or two; "" if it could not be compared."""
     subset = findings.ranking.of(site["site_type"]).subset
     chance, excess = (site.get(column.of(subset).name) for column in (P_EXCESS, EXCESS))
     if pd.isna(chance):
-        return "Not compared: it could be bad luck"
+        return ""
     if excess <= 0:
-        return "No sign that it is worse than typical"
+        return "no sign"
     if chance >= findings.ranking.sure:
-        return f"{'Almost certainly' if chance >= _ALMOST_CERTAIN else 'Very likely'} worse than typical"
-    return "Likely worse than typical" if chance >= _LIKELY else "Could be bad luck"
+        return "almost certainly" if chance >= _ALMOST_CERTAIN else "very likely"
+    return "likely" if chance >= _LIKELY else "could be luck"
+
+
+def sureness(site: pd.Series, findings: Findings) -> str:
+    """The same as a sentence, without its full stop."""
+    answer = worse_than_typical(site, findings)
+    return _SENTENCES.get(answer, f"{words.capital(answer)} worse than typical")
 
 
 def too_few(findings: Findings) -> str:
@@ -73,6 +105,14 @@ def too_few(findings: Findings) -> str:
         f"With only {words.counted(count, 'such crash' if subject else 'crash')}, one more or less could "
         "change the order of the sites. More years of crashes would make it firmer."
     )
+
+
+def leans_on_other_crashes(findings: Findings) -> bool:
+    """Whether a site can rank high for the study's subset on the word of its crashes of other kinds."""
+    subject = findings.ranking.subject
+    pooled = any(each.other_crashes_power for each in findings.ranking.pooling.get(subject, {}).values())
+    by_share = any(model.subset == subject and model.method == "share" for model in findings.models.values())
+    return subject is not None and (pooled or by_share)
 
 
 def said_of(site_id: str, findings: Findings, topic: str) -> list[str]:

@@ -20,11 +20,12 @@ def left_out(coverages: Mapping[CrashSubset | None, float], *subsets: CrashSubse
     known = known or [None] * (None in coverages)  # a kind with no figure of its own goes by all crashes'
     if all(coverages[subset] >= WELL_COVERED for subset in known):
         return ""
-    shares = [
-        f"{words.percent(coverages[subset])} of the {'' if at else 'recorded '}{words.crashes(subset)}"
-        for at, subset in enumerate(known)
+    first, *others = known
+    shares = [f"{words.percent(coverages[first])} of recorded {words.crashes(first)}"]
+    shares += [
+        f"{words.percent(coverages[each])} of “{each.label if each else 'all'}” ones" for each in others
     ]
-    return f" The screened roads have only {words.listed(shares)}."
+    return f" (Screened roads have {words.listed(shares)}.)"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -11,7 +11,7 @@ from netscreen.display import words
 from netscreen.display.charts.chart import Chart, Mark, Panel
 from netscreen.display.charts.svg import svg
 from netscreen.display.messages import for_readers
-from netscreen.outputs import figures
+from netscreen.outputs import brief_page, figures
 from netscreen.outputs.report import write_report
 from tests import made_up
 from tests.outputs.made_up import findings
@@ -129,7 +129,7 @@ def test_every_share_of_crashes_says_what_the_roads_leave_out(by_milepost):
     results, page = by_milepost
     claims = dict(re.findall(r"<li><b>(.*?)</b> (.*?)</li>", page.partition("<nav")[0]))
     for lead in ("The top 5 segments.", "The high-crash network.", "What the budget buys."):
-        assert "The screened roads have only 75% of the recorded crashes." in claims[lead]
+        assert "(Screened roads have 75% of recorded crashes.)" in claims[lead]
     assert "have 75% of the crashes recorded" in text_of(results.brief())
 
 
@@ -138,7 +138,7 @@ def test_the_first_page_says_where_each_top_site_is_and_how_sure(by_milepost, pa
     page = page_of(replace(results, sheet_links={results.sites["site_id"][0]: "sheets.html#first"}))
     for site in results.sites.head(5).itertuples():
         spot = f"{site.site_latitude:.5f}, {site.site_longitude:.5f}"
-        figures = rf"{site.observed} \S+ {words.span(site.rank_low, site.rank_high)} "
+        figures = rf"{site.observed} \S+ [a-z ]+ {words.span(site.rank_low, site.rank_high)} "
         name = re.escape(plain(site.site_name))
         assert re.search(rf"{site.rank} {name} {site.site_id} {spot} \D+ {figures}", first_page(page))
         assert f'href="map.html#site={site.site_id}"' in page and f"mlat={site.site_latitude:.5f}" in page
@@ -157,6 +157,15 @@ def test_no_finding_is_said_twice_and_no_group_goes_by_its_file_name(page_of):
         assert text.count(plain(sentence)) == 1
 
 
+def test_the_type_of_site_with_most_crashes_comes_first(page_of):
+    sites = findings().sites
+    city = findings(
+        sites=sites.assign(observed=sites["observed"].where(sites["site_type"] == "segment", 900))
+    )
+    for text in (first_page(page_of(city)), text_of(brief_page(city))):
+        assert text.index("R0") < text.index("S5-3")
+
+
 def test_a_tie_beyond_the_end_of_a_list_is_told(page_of):
     sites = findings().sites
     tied = sites.assign(
@@ -169,6 +178,7 @@ def test_a_tie_beyond_the_end_of_a_list_is_told(page_of):
     ("message", "in_miles"),
     [
         ("1 sites with 1 crashes are not ranked.", "1 site with 1 crash is not ranked."),
+        ("a: 1 row(s) have no length. They make no site.", "a: 1 row has no length. It makes no site."),
         ("21 sites and 0.1 crashes are left.", "21 sites and 0.1 crashes are left."),
         ("a.csv: 1 row(s) have no date; 1,201 row(s) do.", "a.csv: 1 row has no date; 1,201 rows do."),
         ("1 crashes (2%) are over 50 m from it.", "1 crash (2%) is over 164 ft from it."),

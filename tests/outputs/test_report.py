@@ -49,7 +49,7 @@ def test_the_findings_come_first_and_from_the_results(report):
     # Site 28 has 28 crashes at AADT 1,000: 10 typical.
     # All sites have 0 + 1 + ... + 32 = 528.
     for sentence in (
-        "60 km of road, screened as 30 segments and 3 roundabouts 528 crashes at those sites",
+        "60 km of road: 30 segments and 3 roundabouts 528 crashes at those sites",
         "The segments to look at first, by excess crashes per km per year.",
         "1 A6, km 6.00–8.00 S5-3 28 10.0",
         "Ranked on 2021–2022 alone, the study's top 5% of the length went on to have 14% of",
@@ -81,7 +81,7 @@ def test_a_ranking_by_a_subset_gives_that_subsets_counts(report):
     page = report({"segment": "ksi_excess_per_km_year"}, sites=sites)
     # Site 29: 3 such crashes, and 4% of 13.7 typical.
     assert "(Fatal and serious) per km per year." in found(page)
-    assert "1 A6, km 8.00–10.00 S5-4 3 0.55" in found(page)
+    assert "1 A6, km 8.00–10.00 S5-4 3 0.55 29" in found(page)
     assert table(page, "ranked segments, by").loc[0, "Observed"] == "3"
 
 

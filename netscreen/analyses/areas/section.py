@@ -11,7 +11,7 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
 from netscreen.display.blocks import Block, Table, Text, cells
 from netscreen.display.brief import Area, Brief
-from netscreen.display.results import AnalysisResult, MapLayer, ResultTable
+from netscreen.display.results import AnalysisResult, InAppendix, MapLayer, ResultTable
 from netscreen.display.wording import Wording
 from netscreen.schema.columns import CrashSubset
 from netscreen.schema.frames import optional_floats
@@ -48,12 +48,13 @@ def described(
     layer = MapLayer("areas", title, names, colour.of(subject).name, named_by=c.AREA.name)
     headline = _headline(rows, subject)
     named = rows[rows["area"] != NO_AREA]
+    crashes, note, *more = *_tables(rows, network), _top_sites(top.rows, named, network)
     return AnalysisResult(
         title,
         tables=[table, top, shares],
         facts={"areas": {"count": len(named), "subset": subject.name if subject else None}},
         findings=[(f"{TITLE}.", headline)],
-        blocks=[headline, layer, *_tables(rows, network), _top_sites(top.rows, named, network)],
+        blocks=[headline, layer, crashes, note, InAppendix("More on the areas", more)],
         layers=[layer],
         panel=_cut_sites(shares.rows),
         brief=Brief([("By area.", headline)]),

@@ -56,8 +56,9 @@ def verdict(test: Backtest) -> str:
     about = f" ({test.subset.label})" if test.subset else ""
     return (
         f"Ranked on {earlier} alone, the study's top 5% of the {_extent(kind)} went on to have "
-        f"{words.percent(chosen['top_5'])} of the {kind} crashes{about} of {later}: {_beyond(chosen)}. "
-        f"The top 5% by plain counts had {words.percent(count['top_5'])}: {_beyond(count)}.{test.left_out}"
+        f"{words.percent(chosen['top_5'])} of the screened {kind}s' crashes{about} of {later}: "
+        f"{_beyond(chosen)}. The top 5% by plain counts had {words.percent(count['top_5'])}: "
+        f"{_beyond(count)}."
     )
 
 

@@ -13,7 +13,12 @@ from netscreen.display.brief import Area, Brief
 
 _LEAD = "What the budget buys."
 WITHOUT_A_BUDGET = Brief(
-    [("What a budget would buy.", "The study was given no budget and no costs of works, so it cannot say.")],
+    [
+        (
+            "What a budget would buy.",
+            "The study was given no budget or costs. With them, it chooses the works that save most.",
+        )
+    ],
     topic="action",
 )
 

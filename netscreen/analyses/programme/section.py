@@ -107,9 +107,8 @@ def _programme_blocks(chosen: Chosen, appraiser: Appraiser, wording: Wording) ->
         yield TopRows(
             "projects",
             _ON_A_PAGE,
-            f"{words.first_of(min(count, 20), count, 'project')}, the most for the money first. Adjoining "
+            f"{words.first_of(min(count, 10), count, 'project')}, the most for the money first. Adjoining "
             f"segments with one treatment are one project. Costs are in {currency}.",
-            20,
         )
     if len(doubtful := chosen.sites[chosen.sites["caution"] != ""]):
         first = doubtful.loc[[doubtful["benefit"].idxmax()]]

@@ -41,12 +41,9 @@ def headline(recorded: RecordedCrashes, subject: CrashSubset | None) -> str:
     clauses = [_clause(kind, change_of(kind, recorded)) for kind in kinds]
     text = f"From {whole[0]} to {whole[-1]}, {'; '.join(clauses)}."
     if pair and counts.moved_apart(*(change_of(kind, recorded) for kind in pair)):
-        text += (
-            " The serious and the less severe moved apart by more than chance, as they also do when the "
-            "recording of injuries changes."
-        )
+        text += " The two moved apart by more than chance, though a change in recording can also do that."
     if recorded.screened.mean() < WELL_COVERED:
-        text += " These are all recorded crashes, on the screened roads or not."
+        text += " This counts crashes off the screened roads too."
     if part := [str(year) for year in recorded.year_shares if year not in whole]:
         text += f" {words.listed(part)} {'are part years' if part[1:] else 'is a part year'}, and left out."
     return text
@@ -58,7 +55,11 @@ def _clause(kind: Kind, change: Change) -> str:
     if change.before == change.after:
         return f"{crashes} numbered {change.after:,} in both years"
     moved = "rose" if change.after > change.before else "fell"
-    size = f"by {words.percent(abs(change.share), 0)} ({figures})" if change.before else f"from {figures}"
+    size = (
+        f"by {words.percent(abs(change.share), int(abs(change.share) < 0.01))} ({figures})"
+        if change.before
+        else f"from {figures}"
+    )
     chance = "more than chance would explain" if change.beyond_chance else "which chance could explain"
     return f"{crashes} {moved} {size}, {chance}"
 
@@ -66,10 +67,10 @@ def _clause(kind: Kind, change: Change) -> str:
 def blocks(recorded: RecordedCrashes, rows: pd.DataFrame, rolling_years: int) -> list[Block | InAppendix]:
     """The charts of the main kinds, and every kind's counts and change."""
     whole, series = counts.whole_years(recorded), dict(list(rows.groupby("kind", sort=False)))
-    charts = {
-        f"trend_{name}": _chart(each, rolling_years) for name, each in list(series.items())[:_MOST_CHARTS]
-    }
+    charts = {f"trend_{name}": _chart(each) for name, each in list(series.items())[:_MOST_CHARTS]}
     caption = f"Crashes a year, with the {words.percent(counts.LEVEL)} range that chance leaves open."
+    if rows["rolling_mean"].notna().any():
+        caption += f" The dashed line is the mean of {rolling_years} years."
     if len(whole) < len(recorded.year_shares):
         caption += (
             " A part year (*) is scaled up by the share of a year's crashes that its days usually have."
@@ -122,7 +123,7 @@ def _year(year: int, share: float) -> str:
     return f"{year}{'*' if share < 1 - 1e-9 else ''}"
 
 
-def _chart(rows: pd.DataFrame, rolling_years: int) -> Chart:
+def _chart(rows: pd.DataFrame) -> Chart:
     calendar = rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
     x, label = np.arange(len(calendar), dtype=float), rows["label"].iloc[0]
     crashes, low, high, mean = (
@@ -132,14 +133,7 @@ def _chart(rows: pd.DataFrame, rolling_years: int) -> Chart:
     marks = [
         Mark("line", x[:1], np.zeros(1), SOFT),  # the axis starts at zero, so that a small change looks small
         Mark("area", x, high, "#dfe6ee", low=low),
-        Mark(
-            "line",
-            x,
-            mean,
-            SOFT,
-            f"Mean of {rolling_years} years" if np.isfinite(mean).any() else "",
-            dashed=True,
-        ),
+        Mark("line", x, mean, SOFT, dashed=True),
         Mark("line", x, crashes, BLUE),
         Mark("dots", x, crashes, BLUE, width=4),
     ]

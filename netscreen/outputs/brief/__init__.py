@@ -10,7 +10,7 @@ from netscreen.outputs.brief.places import TopPlaces, top_places
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.layer_maps import LayerSheet
 from netscreen.outputs.pages import asset, render
-from netscreen.outputs.top_places import too_few
+from netscreen.outputs.top_places import leans_on_other_crashes, too_few
 from netscreen.schema.frames import lengths, optional_floats
 from netscreen.schema.site_columns import EXCESS, OBSERVED
 from netscreen.screening.recorded import WELL_COVERED
@@ -32,6 +32,7 @@ def brief_page(findings: Findings) -> str:
         actions=[each for each in briefs if each.topic == "action" and each.sentences],
         map=_map(findings, lists),
         lists=lists,
+        has_sheets=any(place.pointers and place.pointers.sheet for each in lists for place in each.places),
         start=_start(findings, lists),
         limits=_limits(findings),
         css=Markup(asset("report.css", "brief.css")),
@@ -61,7 +62,8 @@ def _scope(findings: Findings) -> str:
     if area:
         said.append(f"This brief is about {area.name}. Its roads are judged against the whole network's.")
     if subject:
-        said.append(f"The places are ranked by {words.crashes(subject)}.")
+        also = ", with other crashes as further evidence" * leans_on_other_crashes(findings)
+        said.append(f"The places are ranked by {words.crashes(subject)}{also}.")
     coverage, where = findings.coverage, f"that can be placed in {area.name}" if area else "recorded"
     if None in coverage and min(coverage.values()) < 1:
         least = sorted(filter(None, coverage), key=lambda subset: (subset != subject, coverage[subset]))
@@ -86,7 +88,7 @@ def _start(findings: Findings, lists: list[TopPlaces]) -> str:
     excess = np.nansum(optional_floats(sites, EXCESS.of(subject).name) / optional_floats(sites, "years"))
     if excess >= 1:
         about = words.number(float(f"{excess:.2g}"), trim=True)
-        text += f": about {about} a year more than is typical, allowing for luck"
+        text += f". If {'they' if rows[1:] else 'it'} were typical, there would be about {about} fewer a year"
     return f"{text}. {too_few(findings)}".strip()
 
 
@@ -102,6 +104,8 @@ def _limits(findings: Findings) -> str:
     text = "A place on the list is a reason to visit, not proof of a fault in the road."
     if findings.spfs:
         text += " “Typical” is what similar roads across the whole network have in the same time."
+    if any(result.brief.places and result.brief.topic == "problem" for result in findings.analyses):
+        text += " Where no kind of crash is named, none clearly stands out."
     uncounted = [model.group for model in findings.models.values() if model.without_traffic]
     if findings.sites["group"].isin(uncounted).any():
         text += " Where traffic was not counted, a place may rank high merely because it is busy."

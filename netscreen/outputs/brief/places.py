@@ -10,10 +10,9 @@ from netscreen.display import words
 from netscreen.outputs import top_places as top
 from netscreen.outputs.findings import Findings
 from netscreen.schema.columns import Column, CrashSubset, Divisor
-from netscreen.schema.frames import site_types
 from netscreen.schema.site_columns import OBSERVED, PREDICTED
 
-_COUNTS = {1: (8,), 2: (5, 3), 3: (4, 2, 2)}  # by the number of types of site: what a page holds
+_MOST_PLACES = 8  # of one type
 _MOST_LETTERS = 200
 # The second page on Letter paper, in a wide font: its lines, and the letters in a line of each column.
 _LINES, _ACROSS, _PLACE, _SURE, _REMARKS = 54, 88, 29, 23, 43
@@ -67,9 +66,8 @@ class TopPlaces:
 
 def top_places(findings: Findings) -> list[TopPlaces]:
     """Each type of site has a ranking of its own. So the first is numbered, and the others get letters."""
-    kinds, lists = site_types(findings.sites[["site_type", "rank"]].dropna()), []
-    locate = top.Locator(findings)
-    for kind, count in zip(kinds, _COUNTS.get(len(kinds), ()), strict=True):
+    locate, lists = top.Locator(findings), []
+    for kind, count in top.first_few(findings, _MOST_PLACES).items():
         if places := _places(top.leading(findings, kind, count), kind, locate, findings):
             title = _NOUNS.get(kind, f"{kind.capitalize()}s")
             lists.append(TopPlaces(title, _order(findings.ranking.of(kind), findings), places))
@@ -135,17 +133,20 @@ def _crashes(site: pd.Series, subset: CrashSubset | None, findings: Findings) ->
         text += f", where {'under 1' if typical < 1 else f'about {words.fixed(typical, 0)}'} is typical"
     if findings.area and (share := findings.area.shares[site["site_id"]]) < 1:
         text += f", on the whole section. {words.percent(share)} of it is in {findings.area.name}"
-    if subset is None and (serious := serious_crashes(findings, [site["site_id"]])):
+    if subset:
+        text += f". {words.number(site['observed'])} of all kinds"
+    elif serious := _serious_crashes(site["site_id"], findings):
         text += f". {words.number(serious)} {'was' if serious == 1 else 'were'} fatal or serious"
     return f"{text}."
 
 
-def serious_crashes(findings: Findings, site_ids: list[str]) -> int:
-    """How many of these sites' crashes were fatal or serious."""
+def _serious_crashes(site_id: str, findings: Findings) -> int:
     if "severity" not in findings.crash_facts:
         return 0
     crashes = findings.crashes
-    there = crashes["site_id"].isin(site_ids) & (crashes["status"] == "assigned")
+    there = ((crashes["site_id"] == site_id) & (crashes["status"] == "assigned")).to_numpy(
+        bool, na_value=False
+    )
     return int(findings.crash_facts["severity"][there].isin(["K", "A"]).sum())
 
 
@@ -167,4 +168,5 @@ def _standing(site: pd.Series, tied_with: int, in_an_area: bool) -> str:
     tie = f" Tied with {words.counted(tied_with, 'other')}." * bool(tied_with > 0)
     if in_an_area:
         return f"No. {words.number(site['rank'])} in the network{f'; could be {limits}' * known}.{tie}"
-    return (f"Could rank from {limits}." * known + tie).strip()
+    firm = "Its rank is firm." * bool(pd.notna(low) and not tied_with and site.get("excess") != 0)
+    return ((f"Could rank from {limits}." if known else firm) + tie).strip()

@@ -23,12 +23,12 @@ def _sections(findings: Findings) -> list[Section]:
     sheet = Sheet(findings)
     sections = [
         headlines.section(findings),
-        rankings.top_sites(findings, sheet),
+        *rankings.top_sites(findings, sheet),
         rankings.by_group(findings),
+        kinds.section(findings),
         strips.section(findings),
         rankings.concentration(findings, sheet),
         *analyses.sections(findings, of_the_method=False),
-        *kinds.sections(findings),
         record.warnings(findings),
         record.accounts(findings),
         method.section(findings),

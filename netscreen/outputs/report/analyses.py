@@ -12,7 +12,7 @@ def sections(findings: Findings, *, of_the_method: bool) -> list[Section]:
     """The sections of results, or those that check the method. Analyses with one title share a section."""
     titled: dict[str, list[Block]] = {}
     folded: dict[str, list[Block]] = {}
-    more: dict[str, str] = {}
+    more: dict[str, list[str]] = {}
     for result in findings.analyses:
         if result.checks_the_method != of_the_method:
             continue
@@ -21,12 +21,12 @@ def sections(findings: Findings, *, of_the_method: bool) -> list[Section]:
             if isinstance(block, InAppendix):
                 if shown := _all_shown(block.blocks, findings):
                     folded.setdefault(block.title, []).extend(shown)
-                    more.setdefault(result.title, block.title)
+                    more.setdefault(result.title, []).append(block.title)
             else:
                 shown = [each for each in _shown(block, findings) if not _among(each, said)]
                 titled.setdefault(result.title, []).extend(shown)
     return [
-        *(Section(title, blocks, of_the_method, more.get(title, "")) for title, blocks in titled.items()),
+        *(Section(title, blocks, of_the_method, more.get(title, ())) for title, blocks in titled.items()),
         *(Section(title, blocks, appendix=True) for title, blocks in folded.items()),
     ]
 

@@ -10,7 +10,7 @@ from netscreen.models import SPF
 from netscreen.models.equation import site_equation
 from netscreen.outputs import top_places
 from netscreen.outputs.findings import Findings, ModelAccount
-from netscreen.outputs.report.site_lists import counts_of, on_the_first_page
+from netscreen.outputs.report.site_lists import counts_of
 from netscreen.outputs.tables.site_years import FILE, inputs_of
 from netscreen.schema.site_columns import EXPECTED, EXPECTED_ALONE, PREDICTED
 
@@ -71,7 +71,7 @@ def _learns_from_others(model: ModelAccount, findings: Findings) -> bool:
 
 def worked_example(findings: Findings) -> list[Block]:
     """The first site that has an SPF: for all crashes and, if a subset ranks it, for that too."""
-    for kind in on_the_first_page(findings):
+    for kind in top_places.types_in_order(findings):
         top = top_places.leading(findings, kind, findings.report_options.top)
         if (top := top[top[PREDICTED.name].notna()].head(1)).empty:
             continue

@@ -35,6 +35,8 @@ def section(findings: Findings) -> Section:
     blocks: list[Block] = [Items(_tiles(findings, flagging=flagging), "tiles")]
     if subject:
         about = f"The ranks and findings are about {words.crashes(subject)}, unless they say “all crashes”."
+        if top_places.leans_on_other_crashes(findings):
+            about += " As these are few, a site's crashes of other kinds also count as evidence."
         blocks.append(Text(about))
     return Section("Findings", [*blocks, *_first_sites(findings), Items(found, "findings")])
 
@@ -44,7 +46,7 @@ def _tiles(findings: Findings, *, flagging: bool) -> list[tuple[str, str]]:
     kinds = listed([counted(int((sites["site_type"] == kind).sum()), kind) for kind in site_types(sites)])
     crashes, km = sites[OBSERVED.of(subject).name].sum(), np.nansum(lengths(sites))
     noun = words.crashes(subject).removesuffix("es" * bool(crashes == 1))
-    tiles = [(findings.wording.distance(km), f"of road, screened as {kinds}")] if km else []
+    tiles = [(findings.wording.distance(km), f"of road: {kinds}")] if km else []
     tiles = tiles or [(number(len(sites)), f"screened: {kinds}")]
     tiles.append((number(crashes), f"{noun} at those sites"))
     if flagging:
@@ -73,15 +75,18 @@ def _first_of(top: pd.DataFrame, kind: str, findings: Findings) -> Table:
     columns = {"Rank": cells(top["rank"]), "Site": wording.where(top)}
     counts = [count.of(column.subset) for count in (OBSERVED, PREDICTED)]
     columns |= wording.figures(top, counts, about=column.subset)
+    if column.subset:
+        columns["All crashes"] = cells(top["observed"])
+    if "Typical" in columns and not model_alone(top, column.subset):
+        answers = [top_places.worse_than_typical(site, findings) for _, site in top.iterrows()]
+        columns["Worse than typical?"] = [answer or words.MISSING for answer in answers]
     if "rank_low" in top and top["rank_low"].notna().any() and not model_alone(top, column.subset):
         columns["Likely rank"] = words.intervals(top["rank_low"], top["rank_high"], 0)
-    compared = "Typical" in columns and not model_alone(top, column.subset)
     remarks = []
-    for (_, site), caution in zip(top.iterrows(), top_places.cautions_of(top, findings), strict=True):
-        said = [f"{top_places.sureness(site, findings)}."] if compared else []
-        said += top_places.said_of(site["site_id"], findings, "problem")
+    for site_id, caution in zip(top["site_id"], top_places.cautions_of(top, findings), strict=True):
+        said = top_places.said_of(site_id, findings, "problem")
         said += [f"Check first: {lowered(caution)}"] if caution else []
-        remarks.append(" ".join([*said, *top_places.said_of(site["site_id"], findings, "action")]))
+        remarks.append(" ".join([*said, *top_places.said_of(site_id, findings, "action")]))
     measure = wording.caption(column, junction=kind != "segment")
     ties = top_places.ties(top, top_places.ranked_values(findings, kind, column), column, top["rank"])
     caption = " ".join([f"The {kind}{'s' * (len(top) > 1)} to look at first, by {measure.in_full}.", *ties])
@@ -96,7 +101,7 @@ def _few_crashes(findings: Findings) -> Iterator[tuple[str, str]]:
 def _without_a_comparison(findings: Findings) -> Iterator[tuple[str, str]]:
     """The types of site whose list cannot say which are worse than typical."""
     sites, counted_only, alike = findings.sites, [], []
-    for kind in on_the_first_page(findings):
+    for kind in top_places.types_in_order(findings):
         subset = findings.ranking.of(kind).subset
         own = sites.loc[sites["site_type"] == kind, [EXCESS.of(subset).name]]
         if own.isna().all(axis=None):
@@ -143,7 +148,7 @@ def _concentration(findings: Findings) -> Iterator[tuple[str, str]]:
     text = f"They are {share} and had {had}, {percent(top[observed].sum() / whole)} of those at {kind}s."
     excess = (optional_floats(top, EXCESS.of(subject).name) / optional_floats(top, "years")).sum()
     if excess >= 0.005:
-        text += f" Allowing for chance, that is {amount(excess)} a year more than is typical."
+        text += f" Allowing for chance, they have {amount(excess)} a year more than is typical."
     yield f"The top {len(top):,} {kind}s.", text + left_out(findings.coverage, subject)
 
 

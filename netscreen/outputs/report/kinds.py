@@ -12,15 +12,15 @@ from netscreen.schema.columns import Column, CrashSubset, Divisor
 from netscreen.schema.frames import first_ranked, optional_floats, site_types
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, PREDICTED, RANK
 
-_LISTS = "Top sites by kind of crash"
+TITLE = "Kinds of crash"
 _LIST, _ROUNDABOUTS = 5, 10
 _FEWEST = 10  # crashes of a kind at a type of site, for a list of those sites to mean anything
 _WAYS = {"share": "a share of all crashes", "count": "its count alone"}
 _OWN_SPF = "its own SPF"
 
 
-def sections(findings: Findings) -> list[Section]:
-    """An overview, and in the appendix the lists. The kinds that only roundabouts have share one table."""
+def section(findings: Findings) -> Section:
+    """An overview, and each kind's first sites. The kinds that only roundabouts have share one table."""
     sites, overview, of_roundabouts = findings.sites, [], []
     lists: list[Block] = []
     for subset in findings.ranking.subsets:
@@ -38,19 +38,19 @@ def sections(findings: Findings) -> list[Section]:
         elif subset != findings.ranking.subject:  # its lists are the study's own
             lists += [block for kind in enough for block in _first_sites(findings, subset, kind)]
     if not overview:
-        return []
+        return Section(TITLE)
     headings = ["Kind", "Judged by", "Crashes", "Share of all there", "Share on screened roads"]
     columns = dict(zip(headings, zip(*overview, strict=True), strict=True))
     caption = "A site can stand out for one kind and not for the total. A crash can be of several kinds."
     blocks: list[Block] = [Table(columns, caption, 2)]
     if any(_WAYS["share"] in judged for judged in columns["Judged by"]):
         blocks.append(
-            Text("A kind that is judged by a share ranks the sites much as the total does.", "note")
+            Text(
+                "Judged by a share, a kind leans on each site's total, and may rank sites as that does.",
+                "note",
+            )
         )
-    return [
-        Section("Kinds of crash", blocks, more=_LISTS),
-        Section(_LISTS, [*lists, *_roundabouts(of_roundabouts, findings)], appendix=True),
-    ]
+    return Section(TITLE, [*blocks, *lists, *_roundabouts(of_roundabouts, findings)], appendix=True)
 
 
 def _how_judged(subset: CrashSubset, kinds: list[str], enough: list[str], findings: Findings) -> str:

@@ -39,7 +39,10 @@ def section(findings: Findings) -> Section:
 
 def of_subsets(findings: Findings) -> Section:
     """The models for the subsets of the crashes."""
-    return Section("Models for the kinds of crash", _models(findings, of_subsets=True), appendix=True)
+    blocks = _models(findings, of_subsets=True)
+    if any(model.spf and model.subset for model in findings.models.values()):
+        blocks.insert(0, Text("results.xlsx has every coefficient with its standard error and test."))
+    return Section("Models for the kinds of crash", blocks, appendix=True)
 
 
 def _models(findings: Findings, *, of_subsets: bool) -> list[Block]:
@@ -64,7 +67,7 @@ def _models(findings: Findings, *, of_subsets: bool) -> list[Block]:
         blocks += chosen_terms(name, title, model, describe, drawn=is_subject, explain=not explained)
         explained |= bool(model.spf.selection)
         blocks += arithmetic.equations(model, findings)
-        blocks.append(coefficients(model.spf, f"{title}: the coefficients."))
+        blocks += [coefficients(model.spf, f"{title}: the coefficients.")] if is_subject else []
         blocks += _diagnostics(name, title, model, findings)
     if without_spf:
         blocks += [Text("Without an SPF of their own", "heading"), Items(without_spf, "findings")]

@@ -19,18 +19,16 @@ def pooling_steps(findings: Findings) -> list[tuple[str, str]]:
         return [("Pooled estimates.", nothing)] if pooling else []
     steps = [("Pooled estimates.", _METHOD)]
     for subset, by_type in pooling.items():
-        sentences = [
-            _sentence(site_type, by_type[site_type], findings) for site_type in sorted(by_type)[::-1]
-        ]
-        if sentences:
+        learnt = [site_type for site_type in sorted(by_type)[::-1] if by_type[site_type].any]
+        if sentences := [_sentence(site_type, by_type[site_type], findings) for site_type in learnt]:
             steps.append((f"Pooling: {subset.label if subset else 'all crashes'}.", " ".join(sentences)))
+    if not all(lessons.any for by_type in pooling.values() for lessons in by_type.values()):
+        steps.append(("Elsewhere,", "the data were too few to pool, or pooling gained nothing."))
     return steps
 
 
 def _sentence(site_type: str, lessons: Lessons, findings: Findings) -> str:
     sites = f"{site_type.capitalize()}s"
-    if not lessons.any:
-        return f"{sites} {'had too few data to pool' if lessons.too_few else 'gained nothing by pooling'}."
     sources = []
     if power := lessons.other_crashes_power:
         sources.append(f"their other crashes (twice the typical number suggests {2**power:.1f} times these)")

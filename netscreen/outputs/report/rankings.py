@@ -9,7 +9,15 @@ from netscreen.display.wording import crash_places
 from netscreen.outputs import top_places
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.static_map import Sheet
-from netscreen.outputs.report.site_lists import DOUBTFUL, WORSE, counts_of, marked, model_alone, notes
+from netscreen.outputs.report import kinds, strips
+from netscreen.outputs.report.site_lists import (
+    DOUBTFUL,
+    WORSE,
+    counts_of,
+    marked,
+    model_alone,
+    notes,
+)
 from netscreen.schema.columns import Column, Divisor
 from netscreen.schema.frames import optional_floats, site_types
 from netscreen.schema.names import find_column
@@ -27,9 +35,22 @@ def _map(sheet: Sheet, column: Column, *, pins: bool) -> Drawing:
     return Drawing({f"map_{column.name}": chart}, chart.caption)
 
 
-def top_sites(findings: Findings, sheet: Sheet) -> Section:
-    """The map of the measure that ranks the sites, and the head of each type's ranking."""
-    blocks = [block for kind in site_types(findings.sites) for block in _top_table(findings, kind)]
+def top_sites(findings: Findings, sheet: Sheet) -> list[Section]:
+    """The map of the ranking, with the head of the first type's list. Other types' are in the appendix."""
+    first, *others = top_places.types_in_order(findings) or ["segment"]
+    junctions = [block for kind in others for block in _top_table(findings, kind)]
+    title = f"Top {words.listed([f'{kind}s' for kind in others])}"
+    drawing = _map(sheet, findings.ranking.leading, pins=True)
+    blocks = _top_table(findings, first)
+    guide = _guide([*blocks, *junctions], findings)
+    return [
+        Section("Top sites", [drawing, *guide, *blocks], more=[title, _BY_GROUP, kinds.TITLE, strips.TITLE]),
+        Section(title, junctions, appendix=True),
+    ]
+
+
+def _guide(blocks: list[Block], findings: Findings) -> list[Block]:
+    """What the lists' headings and marks mean."""
     tables = [block for block in blocks if isinstance(block, Table)]
     names = "".join(name for table in tables for name in table.columns["Site"])
     guide = []
@@ -42,11 +63,12 @@ def top_sites(findings: Findings, sheet: Sheet) -> Section:
         )
     if WORSE in names:
         sure = words.percent(findings.ranking.sure)
-        guide.append(f"{WORSE} is worse than typical with a probability of {sure} or more.")
+        guide.append(
+            f"{words.unbroken(f'{WORSE} Worse')} than typical, with a probability of {sure} or more."
+        )
     if DOUBTFUL in names:
-        guide.append(f"{DOUBTFUL} has a rank that may mislead.")
-    drawing = _map(sheet, findings.ranking.leading, pins=True)
-    return Section("Top sites", [drawing, *[Text(" ".join(guide))] * bool(guide), *blocks], more=_BY_GROUP)
+        guide.append(f"{words.unbroken(f'{DOUBTFUL} The')} rank may mislead.")
+    return [Text(" ".join(guide), "note")] if guide else []
 
 
 def _top_table(findings: Findings, kind: str) -> list[Block]:

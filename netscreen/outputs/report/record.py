@@ -54,7 +54,7 @@ def accounts(findings: Findings) -> Section:
 def warnings(findings: Findings) -> Section:
     """The faults that the run worked around."""
     messages = _messages(findings, assumed=False)
-    return Section("Warnings", [Items(messages)] if messages else [], more=_ASSUMPTIONS)
+    return Section("Warnings", [Items(messages, "notes")] if messages else [], more=[_ASSUMPTIONS])
 
 
 def assumptions(findings: Findings) -> Section:

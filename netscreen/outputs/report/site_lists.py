@@ -8,9 +8,9 @@ import pandas as pd
 from netscreen.display import words
 from netscreen.display.blocks import Block, Items
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.top_places import cautions_of
+from netscreen.outputs.top_places import cautions_of, first_few
 from netscreen.schema.columns import Column, CrashSubset
-from netscreen.schema.frames import optional_floats, site_types
+from netscreen.schema.frames import optional_floats
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, P_EXCESS, PREDICTED
 
 WORSE, DOUBTFUL = "▲", "†"
@@ -18,9 +18,7 @@ WORSE, DOUBTFUL = "▲", "†"
 
 def on_the_first_page(findings: Findings) -> dict[str, int]:
     """How many sites of each type the findings name."""
-    kinds = site_types(findings.sites[["site_type", "rank"]].dropna())
-    others = 3 if len(kinds) == 2 else 2
-    return {kind: min(others if at else 5, findings.report_options.top) for at, kind in enumerate(kinds)}
+    return {kind: min(count, findings.report_options.top) for kind, count in first_few(findings, 5).items()}
 
 
 def counts_of(subset: CrashSubset | None) -> list[Column]:
@@ -57,10 +55,10 @@ def notes(top: pd.DataFrame, findings: Findings, ranks: pd.Series, ties: Sequenc
     having: dict[str, list[str]] = {}
     for rank, text, told in zip(ranks, cautions_of(top, findings), first.fillna(False), strict=True):
         if text:
-            having.setdefault("See the first page." if told else text, []).append(words.number(rank))
+            having.setdefault("See “Findings”." if told else text, []).append(words.number(rank))
     lines = [f"{' '.join(ties)} The order within a tie means nothing."] if ties else []
     lines += [
-        f"{'Ranks' if places[1:] else 'Rank'} {words.listed(places)} {DOUBTFUL} {text}"
+        f"{DOUBTFUL} {'Ranks' if places[1:] else 'Rank'} {words.listed(places)}: {words.lowered(text)}"
         for text, places in having.items()
     ]
     return [Items(lines, "notes")] if lines else []

@@ -25,6 +25,7 @@ from netscreen.schema.site_columns import (
     SITE_LONGITUDE,
 )
 
+TITLE = "Along the worst routes"
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 5, 50  # more would be too thin to read
 _MOST_POSTS = 12
 
@@ -53,7 +54,7 @@ def section(findings: Findings) -> Section:
     )
     if sites["expected"].notna().any():
         intro += " Where the expected line runs above the typical one, the road has an excess of crashes."
-    return Section("Along the worst routes", [Text(intro), *blocks] if blocks else [], appendix=True)
+    return Section(TITLE, [Text(intro), *blocks] if blocks else [], appendix=True)
 
 
 def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
