@@ -180,7 +180,8 @@ def _shares(rows: pd.DataFrame, network: ScreenedNetwork) -> Iterator[Table]:
     """What each area has of the whole, beside how much of its crashes that can speak for."""
     wording, subject = network.wording, network.screening.subject
     columns = wording.figures(rows, [c.HIGH_INJURY_KM, c.HIGH_INJURY_SHARE, c.PROGRAMME_SHARE])
-    name = network.earlier["corridors"].title.removeprefix("The ").split()[0]  # high-injury or high-crash
+    corridors = network.earlier.get("corridors")
+    name = corridors.title.split()[1] if corridors else "high-injury"  # or high-crash, with no severities
     columns = {
         heading.replace("high-injury", name).replace("High-injury", words.capital(name)): texts
         for heading, texts in columns.items()
