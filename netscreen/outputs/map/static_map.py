@@ -15,9 +15,8 @@ from netscreen.outputs.map.classes import PROMINENT, UNRANKED, Grade
 from netscreen.outputs.map.paper.ground import Pane, ground_of
 from netscreen.outputs.map.paper.insets import Painter, Pins, draw_map, pins_at
 from netscreen.outputs.map.views import View, view
-from netscreen.outputs.top_places import leading
+from netscreen.outputs.top_places import leading, types_in_order
 from netscreen.schema.columns import Column
-from netscreen.schema.frames import site_types
 
 PINS = 10
 _MOST_HEIGHT = 520
@@ -37,7 +36,7 @@ class Sheet:
 
     def chart(self, column: Column, *, pins: bool) -> Chart:
         """The map of one measure, with or without the numbers of the first sites."""
-        findings, kind = self._findings, site_types(self._findings.sites)[0]
+        findings, kind = self._findings, next(iter(types_in_order(self._findings)), "segment")
         shown = view(findings.sites, column, findings.units, findings.ranking)
         top = leading(findings, kind, PINS * pins)
         rows = findings.sites.index.get_indexer(top.index)
