@@ -62,7 +62,10 @@ class Wording:
         """The names of sites, of rows with a `site_id`, or of stretches of road, such as curves."""
         names = np.full(len(rows), "", object)
         if "site_id" in rows and "site_type" not in rows:
-            rows = self.sites_named(rows["site_id"])
+            known = self._ids.get_indexer(rows["site_id"]) >= 0  # an earlier run's site goes by its id
+            names[~known] = rows["site_id"][~known].fillna("").astype(str)
+            names[known] = self.where(self.sites_named(rows["site_id"][known]))
+            return list(names)
         if self.name is not None and "site_id" in rows:
             names = self._own_names(rows, self.name)
         if self.stretch_namer and set(_ALONG) <= set(rows) and (names == "").any():

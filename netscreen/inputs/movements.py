@@ -35,7 +35,7 @@ _NOT_STATED = re.compile(r"|unk(nown)?|u|na|none|other|not(stated|known|applicab
 _SIDEWAYS = r"ove?r?ta?k|passing|chang\w* lane|lane chang|merg"
 # Eighths of a full turn, clockwise. A bend or a change of lane is no turn.
 _TURNS = {r"\bu.?turn": 4, r"turn\w* left|left.?turn": -2, r"turn\w* right|right.?turn": 2}
-_STRAIGHT = r"straight|ahead|\bahd\b|through|thru|slow|stop|moving off|start|" + _SIDEWAYS
+_STRAIGHT = r"straight|ahead|curve|\bahd\b|through|thru|slow|stop|moving off|start|" + _SIDEWAYS
 
 
 def compass_point(value: object) -> int | None:
@@ -96,7 +96,7 @@ def _points(crashes: Crashes, column: str | None, key: str) -> np.ndarray:
             f"and are drawn as unknown: {listed(odd)}. {mend}",
             code="direction_not_understood",
         )
-    return np.nan_to_num(points, nan=UNKNOWN).astype(int)[codes]
+    return np.asarray(np.nan_to_num(points, nan=UNKNOWN)[codes], int)
 
 
 def _vehicles(
@@ -106,7 +106,8 @@ def _vehicles(
     codes, values = _column(crashes, column, "sheets.manoeuvre")
 
     def says(pattern: str) -> np.ndarray:
-        return np.array([bool(re.search(pattern, text.casefold())) for text in values] + [False])[codes]
+        found = np.array([bool(re.search(pattern, text.casefold())) for text in values] + [False])
+        return np.asarray(found[codes])
 
     told = np.select([*map(says, _TURNS), says(_STRAIGHT)], [*_TURNS.values(), 0], np.nan)
     moving = (arriving >= 0) & (leaving >= 0)
@@ -115,6 +116,7 @@ def _vehicles(
     turn = np.where(
         moving & (np.abs(turn) <= 1) & ~np.isnan(told), np.where(told == 4, 4, np.sign(told)), turn
     )
+    turn = np.where(says(r"bend|curve") & (told == 0), 0, turn)
     arriving = np.where((arriving == UNKNOWN) & ((leaving == STANDING) | says("parked")), STANDING, arriving)
     vehicles = {
         "crash": crashes.raw.index.to_numpy()[crashes.crash_row],

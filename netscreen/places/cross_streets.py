@@ -52,6 +52,7 @@ def find_cross_streets(
     if minor is not None and len(minor):
         found.append(_minor_streets(network.axis, streets, minor))
     places = pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
+    places = places.reindex(columns=["station", "name", "kind", "aadt"])
     places = pd.concat([places, _seen_from_the_host(network, streets, places)]).sort_values("station")
     # A street that turns a corner, or goes on under another route's number, does not cross itself.
     at = places["station"].to_numpy(float)

@@ -17,7 +17,7 @@ _BLANK = re.compile(r"(?i)|nan|none|null|<null>|n/?a|unknown|un-?named( road| st
 def tidy_names(values: pd.Series) -> np.ndarray:
     """A column as names: "" for none, and 'Route 5' for a bare number."""
     codes, distinct = pd.factorize(values)
-    return np.array([*map(_tidy, distinct), ""], object)[codes]
+    return np.asarray(np.array([*map(_tidy, distinct), ""], object)[codes])
 
 
 def _tidy(value: object) -> str:

@@ -111,7 +111,7 @@ class StretchNamer:
         at = (gap <= np.where(posted, _AT_M, -length / 5)) & (length <= _SPOT_M)
         near = posted & (gap <= _NEAR_M) & (length <= 4 * _NEAR_M)
         ends = " from " + crossing.name[first] + " to " + crossing.name[last]
-        text = np.select([bounded, at, near], [ends, " at " + name, " near " + name], "")
+        text: np.ndarray = np.select([bounded, at, near], [ends, " at " + name, " near " + name], "")
 
         measured, alone = (text == "") & ~posted, np.isinf(gap)
         rows = measured & ~alone

@@ -14,9 +14,9 @@ from netscreen.places.phrases import compass, roughly
 
 _PEOPLE_PER_KM2 = 1500  # gives a town that is only a point its radius: 1 km for 5,000 people
 _LEAST_RADIUS_M = 600.0
-_NEAR_M, _FARTHEST_M = 2500.0, 80_000.0  # beyond a town's edge
+_NEAR_M, FARTHEST_M = 2500.0, 80_000.0  # beyond a town's edge
 _CITY_RADIUS_M = 2500.0  # a larger town may reach past several villages that are nearer
-_CANDIDATES = 4
+_CANDIDATES, _SIZE_POWER, _COARSE_M = 4, 0.3, 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +46,28 @@ class Towns:
         groups = [np.flatnonzero(each) for each in (radius >= _CITY_RADIUS_M, radius < _CITY_RADIUS_M)]
         candidates = np.hstack([rows[_neighbours(self.xy[rows], xy)] for rows in groups if len(rows)])
         distance = np.hypot(*(self.xy[candidates] - xy[:, None]).transpose(2, 0, 1))
-        beyond = np.maximum(distance - radius[candidates], np.where(drawn[candidates], 1, 0))
-        # Within several, it is in the one whose centre is nearest for its size: a village before its city.
-        best = np.where(beyond > 0, 1 + beyond, distance / radius[candidates]).argmin(axis=1)
-        each = np.arange(len(xy))
-        town, beyond = candidates[each, best], beyond[each, best]
+        radius, holder = radius[candidates], self._holders(xy)
+        beyond = np.maximum(distance - radius, 0)
         if drawn.any():
+            outside = drawn[candidates] & (holder < 0)[:, None]
+            outlines = shapely.simplify(self.outlines, _COARSE_M)[candidates[outside]]
+            beyond[outside] = 1 + shapely.distance(outlines, shapely.points(xy[np.nonzero(outside)[0]]))
+        # Within several, a village comes before its city. Outside all, the larger is the better landmark.
+        size = (radius / _LEAST_RADIUS_M) ** _SIZE_POWER
+        best = np.where(beyond > 0, beyond / size, -1 / (1 + size * distance / radius)).argmin(axis=1)
+        each = np.arange(len(xy))
+        return np.where(holder < 0, candidates[each, best], holder), np.where(
+            holder < 0, beyond[each, best], 0
+        )
+
+    def _holders(self, xy: np.ndarray) -> np.ndarray:
+        """The smallest outline that holds each point, or -1."""
+        holder = np.full(len(xy), -1)
+        if not shapely.is_missing(self.outlines).all():
             area, point = shapely.STRtree(shapely.points(xy)).query(self.outlines, predicate="intersects")
-            smallest_last = np.argsort(-radius[area], kind="stable")
-            town[point[smallest_last]], beyond[point] = area[smallest_last], 0
-        return town, beyond
+            smallest_last = np.argsort(-self.radius_m[area], kind="stable")
+            holder[point[smallest_last]] = area[smallest_last]
+        return holder
 
     def describe(self, xy: np.ndarray, units: str) -> np.ndarray:
         """'Ely', 'near Ely' or '7 km north of Ely' for each point, and "" far from any town."""
@@ -65,7 +77,7 @@ class Towns:
         name, step = self.names[town], xy - self.xy[town]
         away = roughly(np.hypot(*step.T), units) + " " + compass(step) + " of " + name
         return np.select(
-            [beyond == 0, beyond < _NEAR_M, beyond < _FARTHEST_M], [name, "near " + name, away], ""
+            [beyond == 0, beyond < _NEAR_M, beyond < FARTHEST_M], [name, "near " + name, away], ""
         )
 
     def in_degrees(self, crs: CRS) -> pd.DataFrame:
@@ -109,7 +121,7 @@ def world_towns(xy: np.ndarray, crs: CRS) -> Towns:
     lonlat = degrees(xy, crs)
     if np.isnan(lonlat).any():
         return NO_TOWNS
-    found = gazetteer.towns_around(lonlat[:, 0], lonlat[:, 1], _FARTHEST_M / 1000)
+    found = gazetteer.towns_around(lonlat[:, 0], lonlat[:, 1], FARTHEST_M / 1000)
     at = _moved(found[["longitude", "latitude"]].to_numpy(), CRS.from_epsg(4326), crs)
     found, at = found[np.isfinite(at[:, 0])], at[np.isfinite(at[:, 0])]
     names, population = found["name"].to_numpy(object), found["population"].to_numpy(float)

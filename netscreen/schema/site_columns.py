@@ -19,6 +19,7 @@ PLACE = Columns([SITE_ID, SITE_TYPE, *ALONG_A_ROUTE])
 SITE_NAME = Column(
     "site_name", "Name", "Where the site is, for people: its road, cross streets or mileposts, and town."
 )
+PLACE_NAME = Column("place_name", "Where", "Where the site or the stretch of road is, for people.")
 SITE_LONGITUDE = Column(
     "site_longitude", "Longitude", "Of the site's middle, in degrees east (WGS 84).", style="coordinate"
 )

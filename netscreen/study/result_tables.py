@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult, maps_of
+from netscreen.display.wording import Wording
 from netscreen.inputs import Crashes, Source, code_column
 from netscreen.inputs.sources import FILE_YEAR
 from netscreen.network.columns import yearly
@@ -19,7 +20,7 @@ from netscreen.schema.columns import Columns, CrashSubset
 from netscreen.schema.frames import floats
 from netscreen.schema.miles import with_miles
 from netscreen.schema.names import rename_clashes
-from netscreen.schema.site_columns import OBSERVED, SITE_NAME, as_written
+from netscreen.schema.site_columns import OBSERVED, PLACE_NAME, SITE_NAME, as_written, making_way
 from netscreen.study.layout.prepare import Prepared
 
 _FIRST_COLUMNS = (
@@ -133,11 +134,22 @@ def finished(
                 if table.name in mapped and "site_id" in rows
                 else network.on_the_road(rows)
             )
+        if table.name in mapped and network.wording.name and {"site_id", "route"} & set(rows):
+            rows, columns = _with_names(rows, columns, network.wording)
         if isinstance(rows, gpd.GeoDataFrame):
             rows = project(rows, sites.crs)
         rows, columns = with_miles(rows, columns) if imperial else (rows, columns)
         tables.append(replace(table, rows=rows, columns=list(columns.values())))
     return replace(result, tables=tables)
+
+
+def _with_names(
+    rows: gpd.GeoDataFrame, columns: Columns, wording: Wording
+) -> tuple[gpd.GeoDataFrame, Columns]:
+    """Add the names that the pages use, after the table's own columns."""
+    column, rows = making_way(PLACE_NAME, rows.columns), rows.copy()
+    rows.insert(len(rows.columns) - (rows.columns[-1] == "geometry"), column.name, wording.where(rows))
+    return rows, columns.including([column])
 
 
 def _at_the_sites(rows: pd.DataFrame, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

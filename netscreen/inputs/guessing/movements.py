@@ -39,7 +39,7 @@ def guess_movements(crashes: pd.DataFrame) -> list[Guess]:
         dict.fromkeys(map(_vehicle, found["from_direction"] or found["heading"] or found["manoeuvre"]))
     )
     vehicles = [number for number in vehicles if number] or vehicles
-    guesses = []
+    guesses: list[Guess] = []
     for key, names in found.items():
         by_vehicle = {_vehicle(name): name for name in reversed(names)}
         # The lists must pair up, so each stops at the first vehicle that it lacks.

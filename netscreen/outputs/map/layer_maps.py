@@ -13,6 +13,7 @@ from netscreen.display.charts.chart import GREY, RED, SOFT, Chart, Mark
 from netscreen.display.results import MapLayer, rows_drawn
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.classes import UNRANKED, scale_for, tint
+from netscreen.outputs.map.paper.frames import mark_at
 from netscreen.outputs.map.paper.ground import Layer, Pane, along
 from netscreen.outputs.map.paper.insets import pins_at
 from netscreen.outputs.map.shapes import is_polygon
@@ -101,7 +102,7 @@ class LayerSheet(Sheet):
             else:
                 pixels = frame.place(runs.of(chosen).xy)
                 prominent.append(pixels[frame.holds(pixels, 3)])
-                others.append(Mark("dots", *prominent[-1].T, key.color, width=key.width))
+                others.append(mark_at("dots", prominent[-1], key.color, width=key.width))
         areas = runs.of(shapely.get_dimensions(layer.shapes) == 2)
         borders = Mark("line", *frame.line(areas), "#ffffff", width=1.4)
         roads = self._roads(pane, SOFT, 0.5) if fills else self._roads(pane, GREY)

@@ -18,7 +18,7 @@ from netscreen.outputs.sheets.close_up import CloseUp, CloseUps
 from netscreen.outputs.sheets.collisions import Collision, collisions
 from netscreen.outputs.sheets.diagram import MOST_KINDS, collision_diagram
 from netscreen.outputs.sheets.history import history
-from netscreen.schema.frames import site_types
+from netscreen.schema.frames import site_types as site_types
 from netscreen.schema.site_columns import AADT, EXCESS, LENGTH, OBSERVED, PREDICTED
 
 _SIZE = (336, 310)  # of each picture: half a page, or the width of a phone
@@ -58,7 +58,8 @@ class SiteSheet:
 def sheet_sites(findings: Findings) -> pd.DataFrame:
     """The sites that get a sheet: the first of each type."""
     count = findings.sheet_options.top
-    return pd.concat([top.leading(findings, kind, count) for kind in site_types(findings.sites)])
+    tops = [top.leading(findings, kind, count) for kind in top.types_in_order(findings)]
+    return pd.concat(tops or [findings.sites.iloc[:0]])
 
 
 def sheet_links(findings: Findings, file: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ import shapely
 
 from netscreen.display.charts.chart import GREY, INK, RED, Chart, Mark, Panel
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.map.paper.frames import Frame
+from netscreen.outputs.map.paper.frames import Frame, mark_at
 from netscreen.outputs.map.paper.ground import Pane, ground_of
 from netscreen.outputs.map.paper.lettering import Lettering
 
@@ -67,12 +67,12 @@ class CloseUps:
         pixels, style = pixels[shown], self._style[placed][shown]
 
         dots = [
-            Mark(
+            mark_at(
                 "dots",
-                *pixels[style == key].T,
+                pixels[style == key],
                 color,
-                "Severity unknown" if self._graded and not key else label,
                 width,
+                "Severity unknown" if self._graded and not key else label,
             )
             for key, (label, color, width) in CRASH_STYLES.items()
             if (style == key).any()
@@ -97,9 +97,9 @@ class CloseUps:
         across_m = np.clip(2.5 * to_town * near.metres_per_pixel if np.isfinite(to_town) else 0, *_WIDER_M)
         zoom = max(_WIDER, across_m / (near.metres_per_pixel * near.size[0]))
         pane = ground.pane(replace(near, scale=near.scale / zoom))
-        roads = Mark(
+        roads = mark_at(
             "line",
-            *np.hstack([pane.lines(ground.is_line), pane.frame.line(pane.runs(ground.between))]),
+            np.hstack([pane.lines(ground.is_line), pane.frame.line(pane.runs(ground.between))]).T,
             GREY,
             width=1.8,
         )
@@ -124,8 +124,8 @@ class CloseUps:
             pane.frame.line(between.of(ground.between_ids == self._ids[row])),
         )
         return [
-            Mark("line", *np.hstack(everything), GREY, width=width),
-            Mark("line", *np.hstack(own), SITE_COLOR, "This site", width + 2),
+            mark_at("line", np.hstack(everything).T, GREY, width=width),
+            mark_at("line", np.hstack(own).T, SITE_COLOR, width + 2, "This site"),
         ]
 
     def _others(self, pane: Pane, own: np.ndarray) -> list[Mark]:
@@ -134,14 +134,15 @@ class CloseUps:
         near[own] = False
         pixels = pane.frame.place(self._ground.mercator.of_points(self._xy[near]))
         pixels = pixels[pane.frame.holds(pixels, 2)]
-        return [Mark("dots", *pixels.T, _OTHER_COLOR, "Crash not at this site", 3.2)] * bool(len(pixels))
+        return [mark_at("dots", pixels, _OTHER_COLOR, 3.2, "Crash not at this site")] * bool(len(pixels))
 
 
 def _count_stacks(lettering: Lettering, pixels: np.ndarray) -> bool:
     """Crashes are often recorded at one point, where fifty would look like one."""
     points, crashes = np.unique(pixels.round() @ np.array([1, 1j]), return_counts=True)
     close = np.abs(points[:, None] - points) < _ONE_SPOT
-    spots, counts = [], []
+    spots: list[tuple[float, float]] = []
+    counts = []
     while len(spots) < _MOST_COUNTS and (sizes := close @ crashes).max(initial=0) > 2:
         stack = close[sizes.argmax()].copy()
         middle = np.average(points[stack], weights=crashes[stack])

@@ -12,6 +12,7 @@ from netscreen.network.projection import project
 from netscreen.network.routes.network import Network
 from netscreen.notes import warn
 from netscreen.outputs.options import ContextSource, MapOptions
+from netscreen.places.towns import FARTHEST_M
 from netscreen.schema.names import find_column
 from netscreen.study.layout.layers import read_layer
 
@@ -75,7 +76,7 @@ def _layer(source: ContextSource, network: Network, roads: gpd.GeoDataFrame) -> 
     if source.kind == "place":
         table.warn(frame["name"] == "", "have no name", "They are not used.", code="context_unnamed")
         suits &= (frame["name"] != "").to_numpy()
-    near = _around(frame[suits], network, cut=source.kind != "place")
+    near = _around(frame[suits], network, places=source.kind == "place")
     if near.empty:
         warn(
             f"Nothing of {table.name} lies near the roads, so it is on no map. Check its crs and where.",
@@ -84,15 +85,15 @@ def _layer(source: ContextSource, network: Network, roads: gpd.GeoDataFrame) -> 
     return near
 
 
-def _around(frame: gpd.GeoDataFrame, network: Network, *, cut: bool) -> gpd.GeoDataFrame:
-    """A national layer would swamp a town's pages."""
+def _around(frame: gpd.GeoDataFrame, network: Network, *, places: bool) -> gpd.GeoDataFrame:
+    """A national layer would swamp a town's pages. Places stay whole, and name sites from afar."""
     low, high = network.axis.xy.min(axis=0), network.axis.xy.max(axis=0)
-    margin = max(_MARGIN * (high - low).max(), _LEAST_MARGIN_M)
+    margin = max(_MARGIN * (high - low).max(), FARTHEST_M if places else _LEAST_MARGIN_M)
     box = shapely.box(*(low - margin), *(high + margin))
     shapes = shapely.force_2d(frame.geometry.array)
     near = shapely.intersects(box, shapely.envelope(shapes))
     shapes = shapely.make_valid(shapes[near], method="structure", keep_collapsed=False)
-    if cut:
+    if not places:
         shapes = shapely.clip_by_rect(shapes, *box.bounds)
     frame = frame[near].assign(geometry=gpd.GeoSeries(shapes, frame.index[near], frame.crs))
     return frame[~shapely.is_empty(shapes)].astype({"population": float}).reset_index(drop=True)

@@ -1,13 +1,14 @@
 """From shapes to pixels: Mercator, so that north is up, and the window that a map shows of it."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import shapely
 from pyproj import CRS, Transformer
 from pyproj.enums import TransformDirection
 
+from netscreen.display.charts.chart import Mark
 from netscreen.outputs.map.shapes import around
 
 _EARTH_M = 6_378_137.0
@@ -131,6 +132,13 @@ class Frame:
                     crossings = pixels[at] + share[:, None] * (pixels[at + 1] - pixels[at])
                     pixels = _inserted(pixels, at + 1, crossings)
         return pixels
+
+
+def mark_at(
+    kind: Literal["line", "dots"], pixels: np.ndarray, color: str, width: float, label: str = ""
+) -> Mark:
+    """A mark from rows of x and y."""
+    return Mark(kind, pixels[:, 0], pixels[:, 1], color, label, width)
 
 
 def _broken(pixels: np.ndarray, opens: np.ndarray) -> np.ndarray:

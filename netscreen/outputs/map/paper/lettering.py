@@ -7,7 +7,7 @@ import numpy as np
 
 from netscreen.display import words
 from netscreen.display.charts.chart import INK, SOFT, Label, LabelStyle, Mark, label_size, ticks
-from netscreen.outputs.map.paper.frames import Frame
+from netscreen.outputs.map.paper.frames import Frame, mark_at
 from netscreen.units import METRES
 
 _MOST_LETTERS = 28
@@ -63,7 +63,7 @@ class Lettering:
         if label:  # its box's nearest point
             spot, reach = np.array([label.x, label.y]), half - size / 2
             end = np.clip(centre, spot - reach, spot + reach)
-            self.marks.append(Mark("line", *np.array([centre, end]).T, SOFT, width=0.6))
+            self.marks.append(mark_at("line", np.array([centre, end]), SOFT, width=0.6))
         return label
 
     def in_a_corner(self, text: str, style: LabelStyle, *, top: bool, right: bool) -> None:
@@ -100,7 +100,7 @@ class Lettering:
             if badge := self.write(text, style, spot + _AROUND):
                 step = np.array([badge.x, badge.y]) - spot
                 end = spot + step * (1 - 7 / np.hypot(*step))
-                self.marks.append(Mark("line", *np.array([spot, end]).T, INK, width=0.7))
+                self.marks.append(mark_at("line", np.array([spot, end]), INK, width=0.7))
 
     def names(self, spots: np.ndarray, names: Iterable[str]) -> None:
         """As many names as there is room for, each on its spot or just off it."""
@@ -119,7 +119,7 @@ class Lettering:
             if self.beside(name, "town", spot, np.zeros(2), hiding=len(written) < max(most // 2, 1)):
                 written = np.vstack([written, spot])
                 self.reserve(spot, (4, 4))
-        self.marks += [Mark("dots", *written.T, "#ffffff", width=4.2)]
+        self.marks += [mark_at("dots", written, "#ffffff", width=4.2)]
 
     def road(self, name: str, spots: np.ndarray) -> bool:
         """A road's name: on the road where that hides nothing, else beside it."""
