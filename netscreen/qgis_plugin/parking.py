@@ -90,6 +90,7 @@ class Parking(QObject):
             layer = self._project.mapLayer(each.layer_id)
             if layer is not None and is_from(layer, each.copy):
                 _return(layer, each.file)
+                self._project.setDirty(True)  # if it was saved meanwhile, it names the copy
         for folder in {each.copy.parent for each in parked}:
             shutil.rmtree(folder, ignore_errors=True)
         _lasting.discard(self)

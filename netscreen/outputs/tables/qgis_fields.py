@@ -14,6 +14,7 @@ from netscreen.schema.columns import Column
 from netscreen.schema.frames import floats
 
 _DECIMALS = ((1000, 0), (1, 2), (0.1, 3))  # by the size of the usual value
+_TIP_STYLE = "font-family: sans-serif; font-size: 9pt; color: #1d2530; background: #f3f1ec; padding: 6px"
 _PIXELS_A_LETTER, _MOST_LETTERS = 7, 45
 
 
@@ -92,7 +93,7 @@ def map_tip(layer: DescribedLayer, units: Units) -> str:
     """HTML with expressions in [% %]: the row's name, and a line for each figure that it has."""
     heading = f"[% {_as_text(display_expression(layer))} %]" if layer.named_by else _fixed(layer.title)
     lines = "".join(_tip_line(column, layer, units) for column in layer.in_tip)
-    return f'<b>{heading}</b><table style="font-size: 9pt">{lines}</table>'
+    return f'<div style="{_TIP_STYLE}"><b>{heading}</b><table style="font-size: 9pt">{lines}</table></div>'
 
 
 def _tip_line(column: Column, layer: DescribedLayer, units: Units) -> str:

@@ -42,7 +42,7 @@
       <text-style fieldName="if(&quot;rank&quot; &lt;= {{ numbered }}, &quot;rank&quot;, NULL)" isExpression="1" fontSize="10" fontSizeUnit="Point" fontWeight="75" forcedBold="1" textColor="{{ '115,10,43,255' if shapes == [1] else '29,37,48,255' }}" textOpacity="1">
         <text-buffer bufferDraw="1" bufferSize="0.9" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="1" bufferJoinStyle="128"/>
       </text-style>
-      <placement placement="{{ 4 if shapes == [1] else 0 }}" dist="2" distUnits="MM" priority="5" overlapHandling="AllowOverlapIfRequired"/>
+      <placement placement="0" geometryGeneratorEnabled="1" geometryGeneratorType="PointGeometry" geometryGenerator="closest_point($geometry, centroid($geometry))" dist="2" distUnits="MM" priority="5" overlapHandling="AllowOverlapIfRequired"/>
       <rendering drawLabels="1" obstacle="0"/>
     </settings>
   </labeling>
