@@ -79,6 +79,8 @@ def test_results_arrive_styled_and_named_and_the_report_opens(study, project, lo
     assert segments.fields().field("excess_per_km_year").alias() == "Excess crashes per km per year"
     worst = next(segments.getFeatures('"rank" = 1'))
     assert all(part in tip_of(segments, worst) for part in (worst["site_id"], f">{worst['observed']}<"))
+    worst["site_name"] = "<b>Q&A [% 1 + 1 %]"
+    assert "&lt;b>Q&amp;A [% 1 + 1 %]" in tip_of(segments, worst)
 
 
 def test_a_rerun_frees_the_file_and_renews_the_same_layers(study, project, log):

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
+    QgsVectorLayerJoinInfo,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, QTime
 
@@ -124,3 +125,21 @@ def test_a_copy_keeps_the_day_and_every_field(zone, tmp_path, monkeypatch, log):
     assert [(row[0][:16], *row[1:]) for row in rows] == [
         (f"2020-12-31T{hour}:30", "x", 1, "Thursday", 31) for hour in ("00", "23")
     ]
+
+
+def test_a_copy_has_the_joined_fields(roads, project, tmp_path, log):
+    from netscreen_qgis.copying import copy_features
+
+    counts = project.addMapLayer(
+        QgsVectorLayer("None?field=route:string&field=adt:integer", "counts", "memory")
+    )
+    row = QgsFeature(counts.fields())
+    row.setAttributes(["N1", 4321])
+    counts.dataProvider().addFeature(row)
+    join = QgsVectorLayerJoinInfo()
+    join.setJoinLayer(counts)
+    join.setJoinFieldName("route")
+    join.setTargetFieldName("route")
+    roads.addJoin(join)
+    copy = QgsVectorLayer(str(copy_features(roads, "roads", tmp_path, QgsProcessingContext(), log).file))
+    assert {feature["route"] for feature in copy.getFeatures("counts_adt = 4321")} == {"N1"}
