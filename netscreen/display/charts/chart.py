@@ -49,6 +49,7 @@ class Label:
     y: float
     text: str
     style: LabelStyle = "plain"
+    angle: float = 0  # degrees anticlockwise, of a note that runs along a street
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,7 @@ def _write(axes: Axes, label: Label) -> None:
         ha="center",
         va="center",
         fontsize=size,
+        rotation=label.angle,
         color=color,
         bbox=boxes.get(label.style),
     )

@@ -171,7 +171,8 @@ def _label(label: Label, x: float, y: float) -> str:
     )
     if style in ("town", "note"):  # a halo keeps it readable across the roads
         halo = 'stroke="#fff" stroke-width="2.6" stroke-linejoin="round" paint-order="stroke"'
-        return f'<g class="{style}" {lettering} {halo}>{text}</g>'
+        turned = f' transform="rotate({-label.angle:.0f} {x:.1f} {y:.1f})"' * bool(label.angle)
+        return f'<g class="{style}" {lettering} {halo}{turned}>{text}</g>'
     width, height = label_size(label.text, style)
     box = f'x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.0f}" height="{height:g}"'
     return f'<g class="{style}" {lettering}><rect {box} {_BOXES[style]}/>{text}</g>'

@@ -17,7 +17,7 @@ from netscreen.outputs.pages import asset, render
 from netscreen.outputs.sheets.close_up import CloseUp, CloseUps
 from netscreen.outputs.sheets.collisions import Collision, collisions
 from netscreen.outputs.sheets.diagram import MOST_KINDS, collision_diagram
-from netscreen.outputs.sheets.history import history
+from netscreen.outputs.sheets.history import Histories, History
 from netscreen.schema.frames import site_types as site_types
 from netscreen.schema.site_columns import AADT, EXCESS, LENGTH, OBSERVED, PREDICTED
 
@@ -50,8 +50,7 @@ class SiteSheet:
     close_up: CloseUp
     diagram: Diagram | None
     surroundings: Chart | None  # in the place of a diagram
-    years: list[str]
-    history: list[tuple[str, list[str]]]
+    history: History
     findings: list[tuple[str, list[str]]]  # the lines of each analysis, under its title
 
 
@@ -95,16 +94,15 @@ class _SheetMaker:
 
     def __init__(self, findings: Findings, sites: pd.DataFrame) -> None:
         self._findings, self._close_ups, self._locate = findings, CloseUps(findings), top.Locator(findings)
-        self._ids, crashes = pd.Index(findings.sites["site_id"]), findings.crashes
+        self._ids, crashes = pd.Index(findings.sites["site_id"], dtype=object), findings.crashes
         at = np.flatnonzero(
             (crashes["site_id"].isin(sites["site_id"]) & (crashes["status"] == "assigned")).to_numpy(bool)
         )
         self._crashes = {
             site: at[rows]
-            for site, rows in pd.Series(at).groupby(crashes["site_id"].to_numpy()[at]).indices.items()
+            for site, rows in pd.Series(at).groupby(crashes["site_id"].iloc[at].to_numpy()).indices.items()
         }
-        years = findings.site_years.filter(["site_id", "year", "years", "predicted"])
-        self._years = years[years["site_id"].isin(sites["site_id"])]
+        self._histories = Histories(findings, list(sites["site_id"]), at)
         self._ranked = findings.sites.groupby("site_type", observed=True)["rank"].count()
         severity = findings.crash_facts.reindex(columns=["severity"])["severity"]
         self._serious = severity.index[severity.isin(["K", "A"])]
@@ -118,7 +116,6 @@ class _SheetMaker:
         row, crashes = self._ids.get_loc(site_id), self._crashes.get(site_id, np.zeros(0, int))
         close_up = self._close_ups.draw(row, crashes, _SIZE)
         diagram = self._diagram(row, crashes, close_up)
-        years, rows = history(findings, self._years[self._years["site_id"] == site_id], crashes)
         said: dict[str, list[str]] = {}
         for result in findings.analyses:
             if lines := result.panel.get(site_id):
@@ -135,8 +132,7 @@ class _SheetMaker:
             close_up=close_up,
             diagram=diagram,
             surroundings=None if diagram else self._close_ups.surroundings(row, close_up.pane),
-            years=years,
-            history=rows,
+            history=self._histories.of(site_id, crashes),
             findings=list(said.items()),
         )
 
@@ -162,7 +158,7 @@ class _SheetMaker:
         if pd.notna(aadt := site.get(AADT.name)):
             tiles.append((words.number(round(aadt, -1)), f"vehicles {'enter ' * junction}a day"))
         if pd.notna(length := site.get(LENGTH.name)):
-            tiles.append((findings.wording.distance(float(f"{length:.3g}")), "long"))
+            tiles.append((findings.wording.distance(length), "long"))
         return tiles
 
     def _diagram(self, row: int, crashes: np.ndarray, close_up: CloseUp) -> Diagram | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from netscreen.display.charts.chart import GREY, INK, RED, Chart, Mark, Panel
@@ -22,9 +23,10 @@ CRASH_STYLES = {
 }
 _OTHER_COLOR = "#8b9198"
 _MARGIN, _LEAST_M = 34, 170.0
-_WIDER = 5  # the surroundings show at least so many times the close-up
+_MOST_SITES = 150  # in the surroundings, which in a city would else be a grey mesh
+_WIDER = 3  # the surroundings show at least so many times the close-up
 _WIDER_M = (2500.0, 20_000.0)  # and take in a town, if one lies within such a width
-_ONE_SPOT, _MOST_COUNTS = 5.0, 14  # pixels within which dots hide each other; how many such spots get a count
+_ONE_SPOT, _MOST_COUNTS = 5.0, 20  # pixels within which dots hide each other; how many such spots get a count
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +46,12 @@ class CloseUps:
         self._ground, crashes = ground_of(findings), findings.crashes
         self._ids = findings.sites["site_id"].to_numpy(object)
         self._xy = shapely.bounds(crashes.geometry.to_crs(findings.sites.crs).array)[:, :2]
-        self._recorded = crashes["status"].isin(["assigned", "too_far"]).to_numpy(bool)
-        severity = findings.crash_facts.reindex(columns=["severity"])["severity"].astype(object)
-        self._style = (
-            severity.map({"K": "K", "A": "A", "B": "BC", "C": "BC", "O": "O"}).fillna("").to_numpy(object)
-        )
-        self._graded = bool((self._style != "").any())
+        self._x = np.where(
+            crashes["status"].isin(["assigned", "too_far"]), self._xy[:, 0], np.nan
+        )  # the period's
+        codes, grades = pd.factorize(findings.crash_facts.reindex(columns=["severity"])["severity"])
+        styles = [next((key for key in CRASH_STYLES if grade in key), "") for grade in grades]
+        self._style, self._graded = np.array([*styles, ""], "U2")[codes], any(styles)
 
     def draw(self, row: int, crashes: np.ndarray, size: tuple[int, int]) -> CloseUp:
         """`row` is the site's position, and `crashes` are its crashes'."""
@@ -80,7 +82,7 @@ class CloseUps:
         others = self._others(pane, crashes)
         roads = self.roads(pane, row)
         lettering = Lettering(pane.frame, pixels)
-        lettering.scale_bar(ground.units)
+        lettering.scale_bar(ground.units, plate=True)
         lettering.in_a_corner("↑ North", "note", top=True, right=True)
         stacked = _count_stacks(lettering, pixels)
         pane.name_roads(lettering, 6)
@@ -95,7 +97,8 @@ class CloseUps:
         ground, near = self._ground, close.frame
         to_town = np.abs(near.place(ground.towns[0]) - near.size / 2).max(axis=1).min(initial=np.inf)
         across_m = np.clip(2.5 * to_town * near.metres_per_pixel if np.isfinite(to_town) else 0, *_WIDER_M)
-        zoom = max(_WIDER, across_m / (near.metres_per_pixel * near.size[0]))
+        zoom = across_m / (near.metres_per_pixel * near.size[0])
+        zoom = max(_WIDER, min(zoom, ground.sites.reach(close.box, _MOST_SITES)))
         pane = ground.pane(replace(near, scale=near.scale / zoom))
         roads = mark_at(
             "line",
@@ -106,7 +109,7 @@ class CloseUps:
         middle, size = near.size / 2, np.maximum(near.size / zoom, 12)
         window = Mark("line", *replace(near, corner=middle - size / 2, size=size).outline(), RED, width=1.6)
         lettering = Lettering(pane.frame, np.zeros((0, 2)))
-        lettering.scale_bar(ground.units)
+        lettering.scale_bar(ground.units, plate=True)
         lettering.reserve(middle, size)
         pane.name_towns(lettering)
         pane.name_roads(lettering)
@@ -129,9 +132,9 @@ class CloseUps:
         ]
 
     def _others(self, pane: Pane, own: np.ndarray) -> list[Mark]:
-        (x, y), (west, south, east, north) = self._xy.T, pane.box
-        near = self._recorded & (west <= x) & (x <= east) & (south <= y) & (y <= north)
-        near[own] = False
+        west, south, east, north = pane.box
+        near = np.flatnonzero((west <= self._x) & (self._x <= east))
+        near = np.setdiff1d(near[(south <= self._xy[near, 1]) & (self._xy[near, 1] <= north)], own)
         pixels = pane.frame.place(self._ground.mercator.of_points(self._xy[near]))
         pixels = pixels[pane.frame.holds(pixels, 2)]
         return [mark_at("dots", pixels, _OTHER_COLOR, 3.2, "Crash not at this site")] * bool(len(pixels))

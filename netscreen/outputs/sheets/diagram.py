@@ -73,6 +73,10 @@ def _paths(movements: Sequence[Movement]) -> tuple[list[np.ndarray], Literal["sq
     if first.heading == second.heading:  # side by side, with the one that turns cutting across the other
         side = -1j * way * (1 if first.turn in (-2, 4) else -1)
         return [_path(first, side=side), _path(second, side=-side) - 4 * side * (not second.turn)], None
+    if (
+        first.turn in (-2, 2) and (first.heading + first.turn) % 8 == second.heading
+    ):  # joining the other's way
+        return [_path(first) - 6 * way, _path(second)], None
     return [_path(first), _path(second)], None
 
 

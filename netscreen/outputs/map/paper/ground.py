@@ -16,13 +16,12 @@ from netscreen.errors import InputError
 from netscreen.outputs.backdrop import STYLES
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.map.paper.frames import Frame, Mercator, Runs
-from netscreen.outputs.map.paper.lettering import Lettering
+from netscreen.outputs.map.paper.lettering import STEP, Lettering
 from netscreen.outputs.map.shapes import is_line
 from netscreen.places.streets import in_short, tidy_names
 from netscreen.places.towns import usual_radius_m
 from netscreen.schema.frames import lengths, optional_floats
 
-_ALONG = np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9])  # where to try a road's name
 _PIXELS_PER_TOWN, _PIXELS_PER_ROAD = 17_000, 22_000
 _STREETS_FROM_M = 60.0  # to a pixel. On a smaller scale, minor streets are a grey blur
 _STREET_NAMES_FROM_M = 6.0
@@ -39,6 +38,13 @@ class Layer:
 
     def __len__(self) -> int:
         return len(self.shapes)
+
+    def reach(self, box: np.ndarray, count: int) -> float:
+        """How many times as wide a box can be before it takes in more than so many shapes."""
+        if len(self) <= count:
+            return np.inf
+        middle, half = (box[:2] + box[2:])[:, None] / 2, (box[2:] - box[:2])[:, None] / 2
+        return float(np.partition((np.abs(self._bounds[:2] - middle) / half).max(axis=0), count)[count])
 
     def runs(self, frame: Frame, box: np.ndarray) -> Runs:
         """Those that reach into a box of the network's CRS, as fine as the frame needs."""
@@ -121,12 +127,15 @@ class Ground:
         return xy[order], self._towns["name"].to_numpy(object)[order]
 
     def town_at(self, frame: Frame) -> str:
-        """The town that a frame shows, or lies at the edge of, or ""."""
+        """The largest town that a frame shows, or lies at the edge of, or ""."""
         xy = self.mercator.of_degrees(self._towns[["longitude", "latitude"]].to_numpy(float))
         metres = np.hypot(*(xy - frame.centre).T) * frame.scale * frame.metres_per_pixel
         radius = usual_radius_m(self._towns["population"].to_numpy(float))
         near = np.flatnonzero(metres < 1.5 * radius + frame.size.min() / 2 * frame.metres_per_pixel)
-        return str(self._towns["name"].iloc[near[np.argmin((metres / radius)[near])]]) if len(near) else ""
+        near = near[np.lexsort((metres[near], -radius[near]))]
+        # A part of a town that fills the whole map cannot go by its name.
+        fills = len(near) and radius[near[0]] > np.ptp(self.overview.xy, axis=0).max() / 10
+        return str(self._towns["name"].iloc[near[0]]) if len(near) and not fills else ""
 
     def pane(self, frame: Frame, *, whole: bool = False) -> "Pane":
         """What a frame shows: the `whole` network, or a part in more detail."""
@@ -211,19 +220,17 @@ class Pane:
             for code in names.heaviest(runs.row[runs.opens], 2 * most):
                 if len(written) < most and (name := names.texts[code]) not in written:
                     pixels = along(*self.frame.line(runs.of(names.codes == code)))
-                    if len(pixels) > 4 and lettering.road(name, pixels[(_ALONG * len(pixels)).astype(int)]):
+                    if len(pixels) > 4 and lettering.road(name, pixels):
                         written.add(name)
 
 
-def along(x: np.ndarray, y: np.ndarray, step: float = 4.0) -> np.ndarray:
-    """Pixels at even steps along a broken line, with the start of each of its runs."""
+def along(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Pixels at even steps along a broken line."""
     pixels = np.column_stack([x, y])
     length = np.hypot(*np.diff(pixels, axis=0).T)
     edge = np.flatnonzero(length > 0)
     reach = np.cumsum(length[edge])
-    at = np.arange(0, reach.max(initial=0), step)
+    at = np.arange(0, reach.max(initial=0), STEP)
     on = np.searchsorted(reach, at)
     share = 1 - (reach[on] - at) / length[edge[on]]
-    even = pixels[edge[on]] + share[:, None] * (pixels[edge[on] + 1] - pixels[edge[on]])
-    starts = pixels[edge[np.diff(edge, prepend=-2) > 1]]
-    return np.vstack([even, starts])
+    return np.asarray(pixels[edge[on]] + share[:, None] * (pixels[edge[on] + 1] - pixels[edge[on]]))

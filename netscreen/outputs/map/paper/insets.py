@@ -18,7 +18,7 @@ Painter = Callable[[Pane], tuple[list[Mark], np.ndarray]]
 
 _MARGIN, _GAP, _LEAST_HEIGHT = 20, 6, 180
 _INSET_WIDTH, _INSET_HEIGHT, _INSET_MARGIN = 226, 160, 24
-_CROWDED = 16  # pixels between two sites, under which a reader cannot tell whose number is whose
+_CROWDED = 22  # pixels between two sites, under which a reader cannot tell whose number is whose
 _MOST_INSETS, _LEAST_ZOOM = 3, 2.5
 _LEAST_INSET_M = 700.0
 

@@ -1,5 +1,6 @@
 """Finding room on a map for numbers and names."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +11,9 @@ from netscreen.display.charts.chart import INK, SOFT, Label, LabelStyle, Mark, l
 from netscreen.outputs.map.paper.frames import Frame, mark_at
 from netscreen.units import METRES
 
-_MOST_LETTERS = 28
+STEP = 4.0  # pixels
+_MOST_LETTERS, _MOST_ON_A_PLATE = 28, 9
+_ALONG = np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9])  # where to try a road's name
 _ANGLES = np.radians([50, 130, -50, -130, 90, 0, 180, -90, 20, 160, -20, -160])
 _AROUND = np.concatenate(
     [reach * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) for reach in (20, 34, 48, 64)]
@@ -121,13 +124,44 @@ class Lettering:
                 self.reserve(spot, (4, 4))
         self.marks += [mark_at("dots", written, "#ffffff", width=4.2)]
 
-    def road(self, name: str, spots: np.ndarray) -> bool:
-        """A road's name: on the road where that hides nothing, else beside it."""
-        text = words.shortened(name, _MOST_LETTERS)
+    def road(self, name: str, pixels: np.ndarray) -> bool:
+        """A road's number on a plate, or its name along it. `pixels` follow it, `STEP` apart."""
+        text, at = words.shortened(name, _MOST_LETTERS), (_ALONG * len(pixels)).astype(int)
+        if len(text) > _MOST_ON_A_PLATE and re.search(r"[^\W\d]{4}", text):
+            return self._along(text, pixels, at)
         aside = label_size(text, "plate")[0] / 2 + 7
-        tries = np.concatenate(
-            [spots + step for step in ([0, 0], [0, 12], [0, -12], [aside, 0], [-aside, 0])]
-        )
-        if label := self.write(text, "plate", tries, hiding=False):
+        steps = ([0, 0], [0, 12], [0, -12], [aside, 0], [-aside, 0])
+        if label := self.write(text, "plate", np.vstack([pixels[at] + step for step in steps]), hiding=False):
             self.reserve((label.x, label.y), (2 * aside, 26))  # keep the next name at a distance
         return label is not None
+
+    def _along(self, text: str, pixels: np.ndarray, at: np.ndarray) -> bool:
+        """Among streets, a level name could be any one's. So it runs beside a straight bit of its own."""
+        width, height = label_size(text, "note")
+        reach = min(int(width / STEP / 3), (len(pixels) - 1) // 2)
+        at = np.clip(at, reach, len(pixels) - 1 - reach)
+        chords = pixels[at + reach] - pixels[at - reach]
+        length, (east, north) = np.hypot(*chords.T), (pixels[at] - pixels[at - reach]).T
+        # The gaps at junctions make a straight street longer than its steps.
+        straight = np.abs(length / (2 * reach * STEP) - 1.5) < 0.55
+        straight &= np.abs(east * chords[:, 1] - north * chords[:, 0]) < 3 * length
+        for spot, (dx, dy) in zip(pixels[at[straight]], chords[straight], strict=True):
+            angle = (np.arctan2(dy, dx) + 1.4) % np.pi - 1.4  # upright, and upwards if it is steep
+            way = np.array([np.cos(angle), np.sin(angle)])
+            # A string of small boxes stands for the slanted one.
+            beads = np.outer(np.linspace(height - width, width - height, int(width / height) + 1) / 2, way)
+            for side in (10, -10):
+                middle = spot + side * np.array([-way[1], way[0]])
+                if self._is_clear(middle + beads, height - 2):
+                    for bead in middle + beads:
+                        self.reserve(bead, (height - 2, height - 2))
+                    self.labels.append(Label(middle[0], middle[1], text, "note", float(np.degrees(angle))))
+                    return True
+        return False
+
+    def _is_clear(self, spots: np.ndarray, size: float) -> bool:
+        """Whether squares at all of these spots lie in the frame, and hide nothing."""
+        clash = np.abs(spots[:, None] - self._taken[:, :2]) < (size + self._taken[:, 2:]) / 2
+        if clash.all(axis=2).any() or not self.frame.holds(spots, size / 2 + 1).all():
+            return False
+        return not (np.abs(spots[:, None] - self.prominent) < size / 2).all(axis=2).any()
