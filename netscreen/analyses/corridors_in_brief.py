@@ -37,8 +37,8 @@ class HighInjuryRoad:
         held = harm[self.inside].sum() / (harm.sum() or np.nan)
         aside = ", junctions aside" * bool(share[km == 0].any())
         text = (
-            f"{self.wording.distance(ours)}, or {words.percent(ours / road.sum())} of {whose}, holds "
-            f"{words.percent(held)} of its {self._harm()}{aside}."
+            f"{self.wording.distance(ours)}, or {words.percent(ours / road.sum())} of {whose}, is likely to "
+            f"have {words.percent(held)} of its {self._harm()}{aside}."
         )
         text += self._of_the_recorded(ids[self.inside], area)
         if area:
@@ -57,7 +57,7 @@ class HighInjuryRoad:
         recorded = self.recorded.only(area.crashes) if area else self.recorded
         subset = self.harm.subset if self.harm.subset in recorded.subsets else None
         there = (np.asarray(recorded.rows["site_id"].isin(ids)) & recorded.screened)[recorded.of(subset)]
-        if not len(there) or recorded.screened.all():  # it would repeat the last sentence
+        if not len(there):
             return ""
         crashes = words.crashes(subset)
         where = f"in {area.name}" if area else "on any road"

@@ -31,7 +31,11 @@ def for_readers(message: str, units: str) -> str:
 
 def in_units(text: str, units: str) -> str:
     """Turn the kilometres and metres of a text into miles and feet, if those are the reader's."""
-    return _outside_quotes(text, lambda part: _LENGTH.sub(_converted, part)) if units == "imperial" else text
+    if units != "imperial":
+        return text
+    return _outside_quotes(
+        text, lambda part: _LENGTH.sub(_converted, part).replace("the km-years", "the mile-years")
+    )
 
 
 def agreeing(text: str) -> str:

@@ -49,10 +49,11 @@ def term_curve(spf: SPF, factor: Factor, *, points: int = 81, level: float = 0.9
             rows = (basis[:-1] - basis[-1])[:, [coding.labels.index(str(label)) for label in labels]]
         else:
             rows = (values - (low + high) / 2)[:, None]
-    log_multiplier = rows @ spf.params.to_numpy()[own]
+    log_multiplier = rows @ spf.estimate.coefficients["count"][own]
     margin = np.full(len(rows), np.nan)
     if (covariance := spf.estimate.covariance) is not None:
-        at = np.flatnonzero(spf.tidy()["part"] == "count")[own]
+        parts = [part for part, values in spf.estimate.coefficients.items() for _ in values]
+        at = parts.index("count") + np.array(own)
         unknown = np.isnan(np.diag(covariance)[at])  # under separation
         variance = np.einsum("ij,jk,ik->i", rows, np.nan_to_num(covariance[np.ix_(at, at)]), rows)
         variance[rows[:, unknown].any(axis=1)] = np.nan

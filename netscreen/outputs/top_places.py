@@ -102,8 +102,8 @@ def too_few(findings: Findings) -> str:
     if count >= _FEW_CRASHES or findings.area:  # an area is judged by the whole network's crashes
         return ""
     return (
-        f"With only {words.counted(count, 'such crash' if subject else 'crash')}, one more or less could "
-        "change the order of the sites. More years of crashes would make it firmer."
+        f"With only {words.counted(count, 'such crash' if subject else 'crash')} in all, one more or less "
+        "could change the order of the sites. More years of crashes would make it firmer."
     )
 
 
@@ -129,15 +129,14 @@ def cautions_of(sites: pd.DataFrame, findings: Findings) -> list[str]:
 
 def ties(top: pd.DataFrame, among: np.ndarray, measure: Column, ranks: pd.Series) -> list[str]:
     """A sentence for each tie in a list."""
-    tied = pd.DataFrame({"rank": list(ranks), "sites": sharing_its_value(top, among, measure)})
+    sharing, values = sharing_its_value(top, among, measure), settled(optional_floats(top, measure.name))
     sentences = []
-    for _, rows in tied.groupby(settled(optional_floats(top, measure.name)), sort=False):
-        first, last, beyond = rows["rank"].iloc[0], rows["rank"].iloc[-1], rows["sites"].iloc[0] - len(rows)
+    for value in dict.fromkeys(values[sharing > 1]):
+        tied = list(ranks[values == value])
+        beyond = sharing[values == value][0] - len(tied)
         more = f" with {words.counted(beyond, 'more site')}" if beyond > 0 else ""
-        if len(rows) > 1:
-            sentences.append(f"Ranks {first} {'and' if len(rows) == 2 else 'to'} {last} are tied{more}.")
-        elif more:
-            sentences.append(f"Rank {first} is tied{more}.")
+        which = f"Ranks {tied[0]} {'to' if tied[2:] else 'and'} {tied[-1]} are"
+        sentences.append(f"{which if tied[1:] else f'Rank {tied[0]} is'} tied{more}.")
     return sentences
 
 

@@ -179,6 +179,7 @@ def test_a_tie_beyond_the_end_of_a_list_is_told(page_of):
     [
         ("1 sites with 1 crashes are not ranked.", "1 site with 1 crash is not ranked."),
         ("a: 1 row(s) have no length. They make no site.", "a: 1 row has no length. It makes no site."),
+        ("It lacks 2% of the km-years.", "It lacks 2% of the mile-years."),
         ("21 sites and 0.1 crashes are left.", "21 sites and 0.1 crashes are left."),
         ("a.csv: 1 row(s) have no date; 1,201 row(s) do.", "a.csv: 1 row has no date; 1,201 rows do."),
         ("1 crashes (2%) are over 50 m from it.", "1 crash (2%) is over 164 ft from it."),

@@ -34,6 +34,8 @@ def study(model, units, **screening):
         from_measure=cuts[:-1] / 1000,
         to_measure=cuts[1:] / 1000,
     )
+    if model is AUTOMATIC:
+        roads.loc[::25, "kind"] = None
     growth = {2020: 1, 2021: 1.1, 2022: 1.3}
     log = [
         (a / 1000, b / 1000, year, round(each * times))
@@ -88,11 +90,18 @@ class Reviewer:
         return y
 
     def condition(self, name, level):
-        values = self.rows[name].astype(str)
-        for into, takes in re.findall(
-            rf"^{name}: the level '(.*?)'.* also takes (.*)", self.printed, re.MULTILINE
-        ):
-            values = values.mask(values.isin(re.findall("'(.*?)'", takes)), into)
+        written = self.rows[name]
+        values = written.astype(str)
+        rules = re.findall(rf"^{name}: the level '(.*?)'(.*)", self.printed, re.MULTILINE)
+        listed = re.findall(rf"\[{name} = (.*?)\]", self.printed) + re.findall(
+            "'(.*?)'", "".join(takes for _, takes in rules)
+        )
+        listed += [into for into, _ in rules]
+        for into, takes in rules:
+            taken = written.isin(re.findall("'(.*?)'", takes)) | (written.isna() & ("missing" in takes))
+            values = values.mask(
+                taken | (written.notna() & ~written.isin(listed) & ("not listed" in takes)), into
+            )
         return 1.0 * (values == level)
 
     def by_row(self, text, within=""):
@@ -129,7 +138,7 @@ def printed(results, folder):
     write_site_years(results, folder)
     page = (folder / "report.html").read_text(encoding="utf-8")
     blocks = [html.unescape(text) for text in re.findall(r'<p class="equation">(.*?)</p>', page, re.DOTALL)]
-    return page, blocks, pd.read_csv(folder / "tables/site_years.csv")
+    return page, blocks, pd.read_csv(folder / "tables/site_years.csv", low_memory=False)
 
 
 @pytest.mark.parametrize(

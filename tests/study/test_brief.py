@@ -83,7 +83,7 @@ def test_the_brief_is_plain_and_has_the_top_places(results):
     for site in top.itertuples():
         assert f"{site.rank} {plain(site.site_name)} {site.site_id} {site.site_latitude:.5f}," in text
         assert re.search(rf"{site.site_id} \D*[\d., ]+\D+{site.observed} crashes", text)
-    assert f"Visit the 8 places on the next page. They had {top['observed'].sum()} crashes" in text
+    assert f"Visit the 8 places on the map. They had {top['observed'].sum()} crashes" in text
     assert "given no budget" in text
 
 

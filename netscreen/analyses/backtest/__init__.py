@@ -34,7 +34,8 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     """Carry out the back-test, or say why there is none."""
     years = _split(network.screening, settings)
     if years is None or (test := _backtest(network.screening, *years)) is None:
-        text = "There was no back-test: it was turned off, or lacked a model or enough years or crashes."
+        why = "it lacked a model, or enough years or crashes" if settings.backtest else "it was turned off"
+        text = f"There was no back-test: {why}."
         return AnalysisResult(_TITLE, facts={"backtest": None}, blocks=[text], checks_the_method=True)
     coverages = network.recorded.coverages if network.recorded else {}
     return result_of(replace(test, left_out=left_out(coverages, test.subset)))

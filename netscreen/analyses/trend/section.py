@@ -24,8 +24,10 @@ def change_of(kind: Kind, recorded: RecordedCrashes) -> Change:
 def main_kinds(recorded: RecordedCrashes, subject: CrashSubset | None) -> list[Kind]:
     """The study's subject, then the serious and the less severe crashes, or else all."""
     kinds = list(counts.serious_and_other(recorded) or [Kind("all", "All", recorded.of(None))])
-    if subject in recorded.subsets and not any(
-        np.array_equal(recorded.of(subject), k.members) for k in kinds
+    if (
+        subject
+        and subject in recorded.subsets
+        and not any(np.array_equal(recorded.of(subject), k.members) for k in kinds)
     ):
         kinds.insert(0, Kind(subject.name, f"“{subject.label}”", recorded.of(subject)))
     return kinds
@@ -41,7 +43,10 @@ def headline(recorded: RecordedCrashes, subject: CrashSubset | None) -> str:
     clauses = [_clause(kind, change_of(kind, recorded)) for kind in kinds]
     text = f"From {whole[0]} to {whole[-1]}, {'; '.join(clauses)}."
     if pair and counts.moved_apart(*(change_of(kind, recorded) for kind in pair)):
-        text += " The two moved apart by more than chance, though a change in recording can also do that."
+        text += (
+            " The serious and the less severe moved apart by more than chance, though a change in recording "
+            "can also do that."
+        )
     if recorded.screened.mean() < WELL_COVERED:
         text += " This counts crashes off the screened roads too."
     if part := [str(year) for year in recorded.year_shares if year not in whole]:
@@ -53,7 +58,7 @@ def _clause(kind: Kind, change: Change) -> str:
     crashes = "crashes" if kind.name == "all" else f"{words.lowered(kind.label)} crashes"
     figures = f"{change.before:,} to {change.after:,}"
     if change.before == change.after:
-        return f"{crashes} numbered {change.after:,} in both years"
+        return f"{crashes} were unchanged ({change.after:,} in both years)"
     moved = "rose" if change.after > change.before else "fell"
     size = (
         f"by {words.percent(abs(change.share), int(abs(change.share) < 0.01))} ({figures})"

@@ -16,7 +16,7 @@ from netscreen.schema.site_columns import EXCESS, OBSERVED
 from netscreen.screening.recorded import WELL_COVERED
 from netscreen.screening.shares import SEVERE_SUBSET
 
-_MAP_HEIGHT = 430
+_MAP_HEIGHT = 500
 
 
 def brief_page(findings: Findings) -> str:
@@ -83,7 +83,7 @@ def _start(findings: Findings, lists: list[TopPlaces]) -> str:
     sites, subject = findings.sites.iloc[rows], findings.ranking.subject
     observed = np.nansum(optional_floats(sites, OBSERVED.of(subject).name))
     which = f"the {len(rows)} places" if rows[1:] else "the place"
-    text = f"Visit {which} on the next page. {'They' if rows[1:] else 'It'} had "
+    text = f"Visit {which} on the map. {'They' if rows[1:] else 'It'} had "
     text += words.counted(observed, "such crash" if subject else "crash")
     excess = np.nansum(optional_floats(sites, EXCESS.of(subject).name) / optional_floats(sites, "years"))
     if excess >= 1:

@@ -23,13 +23,13 @@ def _sections(findings: Findings) -> list[Section]:
     sheet = Sheet(findings)
     sections = [
         headlines.section(findings),
+        record.warnings(findings),
         *rankings.top_sites(findings, sheet),
         rankings.by_group(findings),
         kinds.section(findings),
         strips.section(findings),
         rankings.concentration(findings, sheet),
         *analyses.sections(findings, of_the_method=False),
-        record.warnings(findings),
         record.accounts(findings),
         method.section(findings),
         models.section(findings),

@@ -66,7 +66,7 @@ def _learns_from_others(model: ModelAccount, findings: Findings) -> bool:
     if not (findings.ranking.pooling or findings.ranking.neighbours) or names[1] not in sites:
         return False
     own = sites.loc[sites["group"] == model.group, names].to_numpy(float, na_value=np.nan)
-    return not np.allclose(*own.T, rtol=1e-9, atol=0, equal_nan=True)
+    return not np.allclose(own[:, 0], own[:, 1], rtol=1e-9, atol=0, equal_nan=True)
 
 
 def worked_example(findings: Findings) -> list[Block]:
@@ -76,7 +76,7 @@ def worked_example(findings: Findings) -> list[Block]:
         if (top := top[top[PREDICTED.name].notna()].head(1)).empty:
             continue
         site, wanted = top.iloc[0], (None, findings.ranking.of(kind).subset)
-        rows = findings.site_years[findings.site_years["site_id"] == site["site_id"]]
+        rows = findings.site_years.iloc[np.flatnonzero(findings.site_years["site_id"] == site["site_id"])]
         models = [
             model
             for model in findings.models.values()
@@ -143,13 +143,17 @@ def _pooled_steps(site: pd.Series) -> list[str]:
     due = site.get("predicted_weighted", site["predicted"])
     alpha = (1 / site["weight"] - 1) / (site["neighbour_factor"] * due)
     weight, factor, typical = (_value(site[name]) for name in ("weight", "neighbour_factor", "predicted"))
+    given = [f"neighbour_factor = {factor}", f"an α of {_value(alpha)}"]
     if "predicted_weighted" in site:
+        given[1:1] = [
+            f"{name} = {_value(site[name])}" for name in ("observed_weighted", "predicted_weighted")
+        ]
         own = f"{_value(site['observed_weighted'])} / {_value(due)}"
         total = f"{typical} × ({weight} × {factor} + (1 − {weight}) × {own})"
     else:
         total = f"{weight} × {factor} × {typical} + (1 − {weight}) × {_value(site['observed'])}"
     return [
-        f"The second fit gives it neighbour_factor = {factor}, and an α of {_value(alpha)}:",
+        f"The second fit gives it {words.listed(given)}:",
         f"weight = 1 / (1 + {_value(alpha)} × {factor} × {_value(due)}) = {weight}",
         f"expected = {total} = {_value(site['expected'])}",
     ]
@@ -159,4 +163,6 @@ def _value(value: object) -> str:
     """With enough digits to be typed into a calculator."""
     if pd.isna(value):
         return "missing"
-    return f"{value:.6g}".replace("-", "−") if isinstance(value, float | np.floating) else str(value)
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    return (f"{value:.0f}" if abs(float(value)) >= 1e5 else f"{value:.6g}").replace("-", "−")

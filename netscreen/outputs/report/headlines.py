@@ -10,7 +10,7 @@ from netscreen.display.blocks import Block, Items, Section, Table, Text, cells
 from netscreen.display.words import STATUSES, amount, counted, listed, lowered, number, percent
 from netscreen.outputs import top_places
 from netscreen.outputs.findings import Findings
-from netscreen.outputs.report import models
+from netscreen.outputs.report import models, record
 from netscreen.outputs.report.site_lists import model_alone, on_the_first_page, surely_worse
 from netscreen.schema.frames import lengths, optional_floats, site_types
 from netscreen.schema.site_columns import EXCESS, EXPECTED, FLAGGED, OBSERVED, PREDICTED
@@ -36,9 +36,11 @@ def section(findings: Findings) -> Section:
     if subject:
         about = f"The ranks and findings are about {words.crashes(subject)}, unless they say “all crashes”."
         if top_places.leans_on_other_crashes(findings):
-            about += " As these are few, a site's crashes of other kinds also count as evidence."
+            about += " A site's crashes of other kinds also count as evidence."
         blocks.append(Text(about))
-    return Section("Findings", [*blocks, *_first_sites(findings), Items(found, "findings")])
+    return Section(
+        "Findings", [*blocks, *_first_sites(findings), Items(found, "findings")], more=[record.WARNINGS]
+    )
 
 
 def _tiles(findings: Findings, *, flagging: bool) -> list[tuple[str, str]]:

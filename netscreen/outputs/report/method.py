@@ -68,6 +68,12 @@ def _estimates(findings: Findings) -> Iterator[tuple[str, str]]:
         "even if nothing is done. The empirical Bayes (EB) method corrects for that by weighing the count "
         "against the prediction. “Models” has the equations.",
     )
+    if any(model.method == "share" for model in findings.models.values()):
+        yield (
+            "By share.",
+            "A kind of crash with no SPF of its own is estimated as each site's total times its share of "
+            "that kind, which is drawn towards the usual share.",
+        )
     if neighbours := findings.ranking.neighbours:
         yield (
             "Neighbours.",

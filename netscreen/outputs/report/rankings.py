@@ -61,6 +61,10 @@ def _guide(blocks: list[Block], findings: Findings) -> list[Block]:
             f"Expected is the best estimate of a site's crashes in such a period, allowing for chance"
             f"{ranged}. Excess is expected less typical."
         )
+    if guide and _beyond_its_count(findings):
+        guide.append(
+            "Expected also draws on other evidence, so it can exceed what was observed (see “Method”)."
+        )
     if WORSE in names:
         sure = words.percent(findings.ranking.sure)
         guide.append(
@@ -69,6 +73,15 @@ def _guide(blocks: list[Block], findings: Findings) -> list[Block]:
     if DOUBTFUL in names:
         guide.append(f"{words.unbroken(f'{DOUBTFUL} The')} rank may mislead.")
     return [Text(" ".join(guide), "note")] if guide else []
+
+
+def _beyond_its_count(findings: Findings) -> bool:
+    """Whether a listed estimate lies above both its count and its prediction, as no textbook one can."""
+    top = optional_floats(findings.sites, "rank") <= findings.report_options.top
+    observed, predicted, expected = (
+        optional_floats(findings.sites, column.name)[top] for column in counts_of(findings.ranking.subject)
+    )
+    return bool((expected > np.maximum(observed, predicted) + 0.05).any())
 
 
 def _top_table(findings: Findings, kind: str) -> list[Block]:

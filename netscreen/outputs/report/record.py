@@ -10,7 +10,7 @@ from netscreen.display.blocks import Block, Items, Listing, Section, Table, Text
 from netscreen.outputs.findings import Findings
 from netscreen.schema.site_columns import LENGTH
 
-_ASSUMPTIONS = "Assumptions"
+WARNINGS = "Warnings"
 
 
 def _account(
@@ -44,7 +44,9 @@ def accounts(findings: Findings) -> Section:
     sites = findings.sites
     unranked = sites["observed"].groupby(sites["unranked_reason"].replace("", None)).agg(["size", "sum"])
     if len(unranked):
-        columns = {"Reason": list(map(words.capital, unranked.index))}
+        columns = {
+            "Reason": [words.capital(re.sub(r"\baadt\b", "AADT", reason)) for reason in unranked.index]
+        }
         columns |= {"Sites": cells(unranked["size"]), "Crashes": cells(unranked["sum"])}
         blocks.append(Table(columns, "Sites that could not be ranked. They keep their crashes in sites.csv."))
     unit = "mile" if findings.units == "imperial" else "kilometre"
@@ -54,13 +56,13 @@ def accounts(findings: Findings) -> Section:
 def warnings(findings: Findings) -> Section:
     """The faults that the run worked around."""
     messages = _messages(findings, assumed=False)
-    return Section("Warnings", [Items(messages, "notes")] if messages else [], more=[_ASSUMPTIONS])
+    return Section(WARNINGS, [Items(messages)] if messages else [], appendix=True)
 
 
 def assumptions(findings: Findings) -> Section:
     """The choices that the run made for its user."""
     messages = _messages(findings, assumed=True)
-    return Section(_ASSUMPTIONS, [Items(messages)] if messages else [], appendix=True)
+    return Section("Assumptions", [Items(messages)] if messages else [], appendix=True)
 
 
 def _messages(findings: Findings, *, assumed: bool) -> list[str]:

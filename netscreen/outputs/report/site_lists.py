@@ -1,5 +1,6 @@
 """What the report's lists of sites share: their marks, and the notes under them."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from netscreen.schema.frames import optional_floats
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, P_EXCESS, PREDICTED
 
 WORSE, DOUBTFUL = "▲", "†"
+_EXPLANATION = re.compile(r": [^.]+")  # of a caution, which a list needs only once
 
 
 def on_the_first_page(findings: Findings) -> dict[str, int]:
@@ -51,14 +53,18 @@ def marked(top: pd.DataFrame, findings: Findings, *, worse: bool = False) -> lis
 
 def notes(top: pd.DataFrame, findings: Findings, ranks: pd.Series, ties: Sequence[str] = ()) -> list[Block]:
     """A list's ties, and the cautions that the first page does not give. Equal words share a line."""
-    first = top["rank"] <= top["site_type"].map(on_the_first_page(findings)).astype(float)
-    having: dict[str, list[str]] = {}
-    for rank, text, told in zip(ranks, cautions_of(top, findings), first.fillna(False), strict=True):
+    cautions, having = cautions_of(top, findings), dict[str, list[str]]()
+    named = on_the_first_page(findings).get(top["site_type"].iloc[0], 0) if any(cautions) else 0
+    for rank, text, told in zip(ranks, cautions, optional_floats(top, "rank") <= named, strict=True):
         if text:
             having.setdefault("See “Findings”." if told else text, []).append(words.number(rank))
     lines = [f"{' '.join(ties)} The order within a tie means nothing."] if ties else []
-    lines += [
-        f"{DOUBTFUL} {'Ranks' if places[1:] else 'Rank'} {words.listed(places)}: {words.lowered(text)}"
-        for text, places in having.items()
-    ]
+    explained: set[str] = set()
+    for text, places in having.items():
+        fresh = text
+        for explanation in _EXPLANATION.findall(text):
+            fresh = fresh.replace(explanation, "") if explanation in explained else fresh
+            explained.add(explanation)
+        which = f"{'Ranks' if places[1:] else 'Rank'} {words.listed(places)}"
+        lines.append(f"{DOUBTFUL} {which}: {words.lowered(fresh)}")
     return [Items(lines, "notes")] if lines else []

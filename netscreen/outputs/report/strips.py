@@ -19,6 +19,7 @@ from netscreen.schema.site_columns import (
     EXPECTED,
     LENGTH,
     OBSERVED,
+    PLACE,
     PREDICTED,
     RANK,
     SITE_LATITUDE,
@@ -28,6 +29,7 @@ from netscreen.schema.site_columns import (
 TITLE = "Along the worst routes"
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 5, 50  # more would be too thin to read
 _MOST_POSTS = 12
+_COUNTS = (OBSERVED, PREDICTED, EXPECTED)
 
 
 def section(findings: Findings) -> Section:
@@ -44,13 +46,17 @@ def section(findings: Findings) -> Section:
     routes = routes[routes["sum"] > 0] if last < options.top else routes  # the others had no crash
     worst = routes.sort_values(["long", "sum"], ascending=False, kind="stable").index[: options.routes]
     blocks: list[Block] = []
-    for number, route in enumerate(worst, 1):
-        line = pd.DataFrame(sites)[on_a_route & (sites["route"] == route)]
-        chart = _strip(_around_its_worst(line), last, findings)
+    rates = [count.per(Divisor.KM_YEAR).of(findings.ranking.subject) for count in _COUNTS]
+    wanted = [*PLACE, "direction", "rank", "aadt", "curvature", *(rate.name for rate in rates)]
+    drawn = pd.DataFrame(sites.filter(wanted))[on_a_route & sites["route"].isin(worst)]  # far fewer columns
+    lines = [_around_its_worst(drawn[drawn["route"] == route]) for route in worst]
+    names = findings.wording.where(pd.DataFrame(map(_as_one_stretch, lines))) if lines else []
+    for number, (line, name) in enumerate(zip(lines, names, strict=True), 1):
+        chart = _strip(line, f"{name}.", last, findings)
         blocks.append(Drawing({f"route_{number}": chart}, chart.caption))
     intro = (
         "Each chart follows one of the routes with the highest-ranked segments, around its worst. Numbers "
-        "are ranks, and gaps are junctions or breaks in the route."
+        "are ranks, and gaps are junctions or road that was not screened."
     )
     if sites["expected"].notna().any():
         intro += " Where the expected line runs above the typical one, the road has an excess of crashes."
@@ -58,25 +64,26 @@ def section(findings: Findings) -> Section:
 
 
 def _around_its_worst(route: pd.DataFrame) -> pd.DataFrame:
-    """As many segments as fit, of one direction where the directions are screened apart."""
+    """As many segments as fit, of one unbroken line and, where the directions are screened apart, of one."""
     worst, line = first_ranked(route, "segment", 1).iloc[0], route.sort_values("from_m")
-    for column in ("direction", "part"):
-        overlaps = (line["from_m"].to_numpy()[1:] < line["to_m"].to_numpy()[:-1] - 0.01).any()
-        if overlaps and column in line:
-            line = line[line[column].eq(worst[column]).fillna(False) | line[column].isna()]
+    if "part" in line:  # a route's other lines, such as its second carriageway, lie elsewhere
+        line = line[line["part"].eq(worst["part"]).fillna(False) | line["part"].isna()]
+    overlaps = (line["from_m"].to_numpy()[1:] < line["to_m"].to_numpy()[:-1] - 0.01).any()
+    if overlaps and "direction" in line:
+        line = line[line["direction"].eq(worst["direction"]).fillna(False) | line["direction"].isna()]
     middle = int(np.argmax(line["site_id"].to_numpy() == worst["site_id"]))
     start = max(min(middle - _MOST_SEGMENTS // 2, len(line) - _MOST_SEGMENTS), 0)
     return line.iloc[start : start + _MOST_SEGMENTS]
 
 
-def _strip(segments: pd.DataFrame, last_rank: int, findings: Findings) -> Chart:
-    wording, rate = (
-        findings.wording,
-        {
-            count: count.per(Divisor.KM_YEAR).of(findings.ranking.subject)
-            for count in (OBSERVED, PREDICTED, EXPECTED)
-        },
-    )
+def _as_one_stretch(segments: pd.DataFrame) -> dict[str, object]:
+    at = {"route": 0, "part": 0, "direction": 0, "from_m": 0, "from_measure": 0, "to_m": -1, "to_measure": -1}
+    return {name: segments[name].iloc[end] for name, end in at.items() if name in segments}
+
+
+def _strip(segments: pd.DataFrame, caption: str, last_rank: int, findings: Findings) -> Chart:
+    wording = findings.wording
+    rate = {count: count.per(Divisor.KM_YEAR).of(findings.ranking.subject) for count in _COUNTS}
     length = wording.caption(LENGTH)
     starts, ends = (segments[name].to_numpy(float) / 1000 * length.factor for name in ("from_m", "to_m"))
     if wording.stretch_namer:  # no name then gives a distance along our own line
@@ -111,12 +118,6 @@ def _strip(segments: pd.DataFrame, last_rank: int, findings: Findings) -> Chart:
     for column, color in ((AADT, "#d3dde8"), (ATTRIBUTES["curvature"], SOFT)):
         if drawn := marks(("area", column, color, "")):
             panels.append(Panel(wording.caption(column).heading, drawn, 40))
-    ends_at = {"from_m": 0, "from_measure": 0, "to_m": -1, "to_measure": -1}
-    whole = first_ranked(segments, "segment", 1).filter(["route", "part", "direction"])
-    whole = whole.assign(
-        **{name: segments[name].iloc[at] for name, at in ends_at.items() if name in segments}
-    )
-    caption = f"{findings.wording.where(whole)[0]}."
     if posts := _mileposts(segments, starts, ends):
         return Chart(caption, "Milepost", panels, x_ticks=posts)
     along = f"this stretch{_heading(segments, findings)}" if wording.stretch_namer else "the route"
