@@ -19,6 +19,7 @@ ROUTES = ("A1", "A14", "A141", "A142", "005", "C000007")
 PILE = Point(X + 9000, Y + 7500)  # all 29 crashes of S5-4 are recorded here, in the middle of it
 ASTRAY = Point(X + 7000, Y + 3000)  # on S2-3, but the crash here counts at S2-4
 STUB = LineString([(X + 4000, Y - 1500), (X + 4000, Y - 900)])  # belongs to R1
+RING = box(X + 7900, Y - 1540, X + 8100, Y - 1460)  # R2's, which is far from round
 LAKE = box(X + 5000, Y + 400, X + 7000, Y + 1100)
 _TOWNS = {"Ely": (1000, 2200), "Sainte-Hélène": (9000, 2200), "Farway": (30000, 0)}
 
@@ -42,6 +43,7 @@ def _sites(sites):
     return sites.assign(
         site_longitude=middles.x,
         site_latitude=middles.y,
+        diameter_m=np.where(sites["site_id"] == "R2", 140, np.nan),
         budget=1234567.891,
         parcel=9007199254740993,
         friction=np.float32(0.1),
@@ -56,7 +58,8 @@ def _backdrop():
     return Backdrop(
         pd.DataFrame(places, columns=["name", "longitude", "latitude", "population"]),
         (ContextLayer("water", lake),),
-        ("Place names: <b>ours</b>",),
+        rings=gpd.GeoDataFrame({"site_id": ["R2"]}, geometry=[RING.boundary], crs=32631),
+        credits=("Place names: <b>ours</b>",),
     )
 
 

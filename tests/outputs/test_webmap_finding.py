@@ -63,6 +63,8 @@ def test_the_search_knows_roads_mileposts_towns_and_names(visit, county_map):
         "Ely Road": road(3),
         "A14 sainte helene": road(1, [2, 3, 4]),
         "eye round": {"R1"},
+        "Eye Roundabout": {"R1"},
+        "SR 99 km 5": set(),
         "mill lane": {"S2-4"},
         "s2-3": {"S2-3"},
         "A141 gravel": road(2, [1, 3]),
@@ -74,6 +76,13 @@ def test_the_search_knows_roads_mileposts_towns_and_names(visit, county_map):
             assert page.inner_text(".ns-tabs span >> nth=0") == "30"
         else:
             assert found(page) == sites, query
+
+
+def test_the_list_turns_to_junctions_only_while_nothing_else_matches(visit, county_map):
+    page = visit(county_map)
+    for query, tab in (("Eye", "Roundabouts 1"), ("A14", "Segments 5")):
+        page.fill("[name=search]", query)
+        assert page.inner_text(".ns-tabs [aria-pressed=true]") == tab
 
 
 def test_the_route_menu_gives_labels(visit, county_map):

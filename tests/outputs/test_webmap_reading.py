@@ -1,20 +1,24 @@
 """Reading the web map: what it draws, what a click opens, and how it stands on a phone and on paper."""
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from shapely import Point
 
+from netscreen.outputs import site_map
 from netscreen.outputs.backdrop import STYLES
 from tests.outputs.county import (
     ASTRAY,
     LAKE,
     LEAFLET,
     PILE,
+    RING,
     STUB,
     click_map,
     colour_at,
+    county,
     facts,
     labels_drawn,
     lonlat,
@@ -72,6 +76,10 @@ def test_the_backdrop_the_junctions_roads_and_a_layer_are_drawn(visit, county_ma
     assert colour_at(page, STUB.centroid) and not colour_at(page, Point(X + 4100, Y - 1200))
     click_map(page, STUB.centroid)
     assert facts(page)["Site"] == "R1"
+    corner = Point(RING.bounds[:2])
+    look_at(page, corner, 16)
+    click_map(page, corner)
+    assert colour_at(page, corner) and facts(page)["Site"] == "R2"
 
 
 def test_the_dots_and_the_counts_follow_the_subset(visit, county_map):
@@ -199,3 +207,12 @@ def test_the_map_prints_on_one_page_and_the_selected_site_on_a_second(visit, cou
         assert len(re.findall(r"S\d-\d", printed[0].extract_text())) == 10  # the sites with pins
         assert (view(page), page.url) == (pytest.approx(before[0], abs=1e-4), before[1])
         page.locator(".ns-row").first.dispatch_event("click")
+
+
+def test_many_years_run_down_the_table_and_fit_the_panel(visit, tmp_path):
+    made = county()
+    site_map(replace(made, site_years=pd.DataFrame({"year": range(2012, 2024)}))).save(tmp_path / "map.html")
+    page = visit(tmp_path / "map.html", "#site=S2-3", size=UPRIGHT)
+    rows = page.locator(".ns-years tr").all_inner_texts()
+    assert rows[-4:] == ["2021\t1\t4\t5", "2022\t1\t3\t4", "2023\t0\t4\t4", "All\t2\t11\t13"]
+    assert page.locator(".ns-scroll").evaluate("(box) => box.scrollWidth <= box.clientWidth")

@@ -15,7 +15,7 @@ from netscreen.outputs.map.shapes import TOLERANCE_M, anchors, is_polygon, paths
 from netscreen.outputs.map.site_data import described_data
 from netscreen.schema.frames import floats
 
-_LAYER_TOLERANCE_M = 3
+_LAYER_TOLERANCE_M, _RING_TOLERANCE_M = 3, 0.15
 
 
 def layer_data(pack: Packer, findings: Findings) -> list[dict[str, Any]]:
@@ -70,6 +70,15 @@ def junction_road_data(pack: Packer, findings: Findings) -> dict[str, Any] | Non
         return None
     site = pack.positions(roads["site_id"], findings.sites)
     return {"count": len(roads), "shapes": pack.shapes(paths(roads, TOLERANCE_M)), "site": site}
+
+
+def ring_data(pack: Packer, findings: Findings) -> dict[str, Any] | None:
+    """The roundabouts' rings, in the rows of their sites."""
+    rings = findings.backdrop.rings
+    if rings is None or rings.empty:
+        return None
+    lines = rings.set_index("site_id").reindex(findings.sites["site_id"])
+    return pack.shapes(paths(lines, _RING_TOLERANCE_M, rings=True))
 
 
 def backdrop_data(pack: Packer, backdrop: Backdrop) -> dict[str, Any]:

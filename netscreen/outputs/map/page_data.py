@@ -6,10 +6,17 @@ from typing import Any
 from netscreen.display.links import VIEWERS
 from netscreen.display.wording import Wording
 from netscreen.errors import InputError
+from netscreen.network.routes.pieces import NO_ROUTE
 from netscreen.outputs.findings import Findings, RankingMethod
 from netscreen.outputs.map.classes import PROMINENT, UNRANKED
 from netscreen.outputs.map.crash_data import crash_data
-from netscreen.outputs.map.layer_data import backdrop_data, junction_road_data, layer_data, remark_data
+from netscreen.outputs.map.layer_data import (
+    backdrop_data,
+    junction_road_data,
+    layer_data,
+    remark_data,
+    ring_data,
+)
 from netscreen.outputs.map.packing import Packer
 from netscreen.outputs.map.shapes import TOLERANCE_M, around, is_line, paths
 from netscreen.outputs.map.site_data import attribute_data, run_data, site_data, twin_name
@@ -61,6 +68,7 @@ class MapData:
             },
             "unrankedColor": UNRANKED,
             "prominent": PROMINENT,
+            "noRoute": NO_ROUTE,
             "viewers": VIEWERS,
             "count": len(self._sites),
             "shapes": pack.shapes(drawn),
@@ -83,6 +91,7 @@ class MapData:
             "crashes": crash_data(pack, findings),
             "withoutTraffic": [model.group for model in findings.models.values() if model.without_traffic],
             "junctionRoads": junction_road_data(pack, findings),
+            "rings": ring_data(pack, findings),
             "backdrop": backdrop_data(pack, findings.backdrop),
             "layers": layer_data(pack, findings),
             "remarks": remark_data(pack, findings),

@@ -31,6 +31,7 @@ class Backdrop {
   }
 
   // The most important towns in view, each on or beside its centre, wherever it hides least.
+  // Those away from the network are paler, and count for less against the number that the map can bear.
   nameTowns(picture, space) {
     const { name, population, x, y } = this.towns;
     let left = Math.max(Math.round(space.area / PIXELS_A_TOWN), 5);
@@ -44,8 +45,14 @@ class Backdrop {
       const spot = cheapest(free, (a, b) => space.cost(a, b, width, 12) + Math.hypot(a - px, b - py) / 8);
       if (!spot) continue;
       space.take(...spot, width + 26, 30);
-      picture.write(name.at(k), ...spot, { font, color: "#39424e", halo: PAPER });
-      left--;
+      const isOnNetwork = space.cost(px, py, 36, 36) > 0;
+      const color = isOnNetwork ? "#39424e" : "#737b86";
+      picture.write(name.at(k), ...spot, { font, color, halo: PAPER });
+      if (spot !== spots[0] && !picture.near) { // a name that has had to move says where it belongs
+        picture.stroke(circle(px, py, 2), "#fff", 2);
+        picture.fill(circle(px, py, 2), color);
+      }
+      left -= isOnNetwork ? 1 : 0.4;
     }
   }
 
@@ -59,12 +66,10 @@ class Backdrop {
         if (written.has(text) || extent < 7 * text.length + 20) continue;
         const [x, y, slope] = (isPolygon.data[i] ? anchors : shapes).middle(i);
         const [px, py] = picture.pixel(x, y);
-        const angle = Math.atan(Math.tan(slope)); // never upside down
-        const length = picture.widthOf(text, style.font);
-        const covered = [px, py, length * Math.cos(angle) + 14, length * Math.abs(Math.sin(angle)) + 14];
-        if (!space.isFree(...covered) || space.cost(...covered) >= COST.junction) continue;
-        space.take(...covered);
-        picture.write(text, px, py, { ...style, halo: PAPER, angle });
+        const line = [px, py, picture.widthOf(text, style.font), upright(slope)];
+        if (space.costAlong(...line) >= COST.junction) continue;
+        space.takeAlong(...line);
+        picture.write(text, px, py, { ...style, halo: PAPER, angle: upright(slope) });
         written.add(text);
       }
     }

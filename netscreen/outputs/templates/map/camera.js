@@ -15,10 +15,18 @@ class Camera {
     return [this.map.getZoom(), lat, lng];
   }
 
-  // To within the pixel that Leaflet rounds to.
   get isHome() {
+    return this.isAt(this.homeView);
+  }
+
+  // The sites that were last framed, unless the reader has since moved the map.
+  get stillFramed() {
+    return this.isAt(this.framed?.view) ? this.framed.sites : null;
+  }
+
+  // To within the pixel that Leaflet rounds to.
+  isAt([zoom, ...centre] = []) {
     const { map } = this;
-    const [zoom, ...centre] = this.homeView ?? [];
     return zoom === map.getZoom() && map.project(centre).distanceTo(map.project(map.getCenter())) < 2;
   }
 
@@ -73,6 +81,7 @@ class Camera {
     const { zoom, scale, origin } = placings.find(isClear) ?? placings[0];
     const centre = origin.add(map.getSize().divideBy(2 * scale));
     map.setView(toLatLng(centre.x, centre.y), zoom, { animate: false });
+    this.framed = { sites, view: this.view };
   }
 
   // Pans no more than it takes to bring a place, or a site, out from under the panel or back onto the map.

@@ -49,7 +49,7 @@ function headControls(page, state, change) {
   const boxes = data.layers.map(({ name }) => el("input", { type: "checkbox", name, onchange: changeLayers }));
   const switches = data.layers.map(({ label }, k) => el("label", {}, boxes[k], label));
   const layers = el("details.overlays", {}, el("summary", {}, `Layers (${boxes.length})`), el("div", {}, switches));
-  const totals = state.types.map((type) => counted(data.sites.site_type.rowsOf(type).length, type));
+  const totals = state.types.map((type) => counted(data.sites.site_type.rowsOf(type).length, type).replace(" ", "\u00a0"));
 
   function changeLayers() {
     change({ layers: boxes.filter((box) => box.checked).map((box) => box.name) });
@@ -92,6 +92,7 @@ function listControls(page, state, actions) {
     more.setAttribute("aria-expanded", fields.classList.toggle("ns-open"));
   }
 
+  search.addEventListener("focus", () => setTimeout(() => state.searcher(), 50));
   search.addEventListener("input", () => actions.type(search.value));
   search.addEventListener("keydown", (event) => {
     if (event.key !== "Enter" || event.isComposing) return;

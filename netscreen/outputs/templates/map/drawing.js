@@ -27,6 +27,7 @@ class Drawing {
     // The labels take their places in the order of their worth.
     const space = new Space(picture, this.covers());
     const roads = space.survey(sites);
+    for (const { px, py, rows } of crashes?.spots ?? []) space.cover(px, py, rows.length >= NUMBERED ? COST.worst : COST.road);
     this.pins = placePins(sites, space);
     paintLeaders(picture, this.pins);
     if (!this.hasTiles) backdrop?.nameTowns(picture, space);

@@ -1,5 +1,7 @@
 // The part of a site's panel that counts its crashes, or those of the chosen subset.
 
+const YEARS_ACROSS = 7;
+
 function crashHistory(state, i) {
   const { crashes, sites } = state.data;
   const rows = crashes?.site.rowsOf(i).filter((row) => state.counts(row)) ?? [];
@@ -15,17 +17,18 @@ function crashHistory(state, i) {
   ];
 }
 
+// The years run across the table, or down it if they are too many for the panel's width.
 function yearTable({ facts: { year, severity }, years, words }, rows, total) {
-  const line = (label, own) => {
-    const cells = [...years.map((each) => own.filter((row) => year.at(row) === each).length), own.length];
-    return el("tr", {}, el("th", { scope: "row" }, label), cells.map((n) => el(n ? "td" : "td.none", {}, number(n))));
-  };
-  const bySeverity = grouped(severity ? rows : [], (row) => severity.at(row));
-  const levels = [...Object.entries(words.severity), ["", "Unknown"]].filter(([level]) => bySeverity.has(level));
-  const headings = years.map((each) => (years.length > 5 ? `’${String(each).slice(2)}` : String(each)));
-  const head = el("tr", {}, el("td"), [...headings, "All"].map((text) => el("th", { scope: "col" }, text)));
-  const lines = levels.map(([level, label]) => line(label, bySeverity.get(level)));
-  return el("div.scroll", {}, el("table.years", {}, head, lines, line(total, rows)));
+  const present = new Set(rows.map((row) => severity?.at(row)));
+  const levels = [...Object.entries(words.severity), ["", "Unknown"]].filter(([level]) => present.has(level));
+  const bySeverity = [...levels.map(([level, label]) => [label, (row) => severity.at(row) === level]), [total, () => true]];
+  const isShort = years.length > 5 && years.length <= YEARS_ACROSS;
+  const byYear = [...years.map((each) => [isShort ? `’${String(each).slice(2)}` : String(each), (row) => year.at(row) === each]), ["All", () => true]];
+  const [down, across] = years.length > YEARS_ACROSS ? [byYear, bySeverity] : [bySeverity, byYear];
+  const cell = (count) => el(count ? "td" : "td.none", {}, number(count));
+  const line = ([label, isIn]) => el("tr", {}, el("th", { scope: "row" }, label), across.map(([, also]) => cell(rows.filter(isIn).filter(also).length)));
+  const head = el("tr", {}, el("td"), across.map(([label]) => el("th", { scope: "col" }, label)));
+  return el("div.scroll", {}, el("table.years", {}, head, down.map(line)));
 }
 
 function locationBars({ facts: { location }, words }, rows) {

@@ -55,7 +55,9 @@ class RankedList {
     const first = this.onPaper ? 0 : Math.max(Math.floor(node.scrollTop / ROW_HEIGHT) - 3, 0);
     const count = Math.min(this.onPaper ? Math.min(fitting, PINS) : fitting + 8, listed.length - first);
     rows.style.height = `${(this.onPaper ? count : listed.length) * ROW_HEIGHT}px`;
-    rows.replaceChildren(...range(Math.max(count, 0)).map((k) => this.row(first + k)));
+    const positions = range(Math.max(count, 0)).map((k) => first + k);
+    rows.style.setProperty("--rank-width", `${number(Math.max(10, ...positions.map((k) => this.state.ranks[listed[k]]))).length}ch`);
+    rows.replaceChildren(...positions.map((position) => this.row(position)));
     if (!listed.length) rows.append(el("p.empty", {}, "No site matches. ", clearFilters(this.state, this.actions)));
     if (active >= first && active < first + count) node.setAttribute("aria-activedescendant", `${this.id}-${active}`);
     else node.removeAttribute("aria-activedescendant");

@@ -1,6 +1,6 @@
 // The analyses' layers, which the reader switches on. They lie under the sites, as fills, bands and rings.
 
-const OVERLAY_COLORS = ["#7e57c2", "#00a693", "#e040a0", "#6fae28", "#8d6e63", "#455a64", "#c9b400", "#00b0e0"];
+const OVERLAY_COLORS = ["#7e57c2", "#00a693", "#e040a0", "#6fae28", "#00b0e0", "#00b84d", "#c9b400", "#c060ff", "#8d6e63"];
 const OVERLAY_OPACITY = 0.55;
 const NO_VALUE = "#8b9198";
 const MOST_NAMES = 80;
@@ -12,7 +12,7 @@ function overlayColor(data, overlay) {
 class Overlays {
   constructor(map, state) {
     const pane = map.createPane("netscreen-ground");
-    const widen = () => pane.style.setProperty("--band", `${Math.min(Math.max(2 * map.getZoom() - 8, 11), 24)}px`);
+    const widen = () => pane.style.setProperty("--band", `${Math.min(Math.max(2 * map.getZoom() - 8, 13), 24)}px`);
     Object.assign(this, { map, state, made: new Map(), renderer: L.svg({ pane: "netscreen-ground" }) });
     pane.style.zIndex = 340;
     map.on("zoomend", widen);

@@ -14,7 +14,7 @@ function placePins(marks, space) {
   for (const [, x, y] of anchors) space.take(x, y, 10, 10);
   const pins = [];
   for (const [site, x, y] of anchors) {
-    const text = number(state.ranks[site]);
+    const text = (picture.near ? "#" : "") + number(state.ranks[site]); // close up, crashes have numbers too
     const width = Math.max(20, picture.widthOf(text, PIN_FONT) + 10);
     const edge = marks.data.isLine.data[site] ? 0 : marks.radius(site);
     const isClear = (spot) => !pins.some((pin) => isOnLine(pin.spot, [x, y], spot) || isOnLine(spot, pin.foot, pin.spot));
@@ -47,7 +47,7 @@ function paintLeaders(picture, pins) {
 
 function paintPins(picture, pins) {
   for (const { spot, text, width } of pins) {
-    const badge = plate(...spot, width, 20, 10);
+    const badge = plate(...spot, width, 20, 5);
     picture.stroke(badge, "#fff", 2);
     picture.fill(badge, INK);
     picture.write(text, ...spot, { font: PIN_FONT, color: "#fff" });

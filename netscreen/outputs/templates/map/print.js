@@ -16,12 +16,14 @@ function followPrinting(page, camera, { layer }, list) {
 
   window.addEventListener("beforeprint", () => {
     if (restore) return;
-    const [view, wasHome, wasOpen, scrolled] = [camera.view, camera.isHome, legend.open, list.node.scrollTop];
+    const { view, framed, stillFramed } = camera;
+    const [wasOpen, scrolled] = [legend.open, list.node.scrollTop];
     const seen = L.latLngBounds([[0, 0], page.openSize()].map((corner) => map.containerPointToLatLng(corner)));
     legend.open = true;
-    moveTo("paper", () => (wasHome ? camera.frameAll() : map.fitBounds(seen, { animate: false })));
+    moveTo("paper", () => (stillFramed ? camera.frame(stillFramed) : map.fitBounds(seen, { animate: false })));
     restore = () => {
       legend.open = wasOpen;
+      camera.framed = framed;
       moveTo(undefined, () => camera.look(view));
       list.node.scrollTop = scrolled;
     };

@@ -12,7 +12,11 @@ function folded(text) {
 // Words and numbers with one space between them, so that "I-015" equals "i 15", and "A14" is no part of "A141".
 function keyOf(text) {
   const parts = folded(text).match(/\d+|[\p{L}\p{M}]+/gu) ?? [];
-  return parts.map((part) => part.replace(/^0+(?=\d)/, "")).join(" ");
+  return parts.join(" ").replace(/\b0+(?=\d)/g, "").replace(/\bsaint\b/g, "st");
+}
+
+function holds(key, part) {
+  return ` ${key} `.includes(` ${part} `);
 }
 
 // "US-2/US-93" is two roads on one roadway.
@@ -28,7 +32,7 @@ function postNumber(post) {
 const STRICTNESS = [
   (word) => (text) => text.key.includes(` ${word.key} `),
   (word) => (text) => text.key.includes(` ${word.key}`),
-  (word) => (text) => text.folded.includes(word.folded),
+  (word) => (text) => folded(text.raw).includes(word.folded),
 ];
 
 class Search {
@@ -36,7 +40,7 @@ class Search {
     const { site_id, name, label, route, cross_route } = data.sites;
     const index = (column) => ({
       codes: column.data,
-      texts: column.labels.map((text) => ({ key: ` ${keyOf(text)} `, folded: folded(text) })),
+      texts: column.labels.map((text) => ({ key: ` ${keyOf(text)} `, raw: text })),
     });
     const others = [label, route, ...data.attributes].filter((column) => column?.labels);
     this.data = data;
@@ -61,7 +65,7 @@ class Search {
     const [rest, span] = this.takeMilepost(query, false);
     const [words, road] = town < 0 ? this.takeRoad(rest.split(/[\s,]+/).filter(Boolean)) : [[rest], ""];
     const [left, post] = span || !road ? [words.join(" "), span] : this.takeMilepost(words.join(" "), true);
-    const sites = this.withWords(road ? all.filter(this.onRoad(road)) : all, left);
+    const sites = this.withWords(road ? all.filter(this.onRoad(road)) : all, left, post ? [this.names] : this.columns);
     return { sites: post ? this.atMilepost(sites, post) : sites, town };
   }
 
@@ -71,23 +75,29 @@ class Search {
     return (i) => hits.some(([codes, hit]) => hit[codes[i]]);
   }
 
-  // The longest run of words that is the name of a road.
+  // The longest run of words that names a road, and the words that are left.
   takeRoad(words) {
     for (let length = words.length; length > 0; length--) {
       for (let first = 0; first + length <= words.length; first++) {
-        const key = keyOf(words.slice(first, first + length).join(" "));
-        const road = [key, key.replace(ROUTE_PREFIX, "")].find((each) => this.roadNames.has(each));
+        const road = this.roadMeant(keyOf(words.slice(first, first + length).join(" ")));
         if (road) return [words.filter((_, k) => k < first || k >= first + length), road];
       }
     }
     return [words, ""];
   }
 
+  // Several words may be part of a road's name, as "9th Avenue" is of "9th Avenue Southeast", unless they are a town's.
+  roadMeant(key) {
+    const isPart = () => key.includes(" ") && /\p{L}/u.test(key) && !this.towns.includes(key) && [...this.roadNames].some((name) => holds(name, key));
+    return this.roadNames.has(key) || isPart() ? key : [key.replace(ROUTE_PREFIX, "")].find((bare) => this.roadNames.has(bare));
+  }
+
   // "A1" is one road, but "Main Street" takes in "North Main Street". A junction lies on all the roads that meet.
   onRoad(road) {
-    const isRoad = /\d/.test(road) ? (key) => key === road : (key) => ` ${key} `.includes(` ${road} `);
+    const isRoad = /\d/.test(road) && this.roadNames.has(road) ? (key) => key === road : (key) => holds(key, road);
     const along = this.having(this.roads, (keys) => keys.some(isRoad));
-    const meets = /^\d+$/.test(road) ? () => false : this.having([this.names], ({ key }) => key.includes(` ${road} `));
+    const inNames = /^\d+$/.test(road) ? ` route ${road} ` : ` ${road} `;
+    const meets = this.having([this.names], ({ key }) => key.includes(inNames));
     return (i) => along(i) || (!this.data.isLine.data[i] && meets(i));
   }
 
@@ -102,12 +112,13 @@ class Search {
     return [found.input.replace(found[0], " "), posts];
   }
 
-  // For each site, the agency's mileposts. Only where none of them has any, their distances along the route.
+  // For each site, the agency's mileposts or, on a route without any, its distances along the route.
   limits(sites) {
-    const { from_measure, to_measure, from_m, to_m } = this.data.sites;
+    const { route, from_measure, to_measure, from_m, to_m } = this.data.sites;
     const metres = this.data.imperial ? 1609.344 : 1000;
-    const posts = sites.map((i) => [from_measure, to_measure].map((column) => postNumber(column?.at(i))));
-    return posts.some(([first]) => Number.isFinite(first)) ? posts : sites.map((i) => [from_m?.at(i) / metres, to_m?.at(i) / metres]);
+    const posts = (i) => [from_measure, to_measure].map((column) => postNumber(column?.at(i)));
+    const posted = new Set(sites.filter((i) => posts(i).every(Number.isFinite)).map((i) => route?.at(i)));
+    return sites.map((i) => (posted.has(route?.at(i)) ? posts(i) : [from_m?.at(i) / metres, to_m?.at(i) / metres]));
   }
 
   atMilepost(sites, [from, to]) {
@@ -117,8 +128,9 @@ class Search {
     return sites.filter((_, k) => gaps[k] <= least);
   }
 
-  // A town's name means the sites in it, and not a street named after it. Otherwise every word must be found.
-  withWords(sites, text) {
+  // A town's name means the sites in it, and not a street named after it. The start of a name means that site, and
+  // not its neighbours that mention it. Otherwise every word must be found.
+  withWords(sites, text, columns) {
     const words = text.split(/\s+/).filter(Boolean).map((word) => ({ key: keyOf(word), folded: folded(word) }));
     const telling = words.filter(({ key }) => key && !FILLERS.has(key));
     const phrase = telling.map(({ key }) => key).join(" ");
@@ -126,8 +138,9 @@ class Search {
     const town = [keyOf(text), phrase].find((each) => this.towns.includes(each));
     const attempts = [
       () => [town ? this.having([this.names], ({ key }) => key.endsWith(` ${town} `)) : () => false],
-      () => [this.having(this.columns, STRICTNESS[0]({ key: phrase }))],
-      ...STRICTNESS.map((finds) => () => telling.map((word) => this.having(this.columns, finds(word)))),
+      () => [this.having([this.names], ({ key }) => telling.length > 1 && key.startsWith(` ${phrase} `))],
+      () => [this.having(columns, STRICTNESS[0]({ key: phrase }))],
+      ...STRICTNESS.map((finds) => () => telling.map((word) => this.having(columns, finds(word)))),
     ];
     for (const attempt of attempts) {
       const tests = attempt();

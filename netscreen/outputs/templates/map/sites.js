@@ -4,13 +4,25 @@ const EQUATOR_M = 40075017;
 const MUTED = { color: "#dddbd4", width: 1, level: -2 }; // a site that the filters leave out
 const JUNCTION_ROAD = { color: "#aeb2b8", width: 1.2 };
 const PICK_REACH = 8; // pixels
+const ROOMY = 14; // pixels between junctions, from which their symbols have their full size
+
+// Roughly how far apart the junctions are where there are any, from how many cells of a grid they occupy.
+function junctionSpacing(data, shapes) {
+  const junctions = range(data.count).filter((i) => !data.isLine.data[i] && shapes.has(i));
+  const size = shapes.extent(range(data.count)).getSize();
+  const cell = Math.max(size.x, size.y) / 40;
+  const cells = new Set(junctions.map((i) => `${Math.floor(shapes.box[4 * i] / cell)} ${Math.floor(shapes.box[4 * i + 1] / cell)}`));
+  return cell * Math.sqrt(cells.size / junctions.length) || Infinity;
+}
 
 class SiteMarks {
   constructor(data, state) {
     const roads = data.junctionRoads;
     Object.assign(this, { data, state, shapes: new Shapes(data.shapes, data.count) });
     this.roads = roads && { shapes: new Shapes(roads.shapes, roads.count), site: roads.site };
+    this.rings = data.rings && new Shapes(data.rings, data.count);
     this.unranked = { color: data.unrankedColor, width: 1.2, level: -1, dashed: true };
+    this.spacing = junctionSpacing(data, this.shapes);
   }
 
   grade(i) {
@@ -23,6 +35,7 @@ class SiteMarks {
   paint(picture) {
     const isLine = this.data.isLine.data;
     this.picture = picture;
+    this.shrinking = Math.min(Math.max((this.spacing * picture.scale) / (ROOMY * (1 + picture.growth)), 0.4), 1);
     this.shown = picture.rowsShown(this.shapes);
     const grades = [...grouped(this.shown, (i) => this.grade(i))].sort(([a], [b]) => a.level - b.level);
     const paintPoints = ([grade, sites]) => sites.forEach((i) => isLine[i] || this.paintPoint(i, grade));
@@ -43,8 +56,10 @@ class SiteMarks {
     return grade.width * (1 + 0.25 * growth) + 2 * growth;
   }
 
+  // Where junctions crowd, their symbols shrink so as to leave the streets visible, and those of the worst least.
   symbolRadius(grade) {
-    return 1.8 + 0.85 * grade.width + 2.5 * this.picture.growth ** 2;
+    const shrinking = grade.level >= this.data.prominent ? Math.sqrt(this.shrinking) : this.shrinking;
+    return shrinking * (1.8 + 0.85 * grade.width + 2.5 * this.picture.growth ** 2);
   }
 
   // Close up, a roundabout has its true size.
@@ -92,18 +107,25 @@ class SiteMarks {
     return isSquare ? plate(px, py, 1.7 * radius, 1.7 * radius, 0) : circle(px, py, radius);
   }
 
+  // A roundabout's ring, once it is large enough to be drawn as one. A gyratory is no circle.
+  ring(i, grade) {
+    const radius = this.radius(i);
+    if (radius <= this.symbolRadius(grade) + 4) return null;
+    return this.rings?.has(i) ? this.picture.trace(this.rings, [i]) : this.symbol(i, radius);
+  }
+
   paintPoint(i, grade) {
     const { picture } = this;
-    const radius = this.radius(i);
-    const path = this.symbol(i, radius);
+    const ring = this.ring(i, grade);
     const inside = grade.dashed ? "#fff" : grade.color;
     const outline = grade.dashed ? grade.color : grade === MUTED ? PAPER : "#1d2530b0";
-    if (radius > this.symbolRadius(grade) + 4) {
-      picture.stroke(path, outline, this.width(grade) + 2);
-      picture.stroke(path, inside, this.width(grade));
+    if (ring) {
+      picture.stroke(ring, outline, this.width(grade) + 2, { cap: "round" });
+      picture.stroke(ring, inside, this.width(grade), { cap: "round" });
     } else {
+      const path = this.symbol(i, this.radius(i));
       picture.fill(path, inside);
-      picture.stroke(path, outline, 0.9);
+      picture.stroke(path, outline, 0.9 * this.shrinking);
     }
   }
 
@@ -119,6 +141,8 @@ class SiteMarks {
     if (this.data.isLine.data[i]) return outlined(picture.trace(this.shapes, [i]), grade, this.width(grade));
     const own = picture.near ? this.roadsShown.filter((row) => roads.site.data[row] === i) : [];
     if (own.length) outlined(picture.trace(roads.shapes, own), JUNCTION_ROAD, this.width(JUNCTION_ROAD));
+    const ring = this.ring(i, grade);
+    if (ring) return outlined(ring, grade, this.width(grade));
     this.paintPoint(i, grade);
     picture.stroke(this.symbol(i, this.radius(i) + 3 + this.width(grade) / 2), INK, 2.5);
   }
@@ -132,6 +156,7 @@ class SiteMarks {
       if (gap < least && owner >= 0) [site, least] = [owner, gap];
     };
     for (const i of this.shown) consider(i, this.shapes, i, this.data.isLine.data[i] ? this.width(this.grade(i)) / 2 : this.radius(i));
+    for (const i of this.rings ? picture.rowsShown(this.rings) : []) consider(i, this.rings, i, 0);
     for (const row of this.roadsShown) consider(roads.site.data[row], roads.shapes, row, 0);
     return site;
   }

@@ -1,10 +1,23 @@
 // Where on the map there is room for a label, and what a label would hide there.
 
 const CELL = 6; // pixels
+const LINE_HEIGHT = 12;
 const COST = { road: 1, junction: 25, worst: 50 }; // of hiding a cell
 
 function boxAround(px, py, width, height) {
   return L.bounds([px - width / 2, py - height / 2], [px + width / 2, py + height / 2]);
+}
+
+// The small boxes that a slanted text covers.
+function boxesAlong(px, py, length, angle) {
+  const count = Math.ceil(length / LINE_HEIGHT);
+  const steps = range(count).map((k) => (k - (count - 1) / 2) * LINE_HEIGHT);
+  return steps.map((step) => [px + step * Math.cos(angle), py + step * Math.sin(angle), LINE_HEIGHT, LINE_HEIGHT]);
+}
+
+// The same slant, but never upside down.
+function upright(angle) {
+  return Math.atan(Math.tan(angle));
 }
 
 function cheapest(spots, cost) {
@@ -53,6 +66,24 @@ class Space {
     return sum;
   }
 
+  // What text along a line would hide, or Infinity where it has no room.
+  costAlong(...line) {
+    const boxes = boxesAlong(...line);
+    return boxes.every((box) => this.isFree(...box)) ? boxes.reduce((sum, [px, py]) => sum + this.cost(px, py, CELL, CELL), 0) : Infinity;
+  }
+
+  takeAlong(...line) {
+    for (const [px, py, width, height] of boxesAlong(...line)) this.take(px, py, width + 6, height + 6);
+  }
+
+  // Notes that something lies at a pixel. Returns its cell, or -1 if it is out of view.
+  cover(px, py, cost) {
+    if (!this.inView(px, py)) return -1;
+    const cell = this.cellAt(px, py);
+    this.grid[cell] = Math.max(this.grid[cell], cost);
+    return cell;
+  }
+
   // Notes what the sites in view cover. Returns their roads, each with the spots where it could be named.
   survey(marks) {
     const { data, picture, shapes } = marks;
@@ -62,33 +93,35 @@ class Space {
       const isLine = data.isLine.data[i];
       const cost = marks.grade(i).level >= data.prominent ? COST.worst : isLine ? COST.road : COST.junction;
       const name = isLine && (label.at(i) || route?.at(i));
-      if (name && !roads.has(name)) roads.set(name, { name, spots: new Map(), weight: 0 });
+      if (name && name !== data.noRoute && !roads.has(name)) roads.set(name, { name, spots: new Map(), weight: 0 });
       const road = roads.get(name);
-      walk(picture, shapes, i, (px, py) => {
-        if (!this.inView(px, py)) return;
-        const cell = this.cellAt(px, py);
-        this.grid[cell] = Math.max(this.grid[cell], cost);
-        if (!road || road.spots.has(cell)) return;
-        road.spots.set(cell, [px, py]);
+      walk(picture, shapes, i, (px, py, dx, dy) => {
+        const cell = this.cover(px, py, cost);
+        if (cell < 0 || !road || road.spots.has(cell) || !(dx || dy)) return;
+        road.spots.set(cell, [px, py, Math.atan2(dy, dx)]);
         road.weight += Math.sqrt(aadt?.data[i] || 1) * (marks.state.kept[i] ? 1 : 0.001);
       });
+    }
+    for (const row of marks.roadsShown) {
+      const cost = marks.roads.site.at(row) === marks.state.selected ? COST.worst : COST.road;
+      walk(picture, marks.roads.shapes, row, (px, py) => this.cover(px, py, cost));
     }
     return [...roads.values()];
   }
 }
 
-// Visits a shape in steps of half a cell.
+// Visits a shape in steps of half a cell, with the way that it runs there.
 function walk({ scale, origin }, { x, y, start, firstRun }, i, visit) {
   for (let r = firstRun[i]; r < firstRun[i + 1]; r++) {
     let lastX = x[start[r]] * scale - origin.x;
     let lastY = y[start[r]] * scale - origin.y;
-    visit(lastX, lastY);
+    visit(lastX, lastY, 0, 0);
     for (let v = start[r] + 1; v < start[r + 1]; v++) {
       const dx = x[v] * scale - origin.x - lastX;
       const dy = y[v] * scale - origin.y - lastY;
       const steps = Math.floor(Math.max(Math.abs(dx), Math.abs(dy)) / (CELL / 2));
       if (!steps) continue;
-      for (let k = 1; k <= steps; k++) visit(lastX + (dx * k) / steps, lastY + (dy * k) / steps);
+      for (let k = 1; k <= steps; k++) visit(lastX + (dx * k) / steps, lastY + (dy * k) / steps, dx, dy);
       lastX += dx;
       lastY += dy;
     }

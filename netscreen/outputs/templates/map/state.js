@@ -34,15 +34,20 @@ class State {
     if (view !== this.view) Object.assign(this, { view }, rankSites(data, view));
     this.choices = Object.assign(choices, { measure: view.measure, subset: view.subset });
     if (refilter) this.filter();
-    if (changes.type) return;
-    if (changes.site >= 0 && this.kept[changes.site]) choices.type = data.sites.site_type.at(changes.site);
-    else if (refilter || !choices.type) choices.type = this.typeWithSites();
+    const asked = changes.type || (this.kept[changes.site] ? data.sites.site_type.at(changes.site) : "");
+    if (asked || "type" in changes) this.preferredType = asked;
+    if (asked || refilter || !choices.type) choices.type = asked || this.typeWithSites();
+  }
+
+  // Indexing the texts takes a moment, so it waits until they are wanted.
+  searcher() {
+    return (this.search ??= new Search(this.data));
   }
 
   filter() {
     const { sites, count } = this.data;
     const { search, route, group, top } = this.choices;
-    const result = search.trim() ? (this.search ??= new Search(this.data)).find(search) : null;
+    const result = search.trim() ? this.searcher().find(search) : null;
     const searched = result && new Set(result.sites);
     const passes = (i) =>
       (!route || sites.route.at(i) === route) && (!group || sites.group.at(i) === group) && (!searched || searched.has(i));
@@ -57,9 +62,9 @@ class State {
     }
   }
 
-  // The list keeps its type of site, unless that would show nothing ranked while another type has something.
+  // The type of site that the reader last asked for, unless it has nothing ranked while another type has.
   typeWithSites() {
-    const types = [this.choices.type, ...this.types].filter(Boolean);
+    const types = [this.preferredType, ...this.types].filter(Boolean);
     const hasRanked = (type) => this.found.get(type).some((i) => this.ranks[i]);
     return types.find(hasRanked) ?? types.find((type) => this.found.get(type).length) ?? types[0];
   }
