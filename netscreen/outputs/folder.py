@@ -37,6 +37,7 @@ from netscreen.outputs.manifest import (
 
 LOCK = ".netscreen.lock"
 _WORK = ".netscreen-work-"
+_TRIAL = ".netscreen-test-"  # not a work folder, which another run might clear away
 _WAIT_S = 120  # a turn takes about a second for a state's results
 
 
@@ -72,10 +73,12 @@ def _try_writing(folder: Path, name: str) -> None:
     """Meet now a lack of rights, a name that the drive forbids, or a path that is too long for it."""
     whole = folder.resolve()
     nearest = next((each for each in (whole, *whole.parents) if each.is_dir()), whole)
-    trial = nearest / f"{_WORK}{token_hex(4)}"
-    file = trial / whole.relative_to(nearest) / "new" / name  # as long a path as the run's
+    trial = nearest / f"{_TRIAL}{token_hex(4)}"
+    stand_in = trial / whole.relative_to(nearest)
+    file = stand_in / "new" / name  # as long a path as the run's
     try:
         file.parent.mkdir(parents=True)
+        stand_in.mkdir(exist_ok=True)  # a device's name, such as `con`, may be refused only at a path's end
         file.touch()
     finally:
         remove_tree(trial)

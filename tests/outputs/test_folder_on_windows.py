@@ -108,10 +108,11 @@ def test_an_edited_result_whose_name_changes_case_is_kept(tmp_path):
     assert contents(tmp_path) == {"spf/urban.json": "new", "spf/urban.edited.json": "mine"}
 
 
-def test_a_folder_that_the_drive_forbids_is_named_before_the_run(tmp_path):
+@pytest.mark.parametrize("name", ["2024?", "a|b"] if WINDOWS else ["x" * 300], ids=lambda name: name[:5])
+def test_a_folder_that_the_drive_forbids_is_named_before_the_run(tmp_path, name):
     check_replaceable(tmp_path / "not" / "yet", NEW, job="run")
     with pytest.raises(InputError, match="could not be written"):
-        check_replaceable(tmp_path / "not" / ("2024?" if WINDOWS else "x" * 300), NEW, job="run")
+        check_replaceable(tmp_path / "not" / name, NEW, job="run")
     assert list(tmp_path.iterdir()) == []
 
 
