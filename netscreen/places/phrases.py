@@ -38,7 +38,8 @@ def roughly(metres: np.ndarray, units: str) -> np.ndarray:
     """'12 km', to the whole kilometre or mile."""
     unit = "mi" if units == "imperial" else "km"
     whole = np.maximum(np.rint(metres / METRES[unit]), 1).astype(int)
-    return np.array([f"{count} {unit}" for count in range(whole.max(initial=0) + 1)], object)[whole]
+    spelled = np.array([f"{count} {unit}" for count in range(whole.max(initial=0) + 1)], object)
+    return np.asarray(spelled[whole])
 
 
 def joined(first: np.ndarray, between: str, second: np.ndarray) -> np.ndarray:

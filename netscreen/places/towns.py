@@ -76,9 +76,8 @@ class Towns:
         town, beyond = self.nearest(xy)
         name, step = self.names[town], xy - self.xy[town]
         away = roughly(np.hypot(*step.T), units) + " " + compass(step) + " of " + name
-        return np.select(
-            [beyond == 0, beyond < _NEAR_M, beyond < FARTHEST_M], [name, "near " + name, away], ""
-        )
+        reach = [beyond == 0, beyond < _NEAR_M, beyond < FARTHEST_M]
+        return np.asarray(np.select(reach, [name, "near " + name, away], ""))
 
     def in_degrees(self, crs: CRS) -> pd.DataFrame:
         """Their `name`, `longitude`, `latitude` and `population`."""
@@ -136,8 +135,8 @@ def users_towns(places: gpd.GeoDataFrame) -> Towns:
     )
     shapes = np.array(places.geometry.array)
     xy = shapely.get_coordinates(shapely.point_on_surface(shapes))
-    outlines = np.where(places["size"] > 0, shapes, None)
-    return Towns(places["name"].to_numpy(object), xy, places["population"].to_numpy(float), outlines)
+    shapes[(places["size"] == 0).to_numpy()] = None
+    return Towns(places["name"].to_numpy(object), xy, places["population"].to_numpy(float), shapes)
 
 
 def both(own: Towns, world: Towns) -> Towns:

@@ -14,7 +14,8 @@ from netscreen.display.charts.chart import label_size
 from netscreen.outputs.backdrop import STYLES
 from netscreen.outputs.map.paper.frames import Frame, Runs
 from netscreen.outputs.map.static_map import Sheet
-from netscreen.outputs.options import SheetOptions
+from netscreen.outputs.options import MapOptions, SheetOptions
+from netscreen.outputs.sheets import sheets_page
 from tests import made_up
 from tests.made_up import box, layer, line, point
 
@@ -110,6 +111,11 @@ def test_a_sheet_shows_any_analysis_lines(results, tmp_path):
     replace(results, analyses=[said]).save(tmp_path, files=["sheets"])
     _, first, second, _ = (tmp_path / "sheets.html").read_text(encoding="utf-8").split("<article")
     assert html.escape("Try a <b>new</b> sign.") in second and "Signs &amp; lines" not in first
+
+
+def test_a_study_that_hides_its_crashes_positions_hides_them_here_too(results):
+    page = sheets_page(replace(results, map_options=MapOptions(crashes=False)))
+    assert "×40" not in page and "Crash not at this site" not in page and "<td>40</td>" in page
 
 
 def test_the_sheets_give_way_to_a_users_file_and_the_links_follow(results, tmp_path):

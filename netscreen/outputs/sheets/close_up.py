@@ -46,6 +46,9 @@ class CloseUps:
         self._ground, crashes = ground_of(findings), findings.crashes
         self._ids = findings.sites["site_id"].to_numpy(object)
         self._xy = shapely.bounds(crashes.geometry.to_crs(findings.sites.crs).array)[:, :2]
+        self._private = not findings.map_options.crashes  # the study keeps their positions off its maps
+        if self._private:
+            self._xy[:] = np.nan
         self._x = np.where(
             crashes["status"].isin(["assigned", "too_far"]), self._xy[:, 0], np.nan
         )  # the period's
@@ -90,7 +93,7 @@ class CloseUps:
         keys = {"": [roads[1], *dots[::-1], *others]}
         panel = Panel("", [mark for mark in marks if len(mark.x)], size[1], lettering.labels)
         chart = Chart("The site and its crashes. North is up.", "", [panel], size[0], keys)
-        return CloseUp(chart, pane, len(crashes) - len(pixels), stacked)
+        return CloseUp(chart, pane, 0 if self._private else len(crashes) - len(pixels), stacked)
 
     def surroundings(self, row: int, close: Pane) -> Chart:
         """A wider view, to find the way there."""

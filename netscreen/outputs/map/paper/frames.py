@@ -39,7 +39,7 @@ class Mercator:
     def of_degrees(self, lonlat: np.ndarray) -> np.ndarray:
         """Project longitudes and latitudes."""
         lon, lat = np.radians(around(lonlat, self._meridian)).T
-        return _EARTH_M * np.column_stack([lon, np.arctanh(np.sin(np.clip(lat, -1.55, 1.55)))])
+        return np.asarray(_EARTH_M * np.column_stack([lon, np.arctanh(np.sin(np.clip(lat, -1.55, 1.55)))]))
 
     def of_points(self, xy: np.ndarray) -> np.ndarray:
         """Project coordinates of the network's own system."""

@@ -18,7 +18,9 @@ Painter = Callable[[Pane], tuple[list[Mark], np.ndarray]]
 
 _MARGIN, _GAP, _LEAST_HEIGHT = 20, 6, 180
 _INSET_WIDTH, _INSET_HEIGHT, _INSET_MARGIN = 226, 160, 24
-_CROWDED = 22  # pixels between two sites, under which a reader cannot tell whose number is whose
+# Pixels between two sites, under which their numbers crowd. The lesser serve where the first would chain
+# pins together over so much of the map that an inset could not enlarge them.
+_CROWDED = (22, 14, 8)
 _MOST_INSETS, _LEAST_ZOOM = 3, 2.5
 _LEAST_INSET_M = 700.0
 
@@ -136,18 +138,20 @@ def _mark_window(lettering: Lettering, inset: Frame, title: str) -> None:
 
 def _crowds(pins: Pins, main: Frame) -> list[np.ndarray]:
     """The largest groups of pins that lie on top of each other, and that an inset would draw apart."""
-    pixels = main.place(pins.spots)
-    close = np.hypot(*(pixels[:, None] - pixels).T) < _CROWDED
-    group = clusters(len(pixels), *np.nonzero(close))
-    crowds = sorted((np.flatnonzero(group == each) for each in np.unique(group)), key=len, reverse=True)
-    usual = (0, 0, _INSET_WIDTH, _INSET_HEIGHT)
-    crowds = [
-        each
-        for each in crowds
-        if each[1:].size and _inset(pins, each, usual).scale > _LEAST_ZOOM * main.scale
-    ]
-    # Two pins side by side can still be read, so they get an inset only in a row that is there anyway.
-    return crowds[:_MOST_INSETS] if crowds and len(crowds[0]) > 2 else []
+    pixels, usual = main.place(pins.spots), (0, 0, _INSET_WIDTH, _INSET_HEIGHT)
+    apart = np.hypot(*(pixels[:, None] - pixels).T)
+    for crowded in _CROWDED:
+        group = clusters(len(pixels), *np.nonzero(apart < crowded))
+        crowds = sorted((np.flatnonzero(group == each) for each in np.unique(group)), key=len, reverse=True)
+        crowds = [
+            each
+            for each in crowds
+            if len(each) > 1 and _inset(pins, each, usual).scale > _LEAST_ZOOM * main.scale
+        ]
+        # Two pins side by side can still be read, so they get an inset only in a row that is there anyway.
+        if crowds and len(crowds[0]) > 2:
+            return crowds[:_MOST_INSETS]
+    return []
 
 
 def _inset(pins: Pins, crowd: np.ndarray, box: tuple[float, ...]) -> Frame:
