@@ -15,7 +15,8 @@ def pairs_within(points: np.ndarray, shapes: np.ndarray, reach: float | np.ndarr
     Distances are rounded to the millimetre, so that a tie is still a tie in another coordinate system.
     """
     reach = np.broadcast_to(reach, len(shapes))
-    boxes = shapely.box(*(shapely.bounds(shapes) + np.outer(reach, [-1, -1, 1, 1])).T)
+    margin = np.outer(reach + 0.001, [-1, -1, 1, 1])  # to hold the points whose distance rounds down to it
+    boxes = shapely.box(*(shapely.bounds(shapes) + margin).T)
     tree = shapely.STRtree(boxes)
 
     def near(batch: np.ndarray) -> pd.DataFrame:

@@ -22,6 +22,12 @@ def test_every_row_comes_back_in_order_with_a_status():
     assert (list(found.index), set(found["input_status"]), found.crs) == (list(events.index), {"open"}, 4326)
 
 
+def test_the_last_digits_of_a_projection_do_not_decide_what_is_within_reach():
+    events = crashes((100, 50.0002), (100, -50.0002), (100, 50.0008), *[(300, 0)] * 20)
+    found = ns.assign(events, ns.segment(straight(0, 1000)))
+    assert list(found["status"][:3]) == ["assigned", "assigned", "too_far"]
+
+
 def test_the_crashs_own_route_is_preferred_within_the_distance_only():
     sites = ns.segment(join(straight(0, 1000), straight(0, 1000, y=60, route="B", aadt=50)))
     with pytest.warns(ns.DataWarning, match="not near the route that they name"):
