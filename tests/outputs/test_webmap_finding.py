@@ -78,6 +78,15 @@ def test_the_search_knows_roads_mileposts_towns_and_names(visit, county_map):
             assert found(page) == sites, query
 
 
+def test_a_milepost_is_not_taken_for_the_number_in_an_id(visit, tmp_path):
+    sites = county().sites.replace({"site_id": {"S1-0": "A14-0005"}})
+    choropleth(sites).save(tmp_path / "map.html")
+    page = visit(tmp_path / "map.html")
+    for query, site in (("A14 5", "S1-2"), ("a14-0005", "A14-0005")):
+        page.fill("[name=search]", query)
+        assert found(page) == {site}
+
+
 def test_the_list_turns_to_junctions_only_while_nothing_else_matches(visit, county_map):
     page = visit(county_map)
     for query, tab in (("Eye", "Roundabouts 1"), ("A14", "Segments 5")):

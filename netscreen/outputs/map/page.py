@@ -12,7 +12,7 @@ ZOOM_SNAP, MAX_ZOOM = 0.125, 19
 NO_SCRIPT = "<noscript>This map needs JavaScript.</noscript>"
 _SCRIPTS = (
     "data", "text", "geometry",  # what the others build on
-    "ranking", "search", "state", "address",  # what the reader has chosen
+    "ranking", "mileposts", "search", "state", "address",  # what the reader has chosen
     "canvas", "backdrop", "sites", "crashes", "space", "pins", "names", "drawing", "overlays",  # the map
     "camera", "locator", "popups", "pointer",
     "controls", "list", "legend", "figures", "history", "panel", "download",  # the page around it

@@ -18,14 +18,18 @@ function linkFor(state, view) {
   return `#${link.toString().replaceAll("%2F", "/")}`;
 }
 
-// The choices and the view that a link asks for. What this map does not have is left out, and named in `unknown`.
+// The choices and the view that a link asks for. What this map does not have is left out, and named in
+// `unknown`.
 function readLink(state, hash) {
   const { data, defaults } = state;
   const { site_id: ids, route, group } = data.sites;
   const link = new URLSearchParams(hash.slice(1));
   const unknown = [];
-  const known = (name, offered = []) =>
-    link.getAll(name).filter((value) => value && (offered.includes(value) || !unknown.push(`${name} “${value}”`)));
+  const known = (name, offered = []) => {
+    const values = link.getAll(name).filter(Boolean);
+    unknown.push(...values.filter((value) => !offered.includes(value)).map((value) => `${name} “${value}”`));
+    return values.filter((value) => offered.includes(value));
+  };
 
   const [id] = known("site", ids.labels);
   const subsets = data.views.map((view) => view.subset);
@@ -41,7 +45,10 @@ function readLink(state, hash) {
     group: known("group", group?.labels)[0] ?? "",
     top: known("top", TOPS)[0] ?? "",
     type: known("type", state.types)[0] ?? "",
-    layers: known("layer", data.layers.map((layer) => layer.name)),
+    layers: known(
+      "layer",
+      data.layers.map((layer) => layer.name),
+    ),
     crashes: link.get("crashes") !== "off",
   };
   const view = (link.get("map") ?? "").split("/").map(parseFloat);

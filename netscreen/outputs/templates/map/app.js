@@ -62,14 +62,16 @@ class App {
       change: (changes) => this.change(changes),
       select: (site) => this.change({ site }),
       open,
-      openFirst: () => (this.state.listed.length ? open(this.state.listed[0]) : this.camera.frameFound(this.state)),
+      openFirst: () =>
+        this.state.listed.length ? open(this.state.listed[0]) : this.camera.frameFound(this.state),
       narrow: (changes) => {
         this.change(changes);
         this.camera.frameFound(this.state);
       },
       type: (search) => {
         this.change({ search }, { typed: true });
-        if (search.trim()) this.framing = setTimeout(() => this.camera.frameFound(this.state), TYPING_PAUSE_MS);
+        if (search.trim())
+          this.framing = setTimeout(() => this.camera.frameFound(this.state), TYPING_PAUSE_MS);
       },
     };
   }
@@ -108,11 +110,13 @@ class App {
     else if (state.filters.length) camera.frameFound(state);
     else camera.home();
     if (view && choices.site >= 0 && !isOwn) camera.revealSite(choices.site); // the link may be from a wider screen
-    if (unknown.length) page.say(`This map has no ${unknown.join(" and no ")}. The link may belong to another run.`);
+    if (unknown.length)
+      page.say(`This map has no ${unknown.join(" and no ")}. The link may belong to another run.`);
     this.record(false);
   }
 
-  // Wherever the focus is. With nothing to close, the key is left to the browser, which clears the search box.
+  // Wherever the focus is. With nothing to close, the key is left to the browser, which clears the search
+  // box.
   escape(event) {
     const { page, state } = this;
     page.say("");

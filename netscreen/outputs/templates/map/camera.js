@@ -1,7 +1,14 @@
 // What part of the world the map shows.
 
 const TOWN_ZOOM = 12;
-const PLACINGS = [[0.5, 0.5], [0.5, 0.3], [0.5, 0.15], [0.5, 0], [1, 0.5], [1, 0]]; // shares of the room left over
+const PLACINGS = [
+  [0.5, 0.5],
+  [0.5, 0.3],
+  [0.5, 0.15],
+  [0.5, 0],
+  [1, 0.5],
+  [1, 0],
+]; // shares of the room left over
 
 class Camera {
   constructor(map, page, { shapes, data }) {
@@ -70,12 +77,16 @@ class Camera {
     const placings = range(Math.round(1 / snap) + 1).flatMap((step) => {
       const zoom = largest - step * snap;
       const scale = 256 * 2 ** zoom;
-      const corners = PLACINGS.map((shares) => free.subtract(size.multiplyBy(scale)).scaleBy(L.point(shares)).add([margin, margin]));
+      const corners = PLACINGS.map((shares) =>
+        free.subtract(size.multiplyBy(scale)).scaleBy(L.point(shares)).add([margin, margin]),
+      );
       return corners.map((corner) => ({ zoom, scale, origin: whole.min.subtract(corner.divideBy(scale)) }));
     });
     const legend = page.boxOf(page.key);
     const isClear = ({ scale, origin }) => {
-      const [min, max] = [legend.min.subtract([12, 12]), legend.max.add([12, 12])].map((point) => origin.add(point.divideBy(scale)));
+      const [min, max] = [legend.min.subtract([12, 12]), legend.max.add([12, 12])].map((point) =>
+        origin.add(point.divideBy(scale)),
+      );
       return !sites.some((i) => shapes.reaches(i, { min, max }));
     };
     const { zoom, scale, origin } = placings.find(isClear) ?? placings[0];

@@ -1,4 +1,5 @@
-// One canvas for all that the map draws. A Leaflet object for each site would take seconds at the scale of a state.
+// One canvas for all that the map draws. A Leaflet object for each site would take seconds at the scale of a
+// state.
 
 const PAPER = "#f7f6f2";
 const INK = "#1d2530";
@@ -48,11 +49,17 @@ const CanvasLayer = L.Renderer.extend({
     const ratio = this.onPaper ? PRINT_RATIO : window.devicePixelRatio || 1;
     [canvas.width, canvas.height] = [Math.round(size.x * ratio), Math.round(size.y * ratio)];
     [canvas.style.width, canvas.style.height] = [`${size.x}px`, `${size.y}px`];
-    const context = Object.assign(canvas.getContext("2d"), { lineJoin: "round", textAlign: "center", textBaseline: "middle" });
+    const context = Object.assign(canvas.getContext("2d"), {
+      lineJoin: "round",
+      textAlign: "center",
+      textBaseline: "middle",
+    });
     context.scale(ratio, ratio);
     const corner = this.fromLayer(this._map.containerPointToLayerPoint([0, 0]));
     this.isStale = false;
-    this.paint(new Picture(context, size, this._zoom, this.origin, L.bounds(corner, corner.add(this._map.getSize()))));
+    this.paint(
+      new Picture(context, size, this._zoom, this.origin, L.bounds(corner, corner.add(this._map.getSize()))),
+    );
   },
 
   // From Leaflet's layer point to a pixel of the canvas.
@@ -81,7 +88,9 @@ class Picture {
 
   // Paths for many rows, a batch in each.
   traces(shapes, rows, options) {
-    return range(Math.ceil(rows.length / BATCH)).map((k) => this.trace(shapes, rows.slice(k * BATCH, (k + 1) * BATCH), options));
+    return range(Math.ceil(rows.length / BATCH)).map((k) =>
+      this.trace(shapes, rows.slice(k * BATCH, (k + 1) * BATCH), options),
+    );
   }
 
   // Skips the vertices within a pixel of the last one, and joins runs that follow each other.
@@ -147,7 +156,10 @@ class Picture {
     let least = Infinity;
     for (let r = firstRun[i]; r < firstRun[i + 1]; r++) {
       for (let v = start[r]; v < start[r + 1]; v++) {
-        least = Math.min(least, L.LineUtil.pointToSegmentDistance(point, at(v), at(Math.max(v - 1, start[r]))));
+        least = Math.min(
+          least,
+          L.LineUtil.pointToSegmentDistance(point, at(v), at(Math.max(v - 1, start[r]))),
+        );
       }
     }
     return least;

@@ -42,14 +42,28 @@ function trafficNotice({ withoutTraffic = [], sites }) {
 // Fills the page's head, and returns a function that brings it up to date.
 function headControls(page, state, change) {
   const { data } = state;
-  const measuresOf = (subset) => data.views.filter((view) => view.subset === subset).map((view) => [view.measure, view.label]);
+  const measuresOf = (subset) =>
+    data.views.filter((view) => view.subset === subset).map((view) => [view.measure, view.label]);
   const measure = menu("measure", measuresOf(""), change);
-  const subset = menu("subset", data.subsets.filter(([name]) => measuresOf(name).length), change);
+  const subset = menu(
+    "subset",
+    data.subsets.filter(([name]) => measuresOf(name).length),
+    change,
+  );
   const about = el("p.about");
-  const boxes = data.layers.map(({ name }) => el("input", { type: "checkbox", name, onchange: changeLayers }));
+  const boxes = data.layers.map(({ name }) =>
+    el("input", { type: "checkbox", name, onchange: changeLayers }),
+  );
   const switches = data.layers.map(({ label }, k) => el("label", {}, boxes[k], label));
-  const layers = el("details.overlays", {}, el("summary", {}, `Layers (${boxes.length})`), el("div", {}, switches));
-  const totals = state.types.map((type) => counted(data.sites.site_type.rowsOf(type).length, type).replace(" ", "\u00a0"));
+  const layers = el(
+    "details.overlays",
+    {},
+    el("summary", {}, `Layers (${boxes.length})`),
+    el("div", {}, switches),
+  );
+  const totals = state.types.map((type) =>
+    counted(data.sites.site_type.rowsOf(type).length, type).replace(" ", "\u00a0"),
+  );
 
   function changeLayers() {
     change({ layers: boxes.filter((box) => box.checked).map((box) => box.name) });
@@ -66,7 +80,8 @@ function headControls(page, state, change) {
   );
   return () => {
     const { choices, view } = state;
-    if (measure.dataset.subset !== view.subset) offer(measure, measuresOf(view.subset)).dataset.subset = view.subset;
+    if (measure.dataset.subset !== view.subset)
+      offer(measure, measuresOf(view.subset)).dataset.subset = view.subset;
     [measure.value, subset.value, about.textContent] = [view.measure, view.subset, view.about];
     for (const box of boxes) box.checked = choices.layers.includes(box.name);
   };
@@ -75,17 +90,36 @@ function headControls(page, state, change) {
 // Likewise for what stands above the list.
 function listControls(page, state, actions) {
   const { data } = state;
-  const groups = (data.sites.group?.labels ?? []).filter(Boolean).map((name) => [name, capital(name.replaceAll("_", " "))]);
+  const groups = (data.sites.group?.labels ?? [])
+    .filter(Boolean)
+    .map((name) => [name, capital(name.replaceAll("_", " "))]);
   const menus = {
     route: menu("route", [["", "All"], ...routeChoices(data)], actions.narrow),
     group: menu("group", [["", "All"], ...inWordOrder(groups)], actions.change),
     top: menu("top", [["", "All"], ...TOPS.map((most) => [most, `Top ${most}`])], actions.change),
   };
-  const search = el("input", { type: "search", name: "search", placeholder: "Road, milepost, town or site", "aria-label": "Search" });
+  const search = el("input", {
+    type: "search",
+    name: "search",
+    placeholder: "Road, milepost, town or site",
+    "aria-label": "Search",
+  });
   const more = el("button.more", { type: "button", "aria-expanded": false, onclick: toggleMenus });
-  const save = el("button.save", { type: "button", title: "Download this list as CSV", onclick: () => downloadList(state) }, "↓ CSV");
-  const tabs = state.types.map((type) => el("button", { type: "button", value: type, onclick: () => actions.change({ type }) }));
-  const fields = el("div.fields", {}, field("Route", menus.route, 3), field("Group", menus.group, 3), field("Show", menus.top, 2));
+  const save = el(
+    "button.save",
+    { type: "button", title: "Download this list as CSV", onclick: () => downloadList(state) },
+    "↓ CSV",
+  );
+  const tabs = state.types.map((type) =>
+    el("button", { type: "button", value: type, onclick: () => actions.change({ type }) }),
+  );
+  const fields = el(
+    "div.fields",
+    {},
+    field("Route", menus.route, 3),
+    field("Group", menus.group, 3),
+    field("Show", menus.top, 2),
+  );
   const [filtered, heading] = [el("p.filtered"), el("div.heading")];
 
   function toggleMenus() {
@@ -112,13 +146,18 @@ function listControls(page, state, actions) {
     const inUse = Object.keys(menus).filter((name) => choices[name]).length;
     more.textContent = inUse ? `Filters (${inUse})` : "Filters";
     save.disabled = !state.listed.length;
-    const said = state.filters.map(([name, value]) => (name === "top" ? `top ${value}` : `${name} “${value}”`));
+    const said = state.filters.map(([name, value]) =>
+      name === "top" ? `top ${value}` : `${name} “${value}”`,
+    );
     filtered.textContent = said.length ? `Filtered by ${said.join(", ")}.` : "";
     for (const tab of tabs) {
       tab.replaceChildren(`${capital(tab.value)}s `, el("span", {}, number(found.get(tab.value).length)));
       tab.setAttribute("aria-pressed", tab.value === choices.type);
     }
     const shading = choices.type === "segment" ? view.line : view.point;
-    heading.replaceChildren(el("span", {}, "Rank"), el("span", {}, [shading?.label, shading?.unit].filter(Boolean).join(", ")));
+    heading.replaceChildren(
+      el("span", {}, "Rank"),
+      el("span", {}, [shading?.label, shading?.unit].filter(Boolean).join(", ")),
+    );
   };
 }

@@ -14,11 +14,14 @@ class CrashMarks {
   paint(picture) {
     const close = picture.zoom >= NUMBER_ZOOM;
     const spots = picture.near && this.state.choices.crashes ? this.gather(picture) : [];
-    this.spots = (close ? merged(spots) : spots).sort((a, b) => b.faint - a.faint || a.rows.length - b.rows.length || a.severe - b.severe);
+    this.spots = (close ? merged(spots) : spots).sort(
+      (a, b) => b.faint - a.faint || a.rows.length - b.rows.length || a.severe - b.severe,
+    );
     for (const spot of this.spots) paintSpot(picture, spot, close);
   }
 
-  // Crashes are often recorded at one point, and are then drawn once. Those of other sites than the selected are faint.
+  // Crashes are often recorded at one point, and are then drawn once. Those of other sites than the selected
+  // are faint.
   gather(picture) {
     const { x, y, rows, state } = this;
     const { site, facts } = this.crashes;
@@ -50,10 +53,15 @@ class CrashMarks {
 
 // A numbered spot takes in those like it that it would cover.
 function merged(spots) {
-  const largest = spots.filter((spot) => spot.rows.length >= NUMBERED).sort((a, b) => b.rows.length - a.rows.length);
+  const largest = spots
+    .filter((spot) => spot.rows.length >= NUMBERED)
+    .sort((a, b) => b.rows.length - a.rows.length);
   for (const large of largest) {
     const isCovered = (spot) =>
-      spot !== large && spot.rows.length > 0 && spot.assigned === large.assigned && spot.faint === large.faint &&
+      spot !== large &&
+      spot.rows.length > 0 &&
+      spot.assigned === large.assigned &&
+      spot.faint === large.faint &&
       Math.hypot(spot.px - large.px, spot.py - large.py) < (spot.rows.length >= NUMBERED ? 18 : 9);
     for (const spot of large.rows.length ? spots.filter(isCovered) : []) {
       large.severe ||= spot.severe;

@@ -33,7 +33,8 @@ class Column {
       const width = this.decoded.BYTES_PER_ELEMENT;
       const target = new Uint8Array(this.decoded.buffer);
       for (let byte = 0; byte < width; byte++) {
-        for (let i = 0, from = offset + byte * length; i < length; i++) target[i * width + byte] = bytes[from + i];
+        for (let i = 0, from = offset + byte * length; i < length; i++)
+          target[i * width + byte] = bytes[from + i];
       }
     }
     return this.decoded;

@@ -9,7 +9,8 @@ class Drawing {
     this.crashes = data.crashes?.points && new CrashMarks(data, state);
     this.layer = new CanvasLayer((picture) => this.paint(picture));
     map.createPane("netscreen").style.zIndex = 350; // over the tiles, under the user's own layers
-    for (const credit of data.backdrop?.credits ?? []) map.attributionControl.addAttribution(el("span", {}, credit).outerHTML);
+    for (const credit of data.backdrop?.credits ?? [])
+      map.attributionControl.addAttribution(el("span", {}, credit).outerHTML);
     map.eachLayer((tiles) => tiles.once("tileload", () => this.leaveTownsToTiles()));
   }
 
@@ -27,7 +28,8 @@ class Drawing {
     // The labels take their places in the order of their worth.
     const space = new Space(picture, this.covers());
     const roads = space.survey(sites);
-    for (const { px, py, rows } of crashes?.spots ?? []) space.cover(px, py, rows.length >= NUMBERED ? COST.worst : COST.road);
+    for (const { px, py, rows } of crashes?.spots ?? [])
+      space.cover(px, py, rows.length >= NUMBERED ? COST.worst : COST.road);
     this.pins = placePins(sites, space);
     paintLeaders(picture, this.pins);
     if (!this.hasTiles) backdrop?.nameTowns(picture, space);
@@ -36,7 +38,8 @@ class Drawing {
     paintPins(picture, this.pins);
   }
 
-  // What lies at a point of the map: a numbered pin's site, else crashes, else the nearest site, else nothing.
+  // What lies at a point of the map: a numbered pin's site, else crashes, else the nearest site, else
+  // nothing.
   pick(layerPoint) {
     const point = this.layer.fromLayer(layerPoint);
     const pin = this.pins.find(({ spot }) => point.distanceTo(spot) <= 11);

@@ -63,7 +63,9 @@ class Shapes {
   // Whether a row's box reaches into these bounds.
   reaches(i, { min, max }) {
     const { box } = this;
-    return box[4 * i] <= max.x && box[4 * i + 2] >= min.x && box[4 * i + 1] <= max.y && box[4 * i + 3] >= min.y;
+    return (
+      box[4 * i] <= max.x && box[4 * i + 2] >= min.x && box[4 * i + 1] <= max.y && box[4 * i + 3] >= min.y
+    );
   }
 
   // The bounds of some rows, or null if none has a shape.

@@ -21,13 +21,33 @@ function crashHistory(state, i) {
 function yearTable({ facts: { year, severity }, years, words }, rows, total) {
   const present = new Set(rows.map((row) => severity?.at(row)));
   const levels = [...Object.entries(words.severity), ["", "Unknown"]].filter(([level]) => present.has(level));
-  const bySeverity = [...levels.map(([level, label]) => [label, (row) => severity.at(row) === level]), [total, () => true]];
+  const bySeverity = [
+    ...levels.map(([level, label]) => [label, (row) => severity.at(row) === level]),
+    [total, () => true],
+  ];
   const isShort = years.length > 5 && years.length <= YEARS_ACROSS;
-  const byYear = [...years.map((each) => [isShort ? `’${String(each).slice(2)}` : String(each), (row) => year.at(row) === each]), ["All", () => true]];
+  const byYear = [
+    ...years.map((each) => [
+      isShort ? `’${String(each).slice(2)}` : String(each),
+      (row) => year.at(row) === each,
+    ]),
+    ["All", () => true],
+  ];
   const [down, across] = years.length > YEARS_ACROSS ? [byYear, bySeverity] : [bySeverity, byYear];
   const cell = (count) => el(count ? "td" : "td.none", {}, number(count));
-  const line = ([label, isIn]) => el("tr", {}, el("th", { scope: "row" }, label), across.map(([, also]) => cell(rows.filter(isIn).filter(also).length)));
-  const head = el("tr", {}, el("td"), across.map(([label]) => el("th", { scope: "col" }, label)));
+  const line = ([label, isIn]) =>
+    el(
+      "tr",
+      {},
+      el("th", { scope: "row" }, label),
+      across.map(([, also]) => cell(rows.filter(isIn).filter(also).length)),
+    );
+  const head = el(
+    "tr",
+    {},
+    el("td"),
+    across.map(([label]) => el("th", { scope: "col" }, label)),
+  );
   return el("div.scroll", {}, el("table.years", {}, head, down.map(line)));
 }
 

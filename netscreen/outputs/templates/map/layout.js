@@ -59,7 +59,10 @@ class Page {
   // Where an element lies, in the map's pixels.
   boxOf(node) {
     const [own, frame] = [node, this.map.getContainer()].map((each) => each.getBoundingClientRect());
-    return L.bounds([own.left - frame.left, own.top - frame.top], [own.right - frame.left, own.bottom - frame.top]);
+    return L.bounds(
+      [own.left - frame.left, own.top - frame.top],
+      [own.right - frame.left, own.bottom - frame.top],
+    );
   }
 
   controls() {
@@ -95,7 +98,8 @@ function followResizing(page, camera) {
   const { map } = page;
   const container = map.getContainer();
   new ResizeObserver(() => {
-    if (page.layout === "paper" || map.getSize().equals([container.clientWidth, container.clientHeight])) return;
+    if (page.layout === "paper" || map.getSize().equals([container.clientWidth, container.clientHeight]))
+      return;
     const wasHome = camera.isHome;
     map.invalidateSize({ animate: false });
     if (wasHome) camera.home();

@@ -1,6 +1,6 @@
 // The ranked list. Only the rows in view exist, so that 200,000 sites scroll like twenty.
 
-const ROW_HEIGHT = 54;
+const HEIGHTS = { screen: 54, paper: 47 }; // of a row
 
 // A site as the list and the map's tip give it.
 function siteInBrief(state, i) {
@@ -29,6 +29,10 @@ class RankedList {
     new ResizeObserver(() => this.render()).observe(this.node);
   }
 
+  get rowHeight() {
+    return this.onPaper ? HEIGHTS.paper : HEIGHTS.screen;
+  }
+
   // A new list starts at its top, or at the selected site. The same list stays where the reader has it.
   update() {
     const { listed, selected } = this.state;
@@ -41,25 +45,30 @@ class RankedList {
 
   reveal(position) {
     const { node } = this;
-    const top = Math.max(position, 0) * ROW_HEIGHT;
+    const top = Math.max(position, 0) * this.rowHeight;
     this.active = position;
-    this.rows.style.height = `${this.listed.length * ROW_HEIGHT}px`;
-    node.scrollTop = Math.min(top, Math.max(node.scrollTop, top + ROW_HEIGHT - node.clientHeight));
+    this.rows.style.height = `${this.listed.length * this.rowHeight}px`;
+    node.scrollTop = Math.min(top, Math.max(node.scrollTop, top + this.rowHeight - node.clientHeight));
     this.render();
   }
 
   // On paper, the list holds the sites that have pins, or as many of them as fit whole.
   render() {
     const { node, rows, listed = [], active } = this;
-    const fitting = Math.floor(node.clientHeight / ROW_HEIGHT);
-    const first = this.onPaper ? 0 : Math.max(Math.floor(node.scrollTop / ROW_HEIGHT) - 3, 0);
+    const fitting = Math.floor(node.clientHeight / this.rowHeight);
+    const first = this.onPaper ? 0 : Math.max(Math.floor(node.scrollTop / this.rowHeight) - 3, 0);
     const count = Math.min(this.onPaper ? Math.min(fitting, PINS) : fitting + 8, listed.length - first);
-    rows.style.height = `${(this.onPaper ? count : listed.length) * ROW_HEIGHT}px`;
+    rows.style.height = `${(this.onPaper ? count : listed.length) * this.rowHeight}px`;
     const positions = range(Math.max(count, 0)).map((k) => first + k);
-    rows.style.setProperty("--rank-width", `${number(Math.max(10, ...positions.map((k) => this.state.ranks[listed[k]]))).length}ch`);
+    rows.style.setProperty(
+      "--rank-width",
+      `${number(Math.max(10, ...positions.map((k) => this.state.ranks[listed[k]]))).length}ch`,
+    );
     rows.replaceChildren(...positions.map((position) => this.row(position)));
-    if (!listed.length) rows.append(el("p.empty", {}, "No site matches. ", clearFilters(this.state, this.actions)));
-    if (active >= first && active < first + count) node.setAttribute("aria-activedescendant", `${this.id}-${active}`);
+    if (!listed.length)
+      rows.append(el("p.empty", {}, "No site matches. ", clearFilters(this.state, this.actions)));
+    if (active >= first && active < first + count)
+      node.setAttribute("aria-activedescendant", `${this.id}-${active}`);
     else node.removeAttribute("aria-activedescendant");
   }
 
@@ -72,20 +81,29 @@ class RankedList {
       "aria-selected": site === this.selected,
       "aria-posinset": position + 1,
       "aria-setsize": this.listed.length,
-      style: `top:${position * ROW_HEIGHT}px;height:${ROW_HEIGHT}px;--grade:${color}`,
+      style: `top:${position * this.rowHeight}px;height:${this.rowHeight}px;--grade:${color}`,
       onclick: () => this.actions.open(site),
     };
-    const doubt = caution && el("span.doubt", { title: caution, "aria-label": `Caution: ${caution}` }, "† caution");
+    const doubt =
+      caution && el("span.doubt", { title: caution, "aria-label": `Caution: ${caution}` }, "† caution");
     const detail = el("span.detail", {}, id !== name && el("span.id", {}, id), doubt);
     const text = el("span.what", {}, el("span.name", { title: name }, name), detail);
     const figures = el("span.figures", {}, el("span.value", {}, value), el("span.detail", {}, count));
-    return el(position === this.active ? "div.row.active" : "div.row", attributes, el("span.rank", {}, rank), text, figures);
+    return el(
+      position === this.active ? "div.row.active" : "div.row",
+      attributes,
+      el("span.rank", {}, rank),
+      text,
+      figures,
+    );
   }
 
   answerKey(event) {
     const { listed, active } = this;
-    const page = Math.floor(this.node.clientHeight / ROW_HEIGHT);
-    const step = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, Home: -Infinity, End: Infinity }[event.key];
+    const page = Math.floor(this.node.clientHeight / this.rowHeight);
+    const step = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, Home: -Infinity, End: Infinity }[
+      event.key
+    ];
     if (!listed.length) return;
     if (step) this.reveal(Math.min(Math.max(active + step, 0), listed.length - 1));
     else if (event.key === "Enter" || event.key === " ") this.actions.open(listed[Math.max(active, 0)]);
@@ -95,5 +113,8 @@ class RankedList {
 }
 
 function clearFilters(state, { change }) {
-  return state.filters.length > 0 && el("button.link", { type: "button", onclick: () => change(NO_FILTERS) }, "Clear the filters");
+  return (
+    state.filters.length > 0 &&
+    el("button.link", { type: "button", onclick: () => change(NO_FILTERS) }, "Clear the filters")
+  );
 }

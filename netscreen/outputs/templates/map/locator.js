@@ -6,7 +6,11 @@ function locator(map, shapes) {
   const scale = Math.min(130 / size.x, 96 / size.y, 1e9);
   const place = (x, y) => [margin + (x - whole.min.x) * scale, margin + (y - whole.min.y) * scale];
   const [width, height] = place(whole.max.x, whole.max.y).map((edge) => Math.ceil(edge + margin));
-  const canvas = el("canvas", { width: width * ratio, height: height * ratio, style: `width:${width}px;height:${height}px` });
+  const canvas = el("canvas", {
+    width: width * ratio,
+    height: height * ratio,
+    style: `width:${width}px;height:${height}px`,
+  });
   const mark = el("i");
   const node = el("div.locator", { "aria-hidden": true, hidden: "" }, canvas, mark);
   let isPainted = false;
@@ -27,7 +31,9 @@ function locator(map, shapes) {
     if (node.hidden) return;
     if (!isPainted) paint();
     const [left, top] = place(seen.getCenter().x / world, seen.getCenter().y / world);
-    const [across, down] = [seen.getSize().x, seen.getSize().y].map((pixels) => Math.max((pixels / world) * scale, 7));
+    const [across, down] = [seen.getSize().x, seen.getSize().y].map((pixels) =>
+      Math.max((pixels / world) * scale, 7),
+    );
     mark.style.cssText = `left:${left - across / 2}px;top:${top - down / 2}px;width:${across}px;height:${down}px`;
   });
   return node;

@@ -2,7 +2,9 @@
 
 const NAME_FONT = "600 11px";
 const NAME_COLOR = "#47505c";
-const NAME_SPOTS = [0.5, 0.4, 0.6, 0.3, 0.7, 0.45, 0.55, 0.2, 0.8, 0.35, 0.65, 0.25, 0.75, 0.1, 0.9, 0.02, 0.98];
+const NAME_SPOTS = [
+  0.5, 0.4, 0.6, 0.3, 0.7, 0.45, 0.55, 0.2, 0.8, 0.35, 0.65, 0.25, 0.75, 0.1, 0.9, 0.02, 0.98,
+];
 const [LONGEST_CODE, LONGEST_NAME] = [8, 34]; // letters
 const PIXELS_A_NAME = 45000;
 const REPEAT = { every: 900, apart: 420 }; // pixels: a long road is named more than once
@@ -18,8 +20,10 @@ function nameRoads(picture, space, roads) {
     const tried = along.length ? NAME_SPOTS.map((share) => along[Math.floor(share * along.length)]) : [];
     const placed = [];
     const isWanted = (px, py) =>
-      placed.length <= (along.length * CELL) / REPEAT.every && placed.every(([a, b]) => Math.hypot(a - px, b - py) >= REPEAT.apart);
-    const write = picture.near || (picture.zoom >= TOWN_ZOOM && text.length > LONGEST_CODE) ? writeAlong : writeOnSigns;
+      placed.length <= (along.length * CELL) / REPEAT.every &&
+      placed.every(([a, b]) => Math.hypot(a - px, b - py) >= REPEAT.apart);
+    const write =
+      picture.near || (picture.zoom >= TOWN_ZOOM && text.length > LONGEST_CODE) ? writeAlong : writeOnSigns;
     for (const spot of write(picture, space, { text, width, tried, isWanted })) placed.push(spot);
   }
 }
@@ -34,11 +38,22 @@ function inOrder(spots) {
 
 // On the road if that hides no other, else beside it. Yields each spot that it has written on.
 function* writeOnSigns(picture, space, { text, width, tried, isWanted }) {
-  for (const [dx, dy] of [[0, 0], [0, -15], [0, 15], [width / 2 + 7, 0], [-width / 2 - 7, 0]]) {
+  for (const [dx, dy] of [
+    [0, 0],
+    [0, -15],
+    [0, 15],
+    [width / 2 + 7, 0],
+    [-width / 2 - 7, 0],
+  ]) {
     const allowed = dx || dy ? 2 : Math.min((2 * width) / CELL + 2, COST.junction - 1);
     for (const [x, y] of tried) {
       const spot = [x + dx, y + dy];
-      if (!isWanted(...spot) || !space.isFree(...spot, width + 12, 26) || space.cost(...spot, width + 4, 18) > allowed) continue;
+      if (
+        !isWanted(...spot) ||
+        !space.isFree(...spot, width + 12, 26) ||
+        space.cost(...spot, width + 4, 18) > allowed
+      )
+        continue;
       const sign = plate(...spot, width, 16, 3);
       space.take(...spot, width + 12, 26);
       picture.fill(sign, "#fff");
@@ -53,7 +68,12 @@ function* writeOnSigns(picture, space, { text, width, tried, isWanted }) {
 function* writeAlong(picture, space, { text, width, tried, isWanted }) {
   const gap = 9 + 5 * picture.growth;
   const lines = tried.flatMap(([x, y, angle]) =>
-    [-gap, gap].map((side) => [x - side * Math.sin(angle), y + side * Math.cos(angle), width, upright(angle)]),
+    [-gap, gap].map((side) => [
+      x - side * Math.sin(angle),
+      y + side * Math.cos(angle),
+      width,
+      upright(angle),
+    ]),
   );
   const costs = new Map(lines.map((line) => [line, space.costAlong(...line)]));
   for (const line of lines.sort((a, b) => costs.get(a) - costs.get(b) || 0)) {

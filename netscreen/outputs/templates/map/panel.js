@@ -5,7 +5,8 @@ function sitePanel(page, state, sites, list, actions) {
   const { panel } = page;
   let shown = {};
   // On a phone the panel opens under the finger, so the second half of a double tap must not close it.
-  const close = el("button.close", { type: "button", "aria-label": "Close", onclick: ({ detail }) => detail > 1 || actions.select(-1) }, "×");
+  const onclick = ({ detail: clicks }) => clicks <= 1 && actions.select(-1);
+  const close = el("button.close", { type: "button", "aria-label": "Close", onclick }, "×");
   const body = el("div.body");
   panel.append(close, body);
 
@@ -26,13 +27,25 @@ function sitePanel(page, state, sites, list, actions) {
 
 function panelParts(state, i, shapes, actions) {
   const { data, view } = state;
-  const { site_id: id, site_type: type, unranked_reason: reason, outside_range: outside, caution, compared } = data.sites;
+  const {
+    site_id: id,
+    site_type: type,
+    unranked_reason: reason,
+    outside_range: outside,
+    caution,
+    compared,
+  } = data.sites;
   const spot = coordinates(data, shapes, i);
   const notice = (...parts) => el("p.notice", {}, ...parts);
   const isModelled = !view.subset || view.subset === data.first.subset;
   return [
     el("h2", {}, siteName(data, i)),
-    el("p.place", {}, `${capital(type.at(i))} ${id.at(i)}`, spot && [" · ", el("span.coordinates", {}, `${spot.lat}, ${spot.lon}`)]),
+    el(
+      "p.place",
+      {},
+      `${capital(type.at(i))} ${id.at(i)}`,
+      spot && [" · ", el("span.coordinates", {}, `${spot.lat}, ${spot.lon}`)],
+    ),
     links(data, i, spot),
     !state.kept[i] && notice("The filters leave this site out of the list. ", clearFilters(state, actions)),
     reason?.at(i) && notice(`Not ranked: ${reason.at(i)}`),
@@ -41,7 +54,9 @@ function panelParts(state, i, shapes, actions) {
     caution?.at(i) && notice(el("b", {}, "Caution. "), caution.at(i)),
     el("p.sentence", {}, sentence(state, i)),
     comparison(state, i),
-    isModelled && compared?.at(i) && el("p.alike", {}, `Compared with ${type.at(i)}s that have ${compared.at(i)}.`),
+    isModelled &&
+      compared?.at(i) &&
+      el("p.alike", {}, `Compared with ${type.at(i)}s that have ${compared.at(i)}.`),
     standing(state, i),
     ...data.remarks.flatMap((remarks) => remarksOn(remarks, i)),
     ...crashHistory(state, i),
@@ -52,7 +67,9 @@ function panelParts(state, i, shapes, actions) {
 
 // As text with five decimals, or null where a site has no place on the earth.
 function coordinates({ sites: { site_longitude: lon, site_latitude: lat } }, shapes, i) {
-  const spot = lon ? { lng: lon.at(i) / 1e6, lat: lat.at(i) / 1e6 } : shapes.has(i) && toLatLng(...shapes.middle(i)).wrap();
+  const spot = lon
+    ? { lng: lon.at(i) / 1e6, lat: lat.at(i) / 1e6 }
+    : shapes.has(i) && toLatLng(...shapes.middle(i)).wrap();
   return Number.isFinite(spot.lat + spot.lng) ? { lat: spot.lat.toFixed(5), lon: spot.lng.toFixed(5) } : null;
 }
 
@@ -65,8 +82,13 @@ function links(data, i, spot) {
     "div.links",
     {},
     sheet && away(sheet, "Site sheet"),
-    viewers.map(([label, address]) => away(address.replaceAll("{lat}", spot.lat).replaceAll("{lon}", spot.lon), label)),
-    HAS_ADDRESS && [el("button.link", { type: "button", onclick: () => share(shared) }, "Link to this site"), shared],
+    viewers.map(([label, address]) =>
+      away(address.replaceAll("{lat}", spot.lat).replaceAll("{lon}", spot.lon), label),
+    ),
+    HAS_ADDRESS && [
+      el("button.link", { type: "button", onclick: () => share(shared) }, "Link to this site"),
+      shared,
+    ],
   );
 }
 
@@ -76,7 +98,10 @@ async function share(node) {
   const said = el("span", {}, "Copy this link:");
   node.replaceChildren(said, box);
   box.select();
-  await navigator.clipboard?.writeText(box.value).then(() => (said.textContent = "Link copied:"), () => {});
+  await navigator.clipboard?.writeText(box.value).then(
+    () => (said.textContent = "Link copied:"),
+    () => {},
+  );
 }
 
 // What an analysis has to say about a site.
@@ -86,6 +111,11 @@ function remarksOn({ title, site, lines }, i) {
 }
 
 function whereFacts({ sites: { site_id: id, route, from_measure: from, to_measure: to } }, i) {
-  const post = (column) => (column?.labels ? column.at(i) : Number.isFinite(column?.at(i)) && column.at(i).toFixed(3));
-  return [["Site", id.at(i)], route && ["Route", route.at(i)], post(from) && post(to) && ["Mileposts", `${post(from)} to ${post(to)}`]];
+  const post = (column) =>
+    column?.labels ? column.at(i) : Number.isFinite(column?.at(i)) && column.at(i).toFixed(3);
+  return [
+    ["Site", id.at(i)],
+    route && ["Route", route.at(i)],
+    post(from) && post(to) && ["Mileposts", `${post(from)} to ${post(to)}`],
+  ];
 }

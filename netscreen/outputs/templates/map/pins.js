@@ -2,7 +2,9 @@
 
 const PINS = 10;
 const PIN_FONT = "700 11.5px";
-const PIN_ANGLES = [-50, -130, 50, 130, -90, 0, 180, 90, -20, -160, 20, 160].map((angle) => (angle * Math.PI) / 180);
+const PIN_ANGLES = [-50, -130, 50, 130, -90, 0, 180, 90, -20, -160, 20, 160].map(
+  (angle) => (angle * Math.PI) / 180,
+);
 const PIN_REACHES = [26, 42, 60, 80];
 
 function placePins(marks, space) {
@@ -17,9 +19,12 @@ function placePins(marks, space) {
     const text = (picture.near ? "#" : "") + number(state.ranks[site]); // close up, crashes have numbers too
     const width = Math.max(20, picture.widthOf(text, PIN_FONT) + 10);
     const edge = marks.data.isLine.data[site] ? 0 : marks.radius(site);
-    const isClear = (spot) => !pins.some((pin) => isOnLine(pin.spot, [x, y], spot) || isOnLine(spot, pin.foot, pin.spot));
+    const isClear = (spot) =>
+      !pins.some((pin) => isOnLine(pin.spot, [x, y], spot) || isOnLine(spot, pin.foot, pin.spot));
     const free = PIN_REACHES.map((reach) => reach + 12 * picture.growth + edge)
-      .flatMap((reach) => PIN_ANGLES.map((angle) => [x + reach * Math.cos(angle), y + reach * Math.sin(angle)]))
+      .flatMap((reach) =>
+        PIN_ANGLES.map((angle) => [x + reach * Math.cos(angle), y + reach * Math.sin(angle)]),
+      )
       .filter((spot) => space.isFree(...spot, width + 2, 22));
     const cost = (px, py) => space.cost(px, py, width + 6, 26) + Math.round(Math.hypot(px - x, py - y));
     const spot = cheapest(free.filter(isClear), cost) ?? cheapest(free, cost);

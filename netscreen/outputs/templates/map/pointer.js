@@ -12,7 +12,10 @@ function showTips(map, state, drawing) {
     if (site < 0) return tip.remove();
     const { name, value, unit, count } = siteInBrief(state, site);
     const figures = [`${value} ${unit}`.trim(), count].filter(Boolean).join(" · ");
-    tip.setLatLng(latlng).setContent(el("div", {}, el("b", {}, name), el("br"), figures)).addTo(map);
+    tip
+      .setLatLng(latlng)
+      .setContent(el("div", {}, el("b", {}, name), el("br"), figures))
+      .addTo(map);
   });
   map.on("mouseout movestart click", () => tip.remove());
 }
@@ -21,7 +24,8 @@ function answerClicks(map, state, { drawing, overlays, camera }, select) {
   const { data } = state;
   let [closing, before] = [null, -1];
 
-  // A crash opens the site that it counts at, which need not be the nearest. Several sites are left to the reader.
+  // A crash opens the site that it counts at, which need not be the nearest. Several sites are left to the
+  // reader.
   function openCrashes(rows, latlng) {
     const owners = new Set(rows.map((row) => data.crashes.site.at(row)).filter((site) => site >= 0));
     const open = (site) => {
@@ -32,7 +36,8 @@ function answerClicks(map, state, { drawing, overlays, camera }, select) {
   }
 
   map.on("click", ({ layerPoint, latlng, originalEvent }) => {
-    if (originalEvent.target !== drawing.layer.canvas || originalEvent.detail > 1) return; // the user's own layer, or a second click
+    if (originalEvent.target !== drawing.layer.canvas) return; // one of the user's own layers
+    if (originalEvent.detail > 1) return; // the second half of a double click
     const { site, crashes } = drawing.pick(layerPoint);
     clearTimeout(closing);
     before = state.selected;
@@ -43,7 +48,8 @@ function answerClicks(map, state, { drawing, overlays, camera }, select) {
       camera.reveal(latlng);
     }
     if (hits.length) openPopup(map, latlng, overlayNote(hits));
-    else if (site < 0 && before >= 0) closing = setTimeout(() => state.selected === before && select(-1), DOUBLE_CLICK_MS);
+    else if (site < 0 && before >= 0)
+      closing = setTimeout(() => state.selected === before && select(-1), DOUBLE_CLICK_MS);
   });
 
   // A double click only zooms, however slow it was.

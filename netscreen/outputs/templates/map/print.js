@@ -1,4 +1,4 @@
-// The map has a fixed size on paper, and is drawn afresh for it with the part of the world that the screen showed.
+// On paper the map has a fixed size. It is drawn afresh for that, with what the screen showed.
 
 function followPrinting(page, camera, { layer }, list) {
   const { map } = page;
@@ -18,9 +18,13 @@ function followPrinting(page, camera, { layer }, list) {
     if (restore) return;
     const { view, framed, stillFramed } = camera;
     const [wasOpen, scrolled] = [legend.open, list.node.scrollTop];
-    const seen = L.latLngBounds([[0, 0], page.openSize()].map((corner) => map.containerPointToLatLng(corner)));
+    const seen = L.latLngBounds(
+      [[0, 0], page.openSize()].map((corner) => map.containerPointToLatLng(corner)),
+    );
     legend.open = true;
-    moveTo("paper", () => (stillFramed ? camera.frame(stillFramed) : map.fitBounds(seen, { animate: false })));
+    moveTo("paper", () =>
+      stillFramed ? camera.frame(stillFramed) : map.fitBounds(seen, { animate: false }),
+    );
     restore = () => {
       legend.open = wasOpen;
       camera.framed = framed;

@@ -11,12 +11,14 @@ function isStudyMeasure(data, view, i) {
   return Boolean(rankedBy) && rankedBy.name === shadingOf(data, view, i)?.name;
 }
 
-// `order` holds all sites, the worst first. `ranks` counts within each type of site, and is 0 without a value.
-// Under the study's own measure, they are exactly the study's ranks.
+// `order` holds all sites, the worst first. `ranks` counts within each type of site, and is 0 without a
+// value. Under the study's own measure, they are exactly the study's ranks.
 function rankSites(data, view) {
   const { site_type: type, rank: studied } = data.sites;
   const sign = view.lowestFirst ? 1 : -1;
-  const keys = Float64Array.from(view.values.data, (value) => (Number.isFinite(value) ? sign * value : Infinity));
+  const keys = Float64Array.from(view.values.data, (value) =>
+    Number.isFinite(value) ? sign * value : Infinity,
+  );
   const tieBreaker = (data.sites[`${view.subset}_rank`] ?? studied)?.data;
   const tie = (i) => tieBreaker?.[i] || Infinity;
   const order = range(data.count).sort((a, b) => keys[a] - keys[b] || tie(a) - tie(b) || a - b);

@@ -2,17 +2,21 @@
 
 const FILLERS = new Set(["and", "at", "in", "near", "on"]);
 const ROUTE_PREFIX = /^(i|us|sr|sh|hwy|highway|route) (?=\d)/; // people say "I-5" where the file says "005"
-const POST = String.raw`\d+(?:\.\d+)?(?:\+\d*\.?\d+)?`; // 12, 12.5 or 012+0.345
-const NEAR_POST = 0.25; // how far off, in the mileposts' unit, a site may be if none lies at the milepost
 
 function folded(text) {
-  return text.normalize("NFKD").replace(/[\u0300-\u036f\u2060]/g, "").toLowerCase();
+  return text
+    .normalize("NFKD")
+    .replace(/[\u0300-\u036f\u2060]/g, "")
+    .toLowerCase();
 }
 
-// Words and numbers with one space between them, so that "I-015" equals "i 15", and "A14" is no part of "A141".
+// Words and numbers, a space apart: "I-015" then equals "i 15", and "A14" is no part of "A141".
 function keyOf(text) {
   const parts = folded(text).match(/\d+|[\p{L}\p{M}]+/gu) ?? [];
-  return parts.join(" ").replace(/\b0+(?=\d)/g, "").replace(/\bsaint\b/g, "st");
+  return parts
+    .join(" ")
+    .replace(/\b0+(?=\d)/g, "")
+    .replace(/\bsaint\b/g, "st");
 }
 
 function holds(key, part) {
@@ -22,10 +26,6 @@ function holds(key, part) {
 // "US-2/US-93" is two roads on one roadway.
 function roadKeys(name) {
   return [name, ...name.split(/[/;,]/)].map(keyOf).filter(Boolean);
-}
-
-function postNumber(post) {
-  return typeof post === "string" ? post.split("+").reduce((sum, part) => sum + parseFloat(part), 0) : post;
 }
 
 // From the strictest way in which a word can be found in a text, to the loosest.
@@ -58,15 +58,27 @@ class Search {
     const whole = keyOf(query);
     const all = range(this.data.count);
     const town = this.data.backdrop?.towns.name.data.indexOf(this.towns.indexOf(whole)) ?? -1;
-    const isNamed = this.having([this.ids, this.names], (text) => text.key === ` ${whole} `);
-    const named = whole && !this.roadNames.has(whole) && town < 0 ? all.filter(isNamed) : [];
+    const named = whole && !this.roadNames.has(whole) && town < 0 ? all.filter(this.isNamed(query)) : [];
     if (named.length) return { sites: named, town };
 
-    const [rest, span] = this.takeMilepost(query, false);
+    const [rest, span] = takeMilepost(this.data, query, false);
     const [words, road] = town < 0 ? this.takeRoad(rest.split(/[\s,]+/).filter(Boolean)) : [[rest], ""];
-    const [left, post] = span || !road ? [words.join(" "), span] : this.takeMilepost(words.join(" "), true);
-    const sites = this.withWords(road ? all.filter(this.onRoad(road)) : all, left, post ? [this.names] : this.columns);
-    return { sites: post ? this.atMilepost(sites, post) : sites, town };
+    const [left, post] =
+      span || !road ? [words.join(" "), span] : takeMilepost(this.data, words.join(" "), true);
+    const sites = this.withWords(
+      road ? all.filter(this.onRoad(road)) : all,
+      left,
+      post ? [this.names] : this.columns,
+    );
+    return { sites: post ? atMilepost(this.data, sites, post) : sites, town };
+  }
+
+  // An id must be typed with its hyphen and zeros: "A14 30" is a milepost, and not the site A14-0030.
+  isNamed(query) {
+    const [typed, key] = [query.trim().toLowerCase(), ` ${keyOf(query)} `];
+    const hasId = this.having([this.ids], (text) => text.raw.toLowerCase() === typed);
+    const hasName = this.having([this.names], (text) => text.key === key);
+    return (i) => hasId(i) || hasName(i);
   }
 
   // A test of whether any of these columns has, for a site, a text that passes.
@@ -86,52 +98,35 @@ class Search {
     return [words, ""];
   }
 
-  // Several words may be part of a road's name, as "9th Avenue" is of "9th Avenue Southeast", unless they are a town's.
+  // "9th Avenue" will do for "9th Avenue Southeast", but a town's name not for "St Ives Road".
   roadMeant(key) {
-    const isPart = () => key.includes(" ") && /\p{L}/u.test(key) && !this.towns.includes(key) && [...this.roadNames].some((name) => holds(name, key));
-    return this.roadNames.has(key) || isPart() ? key : [key.replace(ROUTE_PREFIX, "")].find((bare) => this.roadNames.has(bare));
+    const isPart = () =>
+      key.includes(" ") &&
+      /\p{L}/u.test(key) &&
+      !this.towns.includes(key) &&
+      [...this.roadNames].some((name) => holds(name, key));
+    return this.roadNames.has(key) || isPart()
+      ? key
+      : [key.replace(ROUTE_PREFIX, "")].find((bare) => this.roadNames.has(bare));
   }
 
-  // "A1" is one road, but "Main Street" takes in "North Main Street". A junction lies on all the roads that meet.
+  // "A1" is one road, but "Main Street" takes in "North Main Street". A junction is on all its roads.
   onRoad(road) {
-    const isRoad = /\d/.test(road) && this.roadNames.has(road) ? (key) => key === road : (key) => holds(key, road);
+    const isRoad =
+      /\d/.test(road) && this.roadNames.has(road) ? (key) => key === road : (key) => holds(key, road);
     const along = this.having(this.roads, (keys) => keys.some(isRoad));
     const inNames = /^\d+$/.test(road) ? ` route ${road} ` : ` ${road} `;
     const meets = this.having([this.names], ({ key }) => key.includes(inNames));
     return (i) => along(i) || (!this.data.isLine.data[i] && meets(i));
   }
 
-  // A milepost or a range of them. A whole number needs "MP" before it, unless it is all that follows a road.
-  takeMilepost(text, afterRoad) {
-    const mark = `(?:mp|rp|milepost|${this.data.imperial ? "mile|mi" : "km"})`;
-    const lead = afterRoad ? "^(?:at )?" : String.raw`(?:^|[\s,])(?:${mark}\.?\s*|(?=\d+[.+]\d))`;
-    const end = afterRoad ? "$" : String.raw`(?=$|[\s,])(?!\s*(?:km|mi) \w+ of)`; // "1.2 km east of" is part of a name
-    const found = folded(text).match(new RegExp(String.raw`${lead}(${POST})(?:\s*(?:-|–|to)\s*(${POST}))?${end}`));
-    if (!found) return [text, null];
-    const posts = [found[1], found[2] ?? found[1]].map(postNumber).sort((a, b) => a - b);
-    return [found.input.replace(found[0], " "), posts];
-  }
-
-  // For each site, the agency's mileposts or, on a route without any, its distances along the route.
-  limits(sites) {
-    const { route, from_measure, to_measure, from_m, to_m } = this.data.sites;
-    const metres = this.data.imperial ? 1609.344 : 1000;
-    const posts = (i) => [from_measure, to_measure].map((column) => postNumber(column?.at(i)));
-    const posted = new Set(sites.filter((i) => posts(i).every(Number.isFinite)).map((i) => route?.at(i)));
-    return sites.map((i) => (posted.has(route?.at(i)) ? posts(i) : [from_m?.at(i) / metres, to_m?.at(i) / metres]));
-  }
-
-  atMilepost(sites, [from, to]) {
-    const rounding = Math.min(0.006, (to - from) / 2); // a site's own limits must not bring in its neighbours
-    const gaps = this.limits(sites).map((ends) => Math.max(Math.min(...ends) - to + rounding, from + rounding - Math.max(...ends), 0));
-    const least = gaps.reduce((best, gap) => (gap < best ? gap : best), NEAR_POST);
-    return sites.filter((_, k) => gaps[k] <= least);
-  }
-
-  // A town's name means the sites in it, and not a street named after it. The start of a name means that site, and
-  // not its neighbours that mention it. Otherwise every word must be found.
+  // A town's name means the sites in it, and not a street named after it. The start of a name means that
+  // site, and not its neighbours that mention it. Otherwise every word must be found.
   withWords(sites, text, columns) {
-    const words = text.split(/\s+/).filter(Boolean).map((word) => ({ key: keyOf(word), folded: folded(word) }));
+    const words = text
+      .split(/\s+/)
+      .filter(Boolean)
+      .map((word) => ({ key: keyOf(word), folded: folded(word) }));
     const telling = words.filter(({ key }) => key && !FILLERS.has(key));
     const phrase = telling.map(({ key }) => key).join(" ");
     if (!phrase) return sites;

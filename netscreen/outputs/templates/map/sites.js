@@ -11,7 +11,11 @@ function junctionSpacing(data, shapes) {
   const junctions = range(data.count).filter((i) => !data.isLine.data[i] && shapes.has(i));
   const size = shapes.extent(range(data.count)).getSize();
   const cell = Math.max(size.x, size.y) / 40;
-  const cells = new Set(junctions.map((i) => `${Math.floor(shapes.box[4 * i] / cell)} ${Math.floor(shapes.box[4 * i + 1] / cell)}`));
+  const cells = new Set(
+    junctions.map(
+      (i) => `${Math.floor(shapes.box[4 * i] / cell)} ${Math.floor(shapes.box[4 * i + 1] / cell)}`,
+    ),
+  );
   return cell * Math.sqrt(cells.size / junctions.length) || Infinity;
 }
 
@@ -35,13 +39,19 @@ class SiteMarks {
   paint(picture) {
     const isLine = this.data.isLine.data;
     this.picture = picture;
-    this.shrinking = Math.min(Math.max((this.spacing * picture.scale) / (ROOMY * (1 + picture.growth)), 0.4), 1);
+    this.shrinking = Math.min(
+      Math.max((this.spacing * picture.scale) / (ROOMY * (1 + picture.growth)), 0.4),
+      1,
+    );
     this.shown = picture.rowsShown(this.shapes);
     const grades = [...grouped(this.shown, (i) => this.grade(i))].sort(([a], [b]) => a.level - b.level);
     const paintPoints = ([grade, sites]) => sites.forEach((i) => isLine[i] || this.paintPoint(i, grade));
     this.paintJunctionRoads();
     for (const [grade, sites] of grades) {
-      this.paintLines(sites.filter((i) => isLine[i]), grade);
+      this.paintLines(
+        sites.filter((i) => isLine[i]),
+        grade,
+      );
       if (!picture.near) paintPoints([grade, sites]);
     }
     if (picture.near) {
@@ -56,7 +66,8 @@ class SiteMarks {
     return grade.width * (1 + 0.25 * growth) + 2 * growth;
   }
 
-  // Where junctions crowd, their symbols shrink so as to leave the streets visible, and those of the worst least.
+  // Where junctions crowd, their symbols shrink so as to leave the streets visible, and those of the worst
+  // least.
   symbolRadius(grade) {
     const shrinking = grade.level >= this.data.prominent ? Math.sqrt(this.shrinking) : this.shrinking;
     return shrinking * (1.8 + 0.85 * grade.width + 2.5 * this.picture.growth ** 2);
@@ -64,16 +75,23 @@ class SiteMarks {
 
   // Close up, a roundabout has its true size.
   radius(i) {
-    const perMetre = (this.picture.scale * Math.cosh(Math.PI * (1 - 2 * this.shapes.box[4 * i + 1]))) / EQUATOR_M;
-    return Math.max(this.symbolRadius(this.grade(i)), (perMetre * this.data.sites.diameter_m?.at(i)) / 2 || 0);
+    const perMetre =
+      (this.picture.scale * Math.cosh(Math.PI * (1 - 2 * this.shapes.box[4 * i + 1]))) / EQUATOR_M;
+    return Math.max(
+      this.symbolRadius(this.grade(i)),
+      (perMetre * this.data.sites.diameter_m?.at(i)) / 2 || 0,
+    );
   }
 
   // A junction's legs and stubs are in no segment. Without them, a grid of streets would fall apart.
   paintJunctionRoads() {
     const { picture, roads, state } = this;
     this.roadsShown = roads ? picture.rowsShown(roads.shapes) : [];
-    const byStyle = grouped(this.roadsShown, (row) => (state.kept[roads.site.data[row]] === 0 ? MUTED : JUNCTION_ROAD));
-    for (const [style, rows] of byStyle) picture.stroke(picture.traces(roads.shapes, rows), style.color, this.width(style));
+    const byStyle = grouped(this.roadsShown, (row) =>
+      state.kept[roads.site.data[row]] === 0 ? MUTED : JUNCTION_ROAD,
+    );
+    for (const [style, rows] of byStyle)
+      picture.stroke(picture.traces(roads.shapes, rows), style.color, this.width(style));
   }
 
   paintLines(sites, grade) {
@@ -155,7 +173,8 @@ class SiteMarks {
       const gap = picture.distance(shapes, row, point, halfWidth + PICK_REACH) - halfWidth;
       if (gap < least && owner >= 0) [site, least] = [owner, gap];
     };
-    for (const i of this.shown) consider(i, this.shapes, i, this.data.isLine.data[i] ? this.width(this.grade(i)) / 2 : this.radius(i));
+    for (const i of this.shown)
+      consider(i, this.shapes, i, this.data.isLine.data[i] ? this.width(this.grade(i)) / 2 : this.radius(i));
     for (const i of this.rings ? picture.rowsShown(this.rings) : []) consider(i, this.rings, i, 0);
     for (const row of this.roadsShown) consider(roads.site.data[row], roads.shapes, row, 0);
     return site;

@@ -12,7 +12,12 @@ function boxAround(px, py, width, height) {
 function boxesAlong(px, py, length, angle) {
   const count = Math.ceil(length / LINE_HEIGHT);
   const steps = range(count).map((k) => (k - (count - 1) / 2) * LINE_HEIGHT);
-  return steps.map((step) => [px + step * Math.cos(angle), py + step * Math.sin(angle), LINE_HEIGHT, LINE_HEIGHT]);
+  return steps.map((step) => [
+    px + step * Math.cos(angle),
+    py + step * Math.sin(angle),
+    LINE_HEIGHT,
+    LINE_HEIGHT,
+  ]);
 }
 
 // The same slant, but never upside down.
@@ -55,13 +60,16 @@ class Space {
   }
 
   cellAt(px, py) {
-    return Math.floor((py - this.view.min.y) / CELL) * this.columns + Math.floor((px - this.view.min.x) / CELL);
+    return (
+      Math.floor((py - this.view.min.y) / CELL) * this.columns + Math.floor((px - this.view.min.x) / CELL)
+    );
   }
 
   cost(px, py, width, height) {
     let sum = 0;
     for (let b = py - height / 2; b < py + height / 2 + CELL / 2; b += CELL) {
-      for (let a = px - width / 2; a < px + width / 2 + CELL / 2; a += CELL) sum += this.grid[this.cellAt(a, b)] ?? 0;
+      for (let a = px - width / 2; a < px + width / 2 + CELL / 2; a += CELL)
+        sum += this.grid[this.cellAt(a, b)] ?? 0;
     }
     return sum;
   }
@@ -69,7 +77,9 @@ class Space {
   // What text along a line would hide, or Infinity where it has no room.
   costAlong(...line) {
     const boxes = boxesAlong(...line);
-    return boxes.every((box) => this.isFree(...box)) ? boxes.reduce((sum, [px, py]) => sum + this.cost(px, py, CELL, CELL), 0) : Infinity;
+    return boxes.every((box) => this.isFree(...box))
+      ? boxes.reduce((sum, [px, py]) => sum + this.cost(px, py, CELL, CELL), 0)
+      : Infinity;
   }
 
   takeAlong(...line) {
@@ -93,7 +103,8 @@ class Space {
       const isLine = data.isLine.data[i];
       const cost = marks.grade(i).level >= data.prominent ? COST.worst : isLine ? COST.road : COST.junction;
       const name = isLine && (label.at(i) || route?.at(i));
-      if (name && name !== data.noRoute && !roads.has(name)) roads.set(name, { name, spots: new Map(), weight: 0 });
+      if (name && name !== data.noRoute && !roads.has(name))
+        roads.set(name, { name, spots: new Map(), weight: 0 });
       const road = roads.get(name);
       walk(picture, shapes, i, (px, py, dx, dy) => {
         const cell = this.cover(px, py, cost);

@@ -17,7 +17,9 @@ class State {
 
   // The filters that are set, as pairs of a name and a value.
   get filters() {
-    return Object.keys(NO_FILTERS).map((name) => [name, this.choices[name].trim()]).filter(([, value]) => value);
+    return Object.keys(NO_FILTERS)
+      .map((name) => [name, this.choices[name].trim()])
+      .filter(([, value]) => value);
   }
 
   // The sites in the list: those of one type that pass the filters, in order.
@@ -30,7 +32,8 @@ class State {
     const choices = { ...this.choices, ...changes };
     const offered = data.views.filter((view) => view.subset === choices.subset);
     const view = offered.find((each) => each.measure === choices.measure) ?? offered[0] ?? data.views[0];
-    const refilter = view !== this.view || Object.keys(NO_FILTERS).some((name) => choices[name] !== this.choices[name]);
+    const refilter =
+      view !== this.view || Object.keys(NO_FILTERS).some((name) => choices[name] !== this.choices[name]);
     if (view !== this.view) Object.assign(this, { view }, rankSites(data, view));
     this.choices = Object.assign(choices, { measure: view.measure, subset: view.subset });
     if (refilter) this.filter();
@@ -50,7 +53,9 @@ class State {
     const result = search.trim() ? this.searcher().find(search) : null;
     const searched = result && new Set(result.sites);
     const passes = (i) =>
-      (!route || sites.route.at(i) === route) && (!group || sites.group.at(i) === group) && (!searched || searched.has(i));
+      (!route || sites.route.at(i) === route) &&
+      (!group || sites.group.at(i) === group) &&
+      (!searched || searched.has(i));
     this.town = result?.town ?? -1;
     this.found = new Map(this.types.map((type) => [type, []]));
     this.kept = new Uint8Array(count);

@@ -15,7 +15,10 @@ function el(tag, attributes = {}, ...children) {
 
 function fixed(value, places) {
   if (!Number.isFinite(value)) return "–";
-  const text = Math.abs(value).toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places });
+  const text = Math.abs(value).toLocaleString("en", {
+    minimumFractionDigits: places,
+    maximumFractionDigits: places,
+  });
   return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
 }
 
@@ -63,7 +66,11 @@ function given(column, i) {
 // Pairs of a label and a value. Those that are false or have no value are left out.
 function facts(pairs) {
   const known = pairs.filter((pair) => pair && pair[1] !== "");
-  return el("dl", {}, known.map(([label, value]) => el("div", {}, el("dt", {}, label), el("dd", {}, value))));
+  return el(
+    "dl",
+    {},
+    known.map(([label, value]) => el("div", {}, el("dt", {}, label), el("dd", {}, value))),
+  );
 }
 
 function siteName(data, i) {
