@@ -18,7 +18,7 @@ from netscreen.display.charts.plotting import figure
 from netscreen.outputs import within
 from netscreen.outputs.map.layer_maps import layer_map
 from tests import made_up
-from tests.outputs.reading import plain, text_of
+from tests.outputs.reading import pdf_pages, plain, text_of
 from tests.study.small import small_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
@@ -149,7 +149,10 @@ def test_it_prints_on_two_pages_however_much_is_said_of_each_place(results, visi
     (tmp_path / "brief.html").write_text(told.brief("West"), encoding="utf-8")
     page = visit(tmp_path / "brief.html")
     for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 2
+        first, second = (plain(each.extract_text()) for each in pdf_pages(page.pdf(format=paper)))
+        assert (
+            "Screened roads are grey" in first and "Where to look" in second and "gives the method" in second
+        )
 
 
 def test_the_choropleth_is_drawn_under_the_sites_and_answers_a_click(folder, visit):
@@ -170,7 +173,7 @@ def test_the_report_and_an_areas_map(folder, results, visit):
     assert report.locator("td", has_text=EAST).count() > 0
     (layer,) = (each.layers[0] for each in results.analyses if each.areas)
     assert len(figure(layer_map(layer, results)).axes[0].patches) == 2
-    head = visit(folder / "areas/West/map.html").inner_text(".ns-head")
+    head = plain(visit(folder / "areas/West/map.html").inner_text(".ns-head"))
     assert "15 segments" in head and "Ranks, shares and what is typical are the whole network's" in head
 
 

@@ -35,7 +35,7 @@ def briefs(
         return Brief([("What a budget would buy.", text)], topic="action", places=places), None
     rows = chosen.sites
     for site, name, cost in zip(rows["site_id"], rows["countermeasure"], rows["cost"], strict=True):
-        places[site] = f"Planned: {name}, for {sum_of(cost, currency)}."
+        places[site] = f"Proposed: {words.lowered(name)}, for {sum_of(cost, currency)}."
     text = chosen.why_empty or _bought(rows, np.ones(len(rows)), currency) + left_out
     drawn = {"In the programme": list(rows["site_id"])} if len(rows) else {}
     whole = Brief([(_LEAD, text)], topic="action", drawn=drawn, places=places)

@@ -14,7 +14,8 @@ from netscreen.analyses.scenarios.settings import Change
 from netscreen.analyses.scenarios.tables import SITES, WHOLE_NETWORK, column_of
 from netscreen.display import words
 from netscreen.display.blocks import Block, Items, Table, Text
-from netscreen.display.results import AnalysisResult, MapLayer, ResultTable
+from netscreen.display.messages import in_units
+from netscreen.display.results import AnalysisResult, InAppendix, MapLayer, ResultTable
 from netscreen.display.wording import Wording
 
 TITLE = "Scenarios"
@@ -110,7 +111,7 @@ class Pages:
             columns[heading] = [self._change(row, harm) for row in records]
         return columns
 
-    def _blocks(self, whole: pd.DataFrame) -> Iterator[str | Block]:
+    def _blocks(self, whole: pd.DataFrame) -> Iterator[str | Block | InAppendix]:
         yield (
             "Each site keeps what its own record says of it: its expected crashes in the study period, the "
             "baseline, are multiplied by the change that its SPF predicts, or by a CMF."
@@ -121,20 +122,26 @@ class Pages:
         }
         caption = f"Expected {self._noun} a year on the whole network. Each change has its {self._interval}."
         yield Table(columns | self._figures(whole), caption)
-        for forecast in self.forecasts:
-            yield from self._scenario(forecast)
+        yield Items([(f"{each.scenario.name}.", self._steps(each)) for each in self.forecasts], "findings")
         yield Text("How far to trust the scenarios", "heading")
         yield Items(list(dict.fromkeys(self._limits())), "notes")
+        blocks = [block for forecast in self.forecasts for block in self._scenario(forecast)]
+        yield InAppendix("Each scenario's sites and areas", blocks)
+
+    def _steps(self, forecast: Forecast) -> str:
+        steps = " ".join(map(_in_words, forecast.scenario.steps)) or "Nothing changes."
+        return in_units(steps, self.wording.units)
 
     def _scenario(self, forecast: Forecast) -> Iterator[str | Block]:
         yield Text(forecast.scenario.name, "heading")
-        yield " ".join(map(_in_words, forecast.scenario.steps)) or "Nothing changes."
         if warnings := [sentence for _, sentence in warnings_of(forecast)]:
             yield Items(warnings)
         if moved := int(forecast.moved.sum()):
             top = self._of(self.sites, forecast).head(min(moved, _SITES_LISTED))
             caption = f"{words.first_of(len(top), moved, 'site')}, by the change in {self._noun} a year."
-            yield Table({"Site": self.wording.where(top)} | self._figures(top), caption)
+            yield Table(
+                {"Site": self.wording.where(top)} | self._figures(top), caption, site_ids=list(top["site_id"])
+            )
         areas = self._of(self.totals, forecast).iloc[1:]
         if len(areas := areas[areas["sites_changed"] > 0]):
             size = areas[column_of("change", self.leading).name].abs()

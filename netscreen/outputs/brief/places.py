@@ -117,7 +117,7 @@ def _places(sites: pd.DataFrame, kind: str, locate: top.Locator, findings: Findi
             locate(site["site_id"]),
             _crashes(site, measure.subset, findings),
             top.sureness(site, findings),
-            _standing(site, tied[at], bool(findings.area)),
+            _standing(site, tied[at], in_an_area=bool(findings.area), doubtful=bool(cautions[at])),
             [*map(_short, problems)],
             _short(_plainly(cautions[at])),
             [*map(_short, actions)],
@@ -160,7 +160,7 @@ def _short(text: str) -> str:
     return text if len(text) <= _MOST_LETTERS else shorten(text, _MOST_LETTERS, placeholder=" …")
 
 
-def _standing(site: pd.Series, tied_with: int, in_an_area: bool) -> str:
+def _standing(site: pd.Series, tied_with: int, *, in_an_area: bool, doubtful: bool) -> str:
     """Its rank's range. An area's list has an order of its own, so there the network's rank is named."""
     low, high = site.get("rank_low"), site.get("rank_high")
     known = bool(pd.notna(low) and low < high)
@@ -168,5 +168,7 @@ def _standing(site: pd.Series, tied_with: int, in_an_area: bool) -> str:
     tie = f" Tied with {words.counted(tied_with, 'other')}." * bool(tied_with > 0)
     if in_an_area:
         return f"No. {words.number(site['rank'])} in the network{f'; could be {limits}' * known}.{tie}"
-    firm = "Its rank is firm." * bool(pd.notna(low) and not tied_with and site.get("excess") != 0)
+    firm = "Its rank is firm." * bool(
+        pd.notna(low) and not (tied_with or doubtful) and site.get("excess") != 0
+    )
     return ((f"Could rank from {limits}." if known else firm) + tie).strip()

@@ -15,6 +15,7 @@ from netscreen.display.charts.svg import svg
 from netscreen.outputs.pages import asset, render
 from netscreen.outputs.top_places import Pointers
 
+_OF_A_NUMBER = "0123456789+−–<>"  # how one can begin
 _WORDY = 24  # letters, beyond which a column's cells wrap
 _MOST_ON_A_PHONE = 34  # letters across; the rows of a wider table are stacked there
 
@@ -82,6 +83,8 @@ def _layout(table: Table) -> _Layout:
             classes.append("text long name")
         elif heading == "Rank" and not at:
             classes.append("rank")
+        elif at >= table.text and all(cell[:1] in _OF_A_NUMBER for cell in cells):
+            classes.append("long" if longest > _WORDY else "")
         else:
             classes.append("text long" if longest > _WORDY else "text" if at < table.text else "")
         across += min(max([longest, *map(len, heading.split())]), _WORDY - 6)

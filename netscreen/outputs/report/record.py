@@ -86,7 +86,7 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
             yield from _flattened(item, f"{key}[{number}]")
     elif isinstance(value, float):
         yield key, f"{value:.15g}"
-    elif value not in (None, []):
+    elif value not in (None, [], ""):
         yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
