@@ -11,7 +11,6 @@ from netscreen.display import words
 from netscreen.display.captions import Caption, Units, as_shown, as_stored
 from netscreen.outputs.tables.qgis_layers import DescribedLayer
 from netscreen.schema.columns import Column
-from netscreen.schema.frames import floats
 
 _DECIMALS = ((1000, 0), (1, 2), (0.1, 3))  # by the size of the usual value
 _TIP_STYLE = "font-family: sans-serif; font-size: 9pt; color: #1d2530; background: #f3f1ec; padding: 6px"
@@ -50,7 +49,9 @@ def field_settings(layer: DescribedLayer) -> list[FieldSetting]:
         if uses[alias.casefold()] > 1:
             spelled = words.capital(words.spelled(name))
             aliases[name] = f"{alias} [{name}]" if uses[spelled.casefold()] else spelled
-    return [FieldSetting(each.name, aliases[each.name], _decimals(each, layer.rows)) for each in ours]
+    return [
+        FieldSetting(each.name, aliases[each.name], _decimals(each, layer.cells[each.name])) for each in ours
+    ]
 
 
 def table_columns(layer: DescribedLayer, fields: list[FieldSetting]) -> list[TableColumn]:
@@ -59,11 +60,11 @@ def table_columns(layer: DescribedLayer, fields: list[FieldSetting]) -> list[Tab
     first = [column.name for column in (*layer.named_by, *layer.in_tip)] if layer.site_type else []
     columns = []
     for name in dict.fromkeys([*first, *layer.rows.columns.drop(layer.rows.geometry.name)]):
-        cells, letters = layer.rows[name], len(aliases.get(name, str(name)))
+        cells, letters = layer.cells[name], len(aliases.get(name, str(name)))
         if name in aliases and cells.dtype.kind == "O":
-            letters = max([letters, *(len(str(cell)) for cell in cells.head(20))])
+            letters = max([letters, *(len(str(cell)) for cell in cells.array[:20])])
         width = _PIXELS_A_LETTER * (min(letters, _MOST_LETTERS) + 3)
-        columns.append(TableColumn(name, width, hidden=name in aliases and bool(cells.isna().all())))
+        columns.append(TableColumn(name, width, hidden=name in aliases and bool(pd.isna(cells.array).all())))
     return columns
 
 
@@ -71,16 +72,16 @@ def _heading(column: Column, caption: Caption) -> str:
     return f"{caption.label} {caption.unit}".strip() if column.style == "crashes" else caption.heading
 
 
-def _decimals(column: Column, rows: pd.DataFrame) -> int | None:
-    if rows[column.name].dtype.kind != "f":
+def _decimals(column: Column, cells: pd.Series) -> int | None:
+    if cells.dtype.kind != "f":
         return None
     if column.style == "coordinate":
         return 5
-    values = floats(rows, column.name)
+    values = cells.to_numpy(float, na_value=np.nan)
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    if (sizes % 1 == 0).all():
+    if np.array_equal(sizes, np.rint(sizes)):
         return 0
-    return next((places for least, places in _DECIMALS if np.median(sizes) >= least), 4)
+    return next((places for least, places in _DECIMALS if (sizes >= least).mean() >= 0.5), 4)
 
 
 def display_expression(layer: DescribedLayer) -> str:
@@ -101,7 +102,7 @@ def _tip_line(column: Column, layer: DescribedLayer, units: Units) -> str:
     field, label, kind = (
         quoted(column.name),
         _fixed(_heading(column, caption)),
-        layer.rows[column.name].dtype.kind,
+        layer.cells[column.name].dtype.kind,
     )
     if kind not in "iuf":
         start, value = f'<td colspan="2" width="300"><i>{label}:</i> ', _as_text(field)

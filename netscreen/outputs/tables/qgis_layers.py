@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
+import pandas as pd
 
 from netscreen.display import words
 from netscreen.display.results import maps_of
@@ -37,6 +39,11 @@ class DescribedLayer:
     in_tip: Sequence[Column]
     color_by: Column | None = None
     site_type: str = ""
+
+    @cached_property
+    def cells(self) -> dict[str, pd.Series]:
+        """Its columns. A GeoDataFrame is slow to hand them out one by one."""
+        return dict(pd.DataFrame(self.rows).items())
 
 
 def described_layers(findings: Findings) -> dict[str, DescribedLayer]:
