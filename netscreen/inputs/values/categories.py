@@ -63,7 +63,7 @@ def _translate(
     result = plain(result.where(result.notna(), unread.map(guessed)).astype("string"))
     strange = text.notna() & result.isna()
     # The agency's own codes, and no meanings: an example would be copied, and 1 is not K everywhere.
-    blanks = ", ".join(f'"{value[:40]}" = "?"' for value in sorted(text[strange].unique())[:6])
+    blanks = ", ".join(f'"{value[:40]}" = "?"' for value in sorted(text[strange].unique())[:12])
     mend = f"Set crashes.{key}_codes = {{ {blanks} }}, each ? being one of {', '.join(choices)}."
     if strange.sum() > result.notna().sum():
         raise InputError(
