@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from shapely import Point
 
-from netscreen.outputs import site_map
+from netscreen.outputs import MapOptions, site_map
 from netscreen.outputs.backdrop import STYLES
+from netscreen.outputs.map.webmap import write_map
 from tests.outputs.county import (
     ASTRAY,
     LAKE,
@@ -80,6 +81,16 @@ def test_the_backdrop_the_junctions_roads_and_a_layer_are_drawn(visit, county_ma
     look_at(page, corner, 16)
     click_map(page, corner)
     assert colour_at(page, corner) and facts(page)["Site"] == "R2"
+
+
+def test_base_tiles_bring_their_own_town_names(visit, tmp_path):
+    tile = "data:image/gif;base64,R0lGODlhAQABAIAAAAAAAP///yH5BAEAAAAALAAAAAABAAEAAAIBRAA7#{z}/{x}/{y}"
+    write_map(replace(county(), map_options=MapOptions(tiles=tile, attribution="Our tiles")), tmp_path)
+    page = visit(tmp_path / "map.html")
+    page.wait_for_selector(".leaflet-tile-loaded")
+    labels = labels_drawn(page)
+    assert "A14" in labels and "Ely" not in labels
+    assert "Our tiles" in page.inner_text(".leaflet-control-attribution")
 
 
 def test_the_dots_and_the_counts_follow_the_subset(visit, county_map):

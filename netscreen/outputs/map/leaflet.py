@@ -35,7 +35,7 @@ class _Screening(folium.MacroElement):
     """The sites, the list and the panel."""
 
     def __init__(self, data: MapData, title: str) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self._name = "Screening"
         self.title, self.bounds, self.data = title, data.bounds, data.encoded()
 
@@ -77,7 +77,7 @@ class OfflineMap(folium.Map):
                 link for link in folium.Map.default_css if re.search("awesome|glyph", link[0])
             ]
             self.glyphicons_css = getattr(folium.Map, "glyphicons_css", "")
-        super().render(**kwargs)
+        super().render(**kwargs)  # type: ignore[no-untyped-call]
 
 
 def _descendants(element: Any) -> Iterator[Any]:

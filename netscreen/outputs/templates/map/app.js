@@ -36,7 +36,6 @@ class App {
     ];
     page.finder.append(list.node);
     page.addMapControls(locator(map, drawing.sites.shapes), data.imperial, () => camera.frameAll());
-    page.key.addEventListener("toggle", () => drawing.layer.redraw(), true);
 
     map.invalidateSize({ animate: false }); // on a phone, the head has just taken some of its room
     this.followAddress();

@@ -61,9 +61,7 @@ function headControls(page, state, change) {
     el("summary", {}, `Layers (${boxes.length})`),
     el("div", {}, switches),
   );
-  const totals = state.types.map((type) =>
-    counted(data.sites.site_type.rowsOf(type).length, type).replace(" ", "\u00a0"),
-  );
+  const totals = state.types.map((type) => counted(data.sites.site_type.rowsOf(type).length, type));
 
   function changeLayers() {
     change({ layers: boxes.filter((box) => box.checked).map((box) => box.name) });
@@ -72,7 +70,11 @@ function headControls(page, state, change) {
   layers.open = !page.isCompact && window.innerHeight >= 640;
   page.head.append(
     el("h1", { title: data.title }, data.title),
-    el("p.totals", {}, [data.period, ...totals].filter(Boolean).join(" · ")),
+    el(
+      "p.totals",
+      {},
+      [data.period, ...totals].filter(Boolean).map((text, k) => [k > 0 && " · ", el("span", {}, text)]),
+    ),
     el("div.fields", {}, field("Measure", measure, 2), field("Crashes", subset, 2)),
     about,
     ...[data.scope, trafficNotice(data)].filter(Boolean).map((text) => el("p.about.caveat", {}, text)),

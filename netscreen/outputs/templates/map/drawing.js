@@ -11,6 +11,7 @@ class Drawing {
     map.createPane("netscreen").style.zIndex = 350; // over the tiles, under the user's own layers
     for (const credit of data.backdrop?.credits ?? [])
       map.attributionControl.addAttribution(el("span", {}, credit).outerHTML);
+    this.hasTiles = Boolean(map.getContainer().querySelector(".leaflet-tile-loaded"));
     map.eachLayer((tiles) => tiles.once("tileload", () => this.leaveTownsToTiles()));
   }
 

@@ -1,7 +1,7 @@
 // The key to the map: the sites' classes, the layers that are switched on, and the crashes.
 
 // Fills the page's key, and returns a function that brings it up to date.
-function legend(page, state, { sites, crashes }, change) {
+function legend(page, state, { sites, crashes, layer: canvas }, change) {
   const { map } = page;
   const [summary, blocks, layers, dots] = [
     el("summary"),
@@ -17,6 +17,7 @@ function legend(page, state, { sites, crashes }, change) {
   });
   const shown = {};
   details.open = !page.isCompact;
+  summary.addEventListener("click", () => setTimeout(() => canvas.redraw())); // the labels make way for it
   page.key.append(details);
 
   function update() {
