@@ -95,6 +95,8 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
         whole = f"{words.percent(shares[None])} of all recorded crashes, on the screened roads or not"
         sentence += f" They had {whole}{': ' if kinds else ''}{words.listed(kinds)}."
         sentence += left_out(coverages, harm.subset)
+    elif shares and sites["observed"][lengths(sites) > 0].sum() < WELL_COVERED * sites["observed"].sum():
+        sentence += f" Junctions are no part of it, so it had {words.percent(shares[None])} of all crashes."
     caption = (
         f"{words.first_of(min(len(rows), 10), len(rows), 'corridor')}, by their share of the segments' "
         f"{network.wording.caption(harm).phrase}."

@@ -157,6 +157,17 @@ def test_no_finding_is_said_twice_and_no_group_goes_by_its_file_name(page_of):
         assert text.count(plain(sentence)) == 1
 
 
+def test_the_corridors_share_is_set_against_the_junctions_crashes_too():
+    study = evenly(25)
+    study["roads"]["path"] = made_up.join(
+        study["roads"]["path"], made_up.roads(made_up.line((30_000, 0), (30_000, 900)), route="B")
+    )
+    study["crashes"]["path"] = made_up.join(study["crashes"]["path"], made_up.crashes(*[(30_000, 0)] * 75))
+    results = ns.run(study | {"intersections": {}, "screening": {"high_injury": {"share": 0.999}}})
+    findings = dict(finding for result in results.analyses for finding in result.findings)
+    assert findings["The high-crash network."].endswith("so it had 25% of all crashes.")
+
+
 def test_the_type_of_site_with_most_crashes_comes_first(page_of):
     sites = findings().sites
     city = findings(
