@@ -72,7 +72,7 @@ def rebuilt(
         EXPECTED: expected,
         EXCESS: expected - predicted,
     }
-    return values[measure.of(None).per(Divisor.NONE)]
+    return np.asarray(values[measure.of(None).per(Divisor.NONE)])
 
 
 def split_change(measure: Column, old: Evidence, new: Evidence, growth: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from netscreen.display.brief import Area, Brief, area_named
-from netscreen.display.results import AnalysisResult, rows_drawn
+from netscreen.display.results import AnalysisResult, MapLayer, rows_drawn
 from netscreen.outputs.findings import Findings
 
 _ALONG, _NAME = ["route", "part", "from_m", "to_m"], "place in words"
@@ -56,7 +56,8 @@ def within(findings: Findings, name: str | None) -> Findings:
 
 
 def _result_within(result: AnalysisResult, area: Area, findings: Findings) -> AnalysisResult:
-    tables, layers = {}, []
+    tables = {}
+    layers: list[MapLayer] = []
     for layer in (each for each in result.layers if each.table in findings.tables):
         table = findings.described(layer.table)
         rows = rows_drawn(layer, table.rows)

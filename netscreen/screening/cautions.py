@@ -95,7 +95,7 @@ def _naming_another_road(sites: pd.DataFrame, joined: pd.DataFrame | None) -> Re
     count = count_at(sites, joined, floats(joined, "names_other_route")).astype(int)
     total = floats(sites, "observed")
     return {
-        site: f"{count[site]:,} of all its {total[site]:,.0f} crashes name another road."
+        int(site): f"{count[site]:,} of all its {total[site]:,.0f} crashes name another road."
         for site in np.flatnonzero((count >= _FEWEST_STRAYS) & (3 * count >= total))
     }
 
@@ -112,7 +112,7 @@ def _beside_the_road(sites: pd.DataFrame, joined: pd.DataFrame | None) -> Remark
     count, total = count_at(sites, joined, aside.astype(float)), floats(sites, "observed")
     cause = "likely at a junction, or on another road, that the roads lack"
     return {
-        site: f"{count[site]:,.0f} of all its {total[site]:,.0f} crashes lie well off its line: {cause}."
+        int(site): f"{count[site]:,.0f} of all its {total[site]:,.0f} crashes lie well off its line: {cause}."
         for site in np.flatnonzero((count >= _FEWEST_AT_A_POINT) & (2 * count > total) & (lengths(sites) > 0))
     }
 
@@ -126,7 +126,7 @@ def _outlying_aadt(sites: pd.DataFrame) -> Remarks:
     stretch = ((road["level"].diff().abs() > np.log(1.25)) | (road["line"].diff() != 0)).cumsum()
     each = road.groupby(stretch).agg(line=("line", "first"), level=("level", "mean"))
     before, after = (each["level"] - each.groupby("line")["level"].shift(by) for by in (1, -1))
-    remarks = {}
+    remarks: dict[int, str] = {}
     for word, sign in (("above", 1), ("below", -1)):
         odd = each.index[np.minimum(sign * before, sign * after) > np.log(_AADT_FACTOR)]
         remark = f"Its AADT is far {word} that of the road on either side."

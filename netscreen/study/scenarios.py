@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from netscreen import notes
 from netscreen.analyses import scenarios as analysis
@@ -55,7 +55,7 @@ def run_scenarios(results: Results, scenarios: Mapping[str, Any] | Sequence[Mapp
     study = study.model_copy(update=dict(keys))
     earlier = {result.title: result for result in results.analyses}
     with notes.collect() as heard:
-        found = analysis.run(replace(network, earlier=earlier), study)
+        found = analysis.run(replace(network, earlier=earlier), cast(analysis.Settings, study))
     for note in heard:
         notes.tell(note)
     found = result_tables.finished(found, network, results.sites, imperial=results.units == "imperial")

@@ -49,7 +49,7 @@ def divide(network: ScreenedNetwork, crashes: gpd.GeoDataFrame, keys: Areas) -> 
     overlaps = _overlaps(pieces, polygons)
     for larger, smaller in overlaps[["also_in", "area"]].drop_duplicates().to_numpy():
         polygons[larger] = shapely.difference(polygons[larger], polygons[smaller])  # as it was counted
-    division = Division(names, parts, area, np.append(polygons, None), has_polygons=True)
+    division = Division(names, parts, area, np.array([*polygons, None], object), has_polygons=True)
     _warn_of_overlaps(overlaps.drop_duplicates(["site", "area"]), km, file, network)
     _warn_of_gaps(division, km, at_a_site, file, network)
     return division

@@ -56,7 +56,7 @@ def numbered(labels: pd.Series) -> tuple[list[str], np.ndarray]:
 def main_shapes(sites: pd.DataFrame) -> np.ndarray:
     """The line along which each segment is measured, without its second carriageway; a junction's centre."""
     shapes = shapely.force_2d(np.array(sites["geometry"].array))
-    return np.where(lengths(sites) > 0, shapely.get_geometry(shapes, 0), shapely.centroid(shapes))
+    return np.asarray(np.where(lengths(sites) > 0, shapely.get_geometry(shapes, 0), shapely.centroid(shapes)))
 
 
 def points_of(crashes: gpd.GeoDataFrame) -> np.ndarray:

@@ -87,7 +87,8 @@ def site_table(
 
 
 def _site_rows(forecast: Forecast, sites: pd.DataFrame, leading: Harm) -> pd.DataFrame:
-    blank, figures = forecast.unknown | forecast.closed, {}
+    blank = forecast.unknown | forecast.closed
+    figures: dict[str, np.ndarray] = {}
     for harm, effect in forecast.effects:
         found = harm.at_sites(effect)
         figures |= _named(
