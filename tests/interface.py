@@ -16,69 +16,29 @@ from netscreen.validation import tables_in
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = ROOT / "tests" / "released" / "interface.txt"
 # Members that other subpackages need, and that the manual leaves out on purpose.
+_OF_FINDINGS = """added_to_crashes added_to_sites analyses area backdrop compared_with coverage crash_facts
+    crash_subsets described input_files map_options models movements ranking record report_options sheet_links
+    sheet_options site_column site_columns stretch_namer stubs wording"""
 INTERNAL = {
-    "Note": {"file", "problem"},
-    "SPF": {"estimate", "fitted_to", "model", "specification", "coded_notes", "terms", "selection"},
-    "Routes": {
-        "roads",
-        "roundabouts",
-        "outlines",
-        "years",
-        "bare",
-        "laid",
-        "tables",
-        "areas",
-        "network",
-        "excluded_areas",
-    },
-    "ModelData": {"select", "take"},
-    "ModelStudy": {"captions", "entries"},
-    "Findings": {
-        *(
-            "analyses",
-            "crash_facts",
-            "described",
-            "input_files",
-            "map_options",
-            "models",
-            "ranking",
-            "stubs",
-            "coverage",
-            "record",
-        ),
-        *("compared_with", "report_options", "site_column", "site_columns", "wording"),
-    },
-    "Results": {"previous_folder"},
-    "Check": {"input_files"},
-    "Column": {
-        "at_junctions",
-        "divisor",
-        "name",
-        "of",
-        "per",
-        "pure_number",
-        "repeats",
-        "site_units",
-        "subset",
-        "users_own",
-    },
-    "AnalysisResult": {"checks_the_method"},
-    "ResultTable": {"described"},
-    "TopRows": {"about"},
-    "ScreenedNetwork": {
-        "added_columns",
-        "crash_dates",
-        "crash_rows",
-        "curves",
-        "earlier",
-        "folder",
-        "on_the_road",
-        "recorded",
-        "screening",
-        "wording",
-    },
+    name: set(members.split())
+    for name, members in {
+        "AnalysisResult": "areas checks_the_method",
+        "Brief": "chart",
+        "Check": "input_files",
+        "Column": "at_junctions divisor name of per pure_number repeats site_units subset users_own",
+        "Findings": _OF_FINDINGS,
+        "ModelData": "select take",
+        "ModelStudy": "captions entries",
+        "Note": "file problem",
+        "Results": f"{_OF_FINDINGS} files origin previous_folder writers",
+        "ResultTable": "described",
+        "Routes": "areas bare excluded_areas laid network outlines roads roundabouts tables years",
+        "ScreenedNetwork": """added_columns crash_dates crash_rows curves derived earlier folder on_the_road
+            period previous recorded screening volumes wording""",
+        "SPF": "coded_notes estimate fitted_to model selection specification terms",
+        "TopRows": "about",
+    }.items()
 }
-INTERNAL["Results"] = INTERNAL["Findings"] | {"writers"}
 
 
 def arguments(name, function):

@@ -40,10 +40,17 @@ def written(folder):
 
 @each_release
 @pytest.mark.filterwarnings("ignore::netscreen.errors.DataWarning")
-def test_its_study_runs_into_its_output_folder_and_loses_no_column(release, tmp_path):
+def test_its_study_runs_into_its_output_folder_with_its_numbers_and_its_columns(release, tmp_path):
     shutil.copy(release / "manifest.json", tmp_path / ".netscreen.json")
     (tmp_path / "sites.csv").write_bytes(b"edited by hand")
-    ns.run(release / "study.toml").save(tmp_path)
+    results = ns.run(release / "study.toml")
+    results.save(tmp_path)
+
+    then = pd.read_csv(release / "numbers.csv", index_col="site_id")
+    now = pd.DataFrame(results.sites).set_index("site_id")[then.columns]
+    assert now.sort_index().to_numpy(float) == pytest.approx(
+        then.sort_index().to_numpy(), rel=2e-3, nan_ok=True
+    )
 
     promised = set((release / "outputs.txt").read_text(encoding="utf-8").splitlines())
     assert sorted(promised - set(written(tmp_path))) == []
@@ -62,3 +69,15 @@ def test_its_saved_spfs_give_what_they_gave_then(release):
         if f"{name}_expected" in table:
             expected = table["site_id"].map(spf.posterior(table).to_frame()["expected"])
             assert list(expected) == pytest.approx(list(table[f"{name}_expected"]), rel=1e-3), name
+
+
+@each_release
+def test_its_results_open_whole(release):
+    folder = release / "results"
+    saved, sites = ns.load_results(folder), pd.read_csv(folder / "sites.csv")
+    assert saved.summary["versions"]["netscreen"].startswith(release.name)
+    assert set(saved.sites.columns) == {*sites.columns, "geometry"}
+    assert list(saved.sites["expected"]) == pytest.approx(list(sites["expected"]))
+    assert saved.crashes["status"].eq("assigned").sum() == sites["observed"].sum()
+    assert set(saved.spfs) == {file.stem for file in (folder / "spf").iterdir()}
+    assert set(saved.tables) == {file.stem for file in (folder / "tables").iterdir()}

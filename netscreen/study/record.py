@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from netscreen import __version__
 from netscreen.inputs import Source
 from netscreen.outputs.findings import InputFile, RunRecord
 from netscreen.study.layout.prepare import Prepared
@@ -57,8 +58,8 @@ def _settings(study: Study) -> dict[str, Any]:
 
 
 def _version(package: str) -> str:
-    try:
-        return version(package)
+    try:  # an editable install's record of its own version can be stale
+        return __version__ if package == "netscreen" else version(package)
     except PackageNotFoundError:
         return "not installed"
 
