@@ -29,6 +29,7 @@ def plugin():
     yield
     started.unload()
     assert QgsApplication.processingRegistry().providerById("netscreen") is None
+    APPLICATION.exitQgis()  # or its cache of transforms outlives PROJ, and the process ends in a crash
 
 
 @pytest.fixture
