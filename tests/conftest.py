@@ -1,4 +1,6 @@
 import copy
+import gc
+import os
 import shutil
 import warnings
 from pathlib import Path
@@ -12,6 +14,15 @@ ROOT = Path(__file__).resolve().parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+# The workers already fill the cores, so threads of BLAS would only spin. They inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector its walks through the libraries and thousands of collected tests."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def shared_folder(*parts):

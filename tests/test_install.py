@@ -18,12 +18,8 @@ PIP = [sys.executable, "-m", "pip", "-q"]
 ALONE = ["--no-deps", "--no-build-isolation", "--no-index"]  # the dependencies are those of this environment
 
 
-def wheel(source, folder):
-    subprocess.run([*PIP, "wheel", *ALONE, "--wheel-dir", folder, source], check=True)
-    return next(folder.glob("*.whl"))
-
-
-def git_url(source, folder):
+def git_url(source):
+    """pip builds a wheel from it, of committed files alone, so this also stands for an install by path."""
     if not shutil.which("git"):
         pytest.skip("needs git")
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.com"]
@@ -32,14 +28,13 @@ def git_url(source, folder):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_the_demo_runs_from_an_installed_copy(package, tmp_path):
+def test_the_demo_runs_from_a_copy_installed_by_git_url(tmp_path):
     source, target = tmp_path / "source", tmp_path / "site-packages"
     for name in ("netscreen", "sample_network"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "results"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
-    subprocess.run([*PIP, "install", *ALONE, "--target", target, package(source, tmp_path)], check=True)
+    subprocess.run([*PIP, "install", *ALONE, "--target", target, git_url(source)], check=True)
     assert (target / "netscreen" / "py.typed").exists()
     assert (target / "netscreen" / "qgis_plugin" / "metadata.txt").exists()
 
