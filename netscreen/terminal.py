@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from netscreen.schema.columns import Column
     from netscreen.study.results import Results
 
+_NAMED = 3  # of each list, under its table: a name is too long for a column of a terminal
 _TOP = {"segment": 10, "roundabout": 5, "intersection": 5}
 
 
@@ -125,6 +126,8 @@ def show_results(results: Results, folder: Path, files: Iterable[Path]) -> None:
         measure = in_miles.get(measure.name, measure)
         say(f"\nTop {kind}s by {measure.name}", style="bold")
         _show_table(_top_table(top, measure))
+        for rank, name in zip(top["rank"], results.wording.where(top.head(_NAMED)), strict=False):
+            say(f"Rank {rank} is {name}.")
         cautions = results.site_column(CAUTION)
         for rank, text in zip(top["rank"], () if cautions is None else cautions[top.index], strict=False):
             if text:
