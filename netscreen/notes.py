@@ -64,7 +64,7 @@ def so_far() -> list[Note]:
 def reword(change: Callable[[str], str]) -> None:
     """Rewrite the messages that the innermost `collect` has gathered."""
     gathered = _collected.get() or []
-    gathered[:] = [replace(note, message=change(note.message)) for note in gathered]
+    gathered[:] = dict.fromkeys(replace(note, message=change(note.message)) for note in gathered)
 
 
 def tell(note: Note) -> None:
