@@ -6,6 +6,7 @@ import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -149,6 +150,7 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files
     out = out or study.parent / "results"
     with terminal.progress(_RUN_FRACTIONS) as step:
         step("Reading the study")
+        from netscreen.display.messages import for_readers
         from netscreen.outputs import check_folder
         from netscreen.study.run import run
         from netscreen.study.settings.study_file import load_study
@@ -156,7 +158,8 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files
         settings = load_study(study)
         kinds = files.replace(",", " ").split() if files else settings.output.files
         check_folder(out, writers=settings.output.writers, inputs=settings.input_files, files=kinds)
-        results = replace(run(settings, progress=step), origin=None)  # frees memory for the writers
+        announce = terminal.with_notes(step, partial(for_readers, units=settings.units))
+        results = replace(run(settings, progress=announce), origin=None)  # frees memory for the writers
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
             written = results.save(out, areas=area or (), files=kinds)

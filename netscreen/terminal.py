@@ -6,6 +6,7 @@ import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -65,12 +66,8 @@ def progress(fractions: Sequence[float] = (0,)) -> Iterator[Callable[[str], None
     """
     if events.wanted():
         steps = count()
-
-        def announce(step: str) -> None:
-            show_notes(notes.so_far())
-            events.emit("step", message=step, fraction=fractions[min(next(steps), len(fractions) - 1)])
-
-        yield announce
+        last = len(fractions) - 1
+        yield lambda step: events.emit("step", message=step, fraction=fractions[min(next(steps), last)])
         return
     console = Console(stderr=True)
     if not console.is_terminal:
@@ -78,6 +75,17 @@ def progress(fractions: Sequence[float] = (0,)) -> Iterator[Callable[[str], None
         return
     with console.status("Starting", spinner="line") as status:
         yield lambda step: status.update(_plain(step))
+
+
+def with_notes(step: Callable[[str], None], reword: Callable[[str], str]) -> Callable[[str], None]:
+    """Before each step, tell a program the notes so far, in the words that they will have at the end."""
+
+    def announce(name: str) -> None:
+        if events.wanted():
+            show_notes(replace(note, message=reword(note.message)) for note in notes.so_far())
+        step(name)
+
+    return announce
 
 
 def show_notes(found: Iterable[Note]) -> None:

@@ -106,7 +106,7 @@ def test_a_program_is_told_every_step_note_and_file_of_a_run(study, capsys, tmp_
     written = {str(file) for file in contents(tmp_path) if not file.name.startswith(".")}
     assert {file["path"] for file in files} == written
     recorded = json.loads((tmp_path / "summary.json").read_bytes())["notes"]
-    assert [(note["level"], note["code"]) for note in notes] == [(n["level"], n["code"]) for n in recorded]
+    assert notes == [{"event": "note", **note} for note in recorded]
     assert found.index(notes[0]) < found.index(steps[-2])  # in time to cancel
     assert texts[0]["message"].startswith("[bold]서울")
 
