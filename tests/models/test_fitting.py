@@ -179,5 +179,5 @@ def test_the_table_is_left_alone_and_later_edits_do_not_reach_the_spf(panel):
 def test_summary_holds_the_equation_and_every_coefficient(roads):
     spf = ns.fit(roads, "crashes ~ log(aadt) + ramp")
     text = spf.summary()
-    assert f"crashes = length_km × years × exp(−{-spf.params['Intercept']:.5g} + " in text
-    assert f"α = {spf.alpha:.4g}" in text and f"{spf.bse['ramp']:.4g}" in text and "nan" not in text
+    assert f"crashes = length_km × years × exp(−{-spf.params['Intercept']:.6g} + " in text
+    assert f"α = {spf.alpha:.6g}" in text and f"{spf.bse['ramp']:.4g}" in text and "nan" not in text

@@ -116,6 +116,13 @@ def view(page):
     return page.evaluate(f"(map => [map.getZoom(), map.getCenter().lat, map.getCenter().lng])({LEAFLET})")
 
 
+def comes_to_rest_at(page, expected):
+    """The map may still be on its way."""
+    there = "(expected) => (map => [map.getZoom(), map.getCenter().lat, map.getCenter().lng])"
+    there += f"({LEAFLET}).every((value, i) => Math.abs(value - expected[i]) < 1e-4)"
+    return page.wait_for_function(there, arg=expected).json_value()
+
+
 def colour_at(page, point):
     """What the canvas has at a point, as #rrggbb, or None where it is blank."""
     *rgb, alpha = page.evaluate(

@@ -8,7 +8,7 @@ import pytest
 from shapely import Point
 
 from netscreen.outputs import choropleth
-from tests.outputs.county import LEAFLET, county, facts, lonlat, numbers, pixel, view
+from tests.outputs.county import LEAFLET, comes_to_rest_at, county, facts, lonlat, numbers, pixel, view
 from tests.outputs.made_up import X, Y
 
 
@@ -146,11 +146,11 @@ def test_back_undoes_one_step_and_a_whole_search_is_one(visit, county_map):
     assert page.input_value("[name=search]") == "A14"
     page.go_back()
     page.wait_for_function("!document.querySelector('[name=search]').value")
-    assert view(page) == pytest.approx(home, abs=1e-4)
+    assert comes_to_rest_at(page, home)
     page.go_forward()
     page.go_forward()
     page.wait_for_selector(".ns-panel")
-    assert (facts(page)["Site"], view(page)) == (site, pytest.approx(close_up, abs=1e-4))
+    assert facts(page)["Site"] == site and comes_to_rest_at(page, close_up)
 
 
 def test_what_a_link_names_in_vain_is_said(visit, county_map):
