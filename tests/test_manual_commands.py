@@ -7,9 +7,8 @@ import re
 import shlex
 
 import pytest
-from typer.testing import CliRunner
 
-from netscreen.cli import app
+from netscreen.cli import main
 from tests.test_docs import PAGES, name
 
 # Outside double quotes, each of these is a comment, an operator, a quote or an escape to some shell only.
@@ -55,5 +54,6 @@ def test_netscreen_knows_the_commands_and_their_flags():
     ours = {line for page in PAGES for line in commands(page, "sh", "bat") if line.startswith("netscreen ")}
     assert "netscreen run study.toml" in ours
     for command in sorted(ours):
-        done = CliRunner().invoke(app, [*shlex.split(command)[1:], "--help"])
-        assert done.exit_code == 0, f"{command}\n{done.output}"
+        with pytest.raises(SystemExit) as done:
+            main([*shlex.split(command)[1:], "--help"])
+        assert done.value.code == 0, command

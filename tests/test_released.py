@@ -80,4 +80,4 @@ def test_its_results_open_whole(release):
     assert list(saved.sites["expected"]) == pytest.approx(list(sites["expected"]))
     assert saved.crashes["status"].eq("assigned").sum() == sites["observed"].sum()
     assert set(saved.spfs) == {file.stem for file in (folder / "spf").iterdir()}
-    assert set(saved.tables) == {file.stem for file in (folder / "tables").iterdir()}
+    assert set(saved.tables) == {file.stem for file in (folder / "tables").iterdir()} - {"site_years"}

@@ -1,6 +1,7 @@
 """The writers, built in and plugged in, and `save`, which runs them."""
 
 import errno
+import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -100,6 +101,10 @@ _BUILT_IN = {  # the slowest first
 
 # Pages that release 0.1 did not write. Their names may be a plugin's or the user's, and then ours give way.
 _NEWER_PAGES: dict[str, Callable[[Findings], str]] = {"brief": brief_page, "sheets": sheets_page}
+_IN_PYTHON = (
+    "map",
+    "report",
+)  # like those, they hold the GIL, so they gain nothing from running side by side
 _LINKED = ("map", "report", *_NEWER_PAGES)
 
 WRITERS: Registry[Writer] = Registry("writers", "writer", Writer)
@@ -177,17 +182,21 @@ def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path, sheet
     """Write the files, and return the newer pages, which are named last. `sheets` is that file's name."""
     if "sheets" in kinds:
         findings = replace(findings, sheet_links=sheet_links(findings, sheets))
+
+    def draw_pages() -> dict[str, str]:
+        for kind in (each for each in _IN_PYTHON if each in kinds):
+            WRITERS.get(kind).write(findings, stage)
+        return {kind: draw(findings) for kind, draw in _NEWER_PAGES.items() if kind in kinds}
+
     # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
-    pool = ThreadPoolExecutor(max_workers=2)
+    pool = ThreadPoolExecutor(max_workers=min(os.cpu_count() or 1, 3))
     try:
-        jobs = [
-            pool.submit(copy_context().run, WRITERS.get(kind).write, findings, stage)
-            for kind in kinds
-            if kind in _BUILT_IN
-        ]
-        pages = {kind: draw(findings) for kind, draw in _NEWER_PAGES.items() if kind in kinds}
+        drawing = pool.submit(copy_context().run, draw_pages)
+        others = [kind for kind in kinds if kind in _BUILT_IN and kind not in _IN_PYTHON]
+        jobs = [pool.submit(copy_context().run, WRITERS.get(kind).write, findings, stage) for kind in others]
         for job in jobs:
             job.result()
+        pages = drawing.result()
     finally:
         pool.shutdown(cancel_futures=True)
     return {kind: page for kind, page in pages.items() if page}

@@ -55,9 +55,9 @@ def run(
     >>> results.sites.iloc[0][["site_type", "rank"]].tolist()
     ['segment', ...1...]
     """
+    step = progress or (lambda _: None)
     with heard_and_told():
         study = load_study(study)
-        step = partial(_announce, progress, study.units)
         planned = plan_analyses(study)
         step("Reading the roads")
         roads, left_out = load_filtered_roads(study)
@@ -72,12 +72,6 @@ def run(
         ground = Groundwork(prepared, crashes, places, record, notes.so_far())
         with meanwhile(partial(shapes_in, crs, ground)) as shapes:
             return screen_and_analyse(study, planned, ground, shapes, step)
-
-
-def _announce(progress: Callable[[str], None] | None, units: str, step: str) -> None:
-    notes.reword(partial(for_readers, units=units))  # a listener may pass them on before the run ends
-    if progress:
-        progress(step)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ def keys(sample):
     context = ["road_class", "lanes", "speed_limit"]
     model = {name: {"formula": "auto", "context": context} for name in ("segments", "roundabouts")}
     screening = {"backtest": False, "windows": False, "peaks": False}
-    return study | {"features": [], "model": model, "screening": screening}
+    return study | {"features": [], "map": {}, "model": model, "screening": screening}
 
 
 def run(keys):

@@ -17,7 +17,7 @@ CHORD_WEIGHT = 0.12  # vertices lie on the road, while a chord only passes near 
 PEEK_M = 30.0  # how far the fit looks into a neighbouring arc, for the heading that it must meet
 SLIVER_M = 9.0  # vertices cannot show a shorter tangent at the end of a line
 ROUNDS = 10
-BLOCK = 16_000  # points fitted at once: few enough to stay in the cache
+BLOCK = 48_000  # points fitted at once: few enough for the cache, and enough for threads to share the GIL
 RIDGE = 1e-5  # keeps an end that the vertices say little about from wandering
 
 
