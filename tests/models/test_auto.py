@@ -91,6 +91,25 @@ def test_bad_sites_that_close_do_not_pass_for_a_good_year(table):
     assert spf.predict(table[~worst]).sum() == pytest.approx(table["crashes"][~worst].sum())
 
 
+def test_two_categories_that_both_change_the_power_of_traffic():
+    rng = np.random.default_rng(5)
+    sites = made_up_sites(3000, rng).assign(area=rng.choice(["north", "south"], 300).repeat(10))
+
+    def rate(rows):
+        town, north = rows["kind"] == "town", rows["area"] == "north"
+        return (
+            3
+            * plain_rate(rows)
+            * 2.0**town
+            * 2.0**north
+            * (rows["aadt"] / 4000) ** (0.4 * town - 0.3 * north)
+        )
+
+    table = with_crashes(sites, rate, rng)
+    spf = auto(table, context=["kind", "area"])
+    assert spf.formula.count(":C(") == 1 and error(spf, table) < 0.15
+
+
 def test_no_column_of_the_users_is_read_unless_it_is_named(table):
     assert not {"kind", "lanes", "typical", "truth", "route", "from_m"} & set(auto(table).columns)
 

@@ -35,6 +35,7 @@ class Choice:
     required: bool = False
     usual: bool = False  # known to matter on most networks, so that any gain will do
     refines: int | None = None  # the position of a choice without which it makes no sense
+    exclusive: bool = False  # of such refinements, only the first that gains enough may stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +151,7 @@ def choose(
     for at in sorted(kept(), key=lambda at: -gains[at])[room:]:
         sd[choices[at].columns] = 0
     for at in refinements:
-        if choices[at].refines in kept() and len(kept()) < room:
+        barred = choices[at].exclusive and any(choices[each].exclusive for each in kept())
+        if choices[at].refines in kept() and len(kept()) < room and not barred:
             settle(at)
     return sd, gains

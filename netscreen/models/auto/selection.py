@@ -51,6 +51,8 @@ def select(
             required=each.variable == TRAFFIC and not scaled,
             usual=each.variable.usual and not scaled,
             refines=each.refines,
+            # In a formula, a second category with powers of traffic would lose a level to the first.
+            exclusive=each.refines is not None and each.variable.categorical,
         )
         for at, each in zip(positions, candidates, strict=True)
     ]
