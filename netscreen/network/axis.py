@@ -78,6 +78,10 @@ class Axis:
         chunks = intervals.cut(self.lines[["start", "end"]], self.station[::_CHUNK_EDGES])
         return chunks, shapely.STRtree(self.shapes(chunks))
 
+    def drop_index(self) -> None:
+        """Free the spatial index, which holds every vertex again. It is rebuilt if it is needed."""
+        vars(self).pop("_chunks", None)
+
     def near(self, points: np.ndarray, distance: float) -> pd.DataFrame:
         """The nearest `station` and its `distance` on each `line` that passes within reach of a `point`."""
         chunks, tree = self._chunks

@@ -62,7 +62,9 @@ def run_analyses(
     faults = Faults()
     with ExitStack() as threads:
         begun = {
-            each.name: threads.enter_context(meanwhile(partial(each.analysis.run, network, each.settings)))
+            each.name: threads.enter_context(
+                meanwhile(partial(each.analysis.run, network, each.settings), len(network.site_years))
+            )
             for each in planned
             if not check and each.name in BUILT_IN and getattr(each.analysis, "MEANWHILE", False)
         }

@@ -9,15 +9,20 @@ from typing import TypeVar
 from netscreen import notes
 
 T = TypeVar("T")
+_MOST_SITE_YEARS = 400_000
 
 
 @contextmanager
-def meanwhile(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+def meanwhile(work: Callable[[], T], site_years: int = 0) -> Iterator[Callable[[], T]]:
     """Start `work`, and yield the function that waits for its result.
 
     Its notes are told, and its error is raised, only by that function. So their order never depends on which
     thread was quicker. It pays where numpy, shapely or pyproj do the work, as they release the GIL.
+    In a study of very many `site_years` memory counts for more than time, and the work does wait its turn.
     """
+    if site_years > _MOST_SITE_YEARS:
+        yield work
+        return
     heard: list[notes.Note] = []
 
     def quietly() -> T:

@@ -68,9 +68,10 @@ def run(
         del roads
         check_join(study, prepared, crashes)
         places = find_places(study, prepared)
+        prepared.layout.network.axis.drop_index()
         record = run_record(study, prepared, left_out)
         ground = Groundwork(prepared, crashes, places, record, notes.so_far())
-        with meanwhile(partial(shapes_in, crs, ground)) as shapes:
+        with meanwhile(partial(shapes_in, crs, ground), len(prepared.table)) as shapes:
             return screen_and_analyse(study, planned, ground, shapes, step)
 
 
@@ -96,7 +97,8 @@ def screen_and_analyse(
     """The second half of a run. `shapes` is called last, so they may still be on their way."""
     step("Fitting the models and ranking the sites")
     network = screen_prepared(study, ground.prepared, ground.crashes, ground.places)
-    with meanwhile(partial(accounts.model_accounts, network.screening, study.model)) as checked_models:
+    check_models = partial(accounts.model_accounts, network.screening, study.model)
+    with meanwhile(check_models, len(network.site_years)) as checked_models:
         analyses = run_analyses(planned, network)
         step("Gathering the results")
         models = checked_models()
