@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
@@ -354,10 +353,9 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _tune_the_process() -> None:
-    """Settings that a library must leave to its caller. Together they save two seconds of a state's run."""
+    """Settings that a library must leave to its caller. Together they save over a second of a state's run."""
     gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)  # or the collector sweeps everything at exit
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on narrow matrices, more only spin beside our own
     sys.setswitchinterval(0.0005)  # a thread that is back from numpy or Arrow gets the GIL sooner
 
 

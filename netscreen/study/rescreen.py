@@ -13,7 +13,7 @@ from netscreen.study.groundwork import Origin
 from netscreen.study.layout.demands import demands_of
 from netscreen.study.record import with_settings
 from netscreen.study.results import Results, origin_of
-from netscreen.study.run import heard_and_told, run, screen_and_analyse
+from netscreen.study.run import run, running, screen_and_analyse
 from netscreen.study.settings.study_file import Study, with_paths_from
 from netscreen.validation import from_table
 
@@ -60,7 +60,7 @@ def rescreen(results: Results, keys: Mapping[str, Any]) -> Results:
     if reason := _why_other_sites(origin, study, keys):
         notes.warn(f"The whole study is run again, because {reason}.", code="sites_made_again")
         return run(study)
-    with heard_and_told():
+    with running():
         for note in origin.ground.notes:
             notes.tell(note)
         ground = origin.ground._replace(record=with_settings(origin.ground.record, study))

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from netscreen import notes
 from netscreen.display.messages import for_readers
@@ -56,7 +57,7 @@ def run(
     ['segment', ...1...]
     """
     step = progress or (lambda _: None)
-    with heard_and_told():
+    with running():
         study = load_study(study)
         planned = plan_analyses(study)
         step("Reading the roads")
@@ -76,11 +77,14 @@ def run(
 
 
 @contextmanager
-def heard_and_told() -> Iterator[None]:
-    """Gather a run's notes, and pass them on at its end: also before an error, which one may explain."""
+def running() -> Iterator[None]:
+    """Gather a run's notes, and pass them on at its end: also before an error, which one may explain.
+
+    Meanwhile BLAS keeps to one thread. On narrow matrices, more only spin beside our own.
+    """
     found: list[notes.Note] = []
     try:
-        with notes.collect() as found:
+        with notes.collect() as found, threadpool_limits(1, "blas"):
             yield
     finally:
         for note in found:
