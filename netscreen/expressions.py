@@ -8,7 +8,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Container
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -67,9 +67,10 @@ _ISO_DATE, _ANY_DATE = r"\d{4}-\d\d-\d\d", r"\d{1,4}[/.-]\w{1,9}[/.-]\d{1,4}\b"
 def evaluate(text: str, frame: pd.DataFrame, *, what: str = "the expression") -> pd.Series:
     """Compute an expression for each row. A missing operand or a division by zero gives a missing value."""
     try:
-        tree, names = parse(text, set(frame.columns))
+        tree, names = parse(text, set(frame.columns.tolist()))
         with np.errstate(all="ignore"):
-            rows = frame.reset_index(drop=True)  # labels may repeat, and pandas would align on them
+            # Labels may repeat, and pandas would align on them.
+            rows = frame.reset_index(drop=True) if frame.index.has_duplicates else frame
             result = pd.Series(_Walk(rows, names).value(tree), index=rows.index).set_axis(frame.index)
     except _TooLong as error:
         raise InputError(
@@ -82,7 +83,8 @@ def evaluate(text: str, frame: pd.DataFrame, *, what: str = "the expression") ->
         ) from error
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f"Cannot compute {what}, {text!r}: {error}") from error
-    return result.replace([np.inf, -np.inf], np.nan) if result.dtype.kind == "f" else result
+    infinite = result.dtype.kind == "f" and np.isinf(result.to_numpy(float, na_value=np.nan)).any()
+    return result.replace([np.inf, -np.inf], np.nan) if infinite else result
 
 
 def mask(text: str, frame: pd.DataFrame, *, what: str = "the filter") -> pd.Series:
@@ -100,13 +102,18 @@ def code_column(name: str) -> str:
 
 def columns_in(text: str) -> list[str]:
     """List the columns that an expression reads."""
+    return list(_columns_in(text))
+
+
+@lru_cache(maxsize=1024)
+def _columns_in(text: str) -> tuple[str, ...]:
     try:
         tree, names = parse(text)
     except SyntaxError:
-        return []
+        return ()
     called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     used = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
-    return list(dict.fromkeys(names[name] for name in used))
+    return tuple(dict.fromkeys(names[name] for name in used))
 
 
 def parse(text: str, columns: Container[object] = ()) -> tuple[ast.expr, dict[str, str]]:

@@ -243,9 +243,12 @@ def _along(roads: gpd.GeoDataFrame, count: int = 50_000) -> tuple[np.ndarray, np
 
 def _interpolated(lines: np.ndarray, line: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Find positions at shares of lines' lengths. Shapely would walk a line anew for each one."""
-    parts, owner = shapely.get_parts(lines, return_index=True)
-    xy, part = shapely.get_coordinates(parts, return_index=True)
-    run = np.r_[0, np.cumsum(np.hypot(*np.diff(xy, axis=0).T) * (np.diff(part) == 0))]
-    first, last = np.searchsorted(owner[part], line), np.searchsorted(owner[part], line, side="right") - 1
-    at = run[first] + shares * (run[last] - run[first])
-    return np.column_stack([np.interp(at, run, axis) for axis in xy.T])
+    single = (shapely.get_num_geometries(lines) <= 1).all()
+    parts = lines if single else shapely.get_parts(lines)  # which copies them
+    points = shapely.get_coordinates(parts).view(complex).ravel()  # x + iy
+    step = np.abs(np.diff(points, append=points[-1]))
+    step[np.cumsum(shapely.get_num_coordinates(parts)) - 1] = 0
+    run, after = np.r_[0, np.cumsum(step[:-1])], np.r_[0, np.cumsum(shapely.get_num_coordinates(lines))]
+    first, last = after[line], after[line + 1] - 1
+    spots = np.interp(run[first] + shares * (run[last] - run[first]), run, points)
+    return np.column_stack([spots.real, spots.imag])

@@ -127,7 +127,7 @@ def _column(table: Table, source: CrashesSource, key: str) -> ColumnKey | None:
 
 def _on_known_routes(ids: pd.Series, known: pd.Series, table: Table) -> pd.Series:
     matched = match_routes(ids, known.unique(), name=table.name)
-    if len(known) and ids.notna().any() and not matched.isin(known).any():
+    if len(known) and ids.notna().any() and not matched.isin(known.unique()).any():
         notes.warn(
             f"{table.name}: no route in '{ids.name}' ({quoted(ids)}) is one of the roads' ({quoted(known)}). "
             "Check crashes.route and roads.route.",

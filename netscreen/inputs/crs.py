@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import CRS, Proj, Transformer
+from pyproj import CRS, Proj
 from pyproj.aoi import AreaOfInterest
 from pyproj.database import CRSInfo, query_crs_info
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError, ProjError
 
 from netscreen.errors import InputError
+from netscreen.transformers import transformer_for
 
 DEGREES = CRS.from_epsg(4326)
 _NEAR_M = 100.0
@@ -79,7 +80,7 @@ class Reading:
         if self.crs == crs:
             return np.column_stack([x, y])
         try:
-            transformer = _transformer(self.crs, crs)
+            transformer = transformer_for(self.crs, crs)
         except ProjError:
             return np.full(xy.shape, np.inf)
         # Lists, because pyproj takes an array of one position for a scalar.
@@ -168,8 +169,3 @@ def _rarity(entry: CRSInfo) -> tuple[bool, bool, int]:
     """Order projections: superseded datums last, and a datum's plain name before its realisations."""
     datum = entry.name.split(" / ")[0]
     return datum.startswith(("WGS 72", "NAD27")), "(" in datum, int(entry.code)
-
-
-@lru_cache(maxsize=32)
-def _transformer(source: CRS, target: CRS) -> Transformer:
-    return Transformer.from_crs(source, target, always_xy=True)

@@ -14,7 +14,7 @@ from netscreen.models.equation import equation
 from netscreen.models.families.counts import CountFamily
 from netscreen.models.families.posterior import Posterior
 from netscreen.models.formula.design import UNSEEN_LEVEL
-from netscreen.models.formula.model_table import Rows, with_exposure
+from netscreen.models.formula.model_table import Rows, require_whole, with_exposure
 from netscreen.models.formula.specification import (
     GIVEN,
     describe_problems,
@@ -204,7 +204,7 @@ class SPF(SPFRecord):
             rows = Rows(self, rows.table[good], counts=False)
         predicted = np.full(len(index), np.nan)
         if good.any():
-            predicted[good] = self.model.mean(rows.data(), self.estimate)
+            predicted[good] = rows.predicted()
         return pd.Series(predicted, index=index, name="predicted")
 
     def alphas(self, table: pd.DataFrame | None = None) -> pd.Series:
@@ -227,9 +227,10 @@ class SPF(SPFRecord):
         >>> spf.alphas(pd.DataFrame({"aadt": [10_000], "length_km": 1.609344})).round(3).tolist()
         [0.236]
         """
-        self._require_whole()
+        require_whole(self)
         rows = Rows(self, table, counts=False)
-        values = np.exp(rows.data().predictor(self.estimate, "dispersion"))
+        data, estimate = rows.for_predicting
+        values = np.exp(data.predictor(estimate, "dispersion"))
         if "dispersion" not in self.estimate.coefficients:
             values[:] = np.nan if self.alpha is None else self.alpha
         return pd.Series(values, index=rows.table.index, name="alpha")
@@ -263,11 +264,7 @@ class SPF(SPFRecord):
         >>> spf.posterior(site).mean.round(2).tolist()
         [5.0]
         """
-        self._require_whole()
-        data, index = Rows(self, table, counts=True).by_site(site)
-        mixture = self.model.posterior(data, self.estimate)
-        predicted = data.totals(self.model.mean(data, self.estimate))
-        return Posterior(index, predicted, data.totals(data.y), mixture)
+        return Rows(self, table, counts=True).posterior(site)
 
     def prior(self, table: pd.DataFrame | None = None, site: str | None = "auto") -> Posterior:
         """Give the distribution of the true totals of sites like these, before their crashes are seen.
@@ -297,12 +294,14 @@ class SPF(SPFRecord):
         >>> spf.prior(site).sd.round(2).tolist()
         [1.41]
         """
-        self._require_whole()
+        require_whole(self)
         if not isinstance(model := self.model, CountFamily):
             raise InputError(f"The family '{self.family}' does not give a prior. Use nb, zip or zinb.")
-        data, index = Rows(self, table, counts=False).by_site(site)
-        predicted = data.totals(model.mean(data, self.estimate))
-        mixture = model.posterior(data, self.estimate, informed=False)
+        rows = Rows(self, table, counts=False)
+        (codes, index), (data, estimate) = rows.sites(site), rows.for_predicting
+        data = replace(data, site=codes)
+        predicted = data.totals(model.mean(data, estimate))
+        mixture = model.posterior(data, estimate, informed=False)
         return Posterior(index, predicted, predicted * np.nan, mixture)
 
     def counting(self, response: str) -> Self:
@@ -325,13 +324,6 @@ class SPF(SPFRecord):
         'total'
         """
         return replace(self, specification=replace(self.specification, response=response))
-
-    def _require_whole(self) -> None:
-        if self.unpublished:
-            raise InputError(
-                f"This SPF's source does not give its {' or '.join(self.unpublished)} part, which empirical "
-                "Bayes needs. Calibrate it to your own sites first."
-            )
 
 
 def load_spf(path: str | Path) -> SPF:

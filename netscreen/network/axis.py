@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from netscreen.network import intervals
 from netscreen.network.intervals import TOUCH, spread
-from netscreen.network.threads import in_threads
+from netscreen.threads import in_threads
 
 _BETWEEN_LINES = 1000.0  # empty axis between parts, so that no interval or tolerance reaches across
 _CHUNK_EDGES = 32
@@ -40,7 +40,8 @@ class Axis:
         """The x and y of each station."""
         before = np.clip(np.searchsorted(self.station, stations) - 1, 0, len(self.station) - 2)
         share = (stations - self.station[before]) / (self.station[before + 1] - self.station[before])
-        return np.asarray(self.xy[before] + share[:, None] * (self.xy[before + 1] - self.xy[before]))
+        start, end = self.xy.take(before, axis=0), self.xy.take(before + 1, axis=0)
+        return np.asarray(start + share[:, None] * (end - start))
 
     def headings(self, stations: np.ndarray, over: float = 20.0) -> np.ndarray:
         """The unit vector along the road at each station, measured over so many metres."""
@@ -115,8 +116,18 @@ class Axis:
         area, chunk = tree.query(areas, predicate="intersects")
         spans = chunks.iloc[chunk].assign(area=area)
         whole = shapely.covers(areas[area], tree.geometries[chunk])
-        parts = [spans[whole], self._clip(intervals.cut(spans[~whole], self.station), areas)]
+        parts = [
+            spans[whole],
+            self._clip(intervals.cut(spans[~whole], self._stations_in(spans[~whole])), areas),
+        ]
         return intervals.union(pd.concat(parts), by="area")
+
+    def _stations_in(self, spans: pd.DataFrame) -> np.ndarray:
+        """Those of the vertices in a few intervals, and of the vertex before each."""
+        first, after = np.searchsorted(self.station, spans[["start", "end"]].to_numpy(float).T)
+        first = np.maximum(first - 1, 0)
+        span, step = spread(after - first)
+        return np.asarray(self.station[first[span] + step])
 
     def _clip(self, edges: pd.DataFrame, areas: np.ndarray) -> pd.DataFrame:
         """What lies in its `area` of each straight edge, on which a point has only one possible station."""

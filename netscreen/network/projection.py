@@ -10,15 +10,15 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.crs import ProjectedCRS, coordinate_operation
 
 from netscreen.network.intervals import spread
-from netscreen.network.threads import in_threads
 from netscreen.notes import warn
+from netscreen.threads import in_threads
+from netscreen.transformers import DEGREES, transformer_for
 
 _UTM_ERROR = 0.001
 _OWN_ERROR = 0.003
 _LARGE_ERROR = 0.01
 _EVERY = 64  # one vertex in so many shows the extent well enough
 _BLOCK = 200_000  # vertices that are projected at once
-_DEGREES = CRS.from_epsg(4326)
 
 
 class _Extent(NamedTuple):
@@ -57,7 +57,7 @@ def _extent(shapes: np.ndarray, crs: CRS) -> _Extent | None:
     shape, step = spread(-(-count // _EVERY))
     first, last = (np.cumsum(count) - count)[shape], np.cumsum(count)[shape] - 1
     xy = shapely.get_coordinates(shapes)[np.append(first + step * _EVERY, last - step * _EVERY)]
-    degrees = np.array(_transformer(crs, _DEGREES).transform(*xy.T))
+    degrees = np.array(_transformer(crs, DEGREES).transform(*xy.T))
     lon, lat = degrees[:, np.isfinite(degrees).all(axis=0)]
     if not len(lon):
         return None
@@ -80,7 +80,7 @@ def _best_for(extent: _Extent) -> tuple[CRS, float]:
         inset = (extent.north - extent.south) / 3
         conic = coordinate_operation.LambertConformalConic2SPConversion(lat - inset, lat + inset, lat, lon)
         conversions.append(conic)
-    fitted = [CRS(ProjectedCRS(conversion, "local", geodetic_crs=_DEGREES)) for conversion in conversions]
+    fitted = [CRS(ProjectedCRS(conversion, "local", geodetic_crs=DEGREES)) for conversion in conversions]
     return min(((crs, _scale_error(crs, extent)) for crs in fitted), key=lambda choice: choice[1])
 
 
@@ -89,7 +89,7 @@ def _scale_error(crs: CRS, extent: _Extent) -> float:
     places = np.meshgrid(np.linspace(*extent[:2], 3), np.linspace(*extent[2:], 3), [0.0, 90.0])
     lon, lat, bearing = (each.ravel() for each in places)
     onwards = Geod(ellps="WGS84").fwd(lon, lat, bearing, np.full(len(lon), 1000))[:2]
-    transform = _transformer(_DEGREES, crs).transform
+    transform = _transformer(DEGREES, crs).transform
     with np.errstate(invalid="ignore"):
         metres = np.hypot(*np.subtract(transform(*onwards), transform(lon, lat)))
     return float(np.nan_to_num(np.abs(metres / 1000 - 1), nan=1, posinf=1).max())
@@ -108,7 +108,7 @@ def _in_metres(crs: CRS) -> CRS:
 
 @lru_cache
 def _transformer(source: CRS, target: CRS) -> Transformer:
-    return Transformer.from_crs(source.to_2d(), target.to_2d(), always_xy=True)
+    return transformer_for(source.to_2d(), target.to_2d())
 
 
 def _moved(transformer: Transformer, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,7 +141,7 @@ def project(frame: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
 
 def eastness(xy: np.ndarray, crs: CRS) -> np.ndarray:
     """How far to the north-east each point lies: an order that does not depend on rows, drawing or CRS."""
-    x, y = xy.T if crs.geodetic_crs is None else _moved(_transformer(crs, _DEGREES), *xy.T)
+    x, y = xy.T if crs.geodetic_crs is None else _moved(_transformer(crs, DEGREES), *xy.T)
     return np.asarray(
         x + 0.8137 * y
     )  # no road is likely to run at exactly this angle, so its two ends do not tie

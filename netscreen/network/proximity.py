@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netscreen.network.threads import in_threads
+from netscreen.threads import in_threads
 
 _BATCH = 10_000
 

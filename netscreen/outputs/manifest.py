@@ -5,9 +5,10 @@ A hidden list in the folder records what each command wrote, with checksums.
 
 import json
 import os
-import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PureWindowsPath
+
+from isal import isal_zlib
 
 from netscreen.errors import InputError
 
@@ -51,7 +52,7 @@ def checksum(path: Path) -> str:
         if path.suffix == ".gpkg":
             file.seek(100)  # a GIS changes SQLite's header merely by opening the file
         while block := file.read(1 << 20):
-            crc = zlib.crc32(block, crc)
+            crc = isal_zlib.crc32(block, crc)
         return f"{file.tell()}:{crc:08x}"
 
 

@@ -45,8 +45,9 @@ def first_few(findings: Findings, alone: int) -> dict[str, int]:
 def _crashes_by_type(findings: Findings) -> pd.Series:
     sites = findings.sites
     ranked = sites["rank"].notna().to_numpy()
-    crashes = pd.Series(optional_floats(sites, OBSERVED.of(findings.ranking.subject).name)[ranked])
-    totals = crashes.groupby(sites["site_type"].array[ranked], sort=False, observed=True).sum()
+    crashes = np.nan_to_num(optional_floats(sites, OBSERVED.of(findings.ranking.subject).name)[ranked])
+    codes, kinds = pd.factorize(sites["site_type"][ranked])
+    totals = pd.Series(np.bincount(codes, crashes, len(kinds)), index=list(kinds))
     return totals.sort_values(ascending=False, kind="stable")
 
 

@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
-from netscreen import notes
+from netscreen import memory, notes
 from netscreen.display.brief import area_named
 from netscreen.errors import InputError
 from netscreen.outputs.brief import brief_page
@@ -157,7 +157,8 @@ def save(
     inputs, chosen = findings.input_files, _chosen_areas(findings, areas)
     kinds = chosen_files(files)
     check_folder(folder, inputs=inputs, files=kinds)
-    with replace_files(folder, job="run", inputs=inputs) as stage:
+    with replace_files(folder, job="run", inputs=inputs) as stage, memory.watched():
+        memory.weigh(site_years=len(findings.site_years))
         sheets = _name_for_page("sheets", stage, Path(folder))
         pages = _write_built_in(findings, kinds, stage, sheets)
         _write_areas(findings, chosen, stage)

@@ -6,11 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from scipy.spatial import KDTree
 
 from netscreen.places import gazetteer
 from netscreen.places.phrases import compass, roughly
+from netscreen.transformers import transformer_for
 
 _PEOPLE_PER_KM2 = 1500  # gives a town that is only a point its radius: 1 km for 5,000 people
 _LEAST_RADIUS_M = 600.0
@@ -106,8 +107,7 @@ def degrees(xy: np.ndarray, crs: CRS) -> np.ndarray:
 
 
 def _moved(xy: np.ndarray, source: CRS, target: CRS) -> np.ndarray:
-    move = Transformer.from_crs(source, target, always_xy=True).transform
-    moved = np.column_stack(move(*xy.T.tolist()))
+    moved = np.column_stack(transformer_for(source, target).transform(*xy.T.tolist()))
     return np.where(np.isfinite(moved), moved, np.nan)
 
 

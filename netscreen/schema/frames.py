@@ -23,6 +23,12 @@ def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFr
     return pd.concat([sites.drop(columns=replaced) if len(replaced) else sites, new], axis=1)
 
 
+def take_rows(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """The rows at some positions. Where they follow one another, as a group's often do, nothing is copied."""
+    unbroken = len(rows) and (np.diff(rows) == 1).all()
+    return frame.iloc[rows[0] : rows[-1] + 1] if unbroken else frame.iloc[rows]
+
+
 def id_order(frame: pd.DataFrame) -> np.ndarray:
     """Number the rows by their site's id, for an order that does not depend on the input's."""
     return np.asarray(pd.factorize(frame["site_id"], sort=True)[0])

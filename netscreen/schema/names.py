@@ -8,10 +8,12 @@ import pandas as pd
 
 from netscreen.errors import InputError, suggest
 
+_FILLERS = re.compile(r"[\s_\ufeff\u200b]+")
+
 
 def fold(name: object) -> str:
     """Reduce a name to what tells it from others: not its case, spaces or underscores."""
-    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return _FILLERS.sub("", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def _any_case(name: object) -> str:
@@ -20,7 +22,9 @@ def _any_case(name: object) -> str:
 
 def columns_like(name: str, columns: Iterable[object]) -> list[str]:
     """The columns that match a name best: exactly, else in any case, else without spaces and underscores."""
-    names = [column for column in columns if isinstance(column, str)]
+    # An index of text hands out its labels far faster all at once.
+    labels = columns.tolist() if isinstance(columns, pd.Index) else columns
+    names = [column for column in labels if isinstance(column, str)]
     if name in names:
         return [name]
     for simplify in (_any_case, fold):

@@ -97,7 +97,7 @@ def _draw_ranks(
     slot[rows] = np.arange(n)
     sources = [(slot[at], posterior) for at, posterior in estimates.posteriors if (slot[at] >= 0).any()]
     mean = floats(estimates.sites, "expected")[rows] * (1 if price is None else price.expected)
-    places, numbers = np.empty((n, draws), dtype=np.int32), np.arange(n, 0, -1, dtype=np.int32)
+    places, numbers = np.empty((draws, n), dtype=np.int32), np.arange(n, 0, -1, dtype=np.int32)
     for first in range(0, draws, batch):
         size = min(batch, draws - first)
         truth = np.empty((size, n + 1))  # the last column takes the draws of sites that are not ranked here
@@ -107,8 +107,9 @@ def _draw_ranks(
         if price is not None:
             shape = (price.expected / np.maximum(price.sd, 1e-6 * price.expected)) ** 2
             truth *= rng.gamma(shape, price.expected / shape, (size, n))
-        block = np.empty((size, n), dtype=np.int32)
-        for drawn, scores in zip(block, values + slope * (truth - mean), strict=True):
-            drawn[np.argsort(scores)] = numbers
-        places[:, first : first + size] = block.T
-    return places
+        truth -= mean
+        truth *= slope
+        truth += values
+        for drawn, order in zip(places[first:], np.argsort(truth, axis=1), strict=False):
+            drawn[order] = numbers
+    return np.ascontiguousarray(places.T)

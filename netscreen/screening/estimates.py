@@ -11,6 +11,7 @@ import pandas as pd
 from netscreen import expressions, notes
 from netscreen.errors import InputError
 from netscreen.models import SPF, Mixture, Posterior, fit, gamma_update
+from netscreen.models.formula.model_table import Rows
 from netscreen.schema.columns import Divisor
 from netscreen.schema.frames import (
     add_columns,
@@ -22,6 +23,7 @@ from netscreen.schema.frames import (
     positions,
     ratio,
     require,
+    take_rows,
 )
 from netscreen.schema.site_columns import EXCESS, EXPECTED, OBSERVED, PREDICTED
 from netscreen.screening.neighbours import NeighbourPrior, neighbour_prior
@@ -138,23 +140,25 @@ def _judge(
             reason[at] = f"no SPF for the group {group}"
         elif (spf := spfs[group]) is not None and len(rows):
             # The sites' positions stand in for their ids, which are slow to compare.
-            part = table if np.array_equal(rows, np.arange(len(table))) else table.iloc[rows]
-            _apply(spf, part.assign(site_id=place[rows]), rows, found)
+            _apply(spf, take_rows(table, rows).assign(site_id=place[rows]), rows, found)
     return found
 
 
 def _apply(spf: SPF, part: pd.DataFrame, rows: np.ndarray, found: _Judged) -> None:
-    site, why = part["site_id"].to_numpy(), spf.usable(part).to_numpy()
-    if (bad := why != "").any():
+    site, read = part["site_id"].to_numpy(), Rows(spf, part, counts=True)
+    if read.problems:
+        why = spf.usable(part).to_numpy()
+        bad = why != ""
         found.reason[site[bad][::-1]] = why[bad][::-1]  # backwards, so that the first year's reason stands
         keep = ~np.isin(site, site[bad])
         part, rows, site = part[keep], rows[keep], site[keep]
+        read = Rows(spf, part, counts=True)
     if part.empty:
         return
-    posterior = spf.posterior(part, site="site_id")
+    posterior = read.posterior("site_id")
     at = posterior.index.to_numpy()
     found.posteriors.append((at, posterior))
-    found.row_predicted[rows] = spf.predict(part)
+    found.row_predicted[rows] = read.predicted()
     found.outside_range[site[spf.outside_range(part).to_numpy() != ""]] = True
     if np.isfinite(posterior.weight).all() and spf.family == "nb":  # w = 1 / (1 + α·P), and Var = α·P²
         found.prior_sd[at] = np.sqrt((1 / posterior.weight - 1) * posterior.predicted)

@@ -12,8 +12,9 @@ from netscreen.analyses.protocol import Analysis, ScreenedNetwork
 from netscreen.analyses.registry import ANALYSES, BUILT_IN
 from netscreen.display.results import AnalysisResult, MapLayer, TopRows, maps_of
 from netscreen.errors import Faults, InputError, suggest
-from netscreen.study.meanwhile import meanwhile
+from netscreen.memory import give_back
 from netscreen.study.settings.study_file import Study
+from netscreen.threads import meanwhile
 from netscreen.validation import from_table
 
 _OUR_TABLES = ("sites", "crashes", "curves", "segments", "roundabouts", "intersections", "layer_styles")
@@ -63,12 +64,15 @@ def run_analyses(
     with ExitStack() as threads:
         begun = {
             each.name: threads.enter_context(
-                meanwhile(partial(each.analysis.run, network, each.settings), len(network.site_years))
+                meanwhile(
+                    partial(each.analysis.run, network, each.settings), large=is_large(network.site_years)
+                )
             )
             for each in planned
             if not check and each.name in BUILT_IN and getattr(each.analysis, "MEANWHILE", False)
         }
         for each in planned:
+            give_back()
             given = replace(network, earlier=dict(results))
             with faults.held(), _naming_a_plugin(each.name):
                 if check and (quicker := getattr(each.analysis, "check", None)):

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from netscreen import notes
+from netscreen import memory, notes
 from netscreen.analyses.registry import BUILT_IN
 from netscreen.errors import InputError
 from netscreen.study.analyses import plan_analyses
@@ -61,6 +61,7 @@ def rescreen(results: Results, keys: Mapping[str, Any]) -> Results:
         notes.warn(f"The whole study is run again, because {reason}.", code="sites_made_again")
         return run(study)
     with running():
+        memory.weigh(site_years=len(origin.ground.prepared.table))
         for note in origin.ground.notes:
             notes.tell(note)
         ground = origin.ground._replace(record=with_settings(origin.ground.record, study))

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from netscreen import notes
+from netscreen import memory, notes
 from netscreen.display.messages import for_readers
 from netscreen.display.results import AnalysisResult
 from netscreen.inputs import load_crashes
@@ -21,13 +21,13 @@ from netscreen.study.analyses import Planned, plan_analyses, run_analyses
 from netscreen.study.groundwork import Groundwork, Origin, Shapes, shapes_in
 from netscreen.study.layout.prepare import prepare
 from netscreen.study.layout.road_filter import load_filtered_roads
-from netscreen.study.meanwhile import meanwhile
 from netscreen.study.naming import find_places
 from netscreen.study.readiness import check_join
 from netscreen.study.record import run_record
 from netscreen.study.results import Results
 from netscreen.study.screen import screen_prepared
 from netscreen.study.settings.study_file import Study, load_study
+from netscreen.threads import meanwhile
 
 
 def run(
@@ -62,6 +62,7 @@ def run(
         planned = plan_analyses(study)
         step("Reading the roads")
         roads, left_out = load_filtered_roads(study)
+        memory.weigh(vertices=int(roads.count_coordinates().sum()))
         step("Reading the crashes")
         crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
         step("Making sites and joining the crashes to them")
@@ -70,9 +71,10 @@ def run(
         check_join(study, prepared, crashes)
         places = find_places(study, prepared)
         prepared.layout.network.axis.drop_index()
+        memory.weigh(site_years=len(prepared.table))
         record = run_record(study, prepared, left_out)
         ground = Groundwork(prepared, crashes, places, record, notes.so_far())
-        with meanwhile(partial(shapes_in, crs, ground), len(prepared.table)) as shapes:
+        with meanwhile(partial(shapes_in, crs, ground)) as shapes:
             return screen_and_analyse(study, planned, ground, shapes, step)
 
 
@@ -84,7 +86,7 @@ def running() -> Iterator[None]:
     """
     found: list[notes.Note] = []
     try:
-        with notes.collect() as found, threadpool_limits(1, "blas"):
+        with notes.collect() as found, threadpool_limits(1, "blas"), memory.watched():
             yield
     finally:
         for note in found:
@@ -102,10 +104,12 @@ def screen_and_analyse(
     step("Fitting the models and ranking the sites")
     network = screen_prepared(study, ground.prepared, ground.crashes, ground.places)
     check_models = partial(accounts.model_accounts, network.screening, study.model)
-    with meanwhile(check_models, len(network.site_years)) as checked_models:
+    with meanwhile(check_models) as checked_models:
         analyses = run_analyses(planned, network)
         step("Gathering the results")
+        memory.give_back()
         models = checked_models()
+    memory.give_back()
     results = _gather(Origin(study, ground, shapes(), network), analyses, models)
     notes.reword(partial(for_readers, units=study.units))
     results = replace(results, notes=notes.so_far())

@@ -7,7 +7,14 @@ from scipy import optimize, stats
 
 from netscreen.screening.pooling.estimator import update
 from netscreen.screening.pooling.layout import lay_out
-from netscreen.screening.pooling.prior import Evidence, Regression, fit_prior, negative_binomial, thinned
+from netscreen.screening.pooling.prior import (
+    Evidence,
+    Regression,
+    Sample,
+    fit_prior,
+    negative_binomial,
+    thinned,
+)
 from netscreen.screening.pooling.years import YearWeights, fit_year_weights, weigh_years, with_common_trend
 
 
@@ -30,7 +37,7 @@ def test_an_update_with_no_factor_and_full_years_is_hauers():
 def test_the_regressions_gradient_is_the_numerical_one():
     rng = np.random.default_rng(0)
     evidence = Evidence(*rng.uniform(0.2, 2, (5, 60)), neighbours=rng.normal(0, 0.3, (2, 60)))
-    regression = Regression(rng.poisson(2, 60).astype(float), evidence, 3, 20)
+    regression = Regression(Sample.of(rng.poisson(2, 60).astype(float), evidence, 20), 3)
     x = rng.uniform(0.1, 0.5, 7)
     numerical = optimize.approx_fprime(x, lambda x: regression.loss(x)[0])
     np.testing.assert_allclose(regression.loss(x)[1], numerical, rtol=1e-4)
@@ -43,7 +50,7 @@ def test_known_powers_and_alpha_are_recovered_from_all_rows_or_some(most_rows):
     mean = predicted * np.exp(0.1 + 0.7 * signals[0] - 0.05 * signals[1])
     observed = rng.poisson(mean * rng.gamma(1 / 0.3, 0.3, n)).astype(float)
     evidence = Evidence(predicted, np.ones(n), np.ones(n), neighbours=signals)
-    prior = fit_prior(observed, evidence, most_rows=most_rows)
+    prior = fit_prior(Sample.of(observed, evidence, most_rows))
     assert (prior.level, prior.powers[0]) == pytest.approx((0.1, 0.7), abs=0.05)
     assert prior.powers[1] == 0
     assert np.median(prior.apply(evidence)[1]) == pytest.approx(0.3, abs=0.05)

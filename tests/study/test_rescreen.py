@@ -7,7 +7,7 @@ import pytest
 
 import netscreen as ns
 from netscreen import notes
-from netscreen.study.meanwhile import meanwhile
+from netscreen.threads import meanwhile
 from tests.study.small import small_study
 
 QUICK = {"backtest": False, "peaks": False}

@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from scipy.special import expit, logit, rel_entr
 
+from netscreen.models.families.newton import weighted_gram
 from netscreen.schema.context import holds_codes
 from netscreen.schema.frames import members
 
@@ -51,38 +52,45 @@ def _terms(variables: pd.DataFrame) -> np.ndarray:
             levels = np.flatnonzero((np.arange(len(counts)) == 0) | (counts > 0.2 * len(codes)))
         common = [level for level in levels if _FEWEST_SITES <= counts[level] < len(codes)]
         columns += [(codes == level).astype(float) for level in common]
-    terms = np.column_stack(columns)
-    terms[:, 1:] -= terms[:, 1:].sum(axis=0) / max(len(terms), 1)
+    terms = np.array(columns)  # terms × sites
+    terms[1:] -= terms[1:].sum(axis=1, keepdims=True) / max(len(variables), 1)
     return terms
 
 
 def _fitted(terms: np.ndarray, part: np.ndarray, total: np.ndarray) -> np.ndarray:
     """Fit by Newton's method, with a ridge that the data choose: terms that tell nothing fade away."""
     overall = part.sum() / total.sum()
-    if min(part.sum(), (total - part).sum()) < _FEWEST_OF_A_KIND or terms.shape[1] == 1:
+    if min(part.sum(), (total - part).sum()) < _FEWEST_OF_A_KIND or len(terms) == 1:
         return np.full(len(part), overall)
     # A site's crashes share its own odds, so that a busy site is worth fewer than its count.
     weight = 1 / (1 + np.maximum(total - 1, 0) * _SPREAD**2 * overall * (1 - overall))
     part, total = part * weight, total * weight
-    slopes = np.arange(terms.shape[1]) > 0
+    slopes = np.arange(len(terms)) > 0
     beta, ridge = np.where(slopes, 0.0, logit(part.sum() / total.sum())), 10.0
+    log_odds = np.full(len(part), beta[0])
     for _ in range(25):
-        share = expit(terms @ beta)
+        share = expit(log_odds)
         trust = _trust(part, total, share)
-        scaled = terms * np.sqrt(trust * total * share * (1 - share))[:, None]
-        covariance = np.linalg.inv(scaled.T @ scaled + np.diag(ridge * slopes + 1e-9))
-        step = covariance @ (terms.T @ (trust * (part - total * share)) - ridge * slopes * beta)
-        largest = np.abs(terms @ step).max()
+        information = weighted_gram(terms, trust * total * share * (1 - share))
+        covariance = np.linalg.inv(information + np.diag(ridge * slopes + 1e-9))
+        step = covariance @ (terms @ (trust * (part - total * share)) - ridge * slopes * beta)
+        moves = step @ terms
+        largest = np.abs(moves).max()
         beta += step / max(largest / 2, 1)
+        log_odds += moves / max(largest / 2, 1)
         if largest < 0.02:
             break
         # The ridge that makes the data likeliest, given how many slopes they settle.
         settled = (1 - ridge * np.diag(covariance))[slopes].sum()
         ridge = (settled + 0.1) / (beta[slopes] @ beta[slopes] + 0.001)
-    return np.asarray(expit(terms @ beta))
+    return np.asarray(expit(log_odds))
 
 
 def _trust(part: np.ndarray, total: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Less weight for a site that is far out. Among few sites, it would bend the curve and look typical."""
-    deviance = 2 * (rel_entr(part, total * share) + rel_entr(total - part, total * (1 - share)))
-    return np.asarray(np.maximum((_OUTLYING / np.maximum(deviance, _OUTLYING)) ** 2, _LEAST_TRUST))
+    due, trust = total * share, np.ones(len(part))
+    # The deviance is at most twice Pearson's χ², which rules out most sites without a logarithm.
+    far = np.flatnonzero(2 * (part - due) ** 2 > _OUTLYING * due * (1 - share))
+    deviance = 2 * (rel_entr(part[far], due[far]) + rel_entr((total - part)[far], (total * (1 - share))[far]))
+    trust[far] = np.maximum((_OUTLYING / np.maximum(deviance, _OUTLYING)) ** 2, _LEAST_TRUST)
+    return trust

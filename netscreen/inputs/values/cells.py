@@ -33,7 +33,8 @@ def clean(column: pd.Series) -> pd.Series:
     if odd.any():
         text = text.mask(odd, by_value(text[odd], lambda values: values.map(_normalise)))
     text = text.str.strip()
-    return text.mask(text.isin(_NO_TEXT))
+    cells = pa.array(text.array)
+    return _without(text, np.asarray(pc.is_in(cells, pa.array(_NO_TEXT, cells.type))))
 
 
 def unprintable(text: pd.Series) -> np.ndarray:
@@ -44,7 +45,11 @@ def unprintable(text: pd.Series) -> np.ndarray:
 def filled(column: pd.Series) -> pd.Series:
     """Like `clean`, for cells meant as numbers or dates, where 'none' or a dash also mean nothing."""
     text = clean(column)
-    return text.mask(matches(text, _NO_VALUE))
+    return _without(text, matches(text, _NO_VALUE))
+
+
+def _without(text: pd.Series, gaps: pd.Series | np.ndarray) -> pd.Series:
+    return text.mask(gaps) if gaps.any() else text
 
 
 def matches(text: pd.Series, pattern: str) -> pd.Series:

@@ -17,6 +17,7 @@ from netscreen.models.estimation import PreparedFit, spf_of
 from netscreen.models.families.counts import COUNT_FAMILIES
 from netscreen.models.families.protocol import Array, Estimate
 from netscreen.models.formula.design import Design
+from netscreen.models.formula.specification import as_one_column
 from netscreen.models.formula.terms import PREDICTED_RATE, Factor, Formula, Term, category, number, term_name
 from netscreen.models.record import Candidate
 from netscreen.models.spf import SPF
@@ -48,20 +49,20 @@ def as_spf(
     coefficients = to_design @ selected.coefficients
     covariance = to_design @ selected.covariance @ to_design.T + _inherited_covariance(design, total)
 
-    matrix = design.matrix(prepared.variables)
-    shift, more = _match_total(prepared, sites, design, matrix @ coefficients)
+    log_rate = design.predictor(prepared.variables, coefficients)
+    shift, more = _match_total(prepared, sites, design, log_rate)
     prepared = replace(prepared, notes=(*prepared.notes, *_warn_of_scaling(selected.scaling)))
     coefficients, covariance = coefficients + shift, covariance + more
-    log_rate = matrix @ coefficients
+    log_rate = design.predictor(prepared.variables, coefficients)
     dispersion, of_alpha, alpha_covariance = _dispersion(prepared, sites, log_rate)
 
     spec = replace(prepared.specification, designs={"count": design, "dispersion": dispersion})
     estimate = Estimate({"count": coefficients, "dispersion": of_alpha})
     by_site = dispersion.matrix(sites.variables, _site_means(sites, log_rate))
-    data = replace(prepared.data, matrices={"count": matrix, "dispersion": by_site[sites.of_row]})
+    data = replace(prepared.data, matrices={"count": log_rate[:, None], "dispersion": by_site[sites.of_row]})
     estimate = replace(
         estimate,
-        llf=float(COUNT_FAMILIES["nb"].loglik(data, estimate).sum()),
+        llf=float(COUNT_FAMILIES["nb"].loglik(data, as_one_column(estimate)).sum()),
         covariance=block_diag(covariance, alpha_covariance),
         statistics={"alpha": float(np.exp((by_site @ of_alpha).mean()))},
     )

@@ -73,8 +73,9 @@ def _curve(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candida
     is_traffic = variable == TRAFFIC
     if known.sum() < _FEWEST_SITES and not is_traffic:
         return []
-    low, middle, high = _quantiles(values[known], weight[known], np.array([0.002, 0.5, 0.998]))
-    ordered, spared = np.sort(values[known]), min(_FEWEST_SITES - 1, len(values) // 5)
+    order = np.flatnonzero(known)[np.argsort(values[known])]
+    ordered, spared = values[order], min(_FEWEST_SITES - 1, len(values) // 5)
+    low, middle, high = _quantiles(ordered, weight[order], np.array([0.002, 0.5, 0.998]))
     low, high = max(low, ordered[spared]), min(high, ordered[-1 - spared])
     if high - low < 1e-9:
         return []
@@ -88,7 +89,8 @@ def _curve(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candida
     line, plain = (centred / unit)[:, None], (number(variable.expression, fill=fill, bounds=bounds),)
     straight = (_POWER_SD * unit,) if is_traffic else _STRAIGHT
 
-    knots = _knots(np.clip(x, low, high), weight, _KNOTS[variable.role], decimals)
+    order = order if known.all() else np.argsort(x)
+    knots = _knots(np.clip(x[order], low, high), weight[order], _KNOTS[variable.role], decimals)
     if len(knots) < 3 or len(sites) < _SITES_FOR_BENDS:
         forms = tuple(Form(np.array([sd])) for sd in straight)
         return [CandidateTerm(variable, variable.words, plain, line, forms, unit=unit)]
@@ -99,17 +101,16 @@ def _curve(sites: SiteTotals, variable: Variable, weight: Array) -> list[Candida
         for sd in straight
     )
     bent = (smooth(variable.expression, knots=knots, fill=fill, bounds=bounds),)
-    return [CandidateTerm(variable, variable.words, plain, np.hstack([line, bends]), forms, bent, unit)]
+    return [CandidateTerm(variable, variable.words, plain, np.vstack([line.T, bends.T]).T, forms, bent, unit)]
 
 
-def _quantiles(values: Array, weight: Array, shares: Array) -> list[float]:
-    order = np.argsort(values, kind="stable")
-    reached = np.cumsum(weight[order])
-    return list(map(float, values[order][np.searchsorted(reached, shares * reached[-1])]))
+def _quantiles(ordered: Array, weight: Array, shares: Array) -> list[float]:
+    reached = np.cumsum(weight)
+    return list(map(float, ordered[np.searchsorted(reached, shares * reached[-1])]))
 
 
 def _knots(x: Array, weight: Array, count: int, decimals: int) -> tuple[float, ...]:
-    """Even quantiles; or, where many sites share the lowest value, that and quantiles of the rest."""
+    """Even quantiles of sorted values; or, where many share the lowest, that and quantiles of the rest."""
     knots = np.unique(_quantiles(x, weight, np.linspace(0.03, 0.97, count)))
     if len(knots) < count - 1:
         rest = x > x.min()
@@ -124,9 +125,9 @@ def _bends(spline: Spline, x: Array, line: Array, weight: Array) -> Array:
     """Columns that each change the slope at one inner knot, less the part that a line could give."""
     knots = np.array(spline.knots)
     heights = np.maximum(knots[1:, None] - knots[1:-1], 0) / np.sqrt(knots[2:] - knots[:-2])
-    bends = spline.basis(x) @ heights
-    bends -= weight @ bends + line * ((weight @ (line * bends)) / (weight @ line**2))
-    return np.asarray(bends / np.sqrt(weight @ (bends**2).sum(axis=1)))
+    bends, line = heights.T @ spline.basis(x).T, line[:, 0]  # a row for each bend
+    bends -= (bends @ weight)[:, None] + np.outer(bends @ (weight * line) / (weight @ line**2), line)
+    return np.asarray(bends / np.sqrt((bends**2 @ weight).sum())).T
 
 
 def _gaps(sites: SiteTotals, variable: Variable, weight: Array) -> list[CandidateTerm]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netscreen.models.families.newton import weighted_gram
 from netscreen.models.families.protocol import Array
 
 _MOST_STEPS = 50
@@ -44,7 +45,7 @@ class Counts:
 
     crashes: Array
     offset: Array
-    columns: Array
+    columns: Array  # sites × columns, each column contiguous in memory
 
     def mean(self, coefficients: Array) -> Array:
         """Each site's μ."""
@@ -53,18 +54,21 @@ class Counts:
     def fit(self, alpha: Array | float, sd: Array, start: Array) -> tuple[Array, Array]:
         """The coefficients of greatest posterior density, by Fisher scoring, and their covariance."""
         used = np.flatnonzero(sd)
-        z, u, precision = self.columns[:, used], start[used], sd[used] ** -2.0
+        z, precision = self.columns.T, sd[used] ** -2.0
+        coefficients, step = np.where(sd > 0, start, 0), np.zeros(len(sd))
+        log_mean = self.offset + coefficients @ z
         for _ in range(_MOST_STEPS):
-            mu = np.exp(self.offset + z @ u)
-            weighted = z * np.sqrt(mu / (1 + alpha * mu))[:, None]
-            information = weighted.T @ weighted + np.diag(precision)
-            score = z.T @ ((self.crashes - mu) / (1 + alpha * mu)) - precision * u
-            step = np.linalg.solve(information, score)
-            u = u + step / max(1, np.abs(z @ step).max() / _LARGEST_STEP)
-            if score @ step < 0.01:
+            mu = np.exp(log_mean)
+            information = weighted_gram(z, mu / (1 + alpha * mu), used) + np.diag(precision)
+            score = (z @ ((self.crashes - mu) / (1 + alpha * mu)))[used] - precision * coefficients[used]
+            step[used] = np.linalg.solve(information, score)
+            moves = step @ z
+            shortened = max(1, np.abs(moves).max() / _LARGEST_STEP)
+            coefficients, log_mean = coefficients + step / shortened, log_mean + moves / shortened
+            if score @ step[used] < 0.01:
                 break
-        coefficients, covariance = np.zeros(len(sd)), np.zeros((len(sd), len(sd)))
-        coefficients[used], covariance[np.ix_(used, used)] = u, np.linalg.inv(information)
+        covariance = np.zeros((len(sd), len(sd)))
+        covariance[np.ix_(used, used)] = np.linalg.inv(information)
         return coefficients, covariance
 
 
@@ -74,18 +78,22 @@ class HeldOut:
     def __init__(self, counts: Counts, alpha: Array, coefficients: Array, fold: Array) -> None:
         mu = counts.mean(coefficients)
         root_weight = np.sqrt(mu / (1 + alpha * mu))
-        z = counts.columns * root_weight[:, None]
         working = (counts.columns @ coefficients + (counts.crashes - mu) / mu) * root_weight
-        parts = [(z[fold == each], working[fold == each]) for each in np.unique(fold)]
-        self._test_gram = np.array([part.T @ part for part, _ in parts])
-        self._test_moment = np.array([part.T @ target for part, target in parts])
+        grams, moments = [], []
+        for rows in (np.flatnonzero(fold == each) for each in np.unique(fold)):
+            z = counts.columns.T.take(rows, axis=1) * root_weight[rows]
+            grams.append(z @ z.T)
+            moments.append(z @ working[rows])
+        self._test_gram, self._test_moment = np.array(grams), np.array(moments)
         self._gram = self._test_gram.sum(axis=0) - self._test_gram
         self._moment = self._test_moment.sum(axis=0) - self._test_moment
 
     def gains(self, choice: Choice, sd: Array) -> list[float]:
         """By how much each form of a candidate lowers the deviance, beside the columns that have an `sd`."""
         own = choice.columns
-        others = np.setdiff1d(np.flatnonzero(sd), own)
+        is_other = sd > 0
+        is_other[own] = False
+        others = np.flatnonzero(is_other)
         cross = self._gram[:, others[:, None], own]
         # Solve for the others once: `moved` is how their coefficients answer the candidate's.
         solved = np.linalg.solve(

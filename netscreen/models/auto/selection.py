@@ -40,7 +40,11 @@ def select(
     """
     ends = np.cumsum([1, *(each.columns.shape[1] for each in candidates)])
     positions = [np.arange(start, end) for start, end in pairwise(ends)]
-    columns = np.hstack([np.ones((len(sites), 1)), *(each.columns for each in candidates)])
+    # The last place is for the expected effects, should they be scaled.
+    by_column = np.ones((ends[-1] + 1, len(sites)))
+    for at, each in zip(positions, candidates, strict=True):
+        by_column[at] = each.columns.T
+    columns = by_column[:-1].T
     prior = np.concatenate([[0], *expected])
     effects = columns @ prior
     prior[0] = np.log(sites.crashes.sum() / np.exp(offset + effects).sum())
@@ -60,7 +64,7 @@ def select(
     if scaled and effects.std() > 0.01:
         choices.append(Choice(np.array([len(prior)]), [Form(np.array([sd])) for sd in _SCALING_SDS]))
         to_coefficients = np.column_stack([to_coefficients, np.append(0, prior[1:]) / effects.std()])
-        columns = np.column_stack([columns, effects / effects.std()])
+        by_column[-1], columns = effects / effects.std(), by_column.T
 
     counts = Counts(sites.crashes, offset + effects + prior[0], columns)
     size = min(len(sites), sites.crashes.sum())

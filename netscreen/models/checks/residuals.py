@@ -99,15 +99,16 @@ def cure(
     True
     """
     rows = Rows(spf, table, counts=True).usable()
-    ordered = _ordered(rows, rows.data(), variable)
+    data = rows.data()
+    ordered = _ordered(rows, data, spf.model.mean(data, spf.estimate), variable)
     return _scaled_cure(spf, ordered, simulations, seed) if scaled else _hauer_cure(ordered)
 
 
 def cures_along(spf: SPF, table: pd.DataFrame, variables: list[str]) -> dict[str, pd.DataFrame]:
     """`cure` along each of several variables, for which the table is read once."""
     rows = Rows(spf, table, counts=True).usable()
-    data = rows.data()
-    return {name: _hauer_cure(_ordered(rows, data, name)) for name in variables}
+    data, predicted = rows.for_predicting[0], rows.predicted()
+    return {name: _hauer_cure(_ordered(rows, data, predicted, name)) for name in variables}
 
 
 def _hauer_cure(ordered: _Ordered) -> pd.DataFrame:
@@ -189,8 +190,7 @@ def frequencies(spf: SPF, table: pd.DataFrame | None = None, *, up_to: int | Non
     return frame
 
 
-def _ordered(rows: Rows, data: ModelData, variable: str) -> _Ordered:
-    predicted = rows.spf.model.mean(data, rows.spf.estimate)
+def _ordered(rows: Rows, data: ModelData, predicted: Array, variable: str) -> _Ordered:
     values = predicted if variable == "predicted" else rows.variables.numbers(quoted(rows.table, variable))
     if not (known := np.isfinite(values)).any():
         raise InputError(f"'{variable}' has no value in any row. Order the residuals by another variable.")

@@ -12,7 +12,7 @@ from netscreen.models.defaults.group_model import ANY_SPF, GroupModel, Sample, s
 from netscreen.models.defaults.settings import Model, Models, refuse_linear
 from netscreen.models.defaults.uncounted import model_for, tell_of_uncounted, uncounted_sites
 from netscreen.models.families.protocol import FAMILIES
-from netscreen.schema.frames import members, positions
+from netscreen.schema.frames import members, positions, take_rows
 
 __all__ = ["GroupModel", "load_given", "make_spfs", "refuse_linear", "spfs_of", "tell"]
 
@@ -43,10 +43,8 @@ def make_spfs(
         # The sites without a group are judged by an SPF of their whole type, as are too few uncounted ones.
         if group == f"{site_type}s" or (without_aadt and _too_few(table, np.isin(place, at))):
             at = np.flatnonzero(sites["site_type"] == site_type)
-        mine = np.isin(place, at)
-        blank = GroupModel(
-            site_type, group, "count", table if mine.all() else table[mine], uncounted=without_aadt
-        )
+        rows = take_rows(table, np.flatnonzero(np.isin(place, at)))
+        blank = GroupModel(site_type, group, "count", rows, uncounted=without_aadt)
         model = model_for(blank, model)
         wrong = _unknown_rivals(model)
         try:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from netscreen.models.families.protocol import Array
 
 BLOCK = 16_384  # rows at a time: their temporaries stay in the processor's cache
+_CACHED = 100_000  # values, likewise
 _WIDE = 200  # columns. So many are mostly the indicators of a large category, and nearly all 0
 _SPARSE = 0.03  # the share of values other than 0 under which it pays to skip the zeros
 Objective = Callable[[Array], tuple[float, Array, Array]]  # value, gradient, Hessian
@@ -76,6 +77,16 @@ def cross_products(left: Array, right: Array) -> Array:
     if min(len(left), len(right)) > _WIDE and np.count_nonzero(left) < _SPARSE * left.size:
         return np.asarray((_without_zeros(left) @ _without_zeros(right).T).toarray())
     return left @ right.T
+
+
+def weighted_gram(columns: Array, weight: Array, chosen: Array | slice = slice(None)) -> Array:
+    """The weighted sums of products of the `chosen` columns, which are given as columns × rows."""
+    root, gram = np.sqrt(weight), np.zeros((len(columns),) * 2)[chosen][:, chosen]
+    step = _CACHED // max(len(gram), 1) + 1
+    for start in range(0, len(root), step):
+        block = columns[chosen, start : start + step] * root[start : start + step]
+        gram += block @ block.T
+    return gram
 
 
 def _without_zeros(matrix: Array) -> csr_array:

@@ -124,14 +124,13 @@ class Spline(Number):
     def basis(self, values: Array) -> Array:
         """Give a row for each value and a column for each coefficient."""
         values, knots = self.held(values), np.array(self.knots)
-        starts = np.flatnonzero(np.diff(values, prepend=np.nan))  # a site's years mostly repeat one value
-        piece = np.searchsorted(knots, values[starts], side="right")
-        distance = values[starts] - knots[np.maximum(piece - 1, 0)]
+        piece = np.searchsorted(knots, values, side="right")
+        distance = values - knots[np.maximum(piece - 1, 0)]
         columns: Array = self.pieces[:, 3].T.take(piece, axis=1)
         for power in (2, 1, 0):
             columns *= distance
             columns += self.pieces[:, power].T.take(piece, axis=1)
-        return np.repeat(columns, np.diff(starts, append=len(values)), axis=1).T
+        return columns.T
 
 
 Coding: TypeAlias = Levels | Number

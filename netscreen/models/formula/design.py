@@ -1,9 +1,9 @@
 """From the terms of one right-hand side to the columns of its matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from itertools import product
+from itertools import groupby, product
 from math import prod
 from typing import Self
 
@@ -27,6 +27,7 @@ from netscreen.schema.names import columns_like, find_column
 
 _MOST_COLUMNS = 1000  # coefficients in one part
 UNSEEN_LEVEL = "a level that the SPF was not fitted to"
+Weights = Mapping[str | None, float]  # by a factor's labels
 
 
 @dataclass(frozen=True)
@@ -135,12 +136,25 @@ class Design:
 
     def matrix(self, variables: Variables, log_rate: Array | None = None) -> Array:
         """Build the matrix, with each column contiguous in memory. `log_rate` is for `PREDICTED_RATE`."""
-        readers = {factor: _reader(factor, variables, log_rate) for factor in self.factors}
+        read = {factor: _reader(factor, variables, log_rate) for factor in self.factors}
         matrix = np.empty((len(self.columns), len(variables)))
         for row, column in zip(matrix, self.columns, strict=True):
-            parts = (readers[factor](each) for factor, each in zip(column.term, column.labels, strict=True))
+            parts = (read[factor]({each: 1}) for factor, each in zip(column.term, column.labels, strict=True))
             row[:] = reduce(np.multiply, parts) if column.term else 1
         return matrix.T
+
+    def predictor(self, variables: Variables, coefficients: Array) -> Array:
+        """The matrix times the coefficients, without the time and memory that the matrix would take."""
+        total, weights = np.zeros(len(variables)), dict(zip(self.columns, coefficients, strict=True))
+        for term, columns in groupby(self.columns, key=lambda column: column.term):
+            if not term:
+                total += weights[next(columns)]
+                continue
+            *others, last = (_reader(factor, variables, None) for factor in term)
+            for labels, alike in groupby(columns, key=lambda column: column.labels[:-1]):
+                parts = (read({each: 1}) for read, each in zip(others, labels, strict=True))
+                total += reduce(np.multiply, parts, last({each.labels[-1]: weights[each] for each in alike}))
+        return total
 
 
 def _bare(name: str) -> str:
@@ -192,23 +206,30 @@ def _problems(factor: Factor, variables: Variables, *, learned: bool) -> list[tu
     return [] if coding is not None and coding.fill is not None else gaps
 
 
-def _reader(factor: Factor, variables: Variables, log_rate: Array | None) -> Callable[[str | None], Array]:
-    """Return the function that gives a factor's values under each of its labels."""
+def _reader(factor: Factor, variables: Variables, log_rate: Array | None) -> Callable[[Weights], Array]:
+    """Return the function that adds up a factor's values under some of its labels, each times a weight."""
     coding = factor.coding
+    if isinstance(coding, Levels):
+        codes, levels = level_codes(factor, coding, variables), coding.levels
+
+        def by_level(weights: Weights) -> Array:
+            own = np.array([weights.get(level, 0) for level in levels], float)
+            return np.asarray(np.append(own, own.mean())[codes])  # −1, another year, is the average year
+
+        return by_level
     if factor == PREDICTED_RATE:
         if log_rate is None:
             raise InputError(f"{factor.name} can only be a term of the dispersion.")
-        return lambda _: log_rate
-    if isinstance(coding, Levels):
-        codes, size = level_codes(factor, coding, variables), len(coding.levels)
-        # The code −1, another year, is the average year.
-        return lambda level: np.append(np.arange(size) == coding.levels.index(level), 1 / size)[codes]
+        return lambda weights: weights[None] * log_rate
     values = variables.numbers(factor.expression)
     if isinstance(coding, Spline):
-        basis = coding.basis(values)
-        return lambda knot: basis[:, coding.labels.index(str(knot))]
+        starts = np.flatnonzero(np.diff(values, prepend=np.nan))  # a site's years mostly repeat one value
+        basis, repeats = coding.basis(values[starts]).T, np.diff(starts, append=len(values))
+        return lambda weights: np.repeat(
+            sum(weight * basis[coding.labels.index(str(knot))] for knot, weight in weights.items()), repeats
+        )
     held = (coding or Number()).held(values)
-    return lambda _: held
+    return lambda weights: weights[None] * held
 
 
 def level_codes(factor: Factor, coding: Levels, variables: Variables) -> Array:

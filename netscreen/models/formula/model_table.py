@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
+from netscreen.models.families.counts import CountFamily
 from netscreen.models.families.linear import LeastSquares
-from netscreen.models.families.protocol import Array, ModelData
+from netscreen.models.families.posterior import Posterior
+from netscreen.models.families.protocol import Array, Estimate, ModelData
 from netscreen.models.formula.specification import (
     GIVEN,
     check_counts,
@@ -54,18 +57,46 @@ class Rows:
 
     def data(self) -> ModelData:
         """Return the numbers that the family sees. Every row must be usable."""
+        self._require_usable()
+        return self.spf.specification.data(self.variables, counts=self.counts, estimate=self.spf.estimate)
+
+    @cached_property
+    def for_predicting(self) -> tuple[ModelData, Estimate]:
+        """`data` and the estimate. Our own families need no more of fixed terms than their sum."""
+        spec, estimate = self.spf.specification, self.spf.estimate
+        if type(self.spf.model) is not CountFamily or spec.random:
+            return self.data(), estimate
+        self._require_usable()
+        return spec.summed(self.variables, estimate, counts=self.counts)
+
+    def _require_usable(self) -> None:
         if not len(self.table):
             raise InputError("The table has no rows.")
         if self.problems:
             told = describe_problems(self.problems, self.table.index)
             raise InputError(f"The SPF cannot use {told}. Mend them or leave them out.")
-        data = self.spf.specification.data(self.variables, counts=self.counts, estimate=self.spf.estimate)
         if self.counts and not isinstance(self.spf.model, LeastSquares):
-            check_counts(data.y, self.spf.response, self.table.index)
-        return data
+            check_counts(self.variables.numbers(self.spf.response), self.spf.response, self.table.index)
+
+    def predicted(self) -> Array:
+        """Each row's crashes."""
+        return self.spf.model.mean(*self.for_predicting)
+
+    def posterior(self, site: str | None) -> Posterior:
+        """Each site's true total, given its crashes. `site` is as in `sites`."""
+        require_whole(self.spf)
+        (codes, index), (data, estimate) = self.sites(site), self.for_predicting
+        data, model = replace(data, site=codes), self.spf.model
+        mixture = model.posterior(data, estimate)
+        return Posterior(index, data.totals(model.mean(data, estimate)), data.totals(data.y), mixture)
 
     def by_site(self, site: str | None) -> tuple[ModelData, pd.Index]:
-        """Return `data` with its rows tied by a column, and those sites.
+        """Return `data` with its rows tied by a column, and those sites. `site` is as in `sites`."""
+        codes, index = self.sites(site)
+        return replace(self.data(), site=codes), index
+
+    def sites(self, site: str | None) -> tuple[Array | None, pd.Index]:
+        """Number each row's site by a column, and return the sites too.
 
         `auto` takes the SPF's own site column, or else `site_id`. Without either, each row is a site.
         """
@@ -73,8 +104,16 @@ class Rows:
             site = next(
                 (name for name in (self.spf.site, "site_id") if name and self.variables.has(name)), None
             )
-        codes, index = site_codes(self.variables, site)
-        return replace(self.data(), site=codes), index
+        return site_codes(self.variables, site)
+
+
+def require_whole(spf: SPFRecord) -> None:
+    """Refuse an SPF whose source leaves out what empirical Bayes needs."""
+    if spf.unpublished:
+        raise InputError(
+            f"This SPF's source does not give its {' or '.join(spf.unpublished)} part, which empirical "
+            "Bayes needs. Calibrate it to your own sites first."
+        )
 
 
 def with_exposure(table: pd.DataFrame, exposure: Any) -> pd.DataFrame:

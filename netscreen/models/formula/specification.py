@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -95,12 +95,24 @@ class Specification:
 
     def data(self, variables: Variables, *, counts: bool, estimate: Estimate | None = None) -> ModelData:
         """Turn usable rows into numbers. The `estimate` matters only where it `reads_own_rate`."""
+        design = self.designs["count"]
+        return self._data(variables, design.matrix(variables), design.names, counts, estimate)
+
+    def summed(self, variables: Variables, estimate: Estimate, *, counts: bool) -> tuple[ModelData, Estimate]:
+        """As `data`, but with the count part's terms added up into one column, whose coefficient is 1."""
+        log_rate = self.designs["count"].predictor(variables, estimate.coefficients["count"])
+        estimate = as_one_column(estimate)
+        return self._data(variables, log_rate[:, None], ["log_rate"], counts, estimate), estimate
+
+    def _data(
+        self, variables: Variables, count: Array, names: list[str], counts: bool, estimate: Estimate | None
+    ) -> ModelData:
         offset = np.full(len(variables), np.log(self.factor))
         for text in self.scales(variables):
             offset += np.log(variables.numbers(text))
         tied = self.site is not None and variables.has(self.site)
         y = variables.numbers(self.response) if counts else np.zeros(len(variables))
-        count, log_rate = self.designs["count"].matrix(variables), None
+        log_rate = None
         if self.reads_own_rate and estimate is not None:
             log_rate = count @ estimate.coefficients["count"]
         elif self.reads_own_rate:  # a rough one, for a fit to start from
@@ -112,7 +124,7 @@ class Specification:
                 part: count if part == "count" else design.matrix(variables, log_rate)
                 for part, design in self.designs.items()
             },
-            names={part: design.names for part, design in self.designs.items()},
+            names={part: design.names for part, design in self.designs.items()} | {"count": names},
             site=site_codes(variables, self.site)[0] if tied else None,
             random=self.random,
             draws=self.draws,
@@ -124,6 +136,11 @@ class Specification:
                 for column in data.matrices[part].T:
                     column[:] = data.spread(data.means(column))
         return data
+
+
+def as_one_column(estimate: Estimate) -> Estimate:
+    """The estimate for data whose count part is already its linear predictor."""
+    return replace(estimate, coefficients=estimate.coefficients | {"count": np.ones(1)}, covariance=None)
 
 
 def site_codes(variables: Variables, site: str | None) -> tuple[Array | None, pd.Index]:

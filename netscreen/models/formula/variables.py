@@ -18,7 +18,9 @@ _NUMERAL = re.compile(r"[-+−]?\d[\d.,' ]*%?")
 
 def column_of(table: pd.DataFrame, name: str) -> Any:
     """The label of the column that a name means, or None. A script's labels may be numbers."""
-    labels = {str(column): column for column in table.columns}
+    if name in table.columns:
+        return name
+    labels = {str(column): column for column in table.columns.tolist()}
     found = find_column(name, labels)
     return None if found is None else labels[found]
 

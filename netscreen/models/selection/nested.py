@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from netscreen.models.families.counts import COUNT_FAMILIES
+from netscreen.models.families.likelihood import estimate_fixed
 from netscreen.models.families.protocol import Array, ModelData
 from netscreen.models.formula.terms import Term
 from netscreen.models.spf import SPF
@@ -18,7 +19,10 @@ def _simpler_loglik(data: ModelData, part: str) -> Array:
     """Refit without a part, and return each site's log-likelihood."""
     names = {other: columns for other, columns in data.names.items() if other != part}
     simpler = replace(data, random={}, site=None) if part == "random" else data.select(names)
-    return _COUNTS.loglik(simpler, _COUNTS.estimate(simpler))
+    if simpler.random:
+        return _COUNTS.loglik(simpler, _COUNTS.estimate(simpler))
+    untied = replace(simpler, site=None) if len(simpler.matrices) == 1 else simpler  # as is Poisson
+    return _COUNTS.loglik(simpler, estimate_fixed(untied))  # the standard errors are not needed
 
 
 def vuong(spf: SPF, data: ModelData) -> dict[str, float]:

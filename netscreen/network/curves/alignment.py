@@ -13,7 +13,7 @@ from netscreen.errors import InputError
 from netscreen.network.curves.arcs import Arcs, refit
 from netscreen.network.curves.pieces import CORNER_ANGLE, partition
 from netscreen.network.curves.trace import Trace, noise_power, spans, trace
-from netscreen.network.threads import in_threads
+from netscreen.threads import in_threads
 
 BATCH = 500_000  # vertices that one thread works on at once, which bounds the memory
 PENALTY = 12.0  # what a piece must save, in units of the noise power

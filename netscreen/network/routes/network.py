@@ -76,9 +76,9 @@ class Network:
     def stations(self, places: pd.DataFrame) -> pd.DataFrame:
         """The inverse of `place`: the `start` and `end` of rows with `route`, `part`, `from_m` and `to_m`."""
         origins = self._origins.assign(route=self.axis.lines["route"]).dropna()
-        keys = places[["route"]].assign(part=places["part"].astype(float).abs())
-        found = keys.merge(origins.astype({"part": float}), how="left", on=["route", "part"])
-        zero = found["zero"].to_numpy()
+        known = pd.MultiIndex.from_arrays([origins["route"], origins["part"].astype(float)])
+        asked = pd.MultiIndex.from_arrays([places["route"], places["part"].astype(float).abs()])
+        zero = np.append(origins["zero"], np.nan)[known.get_indexer(asked)]
         return pd.DataFrame({"start": places["from_m"] + zero, "end": places["to_m"] + zero})
 
     def counted_once(self, *, basis: str = "auto", separate: bool = False) -> "Network":

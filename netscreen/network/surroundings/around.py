@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from netscreen.network import intervals
 from netscreen.network.routes.network import Network
 from netscreen.network.surroundings.meetings import route_numbers
-from netscreen.network.threads import in_threads
 from netscreen.schema.frames import optional_floats
+from netscreen.threads import in_threads
 
 _CELL_M = 100.0
 _SQUARES_IN_REACH = 5
@@ -36,7 +36,7 @@ class Cells:
         apart = 2 * reach  # as a third coordinate, this puts every other route out of reach
         height = np.zeros(len(self.xy), int) if route is None else self.route
         centres, amount = self._gathered(reach / _SQUARES_IN_REACH, height)
-        tree = KDTree(centres * [1, 1, apart], balanced_tree=False)
+        tree = KDTree(centres * [1, 1, apart], balanced_tree=False, compact_nodes=False)
         asked = np.column_stack([points, np.zeros(len(points)) if route is None else route * apart])
 
         def add_up(batch: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class Cells:
 
     def _gathered(self, size: float, height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Merge the cells of each square of a grid at their centre of mass, so that a city costs no more."""
-        column, row = ((self.xy - self.xy.min(axis=0)) // size).astype(np.int64).T
+        column, row = (((each - each.min()) / size).astype(np.int64) for each in self.xy.T)
         square = pd.factorize(column * (row.max() + 1) + row)[0]
         group = pd.factorize(square * (height.max() + 1) + height)[0]
         amount = np.bincount(group, self.amount)

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from isal import isal_zlib
 
 from netscreen.outputs.map.shapes import Paths, around
 from netscreen.outputs.tables.csv_files import arrow_column, plain_data
@@ -76,7 +76,7 @@ class Packer:
         text = json.dumps(plain_data(header), separators=(",", ":")).encode()
         text += b" " * (-len(text) % 8)
         packed = b"".join([len(text).to_bytes(8, "little"), text, *self._chunks])
-        return base64.b64encode(zlib.compress(packed, 1)).decode()
+        return base64.b64encode(isal_zlib.compress(packed)).decode()
 
     def _coded(self, array: pa.Array) -> Packed:
         coded = array.cast(pa.string()).fill_null("").dictionary_encode()

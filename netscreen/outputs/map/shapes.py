@@ -1,14 +1,13 @@
 """Geometry made light enough for a page: simplified, in longitude and latitude, as flat arrays."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
 
 from netscreen.errors import InputError
+from netscreen.transformers import DEGREES, transformer_for
 
 TOLERANCE_M = 0.75  # to which roads are simplified
 _METRES_PER_RADIAN = 6_371_000
@@ -62,18 +61,13 @@ def paths(frame: gpd.GeoDataFrame, tolerance_m: float, *, rings: bool = False) -
     areas = ~lines & (shapely.get_type_id(shapes) > shapely.GeometryType.POINT)
     shapes[areas] = shapely.centroid(shapes[areas])
     rows = np.arange(len(shapes))
-    if (shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING).any():
+    if (shapely.get_num_geometries(shapes) > 1).any():
         shapes, rows = shapely.get_parts(shapes, return_index=True)
     xy, run = shapely.get_coordinates(shapes, return_index=True)
-    lonlat = np.column_stack(_to_lonlat(frame.crs).transform(*xy.T))
+    lonlat = np.column_stack(transformer_for(frame.crs, DEGREES).transform(*xy.T))
     on_earth = (np.abs(lonlat) <= (360, 90)).all(axis=1)
     runs, sizes = np.unique(run[on_earth], return_counts=True)
     return Paths(lonlat[on_earth], sizes, rows[runs])
-
-
-@lru_cache
-def _to_lonlat(crs: CRS) -> Transformer:
-    return Transformer.from_crs(crs, 4326, always_xy=True)
 
 
 def around(lonlat: np.ndarray, middle: float) -> np.ndarray:

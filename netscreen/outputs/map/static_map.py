@@ -47,7 +47,7 @@ class Sheet:
         return self._draw(partial(self._paint, shown), numbers, caption, self._keys(shown))
 
     def _draw(self, paint: Painter, pins: Pins, caption: str, keys: dict[str, list[Mark]]) -> Chart:
-        ground, extent = self._ground, [self._ground.overview.xy]
+        ground, extent = self._ground, [self._ground.overview.extent]
         if self._beyond is not None:
             extent.append(ground.mercator.runs(self._beyond.shapes, 50).xy)
         chart = draw_map(ground, np.vstack(extent), paint, pins, self._most_height)

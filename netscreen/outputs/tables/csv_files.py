@@ -18,6 +18,7 @@ from geopandas.array import GeometryDtype
 from netscreen.outputs.folder import file_names
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+_FIRST_OF_A_FORMULA = pa.array([bytes([each]) for each in b"=+-@ \t\n\v\f\r"])
 _NUMBER = r"^\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*$"
 
 
@@ -30,8 +31,10 @@ def without_geometry(frame: pd.DataFrame) -> pd.DataFrame:
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
     """Convert all but the geometry to numbers, booleans, dates and text, the types that every format has."""
-    plain = without_geometry(frame)
-    return pa.table([arrow_column(column) for _, column in plain.items()], [str(name) for name in plain])
+    named = [name for name in frame.index.names if name is not None]
+    plain = without_geometry(frame) if named else frame  # which copies
+    columns = [(name, each) for name, each in plain.items() if not isinstance(each.dtype, GeometryDtype)]
+    return pa.table([arrow_column(column) for _, column in columns], [str(name) for name, _ in columns])
 
 
 def arrow_column(column: pd.Series) -> pa.Array:
@@ -59,6 +62,13 @@ def arrow_column(column: pd.Series) -> pa.Array:
     return _as_text(column)
 
 
+def text_bytes(text: pa.Array) -> memoryview:
+    """The UTF-8 of all the cells, end to end, as Arrow already holds it."""
+    _, offsets, data = text.buffers()
+    start, end = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
+    return memoryview(data or b"")[start:end]
+
+
 def _as_text(column: pd.Series) -> pa.Array:
     return pa.array(
         [None if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)], "str"
@@ -67,10 +77,10 @@ def _as_text(column: pd.Series) -> pa.Array:
 
 def _defused(text: pa.Array) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    suspect = pc.match_substring_regex(text, _FORMULA)
-    if not pc.any(suspect).as_py():
+    first = pc.binary_slice(text.cast(pa.binary()), 0, 1)
+    if not pc.any(pc.is_in(first, _FIRST_OF_A_FORMULA)).as_py():  # far quicker than the pattern
         return text
-    suspect = pc.and_not(suspect, pc.match_substring_regex(text, _NUMBER))
+    suspect = pc.and_not(pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER))
     return pc.if_else(suspect, pc.binary_join_element_wise("'", text, ""), text)
 
 

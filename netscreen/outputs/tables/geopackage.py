@@ -102,6 +102,9 @@ def _require_whole(draft: _Draft) -> None:
 def _without_waiting() -> Iterator[None]:
     """Spare SQLite its journal and its waits for the disk. The file is a draft until `folder` swaps it in."""
     wanted = {"OGR_SQLITE_JOURNAL": "MEMORY", "OGR_SQLITE_SYNCHRONOUS": "OFF"}
+    wanted["OGR_SQLITE_PRAGMA"] = (
+        "page_size=16384"  # a segment's row would half fill a page of the usual size
+    )
     changed = {key: value for key, value in wanted.items() if pyogrio.get_gdal_config_option(key) is None}
     pyogrio.set_gdal_config_options(changed)
     try:

@@ -12,13 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netscreen import notes
+from netscreen.outputs.tables.csv_files import text_bytes
 
 _MOST_CHARACTERS = 32_767
+_AWKWARD_BYTES = b"&<>\xef" + bytes(range(32))  # U+FFFE and U+FFFF begin with 0xEF
 _BATCH = 10_000
 _EXCEL_EPOCH = 25_569  # Excel's number for 1 January 1970
 
 
-def spliced(xml: str, table: pa.Table) -> Iterator[bytes]:
+def spliced(xml: str, table: pa.Table) -> Iterator[bytes | memoryview]:
     """A sheet that holds only its headings, with the table's rows put in."""
     if not len(table) or not table.num_columns:
         yield xml.encode()
@@ -42,7 +44,7 @@ def spliced(xml: str, table: pa.Table) -> Iterator[bytes]:
         ]
         numbers = pa.array(np.arange(len(batch)) + start + 2).cast(pa.string())
         rows = pc.binary_join_element_wise('<row r="', numbers, '">', *cells, "</row>", "")
-        yield pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "")[0].as_buffer().to_pybytes()
+        yield text_bytes(rows)
     yield (end + tail).encode()
 
 
@@ -74,9 +76,10 @@ def _escaped(text: pa.Array) -> pa.Array:
             code="cell_text_cut",
         )
         text = pc.utf8_slice_codeunits(text, 0, _MOST_CHARACTERS)
-    awkward = pc.match_substring_regex(text, r"[&<>\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]|_x").fill_null(False)
-    if not awkward.true_count:
+    whole = text_bytes(text).tobytes()  # a look at all the cells at once clears most columns
+    if len(whole.translate(None, _AWKWARD_BYTES)) == len(whole) and b"_x" not in whole:
         return text
+    awkward = pc.match_substring_regex(text, r"[&<>\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]|_x").fill_null(False)
     mended = pa.array(map(_xml_text, text.filter(awkward).to_pylist()), pa.string())
     return pc.replace_with_mask(text, awkward, mended)
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from isal import isal_zlib
 
 from netscreen.display import words
 from netscreen.display.captions import as_stored
@@ -175,6 +176,8 @@ def _write(sheets: dict[str, _Sheet], path: Path, title: str) -> None:
             table = tables[name]
             huge = table.nbytes + 60 * table.num_rows * table.num_columns > zipfile.ZIP64_LIMIT
             with target.open(name, "w", force_zip64=huge) as file:
+                # zipfile has no public way to take another compressor. Should this name change, it uses zlib.
+                vars(file)["_compressor"] = isal_zlib.compressobj(wbits=-15)
                 file.writelines(spliced(source.read(name).decode(), table))
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netscreen.screening.pooling.nearby import REACHES_KM, Places, log_ratio, nearby, testimony
-from netscreen.screening.pooling.prior import Evidence, Prior, fit_prior
+from netscreen.screening.pooling.prior import Evidence, Prior, Sample, fit_prior
 from netscreen.screening.pooling.years import YearWeights, fit_year_weights, weigh_years, with_common_trend
 
 FEWEST_SITES, FEWEST_CRASHES = 30, 20  # of a type, for anything to be learnt
@@ -125,7 +125,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(observed: np.ndarray, evidence: Evidence) -> _Fit:
-    return _Fit(fit_prior(observed, evidence), evidence)
+    return _Fit(fit_prior(Sample.of(observed, evidence)), evidence)
 
 
 def _with_other(evidence: Evidence, other: Pooled) -> Evidence:

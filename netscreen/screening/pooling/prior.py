@@ -93,16 +93,19 @@ def negative_binomial(
     observed: np.ndarray, mean: np.ndarray, alpha: np.ndarray, stands_for: np.ndarray | float = 1.0
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The log-likelihood, up to a constant, and its derivatives by each row's ln mean and ln α."""
-    hit, size, spread = np.flatnonzero(observed), 1 / alpha, np.log1p(alpha * mean)
-    times = np.broadcast_to(stands_for, observed.shape)
+    size, ratio, times = 1 / alpha, alpha * mean, np.broadcast_to(stands_for, observed.shape)
+    spread, by_mean = np.log1p(ratio), (observed - mean) / (1 + ratio)
+    # With no crash, or one, the gamma functions cancel; and those are most rows.
+    one, more = np.flatnonzero(observed == 1), np.flatnonzero((observed != 0) & (observed != 1))
+    count, own = observed[more], size[more]
     value = (
-        (times * observed) @ np.log(alpha * mean)
+        times[one] @ np.log(mean[one])
+        + times[more] @ (count * np.log(ratio[more]) + gammaln(count + own) - gammaln(own))
         - (times * (observed + size)) @ spread
-        + (times[hit] * (gammaln(observed[hit] + size[hit]) - gammaln(size[hit]))).sum()
     )
-    by_mean = (observed - mean) / (1 + alpha * mean)
     by_alpha = by_mean + size * spread
-    by_alpha[hit] -= size[hit] * (digamma(observed[hit] + size[hit]) - digamma(size[hit]))
+    by_alpha[one] -= 1
+    by_alpha[more] -= own * (digamma(count + own) - digamma(own))
     return float(value), times * by_mean, times * by_alpha
 
 
@@ -116,12 +119,27 @@ def thinned(observed: np.ndarray, most_rows: int = MOST_ROWS) -> tuple[np.ndarra
     return rows, stands_for[rows]
 
 
+class Sample(NamedTuple):
+    """The rows that `thinned` keeps, and the crashes over the predicted ones in all rows."""
+
+    observed: np.ndarray
+    evidence: Evidence
+    stands_for: np.ndarray
+    ratio: float
+
+    @classmethod
+    def of(cls, observed: np.ndarray, evidence: Evidence, most_rows: int = MOST_ROWS) -> "Sample":
+        """Draw it from all the sites."""
+        rows, stands_for = thinned(observed, most_rows)
+        return cls(observed[rows], evidence.of(rows), stands_for, observed.sum() / evidence.predicted.sum())
+
+
 class Regression:
     """The penalised likelihood of some sites' counts. The parameters are the level, a, b, c and powers."""
 
-    def __init__(self, observed: np.ndarray, evidence: Evidence, alpha_doubt: float, most_rows: int) -> None:
-        rows, self.stands_for = thinned(observed, most_rows)
-        self.observed, self.evidence = observed[rows], evidence.of(rows)
+    def __init__(self, sample: Sample, alpha_doubt: float) -> None:
+        self.observed, self.evidence, self.stands_for, _ = sample
+        evidence = self.evidence
         predicted, alpha = self.evidence.predicted, self.evidence.alpha
         self.information = self.stands_for * predicted / (1 + np.maximum(alpha, _USUAL_ALPHA) * predicted)
         log_length = np.average(np.log(self.evidence.length_km), weights=self.information)
@@ -165,20 +183,18 @@ class Regression:
         return errors
 
 
-def fit_prior(
-    observed: np.ndarray, evidence: Evidence, *, alpha_doubt: float = 3.0, most_rows: int = MOST_ROWS
-) -> Prior:
+def fit_prior(sample: Sample, *, alpha_doubt: float = 3.0) -> Prior:
     """Fit the regression. `alpha_doubt` is the s.d., before the counts are seen, of the level of ln α."""
     from scipy.optimize import minimize
 
-    regression = Regression(observed, evidence, alpha_doubt, most_rows)
+    regression = Regression(sample, alpha_doubt)
     unit, low, high = regression.standard_errors(), regression.low, regression.high
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = regression.loss(x * unit)
         return value, gradient * unit
 
-    start = np.r_[np.log(observed.sum() / evidence.predicted.sum()), regression.centre[1:]]
+    start = np.r_[np.log(sample.ratio), regression.centre[1:]]
     best = minimize(
         loss,
         np.clip(start, low, high) / unit,

@@ -17,7 +17,7 @@ import pandas as pd
 from netscreen.schema.frames import floats, optional_floats
 from netscreen.screening.pooling.estimator import FEWEST_CRASHES, update
 from netscreen.screening.pooling.nearby import REACHES_KM, Places, arriving, fading, log_ratio, testimony
-from netscreen.screening.pooling.prior import Evidence, fit_prior
+from netscreen.screening.pooling.prior import Evidence, Sample, fit_prior, thinned
 
 _MOST_TILES = 8_000  # peak searching fits a prior for each of its lengths
 _ALPHA_DOUBT = 0.5  # with few crashes, a window's α stays near its segments'
@@ -84,8 +84,14 @@ class WindowPooling:
         total, crashes, segments = self._total, self._crashes, self._segments
         if crashes is None or len(crashes) < FEWEST_CRASHES:  # nothing tells a segment's parts apart
             return lambda low, high: (total("expected", low, high), total("variance", low, high))
-        observed, tiles = total("observed", tiles_low, tiles_high), self._evidence(tiles_low, tiles_high)
-        prior = fit_prior(observed, tiles, alpha_doubt=_ALPHA_DOUBT, most_rows=_MOST_TILES)
+        observed = total("observed", tiles_low, tiles_high)
+        rows, stands_for = thinned(observed, _MOST_TILES)
+        tiles, predicted = (
+            self._evidence(tiles_low[rows], tiles_high[rows]),
+            self._prior(tiles_low, tiles_high),
+        )
+        sample = Sample(observed[rows], tiles, stands_for, observed.sum() / predicted.sum())
+        prior = fit_prior(sample, alpha_doubt=_ALPHA_DOUBT)
         # Each crash has the mean weight of its segment's, so its year need not be known.
         weights = np.repeat(segments.seen / np.maximum(segments.observed, 1), segments.observed.astype(int))
         seen_below = np.cumsum(np.r_[0, weights])
@@ -105,17 +111,27 @@ class WindowPooling:
         left, right = self._testimony(first, low - left_m, low), self._testimony(last, high, high + right_m)
         ratios = []
         for reach_m, (before, after) in zip(REACHES_KM * 1000, self._arriving, strict=True):
-            at_low = before[:, first] * np.exp(-left_m / reach_m) + left * fading(left_m / reach_m)
-            at_high = after[:, last] * np.exp(-right_m / reach_m) + right * fading(right_m / reach_m)
+            at_low = _across(before.take(first, axis=1), left, left_m / reach_m)
+            at_high = _across(after.take(last, axis=1), right, right_m / reach_m)
             ratios.append(log_ratio((at_low + at_high) * fading((high - low) / reach_m)))
-        predicted = np.maximum(self._total("prior", low, high), 1e-12)
+        predicted = self._prior(low, high)
         alpha = (self._total("prior_sd", low, high) / predicted) ** 2
         return Evidence(predicted, alpha, (high - low) / 1000, neighbours=np.stack(ratios))
+
+    def _prior(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return np.asarray(np.maximum(self._total("prior", low, high), 1e-12))
 
     def _testimony(self, segment: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """That of a part of each of some segments."""
         seen, due = self._total("observed", low, high), np.maximum(self._total("prior", low, high), 0)
         return testimony(seen, due, self._segments.spf_alpha[segment])
+
+
+def _across(beyond: np.ndarray, own: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """What reaches one end of a stretch, from `beyond` its other end and from its `own` length in reaches."""
+    length = np.maximum(length, 1e-12)
+    lost = -np.expm1(-length)
+    return np.asarray(beyond * (1 - lost) + own * (lost / length))
 
 
 def _in_pieces(

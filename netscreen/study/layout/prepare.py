@@ -11,6 +11,7 @@ from netscreen.crashes.site_years import count_by_year, over_own_years
 from netscreen.history.previous import Previous, load_previous
 from netscreen.inputs import Crashes, refuse_over, warn_of_unplaced_years
 from netscreen.inputs.movements import read_movements
+from netscreen.memory import give_back
 from netscreen.network.projection import project
 from netscreen.notes import assume, warn
 from netscreen.study.layout.context import Context, read_context
@@ -66,6 +67,7 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
             "The crashes have no dates, so all those of a part year are taken to lie in the period.",
             code="part_year_undated",
         )
+    give_back()
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
     sites = over_own_years(layout.sites, table, categories(study))
     return Prepared(replace(layout, sites=sites), period, assigned, table, context, movements, previous)

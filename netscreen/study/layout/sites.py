@@ -10,6 +10,7 @@ import pandas as pd
 from netscreen.errors import InputError
 from netscreen.history.previous import Previous
 from netscreen.inputs import Faults, refuse_over
+from netscreen.memory import give_back
 from netscreen.network import intervals
 from netscreen.network.curves.spans import curve_spans, curve_table
 from netscreen.network.junctions.influence import within_influence
@@ -106,6 +107,7 @@ def lay_out_sites(
     junctions = road_filter.on_wanted_road(junctions, network, unwanted)
     input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
     del roads  # the axis has every vertex too, and they are most of a large study's memory
+    give_back()
     excluded = intervals.union(pd.concat([network.axis.inside(areas), unwanted]))
     curves = curve_spans(network)
     influence = within_influence(network, junctions)

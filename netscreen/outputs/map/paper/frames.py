@@ -1,15 +1,17 @@
 """From shapes to pixels: Mercator, so that north is up, and the window that a map shows of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.enums import TransformDirection
 
 from netscreen.display.charts.chart import Mark
 from netscreen.outputs.map.shapes import around
+from netscreen.transformers import DEGREES, transformer_for
 
 _EARTH_M = 6_378_137.0
 
@@ -24,15 +26,20 @@ class Runs:
 
     def of(self, chosen: np.ndarray) -> "Runs":
         """Those of the shapes that a mask picks."""
-        kept = chosen[self.row]
-        return Runs(self.xy[kept], self.row[kept], self.opens[kept])
+        kept = np.flatnonzero(chosen[self.row])
+        return Runs(self.xy.take(kept, axis=0), self.row[kept], self.opens[kept])
+
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """The lowest x and y, and the highest."""
+        return np.array([(each.min(), each.max()) for each in self.xy.T]).T
 
 
 class Mercator:
     """The projection of one network. Its units are metres at the equator."""
 
     def __init__(self, crs: CRS, shapes: np.ndarray) -> None:
-        self._transformer = Transformer.from_crs(crs, 4326, always_xy=True)
+        self._transformer = transformer_for(crs, DEGREES)
         self.unit_m = crs.axis_info[0].unit_conversion_factor * (_EARTH_M if crs.is_geographic else 1)
         self._meridian = self._transformer.transform(*shapely.bounds(shapes[0])[:2])[0]
 
@@ -92,12 +99,17 @@ class Frame:
 
     def place(self, xy: np.ndarray) -> np.ndarray:
         """The pixels of points in Mercator."""
-        return np.asarray((xy - self.centre) * self.scale + self.corner + self.size / 2)
+        pixels = np.empty(xy.shape)
+        for axis in (0, 1):  # numpy is slow along an axis of two, so here and below x and y go apart
+            offset = (xy[..., axis] - self.centre[axis]) * self.scale
+            pixels[..., axis] = offset + self.corner[axis] + self.size[axis] / 2
+        return pixels
 
     def holds(self, pixels: np.ndarray, margin: float = 0) -> np.ndarray:
         """Which pixels lie within it, by a margin."""
-        away = np.abs(pixels - self.corner - self.size / 2)
-        return np.asarray((away <= self.size / 2 - margin + 1e-6).all(axis=-1))
+        middle, room = self.corner + self.size / 2, self.size / 2 - margin + 1e-6
+        across, up = (np.abs(pixels[..., axis] - middle[axis]) <= room[axis] for axis in (0, 1))
+        return np.asarray(across & up)
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         """Its own edge as a line."""
@@ -109,8 +121,9 @@ class Frame:
         if not len(runs.xy):
             return np.zeros(0), np.zeros(0)
         pixels = self.place(runs.xy)
-        joins = runs.opens & (np.abs(np.diff(pixels, axis=0, prepend=np.inf)).sum(axis=1) < 0.3)
-        pixels = self._with_crossings(_broken(pixels[~joins], runs.opens[~joins]))
+        across, up = np.abs(np.diff(pixels, axis=0, prepend=np.inf)).T
+        kept = np.flatnonzero(~(runs.opens & (across + up < 0.3)))
+        pixels = self._with_crossings(_broken(pixels.take(kept, axis=0), runs.opens[kept]))
         pixels[~self.holds(pixels)] = np.nan
         return _thinned(pixels)
 
@@ -121,7 +134,7 @@ class Frame:
 
     def _with_crossings(self, pixels: np.ndarray) -> np.ndarray:
         """Add a vertex wherever the line crosses that of one of the four sides."""
-        if not (np.abs(pixels - self.corner - self.size / 2) > self.size / 2).any():
+        if (self.holds(pixels, 1e-6) | np.isnan(pixels[:, 0])).all():
             return pixels
         for axis in (0, 1):
             for side in (self.corner[axis], self.corner[axis] + self.size[axis]):
@@ -147,16 +160,16 @@ def _broken(pixels: np.ndarray, opens: np.ndarray) -> np.ndarray:
 
 def _inserted(pixels: np.ndarray, before: np.ndarray, new: np.ndarray | float) -> np.ndarray:
     """As `np.insert` for rising positions, in a fraction of its time on the few vertices of a close-up."""
-    result, is_new = np.empty((len(pixels) + len(before), 2)), np.zeros(len(pixels) + len(before), bool)
-    is_new[before + np.arange(len(before))] = True
-    result[is_new], result[~is_new] = new, pixels
+    result = pixels.repeat(np.bincount(before, minlength=len(pixels)) + 1, axis=0)
+    result[before + np.arange(len(before))] = new
     return result
 
 
 def _thinned(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Leave out repeated breaks, and each vertex in the pixel of the last unless it ends a run."""
-    cell = np.nan_to_num(np.floor(pixels), nan=-1)
-    moved = (np.diff(cell, axis=0, prepend=-1, append=-1) != 0).any(axis=1)
+    cell = np.full((len(pixels) + 2, 2), -1.0)
+    np.floor(pixels, out=cell[1:-1], where=~np.isnan(pixels))
+    moved = np.logical_or(*(cell[1:] != cell[:-1]).T)
     gap = np.isnan(pixels[:, 0])
     kept = np.where(gap, moved[:-1], moved[:-1] | np.append(gap[1:], True)[: len(gap)])
     return pixels[kept, 0], pixels[kept, 1]

@@ -121,7 +121,9 @@ class Ground:
         """Their places and names, in the order of labelling. One that the roads pass counts for more."""
         xy = self.mercator.of_degrees(self._towns[["longitude", "latitude"]].to_numpy(float))
         roads = self.overview.xy
-        away = KDTree(roads, balanced_tree=False).query(xy)[0] > np.ptp(roads, axis=0).max() / 50
+        away = (
+            KDTree(roads, balanced_tree=False).query(xy)[0] > np.ptp(self.overview.extent, axis=0).max() / 50
+        )
         importance = self._towns["population"].to_numpy(float) * np.where(away, 0.05, 1)
         order = np.argsort(-importance, kind="stable") if np.isfinite(importance[:1]).all() else slice(None)
         return xy[order], self._towns["name"].to_numpy(object)[order]
@@ -134,7 +136,7 @@ class Ground:
         near = np.flatnonzero(metres < 1.5 * radius + frame.size.min() / 2 * frame.metres_per_pixel)
         near = near[np.lexsort((metres[near], -radius[near]))]
         # A part of a town that fills the whole map cannot go by its name.
-        fills = len(near) and radius[near[0]] > np.ptp(self.overview.xy, axis=0).max() / 10
+        fills = len(near) and radius[near[0]] > np.ptp(self.overview.extent, axis=0).max() / 10
         return str(self._towns["name"].iloc[near[0]]) if len(near) and not fills else ""
 
     def pane(self, frame: Frame, *, whole: bool = False) -> "Pane":

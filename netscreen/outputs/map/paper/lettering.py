@@ -41,8 +41,9 @@ class Lettering:
         room = np.abs(spots - self.frame.corner - self.frame.size / 2) <= (self.frame.size - size) / 2 - 1
         clash = np.abs(spots[:, None] - self._taken[:, :2]) < (size + self._taken[:, 2:]) / 2 + 1.5
         best, fewest = None, np.inf if hiding else 1
-        for spot in spots[room.all(axis=1) & ~clash.all(axis=2).any(axis=1)]:
-            hidden = (np.abs(self.prominent - spot) < size / 2 + 2).all(axis=1).sum()
+        (x, y), reach = self.prominent.T, size / 2 + 2
+        for spot in spots[room.all(axis=1) & ~(clash[..., 0] & clash[..., 1]).any(axis=1)]:
+            hidden = np.count_nonzero((np.abs(x - spot[0]) < reach[0]) & (np.abs(y - spot[1]) < reach[1]))
             if hidden < fewest:
                 best, fewest = spot, hidden
             if not fewest:
