@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import os
 import sys
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextvars import ContextVar
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
@@ -12,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from netscreen import __version__, events, notes, terminal
+from netscreen import __version__, events, helper, notes, terminal
 from netscreen.arguments import expanded
 from netscreen.errors import InputError
 
@@ -26,6 +28,7 @@ app = typer.Typer(
 _CTRL_C = 130  # the status that typer turns a KeyboardInterrupt into
 # About how much of a run's time has passed when each of its steps begins.
 _RUN_FRACTIONS = (0, 0.08, 0.12, 0.16, 0.28, 0.68, 0.72)
+_own_process = ContextVar("own process", default=False)  # and not that of a script which calls `main`
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
 StudyFolder = Annotated[
     Path | None,
@@ -148,7 +151,7 @@ def check(study: StudyFile, out: StudyFolder = None) -> None:
 def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files: FileKinds = None) -> None:
     """Screen a study's network and write its tables, map and report."""
     out = out or study.parent / "results"
-    with terminal.progress(_RUN_FRACTIONS) as step:
+    with terminal.progress(_RUN_FRACTIONS) as step, _second_process():
         step("Reading the study")
         from netscreen.display.messages import for_readers
         from netscreen.outputs import check_folder
@@ -169,6 +172,13 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files
         if note.code == "earlier_results_kept" and not events.wanted():
             terminal.say(note.message)
         notes.tell(note)
+
+
+def _second_process() -> AbstractContextManager[None]:
+    if not _own_process.get():
+        return nullcontext()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a run uses one, and the others would spin at first
+    return helper.started("netscreen.study.run")
 
 
 @app.command()
@@ -341,6 +351,7 @@ def zip_plugin(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exit with 0, with 2 for bad input, or with 1."""
+    _own_process.set(arguments is None)
     _tune_the_process()
     terminal.survive_code_pages()
     with ExitStack() as output:

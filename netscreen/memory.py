@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-import pyarrow as pa
-
 _MANY_SITE_YEARS, _MANY_VERTICES = 400_000, 6_000_000
 _saving: ContextVar[bool] = ContextVar("saving memory", default=False)
 
@@ -42,6 +40,8 @@ def give_back() -> None:
     """
     if not is_scarce():
         return
+    import pyarrow as pa  # late, since the command starts its helper before any slow import
+
     pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import partial
 from typing import TypeVar
 
 from netscreen import memory, notes
+from netscreen.helper import in_helper
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -53,3 +55,23 @@ def meanwhile(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(copy_context().run, quietly)
         yield result
+
+
+@contextmanager
+def shared(work: Callable[[T], R], batches: Sequence[T]) -> Iterator[Callable[[], list[R]]]:
+    """Start the helper on the first batches, and yield the function that takes on the last and returns all.
+
+    As with `in_threads`, the work must not warn.
+    """
+
+    def finish() -> list[R]:
+        last_first = zip(reversed(jobs), reversed(batches), strict=True)
+        own = [work(batch) for job, batch in last_first if job.cancel()]
+        return [own.pop() if job.cancelled() else job.result() for job in jobs]
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        jobs = [pool.submit(copy_context().run, in_helper, partial(work, batch)) for batch in batches]
+        yield finish
+    finally:
+        pool.shutdown(cancel_futures=True)

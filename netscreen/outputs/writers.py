@@ -1,7 +1,6 @@
 """The writers, built in and plugged in, and `save`, which runs them."""
 
 import errno
-import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -189,8 +188,8 @@ def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path, sheet
             WRITERS.get(kind).write(findings, stage)
         return {kind: draw(findings) for kind, draw in _NEWER_PAGES.items() if kind in kinds}
 
-    # Arrow, GEOS and zlib release the GIL. Processes would need a `__main__` guard in users' scripts.
-    pool = ThreadPoolExecutor(max_workers=min(os.cpu_count() or 1, 3))
+    # Arrow, GEOS and the compressor release the GIL, and the GeoPackage's thread mostly waits for the helper.
+    pool = ThreadPoolExecutor(max_workers=1 if memory.is_scarce() else 3)
     try:
         drawing = pool.submit(copy_context().run, draw_pages)
         others = [kind for kind in kinds if kind in _BUILT_IN and kind not in _IN_PYTHON]

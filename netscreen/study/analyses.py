@@ -1,9 +1,8 @@
 """Which analyses a study has, and running or checking them one after another."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -14,7 +13,6 @@ from netscreen.display.results import AnalysisResult, MapLayer, TopRows, maps_of
 from netscreen.errors import Faults, InputError, suggest
 from netscreen.memory import give_back
 from netscreen.study.settings.study_file import Study
-from netscreen.threads import meanwhile
 from netscreen.validation import from_table
 
 _OUR_TABLES = ("sites", "crashes", "curves", "segments", "roundabouts", "intersections", "layer_styles")
@@ -61,26 +59,16 @@ def run_analyses(
     """Run each analysis, or with `check` its quicker check if it has one. All faults are raised together."""
     results: dict[str, AnalysisResult] = {}
     faults = Faults()
-    with ExitStack() as threads:
-        begun = {
-            each.name: threads.enter_context(
-                meanwhile(
-                    partial(each.analysis.run, network, each.settings), large=is_large(network.site_years)
-                )
-            )
-            for each in planned
-            if not check and each.name in BUILT_IN and getattr(each.analysis, "MEANWHILE", False)
-        }
-        for each in planned:
-            give_back()
-            given = replace(network, earlier=dict(results))
-            with faults.held(), _naming_a_plugin(each.name):
-                if check and (quicker := getattr(each.analysis, "check", None)):
-                    quicker(given, each.settings)
-                    continue
-                result = begun[each.name]() if each.name in begun else each.analysis.run(given, each.settings)
-                _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
-                results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
+    for each in planned:
+        give_back()
+        given = replace(network, earlier=dict(results))
+        with faults.held(), _naming_a_plugin(each.name):
+            if check and (quicker := getattr(each.analysis, "check", None)):
+                quicker(given, each.settings)
+                continue
+            result = each.analysis.run(given, each.settings)
+            _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
+            results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
     faults.release()
     return list(results.values())
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -102,15 +102,16 @@ def screen_and_analyse(
 ) -> Results:
     """The second half of a run. `shapes` is called last, so they may still be on their way."""
     step("Fitting the models and ranking the sites")
-    network = screen_prepared(study, ground.prepared, ground.crashes, ground.places)
-    check_models = partial(accounts.model_accounts, network.screening, study.model)
-    with meanwhile(check_models) as checked_models:
+    with ExitStack() as beside:
+        network = screen_prepared(study, ground.prepared, ground.crashes, ground.places, beside=beside)
+        check_models = partial(accounts.model_accounts, network.screening, study.model)
+        checked_models = beside.enter_context(meanwhile(check_models))
         analyses = run_analyses(planned, network)
         step("Gathering the results")
         memory.give_back()
         models = checked_models()
     memory.give_back()
-    results = _gather(Origin(study, ground, shapes(), network), analyses, models)
+    results = _gather(Origin(study, ground, shapes(), replace(network, backtest=None)), analyses, models)
     notes.reword(partial(for_readers, units=study.units))
     results = replace(results, notes=notes.so_far())
     return replace(results, summary=summarise(results))

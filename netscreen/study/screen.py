@@ -1,7 +1,7 @@
 """The statistical half of a run: from a study's site-years to its ranked sites."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from netscreen.analyses import backtest
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.errors import InputError
 from netscreen.inputs import Crashes
@@ -48,7 +49,13 @@ def crash_rows(crashes: Crashes, assigned: pd.DataFrame, wanted: pd.Series | Non
 
 
 def screen_prepared(
-    study: Study, prepared: Prepared, crashes: Crashes, places: SitePlaces | None = None, *, dry: bool = False
+    study: Study,
+    prepared: Prepared,
+    crashes: Crashes,
+    places: SitePlaces | None = None,
+    *,
+    dry: bool = False,
+    beside: ExitStack | None = None,
 ) -> ScreenedNetwork:
     """Rank the sites of a prepared study, and name them. Their `places` are found unless they are given."""
     places = places or find_places(study, prepared)
@@ -56,7 +63,15 @@ def screen_prepared(
     placed = partial(on_the_road, network=prepared.layout.network)
     joined = prepared.assigned[prepared.assigned["status"] == "assigned"]
     network = screen_study(
-        study, prepared.sites, prepared.table, rows, joined=joined, on_the_road=placed, places=places, dry=dry
+        study,
+        prepared.sites,
+        prepared.table,
+        rows,
+        joined=joined,
+        on_the_road=placed,
+        places=places,
+        dry=dry,
+        beside=beside,
     )
     recorded = _recorded(study, prepared, crashes, network.screening)
     return replace(
@@ -113,12 +128,15 @@ def screen_study(
     on_the_road: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
     places: SitePlaces | None = None,
     dry: bool = False,
+    beside: ExitStack | None = None,
 ) -> ScreenedNetwork:
     """Rank a study's sites. `crashes` are as `crash_rows` gives them, `joined` as the join does.
 
     With `dry`, stand-ins take the SPFs' place: the figures mean nothing, but the settings' faults show.
+    With `beside`, the back-test is begun at once, and may run until that stack is closed.
     """
     data = study_data(sites, site_years, crashes, StudySPFs(study.model, study.folder, dry), study.screening)
+    test = None if beside is None else beside.enter_context(backtest.begun(data, study.screening))
     screening = annotated(screen_sites(data, everything=True), joined)
     doubts.warn_if_biased(screening, study.model)
     doubts.warn_if_far_above_typical(screening.sites)
@@ -128,5 +146,11 @@ def screen_study(
     screening, namer = (with_places(screening, places), places.stretch_namer) if places else (screening, None)
     wording = wording_for(screening.sites, study.units, study.map, screening.columns, namer)
     return ScreenedNetwork(
-        screening, wording, study.folder, on_the_road, crash_rows=crashes, derived=study.derived
+        screening,
+        wording,
+        study.folder,
+        on_the_road,
+        crash_rows=crashes,
+        derived=study.derived,
+        backtest=test,
     )

@@ -1,7 +1,11 @@
 """The back-test: a study repeated on its earlier years alone, and scored on the later."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 
+import pandas as pd
 from pydantic import PositiveInt
 
 from netscreen import notes
@@ -10,12 +14,15 @@ from netscreen.analyses.backtest.section import Backtest, blocks, verdict
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.errors import InputError
-from netscreen.screening.pipeline import Screening
+from netscreen.helper import in_helper
+from netscreen.screening.data import ScreeningData
+from netscreen.screening.measures.built_in import BUILT_IN
+from netscreen.screening.measures.registry import measures_asked
 from netscreen.screening.recorded import left_out
 from netscreen.section import Section
+from netscreen.threads import meanwhile
 
 HOME = "screening"
-MEANWHILE = True  # it is slow and reads no other analysis, so it runs beside them
 _TITLE = "Back-test"
 _FEWEST_YEARS = 3
 
@@ -27,16 +34,30 @@ class Settings(Section):
 
 def check(network: ScreenedNetwork, settings: Settings) -> None:
     """Only the choice of years can be refused. Years that cannot be screened alone get a warning."""
-    _split(network.screening, settings)
+    _split(network.screening.data, settings)
+
+
+def begun(data: ScreeningData, settings: Settings) -> AbstractContextManager[Callable[[], Backtest | None]]:
+    """Start the slow part. It reads nothing of the whole period's screening, and so can run beside that."""
+    if all(name in BUILT_IN for name in measures_asked(data.options.rank_by, data.options.measures)):
+        # Only a plugin could read the shapes, which are slow to hand over.
+        data = replace(data, sites=pd.DataFrame(data.sites.drop(columns="geometry", errors="ignore")))
+    return meanwhile(partial(in_helper, partial(_backtest, data, settings)))
 
 
 def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     """Carry out the back-test, or say why there is none."""
-    years = _split(network.screening, settings)
-    if years is None or (test := _backtest(network.screening, *years)) is None:
+    test = network.backtest() if network.backtest else _backtest(network.screening.data, settings)
+    if test is None:
         why = "it lacked a model, or enough years or crashes" if settings.backtest else "it was turned off"
         text = f"There was no back-test: {why}."
         return AnalysisResult(_TITLE, facts={"backtest": None}, blocks=[text], checks_the_method=True)
+    if any(model.method in ("given", "calibrated") for model in network.screening.models.values()):
+        notes.assume(
+            "The back-test takes the given SPF as known beforehand. If it was fitted to the later years, it "
+            "flatters.",
+            code="backtest_of_given_spf",
+        )
     coverages = network.recorded.coverages if network.recorded else {}
     return result_of(replace(test, left_out=left_out(coverages, test.subset)))
 
@@ -61,9 +82,9 @@ def result_of(test: Backtest) -> AnalysisResult:
     )
 
 
-def _split(screening: Screening, settings: Settings) -> tuple[list[int], list[int]] | None:
+def _split(data: ScreeningData, settings: Settings) -> tuple[list[int], list[int]] | None:
     """The years to fit on and to score on, if there is to be a back-test."""
-    years = screening.data.years
+    years = data.years
     if not settings.backtest:
         return None
     if len(years) < _FEWEST_YEARS and settings.backtest_years is None:
@@ -75,21 +96,17 @@ def _split(screening: Screening, settings: Settings) -> tuple[list[int], list[in
         raise InputError(f"screening.backtest_years: {error}") from error
 
 
-def _backtest(screening: Screening, earlier: list[int], later: list[int]) -> Backtest | None:
+def _backtest(data: ScreeningData, settings: Settings) -> Backtest | None:
+    if (years := _split(data, settings)) is None:
+        return None
     try:
         with notes.collect():  # these would only repeat the whole period's notes
-            halves = screen_halves(screening.data, earlier, later)
+            halves = screen_halves(data, *years)
     except InputError as error:
         notes.warn(
             f"There is no back-test, because part of the years cannot be screened alone. {error}",
             code="no_backtest",
         )
         return None
-    if any(model.method in ("given", "calibrated") for model in screening.models.values()):
-        notes.assume(
-            "The back-test takes the given SPF as known beforehand. If it was fitted to the later years, it "
-            "flatters.",
-            code="backtest_of_given_spf",
-        )
     scores = score(halves)
-    return None if scores.empty else Backtest(scores, earlier, later, screening.subject)
+    return None if scores.empty else Backtest(scores, *years, halves.earlier.subject)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from netscreen import notes
 from netscreen.errors import InputError
-from netscreen.schema.columns import Column, Columns, Divisor
+from netscreen.schema.columns import Column, Columns, CrashSubset, Divisor
 from netscreen.schema.frames import extent, floats, lengths, members, optional_floats, ratio, settled
 from netscreen.schema.site_columns import EXPECTED, EXPECTED_ALONE, OBSERVED, PREDICTED
 from netscreen.screening.data import ScreeningData
-from netscreen.screening.pipeline import Unranked, estimate_sites
+from netscreen.screening.pipeline import estimate_sites
 from netscreen.screening.ranks import order, ranking_columns
 
 _TOPS = (1, 5, 10)  # per cent of length, or of sites where they have none
@@ -71,18 +71,40 @@ def split_years(years: list[int], test_years: int | None = None) -> tuple[list[i
 
 
 @dataclass(frozen=True, repr=False, eq=False)
+class Half:
+    """What is scored of a screening. Its site-years and models are let go."""
+
+    sites: pd.DataFrame
+    rank_by: Column
+    pooled: bool
+    filtered: bool  # whether a script has chosen which crashes count
+    all_crashes: np.ndarray
+
+    @property
+    def subject(self) -> CrashSubset | None:
+        """The subset whose estimates rank the sites, if it is not all crashes."""
+        return self.rank_by.subset
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Halves:
     """Two screenings of the same sites, each made from its own years alone."""
 
-    earlier: Unranked
-    later: Unranked
+    earlier: Half
+    later: Half
     chosen: dict[str, Column]  # what ranks each type of site in the earlier years
 
 
 def screen_halves(data: ScreeningData, earlier: list[int], later: list[int]) -> Halves:
     """Repeat a screening, with all its choices, on each part of the years."""
-    first, second = (estimate_sites(data.of_years(years), everything=False) for years in (earlier, later))
+    first, second = (_half(data.of_years(years)) for years in (earlier, later))
     return Halves(first, second, ranking_columns(first.sites, first.rank_by))
+
+
+def _half(data: ScreeningData) -> Half:
+    found = estimate_sites(data, everything=False)
+    all_crashes = floats(found.fitted.sites, "observed")
+    return Half(found.sites, found.rank_by, data.options.pooled, bool(data.only), all_crashes)
 
 
 def score(halves: Halves) -> pd.DataFrame:
@@ -121,8 +143,8 @@ def score(halves: Halves) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _methods(half: Unranked, at: np.ndarray, chosen: Column) -> dict[str, _Method]:
-    sites, pooled = half.sites, half.data.options.pooled
+def _methods(half: Half, at: np.ndarray, chosen: Column) -> dict[str, _Method]:
+    sites, pooled = half.sites, half.pooled
     subset, years, size = chosen.subset, floats(sites, "years")[at], extent(sites)[at]
     per = Divisor.KM_YEAR if (lengths(sites)[at] > 0).any() else Divisor.YEAR
 
@@ -137,9 +159,9 @@ def _methods(half: Unranked, at: np.ndarray, chosen: Column) -> dict[str, _Metho
     # The chosen measure's own ties, as among levels of service, are settled as the ranking settles them.
     places = order(sites, optional_floats(sites, chosen.name), subset).to_numpy(dtype=float, na_value=np.nan)
     methods = {"count": by_frequency(OBSERVED, observed)}
-    if pooled and (subset or half.data.only):
+    if pooled and (subset or half.filtered):
         # For a rare kind of crash, the count of all crashes is the plain method to beat.
-        every = floats(half.fitted.sites, "observed")[at]
+        every = half.all_crashes[at]
         methods["count_all"] = _Method(OBSERVED.per(per).name, every / (years * size), every / years)
     methods |= {
         # At unchanged traffic a rate foretells the count.

@@ -4,7 +4,9 @@
 candidates, and like ones are joined. `arcs` fits each to the vertices, and the slightest are dropped.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,10 @@ from netscreen.errors import InputError
 from netscreen.network.curves.arcs import Arcs, refit
 from netscreen.network.curves.pieces import CORNER_ANGLE, partition
 from netscreen.network.curves.trace import Trace, noise_power, spans, trace
-from netscreen.threads import in_threads
+from netscreen.threads import shared
 
-BATCH = 500_000  # vertices that one thread works on at once, which bounds the memory
+MAX_RADIUS_M, MIN_DEFLECTION_DEG, TOLERANCE_M = 3000.0, 5.0, 0.5
+BATCH = 500_000  # vertices that are worked on at once, which bounds the memory
 PENALTY = 12.0  # what a piece must save, in units of the noise power
 SPACING_M = 20.0  # turns `tolerance_m` into a noise power
 COMPOUND_RATIO = 1.5  # touching arcs whose radii differ by less are one curve
@@ -28,9 +31,9 @@ MIN_LENGTH_M = 25.0  # anything shorter is a corner
 def fit_alignments(
     lines: Sequence[np.ndarray],
     *,
-    max_radius_m: float = 3000.0,
-    min_deflection_deg: float = 5.0,
-    tolerance_m: float = 0.5,
+    max_radius_m: float = MAX_RADIUS_M,
+    min_deflection_deg: float = MIN_DEFLECTION_DEG,
+    tolerance_m: float = TOLERANCE_M,
 ) -> pd.DataFrame:
     """Return the curves of lines given as (n, 2) arrays of metres, in order and without overlap.
 
@@ -39,21 +42,40 @@ def fit_alignments(
     `min_deflection_deg` count as tangent. `tolerance_m` is the least sideways error assumed in the lines;
     where a line is visibly noisier, its own noise is used.
     """
+    with fitting(lines, max_radius_m, min_deflection_deg, tolerance_m) as curves:
+        return curves()
+
+
+@contextmanager
+def fitting(
+    lines: Sequence[np.ndarray],
+    max_radius_m: float = MAX_RADIUS_M,
+    min_deflection_deg: float = MIN_DEFLECTION_DEG,
+    tolerance_m: float = TOLERANCE_M,
+) -> Iterator[Callable[[], pd.DataFrame]]:
+    """Begin `fit_alignments` beside other work, and yield the function that finishes it."""
     if not (max_radius_m > 0 and tolerance_m > 0 and min_deflection_deg >= 0):
         raise InputError(
             "To find curves, max_radius_m and tolerance_m must be above 0 and min_deflection_deg at least 0; "
             f"they are {max_radius_m}, {tolerance_m} and {min_deflection_deg}."
         )
+    batches = [{number: np.asarray(lines[number]) for number in batch} for batch in _batches(lines)]
+    with shared(partial(_curves_of, tolerance_m, max_radius_m, min_deflection_deg), batches) as found:
+        yield lambda: _as_table(np.hstack([np.empty((5, 0)), *found()]))
 
-    def curves_of(numbers: np.ndarray) -> np.ndarray:
-        path = trace([np.asarray(lines[number]) for number in numbers])
-        arcs = _find(path, tolerance_m, max_radius_m, np.radians(min_deflection_deg))
-        stations = np.interp([arcs.start, arcs.end], path.along, path.station)
-        curvature = arcs.curvature * np.sign(stations[1] - stations[0])
-        line = numbers[path.line[arcs.vertex(path)]]
-        return np.array([line, *np.sort(stations, axis=0), curvature, arcs.deflection])
 
-    table = np.hstack([np.empty((5, 0)), *in_threads(curves_of, list(_batches(lines)))])
+def _curves_of(
+    tolerance_m: float, max_radius_m: float, min_deflection_deg: float, lines: dict[int, np.ndarray]
+) -> np.ndarray:
+    path = trace(list(lines.values()))
+    arcs = _find(path, tolerance_m, max_radius_m, np.radians(min_deflection_deg))
+    stations = np.interp([arcs.start, arcs.end], path.along, path.station)
+    curvature = arcs.curvature * np.sign(stations[1] - stations[0])
+    line = np.array(list(lines))[path.line[arcs.vertex(path)]]
+    return np.array([line, *np.sort(stations, axis=0), curvature, arcs.deflection])
+
+
+def _as_table(table: np.ndarray) -> pd.DataFrame:
     line, start, end, curvature, deflection = table[:, np.lexsort(table[1::-1])]
     return pd.DataFrame(
         {

@@ -1,12 +1,15 @@
 """Curves on the axis: found in the geometry, or taken from an inventory."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from netscreen.network import intervals
 from netscreen.network.axis import Axis, edge_lengths
-from netscreen.network.curves.alignment import fit_alignments
+from netscreen.network.curves.alignment import fitting
 from netscreen.network.routes.network import Network
 
 
@@ -15,7 +18,20 @@ def curve_spans(network: Network, **options: float) -> pd.DataFrame:
 
     If an attribute table gave the road a `radius_m`, that is used and nothing is detected.
     """
-    return _listed(network) if "radius_m" in network.road else _detected(network.axis, **options)
+    with finding_curves(network, **options) as curves:
+        return curves(network)
+
+
+@contextmanager
+def finding_curves(network: Network, **options: float) -> Iterator[Callable[[Network], pd.DataFrame]]:
+    """Begin `curve_spans` beside other work, which may change the road's columns but not its axis."""
+    if "radius_m" in network.road:
+        yield _listed
+        return
+    axis = network.axis
+    first = np.searchsorted(axis.station, axis.lines["start"].to_numpy() - intervals.TOUCH)
+    with fitting(np.split(axis.xy, first[1:]), **options) as found:
+        yield lambda _: _on_the_axis(axis, first, found())
 
 
 def _listed(network: Network) -> pd.DataFrame:
@@ -28,9 +44,7 @@ def _listed(network: Network) -> pd.DataFrame:
     return curves.assign(turn=np.where(left, "left", "right")).reset_index(drop=True)
 
 
-def _detected(axis: Axis, **options: float) -> pd.DataFrame:
-    first = np.searchsorted(axis.station, axis.lines["start"].to_numpy() - intervals.TOUCH)
-    found = fit_alignments(np.split(axis.xy, first[1:]), **options)
+def _on_the_axis(axis: Axis, first: np.ndarray, found: pd.DataFrame) -> pd.DataFrame:
     # The fit measures along the vertices, which also spans any snapped gap. Stations do not.
     step = edge_lengths(axis.xy)
     step[first] = 1

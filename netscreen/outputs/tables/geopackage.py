@@ -2,11 +2,13 @@
 
 import shutil
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -16,8 +18,9 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyogrio.util import vsi_path
 
-from netscreen import notes
+from netscreen import memory, notes
 from netscreen.display import words
+from netscreen.helper import in_helper
 from netscreen.outputs.findings import Findings
 from netscreen.outputs.folder import unique_names
 from netscreen.outputs.tables.csv_files import to_arrow
@@ -163,8 +166,11 @@ def _write_layer(
     shapes[shapely.is_empty(shapes)] = None
     kind = _geometry_type(shapes, "Point" if name in ("roundabouts", "crashes") else "LineString")
     schema = table.schema.append(pa.field(geom, pa.binary()))
-    pyogrio.write_arrow(
-        pa.RecordBatchReader.from_batches(schema, _batches(table, shapes, schema, kind)),
+    batches = _batches(table, shapes, schema, kind)
+    write = partial(
+        _write_batches,
+        schema,
+        batches if memory.is_scarce() else list(batches),
         draft.path,
         layer=name,
         driver="GPKG",
@@ -174,9 +180,15 @@ def _write_layer(
         layer_options={"FID": fid, "GEOMETRY_NAME": geom, "DESCRIPTION": draft.titles.get(name, "")},
         dataset_options={"VERSION": "1.2"},  # older GIS releases warn about later versions
     )
+    in_helper(write)  # pyogrio holds the GIL while GDAL writes
     draft.rows[name] = len(shapes)
     draft.rows[f"rtree_{name}_{geom}_rowid"] = int(np.isfinite(shapely.bounds(shapes)).all(axis=1).sum())
     draft.triggers.update([f"rtree_{name}_{geom}_delete", f"trigger_delete_feature_count_{name}"])  # the last
+
+
+def _write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], path: Path, **options: Any) -> None:
+    with _without_waiting():
+        pyogrio.write_arrow(pa.RecordBatchReader.from_batches(schema, batches), path, **options)
 
 
 def _geometry_type(shapes: np.ndarray, usual_type: str) -> str:

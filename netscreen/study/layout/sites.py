@@ -12,7 +12,7 @@ from netscreen.history.previous import Previous
 from netscreen.inputs import Faults, refuse_over
 from netscreen.memory import give_back
 from netscreen.network import intervals
-from netscreen.network.curves.spans import curve_spans, curve_table
+from netscreen.network.curves.spans import curve_table, finding_curves
 from netscreen.network.junctions.influence import within_influence
 from netscreen.network.routes.network import Network
 from netscreen.network.segments.cutting import Cut, cut_segments
@@ -100,17 +100,18 @@ def lay_out_sites(
     network = replace(chain_roads(roads, study.roads, outlines), years=tuple(years))
     network = layers.with_attributes(network, study, roads.frame, years, variables.categories(study))
     network, road_as_read = variables.on_the_road(network, study, features)
-    unwanted = road_filter.unwanted_road(network, study, loaded)
-    network = as_streets(count_once(network, study.roads), study)
-    check_traffic(network, study.roads)
-    junctions, areas = without_excluded(junction_sites(study, roads, network, outlines), areas)
-    junctions = road_filter.on_wanted_road(junctions, network, unwanted)
-    input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
-    del roads  # the axis has every vertex too, and they are most of a large study's memory
-    give_back()
-    excluded = intervals.union(pd.concat([network.axis.inside(areas), unwanted]))
-    curves = curve_spans(network)
-    influence = within_influence(network, junctions)
+    with finding_curves(network) as curves_of:
+        unwanted = road_filter.unwanted_road(network, study, loaded)
+        network = as_streets(count_once(network, study.roads), study)
+        check_traffic(network, study.roads)
+        junctions, areas = without_excluded(junction_sites(study, roads, network, outlines), areas)
+        junctions = road_filter.on_wanted_road(junctions, network, unwanted)
+        input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
+        del roads  # the axis has every vertex too, and they are most of a large study's memory
+        give_back()
+        excluded = intervals.union(pd.concat([network.axis.inside(areas), unwanted]))
+        influence = within_influence(network, junctions)
+        curves = curves_of(network)
     cut = cut_segments(
         network,
         curves,
