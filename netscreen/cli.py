@@ -6,7 +6,6 @@ import os
 import sys
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from contextvars import ContextVar
-from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -155,14 +154,14 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files
         step("Reading the study")
         from netscreen.display.messages import for_readers
         from netscreen.outputs import check_folder
-        from netscreen.study.run import run
+        from netscreen.study.run import run_study
         from netscreen.study.settings.study_file import load_study
 
         settings = load_study(study)
         kinds = files.replace(",", " ").split() if files else settings.output.files
         check_folder(out, writers=settings.output.writers, inputs=settings.input_files, files=kinds)
         announce = terminal.with_notes(step, partial(for_readers, units=settings.units))
-        results = replace(run(settings, progress=announce), origin=None)  # frees memory for the writers
+        results = run_study(settings, announce, for_saving=True)
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
             written = results.save(out, areas=area or (), files=kinds)

@@ -1,47 +1,68 @@
 """Keeping the largest studies within an ordinary computer's memory."""
 
 import ctypes
+import gc
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 _MANY_SITE_YEARS, _MANY_VERTICES = 400_000, 6_000_000
-_saving: ContextVar[bool] = ContextVar("saving memory", default=False)
+_SWEEP_EVERY_S = 0.7
+
+
+@dataclass
+class _Job:
+    sweeper: threading.Thread | None = None  # once it is known to be large
+    ended: threading.Event = field(default_factory=threading.Event)
+
+
+_job: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
 def watched() -> Iterator[None]:
-    """Let what `weigh` finds hold until the end of a job."""
-    token = _saving.set(_saving.get())
+    """Let what `weigh` finds hold until the end of this block."""
+    token = _job.set(job := _Job())
     try:
         yield
     finally:
-        _saving.reset(token)
+        job.ended.set()
+        _job.reset(token)
 
 
 def weigh(*, site_years: int = 0, vertices: int = 0) -> None:
     """Tell the size of a `watched` study, as it becomes known."""
-    if site_years > _MANY_SITE_YEARS or vertices > _MANY_VERTICES:
-        _saving.set(True)
-    give_back()
+    job = _job.get()
+    if job and not job.sweeper and (site_years > _MANY_SITE_YEARS or vertices > _MANY_VERTICES):
+        job.sweeper = threading.Thread(target=_sweep, args=[job.ended], daemon=True)
+        job.sweeper.start()
+    collect()
 
 
 def is_scarce() -> bool:
     """Whether the study is so large that memory counts for more than time."""
-    return _saving.get()
+    job = _job.get()
+    return bool(job and job.sweeper)
 
 
-def give_back() -> None:
-    """Return freed memory to the system, if it is scarce.
+def collect() -> None:
+    """If memory is scarce, free now the tables that only refer to each other."""
+    if is_scarce():
+        gc.collect()
 
-    Arrow keeps what it has freed, and so does glibc where that lies among shapes still in use. Neither lends
-    it to the large arrays of the next step.
+
+def _sweep(ended: threading.Event) -> None:
+    """Keep returning freed memory to the system.
+
+    Arrow holds on to what it has freed, and so does glibc where that lies among shapes still in use.
     """
-    if not is_scarce():
-        return
     import pyarrow as pa  # late, since the command starts its helper before any slow import
 
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
-        library.malloc_trim(0)
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+    while not ended.wait(_SWEEP_EVERY_S):
+        pa.default_memory_pool().release_unused()
+        if trim:
+            trim(0)

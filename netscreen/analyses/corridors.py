@@ -1,5 +1,6 @@
 """The high-injury network: the least length of road that holds a given share of the expected harm."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -20,6 +21,7 @@ from netscreen.errors import InputError, suggest
 from netscreen.schema.columns import Column, CrashSubset, Divisor, named_outside
 from netscreen.schema.frames import (
     along_routes,
+    among,
     best_first,
     floats,
     lengths,
@@ -86,7 +88,8 @@ def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     if network.screening.subject and harm.subset is None:
         sentence += " That counts all crashes, not only those that rank the sites."
     inside = np.isin(np.arange(len(sites)), segments_in(rows, sites))
-    road = HighInjuryRoad(network.wording, inside, harm, network.recorded, name)
+    wording = replace(network.wording, sites=network.sites.filter(["site_id", "length_km", harm.name]))
+    road = HighInjuryRoad(wording, inside, harm, network.recorded, name)
     shares = _recorded_shares(inside, network)
     coverages = network.recorded.coverages if network.recorded else {}
     if min(coverages.values(), default=1) < WELL_COVERED:
@@ -134,7 +137,7 @@ def _recorded_shares(inside: np.ndarray, network: ScreenedNetwork) -> dict[Crash
     if (recorded := network.recorded) is None:
         return {}
     ids = network.sites["site_id"][inside]
-    on_them = np.asarray(recorded.rows["site_id"].isin(ids))
+    on_them = among(recorded.rows["site_id"], ids)
     return {subset: float(on_them[recorded.of(subset)].mean()) for subset in recorded.coverages}
 
 

@@ -9,7 +9,7 @@ from netscreen.display import words
 from netscreen.display.brief import Area, Brief
 from netscreen.display.wording import Wording
 from netscreen.schema.columns import Column
-from netscreen.schema.frames import floats, lengths
+from netscreen.schema.frames import among, floats, lengths
 from netscreen.schema.site_columns import EXPECTED
 from netscreen.screening.recorded import RecordedCrashes
 
@@ -18,7 +18,7 @@ from netscreen.screening.recorded import RecordedCrashes
 class HighInjuryRoad:
     """Which of the sites are in the corridors, and what harm chose them."""
 
-    wording: Wording  # with the sites
+    wording: Wording  # with the sites' ids, lengths and harm
     inside: np.ndarray
     harm: Column
     recorded: RecordedCrashes | None
@@ -56,7 +56,7 @@ class HighInjuryRoad:
             return ""
         recorded = self.recorded.only(area.crashes) if area else self.recorded
         subset = self.harm.subset if self.harm.subset in recorded.subsets else None
-        there = (np.asarray(recorded.rows["site_id"].isin(ids)) & recorded.screened)[recorded.of(subset)]
+        there = (among(recorded.rows["site_id"], ids) & recorded.screened)[recorded.of(subset)]
         if not len(there):
             return ""
         crashes = words.crashes(subset)

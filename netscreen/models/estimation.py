@@ -32,6 +32,7 @@ from netscreen.models.formula.terms import Formula
 from netscreen.models.formula.variables import Variables, column_of, quoted
 from netscreen.models.spf import SPF
 from netscreen.notes import Note
+from netscreen.schema.frames import some_columns
 
 Exposure: TypeAlias = "str | pd.Series | None"
 
@@ -224,7 +225,7 @@ def spf_of(prepared: PreparedFit, estimate: Estimate) -> SPF:
         nobs=len(table),
         coded_notes=prepared.notes,
         ranges=_ranges(spec, prepared.variables),
-        fitted_to=pd.DataFrame(table[kept]),
+        fitted_to=some_columns(table, kept),
     )
 
 

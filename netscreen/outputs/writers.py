@@ -189,7 +189,7 @@ def _write_built_in(findings: Findings, kinds: Sequence[str], stage: Path, sheet
         return {kind: draw(findings) for kind, draw in _NEWER_PAGES.items() if kind in kinds}
 
     # Arrow, GEOS and the compressor release the GIL, and the GeoPackage's thread mostly waits for the helper.
-    pool = ThreadPoolExecutor(max_workers=1 if memory.is_scarce() else 3)
+    pool = ThreadPoolExecutor(max_workers=2 if memory.is_scarce() else 3)
     try:
         drawing = pool.submit(copy_context().run, draw_pages)
         others = [kind for kind in kinds if kind in _BUILT_IN and kind not in _IN_PYTHON]

@@ -1,11 +1,13 @@
 """Small things that many steps do to a table of sites."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from netscreen.errors import InputError
+
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def require(frame: pd.DataFrame, columns: Iterable[str], what: str, source: str) -> None:
@@ -23,6 +25,11 @@ def add_columns(sites: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFr
     return pd.concat([sites.drop(columns=replaced) if len(replaced) else sites, new], axis=1)
 
 
+def some_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Like `frame[names]`, but with no copy where pandas makes one itself on the first change to either."""
+    return pd.DataFrame({name: frame[name] for name in names}, frame.index, copy=not _COPIES_ON_WRITE)
+
+
 def take_rows(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     """The rows at some positions. Where they follow one another, as a group's often do, nothing is copied."""
     unbroken = len(rows) and (np.diff(rows) == 1).all()
@@ -32,6 +39,11 @@ def take_rows(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
 def id_order(frame: pd.DataFrame) -> np.ndarray:
     """Number the rows by their site's id, for an order that does not depend on the input's."""
     return np.asarray(pd.factorize(frame["site_id"], sort=True)[0])
+
+
+def summing_order(site_years: pd.DataFrame) -> np.ndarray:
+    """By site and year. Whatever order the rows came in, every sum is then made in the same one."""
+    return np.asarray(np.lexsort((floats(site_years, "year"), id_order(site_years))))
 
 
 def positions(sites: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:

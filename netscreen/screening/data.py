@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
 import pandas as pd
 
 from netscreen.schema.columns import CrashSubset, Divisor, named_outside
-from netscreen.schema.frames import floats, id_order
 from netscreen.schema.miles import mile_twin
 from netscreen.schema.names import rename_clashes
 from netscreen.schema.site_columns import CAUTION, ESTIMATES, GROUP_RANK, P_EXCESS, making_way
@@ -59,13 +57,8 @@ def study_data(
         check_target(options.target, rows)
     options = options.model_copy(update={"target": options.target or next(iter(subsets), None)})
     crashes = rows[~rows.index.duplicated()] if rows.index.has_duplicates else rows
-    table = pd.DataFrame(site_years).iloc[summing_order(site_years)].reset_index(drop=True)
+    table = pd.DataFrame(site_years).reset_index(drop=True)
     return ScreeningData(keep_inputs(sites).reset_index(drop=True), table, crashes, spfs, options, subsets)
-
-
-def summing_order(site_years: pd.DataFrame) -> np.ndarray:
-    """By site and year. Whatever order the rows came in, every sum is then made in the same one."""
-    return np.asarray(np.lexsort((floats(site_years, "year"), id_order(site_years))))
 
 
 def keep_inputs(sites: pd.DataFrame) -> pd.DataFrame:

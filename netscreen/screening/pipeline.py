@@ -9,7 +9,6 @@ import pandas as pd
 
 from netscreen import expressions, notes
 from netscreen.errors import Faults, InputError
-from netscreen.memory import give_back
 from netscreen.models.defaults.group_model import GroupModel
 from netscreen.schema.columns import Column, Columns, CrashSubset, Divisor
 from netscreen.schema.frames import add_columns, counted, floats, members
@@ -76,7 +75,6 @@ def screen_sites(data: ScreeningData, *, everything: bool) -> Screening:
 def estimate_sites(data: ScreeningData, *, everything: bool) -> Unranked:
     """Make the SPFs, the estimates and the measures."""
     options = data.options
-    give_back()
     judges = data.spfs.of_total(data.sites, data.site_years)
     fitted = estimate(
         data.sites, data.site_years, judges.spfs, groups=judges.groups, neighbours=options.neighbours_alone

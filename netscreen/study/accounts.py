@@ -1,6 +1,5 @@
 """What a screening tells the writers about itself: how it ranked, and by which models."""
 
-import numpy as np
 import pandas as pd
 
 from netscreen import notes
@@ -13,7 +12,6 @@ from netscreen.schema.columns import CrashSubset, Divisor
 from netscreen.schema.frames import add_columns
 from netscreen.schema.names import rename_clashes
 from netscreen.schema.site_columns import EXCESS, P_EXCESS, P_TOP, PREDICTED
-from netscreen.screening.data import summing_order
 from netscreen.screening.doubts import better_model
 from netscreen.screening.pipeline import Screening
 
@@ -48,17 +46,15 @@ def ranking_method(screening: Screening) -> RankingMethod:
     )
 
 
-def site_years_table(screening: Screening, given: pd.DataFrame) -> pd.DataFrame:
-    """The site-years in the order in which they were given, each with its group and estimates."""
-    fitted, as_given = screening.fitted, np.argsort(summing_order(given))
+def site_years_table(screening: Screening) -> pd.DataFrame:
+    """The site-years, each with its group and estimates."""
+    fitted = screening.fitted
     by_row = {
         "group": screening.sites["group"].array[fitted.row_site],
         "predicted": fitted.row_predicted,
         "expected": fitted.row_expected(),
     }
-    return add_columns(
-        rename_clashes(given, by_row), {name: values[as_given] for name, values in by_row.items()}
-    )
+    return add_columns(rename_clashes(screening.data.site_years, by_row), by_row)
 
 
 def model_accounts(screening: Screening, settings: Models) -> dict[str, ModelAccount]:

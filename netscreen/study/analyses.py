@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from netscreen import memory
 from netscreen.analyses.protocol import Analysis, ScreenedNetwork
 from netscreen.analyses.registry import ANALYSES, BUILT_IN
 from netscreen.display.results import AnalysisResult, MapLayer, TopRows, maps_of
 from netscreen.errors import Faults, InputError, suggest
-from netscreen.memory import give_back
 from netscreen.study.settings.study_file import Study
 from netscreen.validation import from_table
 
@@ -60,7 +60,7 @@ def run_analyses(
     results: dict[str, AnalysisResult] = {}
     faults = Faults()
     for each in planned:
-        give_back()
+        memory.collect()
         given = replace(network, earlier=dict(results))
         with faults.held(), _naming_a_plugin(each.name):
             if check and (quicker := getattr(each.analysis, "check", None)):

@@ -58,7 +58,7 @@ def shapes_in(crs: CRS, ground: Groundwork) -> Shapes:
     return Shapes(
         project(by_id, crs).geometry,
         project(layout.curves, crs),
-        crash_table(ground.crashes, ground.prepared, crs),
+        crash_table(ground.crashes, ground.prepared),
         project(layout.junction_roads, crs),
         backdrop_of(ground.places, ground.prepared, crs),
     )

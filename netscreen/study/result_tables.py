@@ -6,7 +6,6 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from pyproj import CRS
 
 from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult, maps_of
@@ -54,13 +53,13 @@ def site_table(
     return sites.loc[order.index, [*first, *rest, "geometry"]].reset_index(drop=True), columns
 
 
-def crash_table(crashes: Crashes, prepared: Prepared, crs: CRS) -> gpd.GeoDataFrame:
+def crash_table(crashes: Crashes, prepared: Prepared) -> gpd.GeoDataFrame:
     """Every input row with its own columns and ours, at the place that the join used."""
     assigned = prepared.assigned
     points = crashes.tidy.geometry
     if "located_by" in assigned:
         moved = assigned["located_by"].eq("milepost").to_numpy(bool, na_value=False)
-        points = points.mask(moved, project(assigned[moved], crs).geometry)
+        points = points.mask(moved, project(assigned[moved], points.crs).geometry)
     ours = prepared.crash_results
     own = rename_clashes(crashes.raw, [*ours, "geometry"])
     return gpd.GeoDataFrame(pd.concat([own, ours], axis=1), geometry=points)

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+from pyproj import CRS
 
 from netscreen import notes, outputs
 from netscreen.crashes.period import Period
 from netscreen.errors import InputError
+from netscreen.network.projection import project
 from netscreen.outputs.summary import notes_summary
 from netscreen.study.replacing import make_way
 
@@ -132,6 +137,28 @@ class Results(outputs.Findings):
     def __repr__(self) -> str:
         crashes = f"{self.crashes['status'].eq('assigned').sum():,} crashes"
         return f"<Results {self.title!r}: {len(self.sites):,} sites, {crashes}>"
+
+
+def results_in(crs: CRS, results: Results) -> Results:
+    """The results with all their shapes in the user's coordinate system, as the crashes always are."""
+
+    def moved(rows: pd.DataFrame | None) -> Any:
+        return project(rows, crs) if isinstance(rows, gpd.GeoDataFrame) else rows
+
+    analyses = [
+        replace(result, tables=[replace(table, rows=moved(table.rows)) for table in result.tables])
+        for result in results.analyses
+    ]
+    layers = tuple(replace(layer, shapes=moved(layer.shapes)) for layer in results.backdrop.layers)
+    return replace(
+        results,
+        sites=moved(results.sites),
+        curves=moved(results.curves),
+        stubs=moved(results.stubs),
+        backdrop=replace(results.backdrop, layers=layers, rings=moved(results.backdrop.rings)),
+        analyses=analyses,
+        tables={table.name: table.rows for result in analyses for table in result.tables},
+    )
 
 
 def origin_of(results: object, function: str) -> Origin:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from pyproj import CRS
 from threadpoolctl import threadpool_limits
 
 from netscreen import memory, notes
@@ -21,10 +22,11 @@ from netscreen.study.analyses import Planned, plan_analyses, run_analyses
 from netscreen.study.groundwork import Groundwork, Origin, Shapes, shapes_in
 from netscreen.study.layout.prepare import prepare
 from netscreen.study.layout.road_filter import load_filtered_roads
+from netscreen.study.layout.roads import in_metres
 from netscreen.study.naming import find_places
 from netscreen.study.readiness import check_join
 from netscreen.study.record import run_record
-from netscreen.study.results import Results
+from netscreen.study.results import Results, results_in
 from netscreen.study.screen import screen_prepared
 from netscreen.study.settings.study_file import Study, load_study
 from netscreen.threads import meanwhile
@@ -56,26 +58,47 @@ def run(
     >>> results.sites.iloc[0][["site_type", "rank"]].tolist()
     ['segment', ...1...]
     """
-    step = progress or (lambda _: None)
+    return run_study(study, progress or (lambda _: None), for_saving=False)
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any] | Study,
+    step: Callable[[str], None],
+    *,
+    for_saving: bool,
+) -> Results:
+    """As `run`. Results that are only `for_saving` let go of what `rescreen` would need."""
     with running():
         study = load_study(study)
         planned = plan_analyses(study)
-        step("Reading the roads")
-        roads, left_out = load_filtered_roads(study)
-        memory.weigh(vertices=int(roads.count_coordinates().sum()))
-        step("Reading the crashes")
+        ground, crs = _groundwork(study, step)
+        # To spare memory, the shapes leave the metric system only when the rest has been let go.
+        late = for_saving and memory.is_scarce()
+        with meanwhile(partial(shapes_in, ground.prepared.sites.crs if late else crs, ground)) as shapes:
+            results = screen_and_analyse(study, planned, ground, shapes, step)
+        del ground, shapes
+        results = replace(results, origin=None) if for_saving else results
+        memory.collect()
+        return results_in(crs, results) if late else results
+
+
+def _groundwork(study: Study, step: Callable[[str], None]) -> tuple[Groundwork, CRS]:
+    """The first half of a run, and the user's coordinate system."""
+    step("Reading the roads")
+    roads, left_out = load_filtered_roads(study)
+    memory.weigh(vertices=int(roads.count_coordinates().sum()))
+    step("Reading the crashes")
+    with meanwhile(partial(in_metres, roads, study.roads)) as metric:
         crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
         step("Making sites and joining the crashes to them")
-        prepared, crs = prepare(study, roads, crashes), roads.crs
-        del roads
-        check_join(study, prepared, crashes)
-        places = find_places(study, prepared)
-        prepared.layout.network.axis.drop_index()
-        memory.weigh(site_years=len(prepared.table))
-        record = run_record(study, prepared, left_out)
-        ground = Groundwork(prepared, crashes, places, record, notes.so_far())
-        with meanwhile(partial(shapes_in, crs, ground)) as shapes:
-            return screen_and_analyse(study, planned, ground, shapes, step)
+        prepared, crs = prepare(study, roads, crashes, metric), roads.crs
+    del roads, metric
+    check_join(study, prepared, crashes)
+    places = find_places(study, prepared)
+    prepared.layout.network.axis.drop_index()
+    memory.weigh(site_years=len(prepared.table))
+    record = run_record(study, prepared, left_out)
+    return Groundwork(prepared, crashes, places, record, notes.so_far()), crs
 
 
 @contextmanager
@@ -108,9 +131,9 @@ def screen_and_analyse(
         checked_models = beside.enter_context(meanwhile(check_models))
         analyses = run_analyses(planned, network)
         step("Gathering the results")
-        memory.give_back()
+        memory.collect()
         models = checked_models()
-    memory.give_back()
+    memory.collect()
     results = _gather(Origin(study, ground, shapes(), replace(network, backtest=None)), analyses, models)
     notes.reword(partial(for_readers, units=study.units))
     results = replace(results, notes=notes.so_far())
@@ -131,7 +154,7 @@ def _gather(origin: Origin, analyses: list[AnalysisResult], models: dict[str, Mo
         sites=sites,
         crashes=shapes.crashes,
         curves=result_tables.curve_table(shapes.curves, network),
-        site_years=accounts.site_years_table(screening, prepared.table),
+        site_years=accounts.site_years_table(screening),
         spfs={name: model.spf for name, model in models.items() if model.spf is not None},
         notes=[],
         tables={table.name: table.rows for result in analyses for table in result.tables},

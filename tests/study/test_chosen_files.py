@@ -43,7 +43,7 @@ def test_results_without_a_geopackage_say_how_to_get_one(results, tmp_path):
 
 
 def test_the_flag_overrides_the_study(results, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("netscreen.study.run.run", lambda *_, **__: results)
+    monkeypatch.setattr("netscreen.study.run.run_study", lambda *_, **__: results)
     study = tmp_path / "study.toml"
     study.write_text(
         'roads.path = "r.gpkg"\ncrashes.path = "c.csv"\noutput.files = ["map"]', encoding="utf-8"

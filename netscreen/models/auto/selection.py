@@ -1,6 +1,6 @@
 """The search for one count: which candidates stay, and with what coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -41,9 +41,11 @@ def select(
     ends = np.cumsum([1, *(each.columns.shape[1] for each in candidates)])
     positions = [np.arange(start, end) for start, end in pairwise(ends)]
     # The last place is for the expected effects, should they be scaled.
-    by_column = np.ones((ends[-1] + 1, len(sites)))
-    for at, each in zip(positions, candidates, strict=True):
-        by_column[at] = each.columns.T
+    by_column = np.empty((ends[-1] + 1, len(sites)))
+    by_column[0] = 1
+    for number, (start, end) in enumerate(pairwise(ends)):
+        by_column[start:end] = candidates[number].columns.T
+        candidates[number] = replace(candidates[number], columns=by_column[start:end].T)  # frees its own
     columns = by_column[:-1].T
     prior = np.concatenate([[0], *expected])
     effects = columns @ prior

@@ -12,7 +12,7 @@ from netscreen.models.defaults.group_model import ANY_SPF, GroupModel, Sample, s
 from netscreen.models.defaults.settings import Model, Models, refuse_linear
 from netscreen.models.defaults.uncounted import model_for, tell_of_uncounted, uncounted_sites
 from netscreen.models.families.protocol import FAMILIES
-from netscreen.schema.frames import members, positions, take_rows
+from netscreen.schema.frames import members, positions, summing_order, take_rows
 
 __all__ = ["GroupModel", "load_given", "make_spfs", "refuse_linear", "spfs_of", "tell"]
 
@@ -30,7 +30,7 @@ def make_spfs(
 
     With `dry`, the same faults are raised, short of a fit that fails, but stand-ins take the fits' place.
     """
-    place = positions(sites, table)
+    place, order = positions(sites, table), summing_order(table)
     found: dict[str, GroupModel] = {}
     faults: list[str] = []
     uncounted = uncounted_sites(sites, table)
@@ -43,7 +43,7 @@ def make_spfs(
         # The sites without a group are judged by an SPF of their whole type, as are too few uncounted ones.
         if group == f"{site_type}s" or (without_aadt and _too_few(table, np.isin(place, at))):
             at = np.flatnonzero(sites["site_type"] == site_type)
-        rows = take_rows(table, np.flatnonzero(np.isin(place, at)))
+        rows = take_rows(table, order[np.isin(place[order], at)])
         blank = GroupModel(site_type, group, "count", rows, uncounted=without_aadt)
         model = model_for(blank, model)
         wrong = _unknown_rivals(model)

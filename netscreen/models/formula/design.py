@@ -136,11 +136,13 @@ class Design:
 
     def matrix(self, variables: Variables, log_rate: Array | None = None) -> Array:
         """Build the matrix, with each column contiguous in memory. `log_rate` is for `PREDICTED_RATE`."""
-        read = {factor: _reader(factor, variables, log_rate) for factor in self.factors}
         matrix = np.empty((len(self.columns), len(variables)))
-        for row, column in zip(matrix, self.columns, strict=True):
-            parts = (read[factor]({each: 1}) for factor, each in zip(column.term, column.labels, strict=True))
-            row[:] = reduce(np.multiply, parts) if column.term else 1
+        rows = iter(matrix)
+        for term, columns in groupby(self.columns, key=lambda column: column.term):
+            readers = [_reader(factor, variables, log_rate) for factor in term]
+            for column in columns:
+                parts = (read({each: 1}) for read, each in zip(readers, column.labels, strict=True))
+                next(rows)[:] = reduce(np.multiply, parts) if term else 1
         return matrix.T
 
     def predictor(self, variables: Variables, coefficients: Array) -> Array:

@@ -1,5 +1,6 @@
 """Everything before the models: sites, the crashes joined to them, and the table of site-years."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -11,10 +12,10 @@ from netscreen.crashes.site_years import count_by_year, over_own_years
 from netscreen.history.previous import Previous, load_previous
 from netscreen.inputs import Crashes, refuse_over, warn_of_unplaced_years
 from netscreen.inputs.movements import read_movements
-from netscreen.memory import give_back
 from netscreen.network.projection import project
 from netscreen.notes import assume, warn
 from netscreen.study.layout.context import Context, read_context
+from netscreen.study.layout.roads import Roads
 from netscreen.study.layout.sites import Layout, lay_out_sites
 from netscreen.study.layout.tables import mileposts_for
 from netscreen.study.layout.variables import categories
@@ -44,8 +45,13 @@ class Prepared:
         return join_columns(self.assigned)
 
 
-def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared:
-    """Make the sites, join the crashes to them and count those by year."""
+def prepare(
+    study: Study, roads: gpd.GeoDataFrame, crashes: Crashes, metric: Callable[[], Roads] | None = None
+) -> Prepared:
+    """Make the sites, join the crashes to them and count those by year.
+
+    `metric` waits for the roads `in_metres`, if that has been begun.
+    """
     tidy = crashes.tidy
     period = make_period(study.period, tidy.loc[tidy["status"] == "", "year"], study.exclude_years)
     previous = load_previous(study.previous, study.folder, period) if study.previous else None
@@ -57,7 +63,8 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
         went_to=sheets.to_direction,
         doing=sheets.manoeuvre,
     )
-    layout = lay_out_sites(study, roads, dict(zip(period.years, period.shares()[0], strict=True)), previous)
+    years = dict(zip(period.years, period.shares()[0], strict=True))
+    layout = lay_out_sites(study, roads, years, previous, metric)
     context = read_context(study.map, layout.network, roads)
     refuse_over("site-years", len(layout.sites) * len(period.years), "The study", "Shorten the period.")
     assigned = _join(study, layout, project(tidy, layout.sites.crs), period)
@@ -67,7 +74,6 @@ def prepare(study: Study, roads: gpd.GeoDataFrame, crashes: Crashes) -> Prepared
             "The crashes have no dates, so all those of a part year are taken to lie in the period.",
             code="part_year_undated",
         )
-    give_back()
     table = count_by_year(assigned[assigned["status"] == "assigned"], layout.sites, period)
     sites = over_own_years(layout.sites, table, categories(study))
     return Prepared(replace(layout, sites=sites), period, assigned, table, context, movements, previous)

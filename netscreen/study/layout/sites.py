@@ -1,6 +1,6 @@
 """From the roads and a study's settings to its sites."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -10,7 +10,6 @@ import pandas as pd
 from netscreen.errors import InputError
 from netscreen.history.previous import Previous
 from netscreen.inputs import Faults, refuse_over
-from netscreen.memory import give_back
 from netscreen.network import intervals
 from netscreen.network.curves.spans import curve_table, finding_curves
 from netscreen.network.junctions.influence import within_influence
@@ -80,10 +79,14 @@ def check_segmentation(roads: Roads, settings: Segmentation) -> None:
 
 
 def lay_out_sites(
-    study: Study, loaded: gpd.GeoDataFrame, years: Mapping[int, float], previous: Previous | None = None
+    study: Study,
+    loaded: gpd.GeoDataFrame,
+    years: Mapping[int, float],
+    previous: Previous | None = None,
+    metric: Callable[[], Roads] | None = None,
 ) -> Layout:
     """Make a study's sites from its loaded roads. `years` has the share of each year that is studied."""
-    roads = in_metres(loaded, study.roads)
+    roads = metric() if metric else in_metres(loaded, study.roads)
     check_segmentation(roads, study.segmentation)
     features, faults = [], Faults()
     for feature in study.features:
@@ -108,7 +111,6 @@ def lay_out_sites(
         junctions = road_filter.on_wanted_road(junctions, network, unwanted)
         input_km = (roads.pieces["length"] / 1000).groupby(roads.pieces["repeat"]).sum()
         del roads  # the axis has every vertex too, and they are most of a large study's memory
-        give_back()
         excluded = intervals.union(pd.concat([network.axis.inside(areas), unwanted]))
         influence = within_influence(network, junctions)
         curves = curves_of(network)
