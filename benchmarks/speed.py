@@ -2,7 +2,8 @@
 
     python benchmarks/speed.py [montana] [scale] [washington] [fits] [--repeat N]
 
-Every job is a fresh process, run alone. Its memory is its peak resident size, sampled every 20 ms.
+Every job is a fresh process, run alone. Its memory is the peak resident size of it and its helper, sampled
+every 20 ms.
 """
 
 import argparse
@@ -32,11 +33,16 @@ class Measured(NamedTuple):
 def measure(*arguments: object) -> Measured:
     """Run Python once with these arguments."""
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        start, peak = time.perf_counter(), 0
+        start, peak, children = time.perf_counter(), 0, []
         job = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
         while job.poll() is None:
             with suppress(psutil.Error):  # it may have ended since
-                peak = max(peak, job.memory_info().rss)
+                if (
+                    not children and time.perf_counter() - start < 2
+                ):  # the search is slow, and they start early
+                    children = job.children()
+                children = [each for each in children if each.is_running()]
+                peak = max(peak, sum(each.memory_info().rss for each in (job, *children)))
             time.sleep(0.02)
         seconds = time.perf_counter() - start
         output.seek(0)

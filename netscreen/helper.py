@@ -101,7 +101,7 @@ def serve(module: str) -> None:
     gc.set_threshold(1_000_000)
     import_module(module)
     with import_module("threadpoolctl").threadpool_limits(1, "blas"):  # as in a run, for the same sums
-        while sys.stdin.buffer.peek(1):
+        while True:  # until the pipe closes, and reading raises
             _send(_answer(pickle.load(sys.stdin.buffer)), answers)
 
 

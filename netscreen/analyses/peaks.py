@@ -1,5 +1,8 @@
 """Peak searching: the shortest windows whose estimate is precise enough."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -11,6 +14,7 @@ from netscreen.analyses.along_the_road import (
     TITLE,
     WINDOW_COLUMNS,
     WINDOW_TOTALS,
+    Search,
     rate_of,
     require_positive,
     saying_which,
@@ -20,14 +24,13 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display import words
 from netscreen.display.results import AnalysisResult, InAppendix, MapLayer, ResultTable, TopRows
 from netscreen.errors import InputError
+from netscreen.helper import in_helper
 from netscreen.schema.columns import Column
-from netscreen.schema.frames import (
-    best_first,
-    floats,
-)
+from netscreen.schema.frames import best_first, floats, without_shapes
 from netscreen.schema.site_columns import EXPECTED_SD
 from netscreen.screening.windows import Road
 from netscreen.section import Section, on_or_off
+from netscreen.threads import meanwhile
 
 HOME = "screening"
 _COLUMNS = (*WINDOW_COLUMNS, EXPECTED_SD, Column("cv", "CV", "The coefficient of variation of the estimate."))
@@ -53,9 +56,23 @@ class Settings(Section):
 
 def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     """Find the peaks."""
+    with begin(network, settings) as result:
+        return result()
+
+
+@contextmanager
+def begin(network: ScreenedNetwork, settings: Settings) -> Iterator[Callable[[], AnalysisResult]]:
+    """Start `run` beside the other analyses, and yield the function that waits for it."""
     if settings.peaks is None or (search := search_in(network.screening)) is None:
-        return AnalysisResult(TITLE)
-    rows = peak_search(search.sites, search.crashes, by=search.by, **settings.peaks.model_dump())
+        yield partial(AnalysisResult, TITLE)
+        return
+    sites = without_shapes(search.sites)
+    work = partial(peak_search, sites, search.crashes, by=search.by, **settings.peaks.model_dump())
+    with meanwhile(partial(in_helper, work)) as found:
+        yield lambda: _result(found(), search)
+
+
+def _result(rows: pd.DataFrame, search: Search) -> AnalysisResult:
     rows = rows if search.tells_apart else rows.iloc[:0]  # every window would pass, whatever its crashes
     about = "the shortest windows whose estimate is precise enough"
     caption = f"{words.first_of(min(len(rows), 10), len(rows), 'peak')}: {about}.{search.remark}"

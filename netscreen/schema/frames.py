@@ -30,6 +30,11 @@ def some_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame({name: frame[name] for name in names}, frame.index, copy=not _COPIES_ON_WRITE)
 
 
+def without_shapes(sites: pd.DataFrame) -> pd.DataFrame:
+    """The sites as a plain table, which is quick to hand to another process."""
+    return some_columns(sites, [name for name in sites.columns.tolist() if name != "geometry"])
+
+
 def take_rows(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     """The rows at some positions. Where they follow one another, as a group's often do, nothing is copied."""
     unbroken = len(rows) and (np.diff(rows) == 1).all()
@@ -49,7 +54,9 @@ def summing_order(site_years: pd.DataFrame) -> np.ndarray:
 def positions(sites: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     """Where each row's site stands among the sites, or −1."""
     codes, ids = pd.factorize(rows["site_id"])
-    return np.asarray(np.append(pd.Index(sites["site_id"]).get_indexer(ids), -1)[codes])
+    known = pd.Index(sites["site_id"])
+    found = np.arange(len(ids)) if known.equals(ids) else known.get_indexer(ids)
+    return np.asarray(np.append(found, -1)[codes])
 
 
 def among(ids: pd.Series, others: pd.Series) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Which analyses a study has, and running or checking them one after another."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -59,18 +59,29 @@ def run_analyses(
     """Run each analysis, or with `check` its quicker check if it has one. All faults are raised together."""
     results: dict[str, AnalysisResult] = {}
     faults = Faults()
-    for each in planned:
-        memory.collect()
-        given = replace(network, earlier=dict(results))
-        with faults.held(), _naming_a_plugin(each.name):
-            if check and (quicker := getattr(each.analysis, "check", None)):
-                quicker(given, each.settings)
-                continue
-            result = each.analysis.run(given, each.settings)
-            _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
-            results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
+    with ExitStack() as beside:
+        begun = {
+            each.name: beside.enter_context(begin(network, each.settings))
+            for each in planned
+            if not check and each.name in BUILT_IN and (begin := getattr(each.analysis, "begin", None))
+        }
+        # No built-in analysis reads one that is begun, so that is waited for last. Plugins may read any.
+        for each in sorted(planned, key=lambda each: (each.name not in BUILT_IN, each.name in begun)):
+            memory.collect()
+            given = replace(network, earlier=_in_order(results, planned))
+            with faults.held(), _naming_a_plugin(each.name):
+                if check and (quicker := getattr(each.analysis, "check", None)):
+                    quicker(given, each.settings)
+                    continue
+                result = begun[each.name]() if each.name in begun else each.analysis.run(given, each.settings)
+                _refuse_faulty(result, [table.name for other in results.values() for table in other.tables])
+                results[each.name] = result if each.name in BUILT_IN else _under_its_name(result, each.name)
     faults.release()
-    return list(results.values())
+    return list(_in_order(results, planned).values())
+
+
+def _in_order(results: dict[str, AnalysisResult], planned: list[Planned]) -> dict[str, AnalysisResult]:
+    return {each.name: results[each.name] for each in planned if each.name in results}
 
 
 def _under_its_name(result: AnalysisResult, name: str) -> AnalysisResult:

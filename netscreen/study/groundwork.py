@@ -1,5 +1,6 @@
 """What a run makes before it fits anything, and keeps so that its sites can be screened again."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -49,14 +50,20 @@ class Origin(NamedTuple):
     network: ScreenedNetwork
 
 
-def shapes_in(crs: CRS, ground: Groundwork) -> Shapes:
-    """Project everything that the results draw. No model has a say in it."""
-    sites, layout = ground.prepared.sites, ground.prepared.layout
+def site_shapes(crs: CRS, sites: gpd.GeoDataFrame) -> gpd.GeoSeries:
+    """Project the sites, which have nearly all the vertices."""
     shapes, junction = np.array(sites.geometry.array), (sites["site_type"] != "segment").to_numpy()
     shapes[junction] = shapely.centroid(shapes[junction])
     by_id = gpd.GeoDataFrame(geometry=gpd.GeoSeries(shapes, index=sites["site_id"], crs=sites.crs))
+    return project(by_id, crs).geometry
+
+
+def shapes_with(sites: Callable[[], gpd.GeoSeries], ground: Groundwork) -> Shapes:
+    """Wait for the `site_shapes`, and project all else that the results draw. No model has a say in it."""
+    shapes, layout = sites(), ground.prepared.layout
+    crs = shapes.crs
     return Shapes(
-        project(by_id, crs).geometry,
+        shapes,
         project(layout.curves, crs),
         crash_table(ground.crashes, ground.prepared),
         project(layout.junction_roads, crs),

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 from pyproj import CRS
 from threadpoolctl import threadpool_limits
@@ -19,10 +20,11 @@ from netscreen.outputs.findings import ModelAccount
 from netscreen.outputs.summary import summarise
 from netscreen.study import accounts, result_tables
 from netscreen.study.analyses import Planned, plan_analyses, run_analyses
-from netscreen.study.groundwork import Groundwork, Origin, Shapes, shapes_in
+from netscreen.study.groundwork import Groundwork, Origin, Shapes, shapes_with, site_shapes
 from netscreen.study.layout.prepare import prepare
 from netscreen.study.layout.road_filter import load_filtered_roads
 from netscreen.study.layout.roads import in_metres
+from netscreen.study.layout.sites import Layout
 from netscreen.study.naming import find_places
 from netscreen.study.readiness import check_join
 from netscreen.study.record import run_record
@@ -71,34 +73,45 @@ def run_study(
     with running():
         study = load_study(study)
         planned = plan_analyses(study)
-        ground, crs = _groundwork(study, step)
-        # To spare memory, the shapes leave the metric system only when the rest has been let go.
-        late = for_saving and memory.is_scarce()
-        with meanwhile(partial(shapes_in, ground.prepared.sites.crs if late else crs, ground)) as shapes:
+        with ExitStack() as beside:
+            ground, shapes, crs = _groundwork(study, step, beside, for_saving=for_saving)
             results = screen_and_analyse(study, planned, ground, shapes, step)
+        if not for_saving:
+            return results
+        results = replace(results, origin=None)
         del ground, shapes
-        results = replace(results, origin=None) if for_saving else results
         memory.collect()
-        return results_in(crs, results) if late else results
+        return results_in(crs, results)
 
 
-def _groundwork(study: Study, step: Callable[[str], None]) -> tuple[Groundwork, CRS]:
-    """The first half of a run, and the user's coordinate system."""
+def _groundwork(
+    study: Study, step: Callable[[str], None], beside: ExitStack, *, for_saving: bool
+) -> tuple[Groundwork, Callable[[], Shapes], CRS]:
+    """The first half of a run, its shapes, which are projected `beside` the second, and the user's CRS."""
+    projecting: list[Callable[[], gpd.GeoSeries]] = []
+
+    def project_sites(layout: Layout) -> None:
+        # To spare memory, they may leave the metric system only when the rest has been let go.
+        target = layout.sites.crs if for_saving and memory.is_scarce() else crs
+        projecting.append(beside.enter_context(meanwhile(partial(site_shapes, target, layout.sites))))
+
     step("Reading the roads")
     roads, left_out = load_filtered_roads(study)
+    crs = roads.crs
     memory.weigh(vertices=int(roads.count_coordinates().sum()))
     step("Reading the crashes")
     with meanwhile(partial(in_metres, roads, study.roads)) as metric:
         crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
         step("Making sites and joining the crashes to them")
-        prepared, crs = prepare(study, roads, crashes, metric), roads.crs
+        prepared = prepare(study, roads, crashes, metric, project_sites)
     del roads, metric
     check_join(study, prepared, crashes)
     places = find_places(study, prepared)
     prepared.layout.network.axis.drop_index()
     memory.weigh(site_years=len(prepared.table))
     record = run_record(study, prepared, left_out)
-    return Groundwork(prepared, crashes, places, record, notes.so_far()), crs
+    ground = Groundwork(prepared, crashes, places, record, notes.so_far())
+    return ground, beside.enter_context(meanwhile(partial(shapes_with, projecting[0], ground))), crs
 
 
 @contextmanager

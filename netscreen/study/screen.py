@@ -136,7 +136,7 @@ def screen_study(
     With `beside`, the back-test is begun at once, and may run until that stack is closed.
     """
     data = study_data(sites, site_years, crashes, StudySPFs(study.model, study.folder, dry), study.screening)
-    test = None if beside is None else beside.enter_context(backtest.begun(data, study.screening))
+    test = beside.enter_context(backtest.begun(data, getattr(study, backtest.HOME))) if beside else None
     screening = annotated(screen_sites(data, everything=True), joined)
     doubts.warn_if_biased(screening, study.model)
     doubts.warn_if_far_above_typical(screening.sites)

@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 
-import pandas as pd
 from pydantic import PositiveInt
 
 from netscreen import notes
@@ -15,6 +14,7 @@ from netscreen.analyses.protocol import ScreenedNetwork
 from netscreen.display.results import AnalysisResult, ResultTable
 from netscreen.errors import InputError
 from netscreen.helper import in_helper
+from netscreen.schema.frames import without_shapes
 from netscreen.screening.data import ScreeningData
 from netscreen.screening.measures.built_in import BUILT_IN
 from netscreen.screening.measures.registry import measures_asked
@@ -40,8 +40,7 @@ def check(network: ScreenedNetwork, settings: Settings) -> None:
 def begun(data: ScreeningData, settings: Settings) -> AbstractContextManager[Callable[[], Backtest | None]]:
     """Start the slow part. It reads nothing of the whole period's screening, and so can run beside that."""
     if all(name in BUILT_IN for name in measures_asked(data.options.rank_by, data.options.measures)):
-        # Only a plugin could read the shapes, which are slow to hand over.
-        data = replace(data, sites=pd.DataFrame(data.sites.drop(columns="geometry", errors="ignore")))
+        data = replace(data, sites=without_shapes(data.sites))  # only a plugin could read them
     return meanwhile(partial(in_helper, partial(_backtest, data, settings)))
 
 

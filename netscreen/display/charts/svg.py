@@ -128,6 +128,12 @@ def _contents(panel: Panel, to_x: _Place, to_y: _Place) -> list[str]:
     ]
 
 
+def _spelled(pixels: np.ndarray, after: str = "") -> list[str]:
+    """Each to a tenth. A map has many more vertices than a page has tenths, so each is spelled once."""
+    distinct, which = np.unique(pixels.round(1) + 0.0, return_inverse=True)
+    return list(np.array([f"{each:g}{after}" for each in distinct.tolist()], object)[which])
+
+
 def _mark(mark: Mark, to_x: _Place, to_y: _Place) -> str:
     if mark.stepped:
         floor = None if mark.low is None else mark.low.repeat(2)[:-1]
@@ -143,9 +149,7 @@ def _mark(mark: Mark, to_x: _Place, to_y: _Place) -> str:
         return f'<path d="{"".join(f"M{a:g} {b:g}{shape}" for a, b in spots)}" fill="{mark.color}"{outline}/>'
     if mark.kind in ("line", "shape"):
         moves = np.where(np.append(False, known[:-1]), "L", "M")[known].tolist()
-        path = "".join(
-            map("{}{:g} {:g}".format, moves, x[known].round(1).tolist(), y[known].round(1).tolist())
-        )
+        path = "".join(map("".join, zip(moves, _spelled(x[known], " "), _spelled(y[known]), strict=True)))
         if mark.kind == "shape":
             return f'<path d="{path}" fill="{mark.color}" fill-rule="evenodd"/>'
         dashes = ' stroke-dasharray="3 3"' if mark.dashed else ""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
 REACHES_KM = np.array([0.1, 0.4, 1.6, 6.4, 25.6])  # the data weigh them, and may give any of them no weight
 _PULL = 1.0  # crashes, seen and due alike, that draw a ratio of few crashes towards 1
@@ -43,10 +44,9 @@ def nearby(places: Places, amounts: np.ndarray, reach_m: float) -> np.ndarray:
 
 def _carry(sent: np.ndarray, across: np.ndarray, over_gap: np.ndarray) -> np.ndarray:
     """What reaches each site from those before it: x[i + 1] = over_gap[i]·(sent[i] + across[i]·x[i])."""
-    from scipy.linalg import solve_banded
-
     bands = np.stack([np.ones(len(across)), np.r_[-over_gap * across[:-1], 0]])
-    reached: np.ndarray = solve_banded((1, 0), bands, np.pad(sent[:, :-1] * over_gap, ((0, 0), (1, 0))).T)
+    added = np.pad(sent[:, :-1] * over_gap, ((0, 0), (1, 0)))
+    reached: np.ndarray = dtbtrs(bands, added.T, uplo="L", diag="U")[0]  # a triangular system of two bands
     return reached.T
 
 

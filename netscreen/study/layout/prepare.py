@@ -46,11 +46,15 @@ class Prepared:
 
 
 def prepare(
-    study: Study, roads: gpd.GeoDataFrame, crashes: Crashes, metric: Callable[[], Roads] | None = None
+    study: Study,
+    roads: gpd.GeoDataFrame,
+    crashes: Crashes,
+    metric: Callable[[], Roads] | None = None,
+    laid_out: Callable[[Layout], None] = lambda _: None,
 ) -> Prepared:
     """Make the sites, join the crashes to them and count those by year.
 
-    `metric` waits for the roads `in_metres`, if that has been begun.
+    `metric` waits for the roads `in_metres`, if that has been begun. `laid_out` is told of the sites.
     """
     tidy = crashes.tidy
     period = make_period(study.period, tidy.loc[tidy["status"] == "", "year"], study.exclude_years)
@@ -65,6 +69,7 @@ def prepare(
     )
     years = dict(zip(period.years, period.shares()[0], strict=True))
     layout = lay_out_sites(study, roads, years, previous, metric)
+    laid_out(layout)
     context = read_context(study.map, layout.network, roads)
     refuse_over("site-years", len(layout.sites) * len(period.years), "The study", "Shorten the period.")
     assigned = _join(study, layout, project(tidy, layout.sites.crs), period)

@@ -43,7 +43,7 @@ class Lettering:
         best, fewest = None, np.inf if hiding else 1
         (x, y), reach = self.prominent.T, size / 2 + 2
         for spot in spots[room.all(axis=1) & ~(clash[..., 0] & clash[..., 1]).any(axis=1)]:
-            hidden = np.count_nonzero((np.abs(x - spot[0]) < reach[0]) & (np.abs(y - spot[1]) < reach[1]))
+            hidden = int(((np.abs(x - spot[0]) < reach[0]) & (np.abs(y - spot[1]) < reach[1])).sum())
             if hidden < fewest:
                 best, fewest = spot, hidden
             if not fewest:
