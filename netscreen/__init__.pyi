@@ -89,6 +89,8 @@ from .study.settings.study_file import Study as Study
 from .study.settings.study_file import load_study as load_study
 from .study.steps.crashes import assign as assign
 from .study.steps.crashes import site_years as site_years
+from .study.steps.junctions import find_intersections as find_intersections
+from .study.steps.junctions import find_roundabouts as find_roundabouts
 from .study.steps.reading import read_table as read_table
 from .study.steps.routes import Routes as Routes
 from .study.steps.routes import add_attributes as add_attributes
@@ -98,8 +100,6 @@ from .study.steps.routes import add_exclusions as add_exclusions
 from .study.steps.routes import make_routes as make_routes
 from .study.steps.sites import add_feature as add_feature
 from .study.steps.sites import find_curves as find_curves
-from .study.steps.sites import find_intersections as find_intersections
-from .study.steps.sites import find_roundabouts as find_roundabouts
 from .study.steps.sites import segment as segment
 
 __version__: str

@@ -7,7 +7,6 @@ import sys
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from contextvars import ContextVar
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -152,7 +151,6 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files
     out = out or study.parent / "results"
     with terminal.progress(_RUN_FRACTIONS) as step, _second_process():
         step("Reading the study")
-        from netscreen.display.messages import for_readers
         from netscreen.outputs import check_folder
         from netscreen.study.run import run_study
         from netscreen.study.settings.study_file import load_study
@@ -160,8 +158,7 @@ def run(study: StudyFile, out: StudyFolder = None, area: AreaNames = None, files
         settings = load_study(study)
         kinds = files.replace(",", " ").split() if files else settings.output.files
         check_folder(out, writers=settings.output.writers, inputs=settings.input_files, files=kinds)
-        announce = terminal.with_notes(step, partial(for_readers, units=settings.units))
-        results = run_study(settings, announce, for_saving=True)
+        results = run_study(settings, terminal.with_notes(step), for_saving=True)
         step("Writing the tables, the map and the report")
         with notes.collect() as saving:
             written = results.save(out, areas=area or (), files=kinds)

@@ -43,16 +43,18 @@ class Note:
 
 
 _collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+_wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 @contextmanager
 def collect() -> Iterator[list[Note]]:
     """Gather the notes of the steps called inside, each once."""
     notes: list[Note] = []
-    token = _collected.set(notes)
+    token, wording = _collected.set(notes), _wording.set(str)
     try:
         yield notes
     finally:
+        _wording.reset(wording)
         _collected.reset(token)
 
 
@@ -62,16 +64,21 @@ def so_far() -> list[Note]:
 
 
 def reword(change: Callable[[str], str]) -> None:
-    """Rewrite the messages that the innermost `collect` has gathered."""
+    """Have the innermost `collect` rewrite its messages, those so far and those to come, but for errors."""
+    _wording.set(change)
     gathered = _collected.get() or []
-    gathered[:] = dict.fromkeys(replace(note, message=change(note.message)) for note in gathered)
+    gathered[:] = dict.fromkeys(map(_worded, gathered))
+
+
+def _worded(note: Note) -> Note:
+    return note if note.level == "error" else replace(note, message=_wording.get()(note.message))
 
 
 def tell(note: Note) -> None:
     """Pass a note on to whoever listens. Assumptions are only kept inside `collect`."""
     notes = _collected.get()
     if notes is not None:
-        if note not in notes:
+        if (note := _worded(note)) not in notes:
             notes.append(note)
     elif note.level != "assumption":
         warnings.warn(note.message, DataWarning, stacklevel=_depth_of_caller())

@@ -6,7 +6,6 @@ import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -77,12 +76,12 @@ def progress(fractions: Sequence[float] = (0,)) -> Iterator[Callable[[str], None
         yield lambda step: status.update(_plain(step))
 
 
-def with_notes(step: Callable[[str], None], reword: Callable[[str], str]) -> Callable[[str], None]:
+def with_notes(step: Callable[[str], None]) -> Callable[[str], None]:
     """Before each step, tell a program the notes so far, in the words that they will have at the end."""
 
     def announce(name: str) -> None:
         if events.wanted():
-            show_notes(replace(note, message=reword(note.message)) for note in notes.so_far())
+            show_notes(notes.so_far())
         step(name)
 
     return announce

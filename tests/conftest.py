@@ -17,6 +17,7 @@ settings.load_profile("seeded")
 
 # The workers already fill the cores, so threads of BLAS would only spin. They inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("NETSCREEN_PROCESSES", "1")  # likewise; the tests of the helper turn it on
 
 
 def pytest_collection_finish():

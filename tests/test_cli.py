@@ -73,7 +73,8 @@ def test_ctrl_c_leaves_the_previous_results_whole(study, step):
     assert contents(path.parent) == before
 
 
-def test_a_program_follows_a_run_and_cancels_it_with_a_file(study, tmp_path):
+def test_a_program_follows_a_run_and_cancels_it_with_a_file(study, tmp_path, monkeypatch):
+    monkeypatch.delenv("NETSCREEN_PROCESSES")
     path, _ = study
     before = contents(path.parent)
     arguments = [*COMMAND, "--progress", "json", "--cancel-file", tmp_path / "stop", "run", path]

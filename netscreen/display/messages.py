@@ -5,7 +5,9 @@ The steps know only metres, and write one wording for any count. What stands in 
 
 import re
 from collections.abc import Callable
+from functools import partial
 
+from netscreen import notes
 from netscreen.display import words
 from netscreen.units import METRES
 
@@ -22,6 +24,11 @@ _ONE = re.compile(
     rf"((?: \([^()]*\)| with [\d,]+ \w+| of \S+)?)(?: ({'|'.join(_VERBS)})\b)?"
 )
 _THEY = re.compile(rf"((?:^|: )1 (?:{_NOUNS}) (?:(?!\. ).)*\. )They (cannot|{'|'.join(_VERBS)})\b")
+
+
+def word_notes_for(units: str) -> None:
+    """Put the notes that are being collected, and those still to come, into words `for_readers`."""
+    notes.reword(partial(for_readers, units=units))
 
 
 def for_readers(message: str, units: str) -> str:

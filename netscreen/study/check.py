@@ -13,7 +13,7 @@ import geopandas as gpd
 import numpy as np
 
 from netscreen import notes
-from netscreen.display.messages import for_readers
+from netscreen.display.messages import word_notes_for
 from netscreen.errors import InputError
 from netscreen.inputs import (
     Crashes,
@@ -153,16 +153,11 @@ def check(study: str | os.PathLike[str] | Mapping[str, Any] | Study) -> Check:
     with notes.collect() as found:
         settings = _attempt(partial(load_study, study))
         inputs = _inspect(settings, found) if settings else {}
+        word_notes_for(settings.units if settings else "metric")
     suspects = {name: _suspects(found, rows) for name, rows in inputs.items() if rows.notes_among(found)}
-    units = settings.units if settings else "metric"
-    told = [note if note.level == "error" else _for_readers(note, units) for note in found]
     return Check(
-        [_with_examples(note, inputs) for note in told], suspects, settings.input_files if settings else ()
+        [_with_examples(note, inputs) for note in found], suspects, settings.input_files if settings else ()
     )
-
-
-def _for_readers(note: Note, units: str) -> Note:
-    return replace(note, message=for_readers(note.message, units))
 
 
 def _attempt(step: Callable[[], T]) -> T | None:

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from netscreen import memory, notes
 from netscreen.analyses.registry import BUILT_IN
+from netscreen.display.messages import word_notes_for
 from netscreen.errors import InputError
 from netscreen.study.analyses import plan_analyses
 from netscreen.study.groundwork import Origin
@@ -61,6 +62,7 @@ def rescreen(results: Results, keys: Mapping[str, Any]) -> Results:
         notes.warn(f"The whole study is run again, because {reason}.", code="sites_made_again")
         return run(study)
     with running():
+        word_notes_for(study.units)
         memory.weigh(site_years=len(origin.ground.prepared.table))
         for note in origin.ground.notes:
             notes.tell(note)

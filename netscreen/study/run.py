@@ -13,7 +13,7 @@ from pyproj import CRS
 from threadpoolctl import threadpool_limits
 
 from netscreen import memory, notes
-from netscreen.display.messages import for_readers
+from netscreen.display.messages import word_notes_for
 from netscreen.display.results import AnalysisResult
 from netscreen.inputs import load_crashes
 from netscreen.outputs.findings import ModelAccount
@@ -72,6 +72,7 @@ def run_study(
     """As `run`. Results that are only `for_saving` let go of what `rescreen` would need."""
     with running():
         study = load_study(study)
+        word_notes_for(study.units)
         planned = plan_analyses(study)
         with ExitStack() as beside:
             ground, shapes, crs = _groundwork(study, step, beside, for_saving=for_saving)
@@ -148,7 +149,6 @@ def screen_and_analyse(
         models = checked_models()
     memory.collect()
     results = _gather(Origin(study, ground, shapes(), replace(network, backtest=None)), analyses, models)
-    notes.reword(partial(for_readers, units=study.units))
     results = replace(results, notes=notes.so_far())
     return replace(results, summary=summarise(results))
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from scipy.special import expit, logit
+from scipy.special import expit, logit, softmax
 
 import netscreen as ns
 from netscreen import notes
-from netscreen.analyses.diagnosis.shrinkage import SPREADS, own_shares
+from netscreen.analyses.diagnosis.shrinkage import DOUBT, SPREADS, mixing_weights, own_shares
 from netscreen.inputs.guessing.crash_kinds import columns_to_diagnose
 from tests.screening.simulate import Network, network, ranked
 
@@ -267,3 +267,16 @@ def test_init_proposes_kinds_of_crash_and_nothing_about_a_person():
     }
     crashes = pd.DataFrame({name: rng.choice(values, 300) for name, values in choices.items()})
     assert columns_to_diagnose(crashes) == ["MAN_COLL", "LGT_COND_DESC", "F7", "Pedestrian"]
+
+
+@pytest.mark.parametrize("spread", [0.01, 2, 500])
+def test_the_mixing_weights_are_the_likeliest_however_level_the_valley(spread):
+    """The EM algorithm is slow but sure, so no number of its steps may find a higher likelihood."""
+    log_likelihood = np.random.default_rng(0).normal(0, spread, (300, 5)) + spread * np.arange(5) / 3
+    likelihood = np.vstack([softmax(log_likelihood, axis=1), np.eye(5)[[0] * DOUBT]])
+    by_em = np.full(5, 0.2)
+    for _ in range(3000):
+        by_em = by_em * (likelihood / (likelihood @ by_em)[:, None]).mean(axis=0)
+    weights = mixing_weights(log_likelihood)
+    assert np.log(likelihood @ weights).sum() > np.log(likelihood @ by_em).sum() - 1e-8
+    assert mixing_weights(log_likelihood[::-1]) == pytest.approx(weights, abs=1e-7)

@@ -19,6 +19,8 @@ from netscreen.outputs.map.page import (
 from netscreen.outputs.map.page_data import MapData
 from netscreen.outputs.options import MapOptions, tile_provider
 
+_USUAL_FINEST_TILES = 18  # a zoom level
+
 
 class _Verbatim(folium.Element):
     """Text that skips folium's template engine, which is slow and would act on any braces in it."""
@@ -59,7 +61,12 @@ class OfflineMap(folium.Map):
         if options.tiles:
             credit = html.escape(options.attribution or "").replace("{", "&#123;")
             tiles = options.tiles if "{z}" in options.tiles else tile_provider(options.tiles)
-            folium.TileLayer(tiles, attr=credit or None, name="Base map", opacity=0.6).add_to(self)
+            finest = (
+                _USUAL_FINEST_TILES if isinstance(tiles, str) else tiles.get("max_zoom", _USUAL_FINEST_TILES)
+            )
+            # Closer than that they are enlarged. Left unsaid, folium 0.19 writes a null that stops Leaflet.
+            zooms: dict[str, Any] = {"max_zoom": MAX_ZOOM, "max_native_zoom": finest}
+            folium.TileLayer(tiles, attr=credit or None, name="Base map", opacity=0.6, **zooms).add_to(self)
         self.add_child(_Screening(data, title))
 
     def render(self, **kwargs: Any) -> Any:
