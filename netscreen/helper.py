@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -81,7 +82,7 @@ def started(module: str) -> Iterator[None]:
 def in_helper(work: Callable[[], T]) -> T:
     """Wait for the helper to do `work`, or else do it here. Call it from a thread that has time to wait.
 
-    Work that fails there is repeated here, which raises its error. So it must be safe to do twice.
+    Work that fails or warns there is repeated here, which shows why. So it must be safe to do twice.
     """
     helper = _helper.get()
     if helper and memory.is_scarce():
@@ -106,8 +107,9 @@ def serve(module: str) -> None:
 
 
 def _answer(work: Callable[[], T]) -> tuple[T, list[notes.Note]] | None:
-    with suppress(Exception), notes.collect() as told:
-        return work(), told
+    with suppress(Exception), notes.collect() as told, warnings.catch_warnings(record=True) as warned:
+        result = work()
+        return None if warned else (result, told)  # a library's warning would go unseen here
     return None
 
 

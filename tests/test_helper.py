@@ -2,6 +2,7 @@
 
 import os
 import signal
+import warnings
 from functools import partial
 
 import geopandas as gpd
@@ -34,6 +35,8 @@ def test_work_is_done_elsewhere_and_its_notes_and_errors_arrive_here(helped):
     assert [(note.code, note.message) for note in found] == [("mind", "Mind this.")]
     with pytest.raises(ValueError, match="'four'"):
         helper.in_helper(partial(int, "four"))
+    with pytest.warns(RuntimeWarning, match="overflow"):
+        helper.in_helper(partial(warnings.warn, "overflow", RuntimeWarning))
     helper.in_helper(partial(os.write, 1, b"what a plugin prints"))
     assert helper.in_helper(os.getpid) != os.getpid()
 

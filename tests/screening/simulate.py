@@ -141,7 +141,7 @@ def ranked(net, text="", *, brief=False):
     summary |= {key: plain_data(fact) for result in analyses for key, fact in result.facts.items()}
     return SimpleNamespace(
         sites=screening.sites.set_axis(net.sites.index),
-        site_years=accounts.site_years_table(screening, net.table),
+        site_years=accounts.site_years_table(screening),
         models=models,
         spfs={name: model.spf for name, model in models.items() if model.spf},
         tables={table.name: table.rows for result in analyses for table in result.tables},

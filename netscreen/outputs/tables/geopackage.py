@@ -105,9 +105,7 @@ def _require_whole(draft: _Draft) -> None:
 def _without_waiting() -> Iterator[None]:
     """Spare SQLite its journal and its waits for the disk. The file is a draft until `folder` swaps it in."""
     wanted = {"OGR_SQLITE_JOURNAL": "MEMORY", "OGR_SQLITE_SYNCHRONOUS": "OFF"}
-    wanted["OGR_SQLITE_PRAGMA"] = (
-        "page_size=16384"  # a segment's row would half fill a page of the usual size
-    )
+    wanted["OGR_SQLITE_PRAGMA"] = "page_size=16384"  # a segment's row leaves much of a usual page empty
     changed = {key: value for key, value in wanted.items() if pyogrio.get_gdal_config_option(key) is None}
     pyogrio.set_gdal_config_options(changed)
     try:
@@ -187,8 +185,16 @@ def _write_layer(
 
 
 def _write_batches(schema: pa.Schema, batches: Iterable[pa.RecordBatch], path: Path, **options: Any) -> None:
-    with _without_waiting():
-        pyogrio.write_arrow(pa.RecordBatchReader.from_batches(schema, batches), path, **options)
+    """Write a layer, in place of any earlier try."""
+    # A process that is killed leaves this mark, and without a journal it may have harmed the other layers.
+    if (mark := path.with_name(f"{path.name}.open")).exists():
+        raise sqlite3.DataError("the process that wrote it was stopped")
+    mark.touch()
+    try:
+        with _without_waiting():
+            pyogrio.write_arrow(pa.RecordBatchReader.from_batches(schema, batches), path, **options)
+    finally:
+        mark.unlink()
 
 
 def _geometry_type(shapes: np.ndarray, usual_type: str) -> str:
