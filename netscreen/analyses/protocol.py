@@ -47,7 +47,7 @@ class ScreenedNetwork:
     volumes: tuple[str, ...] = ()  # the columns that count vehicles, beside the AADT
     period: Period | None = None
     previous: Previous | None = None  # the results that the study's `previous` names
-    backtest: Callable[[], Any] | None = None  # waits for the one that was begun beside the screening
+    _backtest: Callable[[], Any] | None = None  # waits for the one that was begun beside the screening
 
     @property
     def sites(self) -> pd.DataFrame:

@@ -148,7 +148,7 @@ def screen_and_analyse(
         memory.collect()
         models = checked_models()
     memory.collect()
-    results = _gather(Origin(study, ground, shapes(), replace(network, backtest=None)), analyses, models)
+    results = _gather(Origin(study, ground, shapes(), replace(network, _backtest=None)), analyses, models)
     results = replace(results, notes=notes.so_far())
     return replace(results, summary=summarise(results))
 

@@ -152,5 +152,5 @@ def screen_study(
         on_the_road,
         crash_rows=crashes,
         derived=study.derived,
-        backtest=test,
+        _backtest=test,
     )

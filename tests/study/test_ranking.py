@@ -26,7 +26,8 @@ def result(net):
 def test_the_order_of_the_rows_changes_nothing(net, result):
     shuffled = ranked(Network(*(frame.sample(frac=1, random_state=0) for frame in vars(net).values())))
     pd.testing.assert_frame_equal(shuffled.sites.sort_index(), result.sites)
-    pd.testing.assert_frame_equal(shuffled.site_years.sort_index(), result.site_years)
+    years = (each.site_years.set_index(["site_id", "year"]).sort_index() for each in (shuffled, result))
+    pd.testing.assert_frame_equal(*years)
     for name, table in result.tables.items():
         pd.testing.assert_frame_equal(shuffled.tables[name], table)
 

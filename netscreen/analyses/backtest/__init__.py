@@ -46,7 +46,7 @@ def begun(data: ScreeningData, settings: Settings) -> AbstractContextManager[Cal
 
 def run(network: ScreenedNetwork, settings: Settings) -> AnalysisResult:
     """Carry out the back-test, or say why there is none."""
-    test = network.backtest() if network.backtest else _backtest(network.screening.data, settings)
+    test = network._backtest() if network._backtest else _backtest(network.screening.data, settings)
     if test is None:
         why = "it lacked a model, or enough years or crashes" if settings.backtest else "it was turned off"
         text = f"There was no back-test: {why}."
