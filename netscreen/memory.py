@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-_MANY_SITE_YEARS, _MANY_VERTICES = 400_000, 6_000_000
+_MANY_ROWS, _MANY_VERTICES = 400_000, 6_000_000
 _SWEEP_EVERY_S = 0.7
 
 
@@ -33,10 +33,10 @@ def watched() -> Iterator[None]:
         _job.reset(token)
 
 
-def weigh(*, site_years: int = 0, vertices: int = 0) -> None:
-    """Tell the size of a `watched` study, as it becomes known."""
+def weigh(*, rows: int = 0, vertices: int = 0) -> None:
+    """Tell the size of a `watched` study, as it becomes known: `rows` are site-years or crashes."""
     job = _job.get()
-    if job and not job.sweeper and (site_years > _MANY_SITE_YEARS or vertices > _MANY_VERTICES):
+    if job and not job.sweeper and (rows > _MANY_ROWS or vertices > _MANY_VERTICES):
         job.sweeper = threading.Thread(target=_sweep, args=[job.ended], daemon=True)
         job.sweeper.start()
     collect()

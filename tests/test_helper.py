@@ -114,6 +114,6 @@ def test_a_run_with_the_helper_gives_the_same_results(plain, run_into, allowed, 
 
 def test_a_run_that_spares_memory_gives_the_same_results(plain, run_into, monkeypatch):
     monkeypatch.setattr(memory, "_MANY_VERTICES", 0)
-    monkeypatch.setattr(memory, "_MANY_SITE_YEARS", 0)
+    monkeypatch.setattr(memory, "_MANY_ROWS", 0)
     assert_same(plain, run_into())
     assert not memory.is_scarce()

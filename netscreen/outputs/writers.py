@@ -157,7 +157,7 @@ def save(
     kinds = chosen_files(files)
     check_folder(folder, inputs=inputs, files=kinds)
     with replace_files(folder, job="run", inputs=inputs) as stage, memory.watched():
-        memory.weigh(site_years=len(findings.site_years))
+        memory.weigh(rows=max(len(findings.site_years), len(findings.crashes)))
         sheets = _name_for_page("sheets", stage, Path(folder))
         pages = _write_built_in(findings, kinds, stage, sheets)
         _write_areas(findings, chosen, stage)

@@ -63,7 +63,7 @@ def rescreen(results: Results, keys: Mapping[str, Any]) -> Results:
         return run(study)
     with running():
         word_notes_for(study.units)
-        memory.weigh(site_years=len(origin.ground.prepared.table))
+        memory.weigh(rows=len(origin.ground.prepared.table))
         for note in origin.ground.notes:
             notes.tell(note)
         ground = origin.ground._replace(record=with_settings(origin.ground.record, study))

@@ -103,13 +103,14 @@ def _groundwork(
     step("Reading the crashes")
     with meanwhile(partial(in_metres, roads, study.roads)) as metric:
         crashes = load_crashes(study.crashes, roads, period=study.period, exclude_years=study.exclude_years)
+        memory.weigh(rows=len(crashes.raw))
         step("Making sites and joining the crashes to them")
         prepared = prepare(study, roads, crashes, metric, project_sites)
     del roads, metric
     check_join(study, prepared, crashes)
     places = find_places(study, prepared)
     prepared.layout.network.axis.drop_index()
-    memory.weigh(site_years=len(prepared.table))
+    memory.weigh(rows=len(prepared.table))
     record = run_record(study, prepared, left_out)
     ground = Groundwork(prepared, crashes, places, record, notes.so_far())
     return ground, beside.enter_context(meanwhile(partial(shapes_with, projecting[0], ground))), crs
