@@ -238,3 +238,10 @@ def test_the_appendix_is_folded_until_it_is_linked_to_or_printed(visit, real):
     page.get_by_text("Crashes by year, as recorded").wait_for()
     page.emulate_media(media="print")
     assert page.get_by_text("Checksums of the input").evaluate("(text) => text.checkVisibility()")
+
+
+def test_residuals_along_one_value_get_no_plot(sample_results):
+    model = sample_results.models["segments"]
+    flat = replace(model, cures=model.cures | {"predicted": model.cures["predicted"].tail(1)})
+    names = replace(sample_results, models=sample_results.models | {"segments": flat}).figures()
+    assert "cure_segments_aadt" in names and "cure_segments_predicted" not in names

@@ -107,7 +107,8 @@ def _diagnostics(group: str, title: str, model: ModelAccount, findings: Findings
         if model.spf and model.spf.dispersion not in (None, "1"):
             caption += " Each site has an α of its own, and this is their geometric mean."
         blocks += comparison(model.comparison, f"{title}: {caption}")
-    if cures := model.cures:
+    # Where every site has the same prediction, there is nothing to cumulate along.
+    if cures := {name: frame for name, frame in model.cures.items() if len(frame) > 1}:
         charts = {
             f"cure_{group}_{name}": _cure(name, frame, _variable(name, findings))
             for name, frame in cures.items()
